@@ -1,0 +1,1 @@
+"""The contracts between the runner, the problems and the solvers."""

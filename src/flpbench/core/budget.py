@@ -1,0 +1,62 @@
+"""A run's clock and its record of incumbents."""
+
+import copy
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+Listener = Callable[[float, float, Any], None]
+
+
+class Budget:
+    """Tells a solver when to stop, and takes its improving solutions.
+
+    The clock is wall time and starts on construction.
+    """
+
+    def __init__(self, time_limit: float | None = None, listener: Listener | None = None) -> None:
+        self.trace: list[tuple[float, float]] = []
+        self._start = time.perf_counter()
+        self._limit = math.inf if time_limit is None else time_limit
+        self._listener = listener
+
+    @property
+    def limited(self) -> bool:
+        return self._limit < math.inf
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left; infinite without a limit."""
+        return max(self._limit - self.elapsed, 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.elapsed >= self._limit
+
+    def record(self, objective: float, solution: Any = None) -> None:
+        """Note an incumbent. Values that do not improve are ignored.
+
+        `solution`, or a function that builds it from a snapshot, is what the row keeps if the
+        run has to be killed.
+        """
+        if objective < (self.trace[-1][1] if self.trace else math.inf):
+            self.trace.append((self.elapsed, float(objective)))
+            if self._listener is not None and solution is not None:
+                self._listener(*self.trace[-1], solution)
+
+    def at_most(self, seconds: float) -> "Budget":
+        """A part of this budget, on the same clock and trace."""
+        part = copy.copy(self)
+        part._limit = min(self._limit, self.elapsed + seconds)
+        return part
+
+    def untraced(self) -> "Budget":
+        """The same deadline, for a subproblem whose objective is not the run's."""
+        part = copy.copy(self)
+        part.trace, part._listener = [], None
+        return part

@@ -1,0 +1,59 @@
+"""The decorators that compile kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from flpbench.core.digest import code_digest
+from flpbench.core.paths import cache_folder
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile a function that may allocate arrays."""
+    return _compile(function, _nrt=True)
+
+
+def inner(function: F) -> F:
+    """Compile a function that allocates nothing.
+
+    It runs without reference counts, which otherwise cost two atomic operations for each array
+    in each call, more than a small move itself. For the same reason it must not return an array.
+    """
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """As `inner`, for a step of a few lines that must merge into its caller's loop."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def view(function: F) -> F:
+    """Paste into its callers a function that returns slices, so that each counts them its way."""
+    return _compile(function, inline="always")
+
+
+def vectorised(function: F) -> F:
+    """As `inner`, for a loop over finite numbers that takes their largest or smallest."""
+    return _compile(function, _nrt=False, fastmath={"nnan", "nsz"})
+
+
+def _compile(function: F, **options: Any) -> F:
+    # Numba's cache misses edits to a callee in another file, and would go on running the old
+    # code. A folder named after all the code that a module imports cannot go stale.
+    usual_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder() / "kernels" / code_digest(function.__module__))
+    try:
+        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+        return cast(F, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = usual_folder
+
+
+@inlined
+def signed(number: Any) -> int:
+    """For arithmetic on an unsigned index, which numba would wrap around or turn into a float."""
+    return int(np.int64(number))

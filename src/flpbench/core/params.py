@@ -1,0 +1,43 @@
+"""Typed, bounded settings with plain error messages."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from flpbench.core.errors import InputError, unknown
+
+
+class Parameters(BaseModel):
+    """Base of all settings. Declare each one as `name: type = Field(default, ge=…, …)`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+P = TypeVar("P", bound=Parameters)
+
+
+def parse(schema: type[P], values: Mapping[str, Any], prefix: str = "") -> P:
+    """Validate `values`. `prefix` is how the user spells their place, as in `solver.`."""
+    for key in values:
+        if key not in schema.model_fields:
+            raise unknown("key", f"{prefix}{key}", [prefix + name for name in schema.model_fields])
+    try:
+        return schema.model_validate(dict(values))
+    except ValidationError as error:
+        raise InputError(_explain(error, values, prefix)) from None
+
+
+def _explain(error: ValidationError, values: Mapping[str, Any], prefix: str) -> str:
+    faults = error.errors()
+    # A union reports every branch; a broken bound says more than a wrong type.
+    fault = min(faults, key=lambda each: each["type"].endswith("_type"))
+    if isinstance(nested := fault.get("ctx", {}).get("error"), InputError):
+        return str(nested)
+    cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if not fault["loc"]:
+        return f"{prefix.rstrip('.') or 'settings'}: {cause}"
+    key = str(fault["loc"][0])
+    if key not in values:
+        return f"{prefix}{key} is required"
+    return f"{prefix}{key}={values[key]!r}: {cause}"

@@ -1,0 +1,20 @@
+"""Random streams by purpose, so that no numbers both choose a solution and score it."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Purpose(IntEnum):
+    SEARCH = 0
+    SCORING = 1
+    ORDER = 2
+
+
+def generator(seed: int, purpose: Purpose = Purpose.SEARCH) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(purpose),)))
+
+
+def new_key(rng: np.random.Generator) -> int:
+    """The key of a counter-based stream."""
+    return int(rng.integers(2**63))
