@@ -1,0 +1,1 @@
+"""Random streams, samplers and risk statistics."""

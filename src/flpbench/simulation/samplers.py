@@ -1,0 +1,136 @@
+"""Counter-based samplers of the random factors that multiply costs and demands.
+
+Invariant: the factor of variable v in replication r is a function of the key, v and r alone.
+Replications come in aligned blocks of `BLOCK`, which are the inner, vectorised loop. Any batching
+gives the same numbers, and two solutions that share a variable share its draws.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flpbench.core.draws import GOLDEN, scramble
+from flpbench.core.jit import inlined, inner
+from flpbench.simulation.lanes import F, exp2, log, multiply_add, on_circle
+
+BLOCK = 512
+LOGNORMAL, GAMMA, TRUNCATED_NORMAL, EMPIRICAL = range(4)
+
+Lanes = NDArray[np.float32]
+
+_HALF_BLOCK = BLOCK // 2
+_LOG2_E = 1 / math.log(2)
+
+
+class Sampler(NamedTuple):
+    family: int
+    key: int
+    # The equally likely factors of the empirical family.
+    table: Lanes
+
+
+@inner
+def draw_factors(sampler: Sampler, variable: int, block: int, spread: float, out: Lanes) -> None:
+    """Fill `out` with one block of factors of mean 1 and variance `spread`.
+
+    The truncated normal has those moments before truncation; the empirical family has its own.
+    """
+    origin = scramble(scramble(np.uint64(sampler.key)) + np.uint64(variable) * GOLDEN)
+    origin += np.uint64(block * BLOCK) * GOLDEN
+    if sampler.family == EMPIRICAL:
+        for lane in range(BLOCK):
+            chance = _unit(scramble(origin + np.uint64(lane) * GOLDEN))
+            out[lane] = sampler.table[int(chance * len(sampler.table))]
+    elif spread == 0:
+        for lane in range(BLOCK):
+            out[lane] = 1
+    else:
+        _draw_normals(origin, out)
+        if sampler.family == LOGNORMAL:
+            _to_lognormal(spread, out)
+        elif sampler.family == GAMMA:
+            _to_gamma(origin, spread, out)
+        else:
+            _to_truncated_normal(origin, spread, out)
+
+
+@inner
+def _draw_normals(origin: np.uint64, out: Lanes) -> None:
+    # The words go through `out`, so that the 64-bit hashing does not halve the float32 loop's
+    # width.
+    words = out.view(np.int32)
+    for lane in range(_HALF_BLOCK):
+        word = scramble(origin + np.uint64(lane) * GOLDEN)
+        words[lane], words[lane + _HALF_BLOCK] = word >> np.uint64(33), word
+    for lane in range(_HALF_BLOCK):
+        first, second = _box_muller(
+            F(out[lane]).view(np.int32), F(out[lane + _HALF_BLOCK]).view(np.int32)
+        )
+        out[lane], out[lane + _HALF_BLOCK] = first, second
+
+
+@inlined
+def _box_muller(radius_bits: np.int32, angle_bits: np.int32) -> tuple[np.float32, np.float32]:
+    """31 bits of radius reach 6.6 standard deviations."""
+    chance = multiply_add(F(radius_bits), F(2.0**-31), F(2.0**-32))
+    radius = np.sqrt(F(-2) * log(chance))
+    x, y = on_circle(angle_bits)
+    return radius * x, radius * y
+
+
+@inner
+def _to_lognormal(spread: float, out: Lanes) -> None:
+    variance = math.log1p(spread)
+    scale, shift = F(math.sqrt(variance) * _LOG2_E), F(-variance / 2 * _LOG2_E)
+    for lane in range(BLOCK):
+        out[lane] = exp2(max(multiply_add(out[lane], scale, shift), F(-120)))
+
+
+@inner
+def _to_gamma(origin: np.uint64, spread: float, out: Lanes) -> None:
+    """Marsaglia & Tsang (2000). A rejected lane retries on a stream of its own."""
+    shape = 1 / spread
+    d = (shape if shape >= 1 else shape + 1) - 1 / 3
+    c = 1 / math.sqrt(9 * d)
+    for lane in range(BLOCK):
+        z, word = float(out[lane]), _spare_word(origin, lane)
+        while True:
+            cube, chance = (1 + c * z) ** 3, 1 - _unit(word)
+            if cube > 0 and (
+                chance < 1 - 0.0331 * z**4
+                or math.log(chance) < z * z / 2 + d * (1 - cube + math.log(cube))
+            ):
+                break
+            word = scramble(word + GOLDEN)
+            z, word = _normal(word), scramble(word + GOLDEN)
+        boost = 1.0 if shape >= 1 else (1 - _unit(scramble(word + GOLDEN))) ** spread
+        out[lane] = d * cube * boost * spread
+
+
+@inner
+def _to_truncated_normal(origin: np.uint64, spread: float, out: Lanes) -> None:
+    deviation = F(math.sqrt(spread))
+    for lane in range(BLOCK):
+        out[lane] = multiply_add(out[lane], deviation, F(1))
+    for lane in range(BLOCK):
+        if out[lane] < 0:
+            word = _spare_word(origin, lane)
+            while out[lane] < 0:
+                out[lane], word = 1 + deviation * _normal(word), scramble(word + GOLDEN)
+
+
+@inlined
+def _spare_word(origin: np.uint64, lane: int) -> np.uint64:
+    return scramble(~(origin + np.uint64(lane) * GOLDEN))
+
+
+@inlined
+def _normal(word: np.uint64) -> float:
+    return float(_box_muller(np.int32(word >> np.uint64(33)), np.int32(word))[0])
+
+
+@inlined
+def _unit(word: np.uint64) -> float:
+    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
