@@ -1,0 +1,1 @@
+"""Interfaces to MIP and network solvers, shared by all problems."""

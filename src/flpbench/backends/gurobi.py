@@ -1,0 +1,104 @@
+"""The Gurobi back end."""
+
+import math
+from functools import cache
+from typing import Any
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+
+from flpbench.backends.model import Arrays
+from flpbench.backends.request import FEASIBILITY_TOLERANCE, Answer, Request
+
+# Variables, and rows, that the licence inside the pip package allows.
+RESTRICTED_SIZE = 2000
+
+_STOPPED = (GRB.TIME_LIMIT, GRB.NODE_LIMIT)
+
+
+def refusal(model: Arrays) -> str | None:
+    """Why the licence at hand cannot solve this model, if it cannot."""
+    try:
+        _environment()
+    except gurobipy.GurobiError as error:
+        return f"Gurobi has no usable licence here ({error})"
+    num_rows = sum(len(rows) for rows, _, _ in _senses(model))
+    if max(len(model.cost), num_rows) > RESTRICTED_SIZE and _is_restricted():
+        return (
+            f"the Gurobi licence allows {RESTRICTED_SIZE:,} variables and as many constraints, "
+            f"and this model has {len(model.cost):,} and {num_rows:,}"
+        )
+    return None
+
+
+def solve(model: Arrays, request: Request) -> Answer:
+    with gurobipy.Model(env=_environment()) as grb:
+        kinds = np.where(model.integer, GRB.INTEGER, GRB.CONTINUOUS)
+        x = grb.addMVar(
+            len(model.cost), lb=model.lower, ub=model.upper, obj=model.cost, vtype=kinds
+        )
+        for rows, sense, side in _senses(model):
+            grb.addMConstr(model.matrix[rows], x, sense, side[rows])
+        if request.start is not None:
+            x.setAttr("Start", request.start)
+        options = {
+            "Threads": request.threads,
+            "Seed": request.seed,
+            "MIPGap": request.gap,
+            "MIPGapAbs": 0.0,
+            "FeasibilityTol": FEASIBILITY_TOLERANCE,
+            "IntFeasTol": FEASIBILITY_TOLERANCE,
+            "DualReductions": 0,
+            "NodeLimit": request.node_limit or math.inf,
+            "TimeLimit": request.budget.remaining,
+        }
+        for name, value in options.items():
+            grb.setParam(name, value)
+
+        def report(running: Any, where: int) -> None:
+            if where == GRB.Callback.MIPSOL and request.on_incumbent is not None:
+                objective = running.cbGet(GRB.Callback.MIPSOL_OBJ)
+                request.on_incumbent(objective, running.cbGetSolution(x))
+
+        grb.optimize(report)
+        if grb.Status == GRB.INFEASIBLE:
+            return Answer("gurobi", None, math.inf, math.inf, int(grb.NodeCount))
+        if grb.Status == GRB.INTERRUPTED:
+            raise KeyboardInterrupt
+        if grb.Status != GRB.OPTIMAL and grb.Status not in _STOPPED:
+            raise RuntimeError(f"Gurobi ended with status {grb.Status}")
+        values, objective = (np.array(x.X), grb.ObjVal) if grb.SolCount else (None, math.inf)
+        if grb.Status == GRB.OPTIMAL and (request.gap == 0 or not grb.IsMIP):
+            bound = objective
+        else:
+            bound = grb.ObjBound if grb.IsMIP and abs(grb.ObjBound) < GRB.INFINITY else -math.inf
+        return Answer("gurobi", values, objective, bound, int(grb.NodeCount))
+
+
+def _senses(model: Arrays) -> list[tuple[Any, str, Any]]:
+    equal = model.row_lower == model.row_upper
+    return [
+        (np.flatnonzero(equal), "=", model.row_upper),
+        (np.flatnonzero(~equal & np.isfinite(model.row_upper)), "<", model.row_upper),
+        (np.flatnonzero(~equal & np.isfinite(model.row_lower)), ">", model.row_lower),
+    ]
+
+
+@cache
+def _environment() -> Any:
+    environment = gurobipy.Env(empty=True)
+    environment.setParam("OutputFlag", 0)
+    return environment.start()
+
+
+@cache
+def _is_restricted() -> bool:
+    # Gurobi tells only on `optimize`, so ask with a model that costs nothing to build.
+    with gurobipy.Model(env=_environment()) as probe:
+        probe.addMVar(RESTRICTED_SIZE + 1)
+        try:
+            probe.optimize()
+        except gurobipy.GurobiError:
+            return True
+    return False

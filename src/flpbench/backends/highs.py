@@ -1,0 +1,100 @@
+"""The HiGHS back end."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+
+from flpbench.backends.model import Arrays
+from flpbench.backends.request import FEASIBILITY_TOLERANCE, Answer, Request
+from flpbench.core.errors import InputError
+from flpbench.core.paths import replacing
+
+_Status = highspy.HighsModelStatus
+_STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
+
+
+def solve(model: Arrays, request: Request) -> Answer:
+    highs = load(model)
+    # HiGHS keeps one thread pool per process, and refuses another size while it stands.
+    highspy.Highs.resetGlobalScheduler(True)
+    options = {
+        "threads": request.threads,
+        "random_seed": request.seed,
+        "mip_rel_gap": request.gap,
+        "mip_abs_gap": 0.0,
+        "mip_feasibility_tolerance": FEASIBILITY_TOLERANCE,
+        "mip_max_nodes": request.node_limit or highspy.kHighsIInf,
+        "time_limit": request.budget.remaining,
+    }
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    if request.start is not None:
+        highs.setSolution(
+            len(request.start), np.arange(len(request.start), dtype=np.int32), request.start
+        )
+    if (report := request.on_incumbent) is not None:
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: report(
+                event.data_out.objective_function_value, np.array(event.data_out.mip_solution)
+            )
+        )
+    # Python runs its signal handlers only between its own statements: this gives it some.
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(request.budget.expired))
+    highs.run()
+
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status == _Status.kInfeasible:
+        return Answer("highs", None, math.inf, math.inf, info.mip_node_count)
+    if status == _Status.kMemoryLimit:
+        raise MemoryError("HiGHS ran out of memory")
+    if status != _Status.kOptimal and status not in _STOPPED:
+        raise RuntimeError(f"HiGHS ended with: {highs.modelStatusToString(status)}")
+    solved = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    objective = info.objective_function_value if solved else math.inf
+    bound = info.mip_dual_bound if model.integer.any() else -math.inf
+    if status == _Status.kOptimal and (request.gap == 0 or not model.integer.any()):
+        bound = objective
+    elif not math.isfinite(bound):
+        bound = -math.inf
+    values = np.array(highs.getSolution().col_value) if solved else None
+    return Answer("highs", values, objective, bound, max(info.mip_node_count, 0))
+
+
+def export(model: Arrays, path: Path) -> None:
+    """Write the model in MPS format."""
+    try:
+        with replacing(path) as scratch:
+            # HiGHS takes the format from the name.
+            named = scratch.with_suffix(".mps")
+            if load(model).writeModel(str(named)) == highspy.HighsStatus.kError:
+                raise OSError(0, "HiGHS could not write the file")
+            named.replace(scratch)
+    except OSError as error:
+        raise InputError(f"solver.export={path}: {error.strerror}") from None
+
+
+def load(model: Arrays) -> Any:
+    highs, matrix = highspy.Highs(), model.matrix
+    highs.setOptionValue("output_flag", False)
+    status = highs.passModel(
+        *matrix.shape[::-1],
+        matrix.nnz,
+        highspy.MatrixFormat.kRowwise,
+        highspy.ObjSense.kMinimize,
+        0.0,
+        model.cost,
+        model.lower,
+        model.upper,
+        model.row_lower,
+        model.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
+        model.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS refused the model: a coefficient is too large or not a number")
+    return highs
