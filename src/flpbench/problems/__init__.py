@@ -1,0 +1,1 @@
+"""The problem families. Each has an instance, a checker, kernels and solvers."""

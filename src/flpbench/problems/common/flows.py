@@ -1,0 +1,106 @@
+"""Solutions that open facilities and send each customer's demand to them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flpbench.core.arrays import Floats, Ints, as_text
+from flpbench.core.errors import InputError, InvalidSolution
+from flpbench.problems.common.network import Network, as_positions
+
+FRACTION_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class FlowSolution:
+    """Flow k sends `fractions[k]` of the demand of `customers[k]` to `facilities[k]`.
+
+    Facilities and customers are positions in the instance, counted from 0.
+    """
+
+    open: Ints
+    customers: Ints
+    facilities: Ints
+    fractions: Floats
+
+    @classmethod
+    def assigned(cls, facilities: ArrayLike, also_open: ArrayLike = ()) -> "FlowSolution":
+        """Serve customer j wholly from `facilities[j]`, and open the facilities in use."""
+        chosen = as_positions(facilities)
+        opened = np.union1d(chosen, as_positions(also_open))
+        return cls(opened, np.arange(len(chosen)), chosen, np.ones(len(chosen)))
+
+    @classmethod
+    def split(cls, fractions: Floats, also_open: ArrayLike = ()) -> "FlowSolution":
+        """From a customers × facilities matrix of fractions."""
+        customers, facilities = np.nonzero(fractions)
+        opened = np.union1d(facilities, as_positions(also_open))
+        return cls(opened, customers, facilities, fractions[customers, facilities])
+
+
+def check_flows(network: Network, solution: FlowSolution) -> None:
+    """Test that every customer is served in full, and by open facilities only."""
+    is_open = network.check_open(as_positions(solution.open))
+    customers, facilities = as_positions(solution.customers), as_positions(solution.facilities)
+    fractions = solution.fractions
+    if not len(customers) == len(facilities) == len(fractions):
+        raise InvalidSolution("the flows' customers, facilities and fractions differ in length")
+    for positions, count in ((customers, network.num_customers), (facilities, len(is_open))):
+        if ((positions < 0) | (positions >= count)).any():
+            raise InvalidSolution(f"a flow names a position outside 0 to {count - 1}")
+    reject_flows(network, solution, ~(fractions > 0), "has a fraction that is not above 0")
+    reject_flows(network, solution, ~is_open[facilities], "uses a facility that is not open")
+    served = np.bincount(customers, fractions, minlength=network.num_customers)
+    if (wrong := np.abs(served - 1) > FRACTION_TOLERANCE).any():
+        customer = wrong.argmax()
+        raise InvalidSolution(
+            f"the fractions of customer {network.customer_ids[customer]!r} "
+            f"sum to {as_text(served[customer])}, not 1"
+        )
+
+
+def reject_flows(network: Network, solution: FlowSolution, broken: Any, rule: str) -> None:
+    if broken.any():
+        flow = broken.argmax()
+        raise InvalidSolution(
+            f"the flow from customer {network.customer_ids[solution.customers[flow]]!r} "
+            f"to facility {network.facility_ids[solution.facilities[flow]]!r} {rule}"
+        )
+
+
+def encode_flows(network: Network, solution: FlowSolution) -> dict[str, Any]:
+    flows = zip(
+        solution.customers.tolist(),
+        solution.facilities.tolist(),
+        solution.fractions.tolist(),
+        strict=True,
+    )
+    return {
+        "open": [network.facility_ids[facility] for facility in solution.open],
+        "flows": [
+            [network.customer_ids[customer], network.facility_ids[facility], fraction]
+            for customer, facility, fraction in flows
+        ],
+    }
+
+
+def decode_flows(network: Network, data: Mapping[str, Any]) -> FlowSolution:
+    flows = data.get("flows")
+    if not isinstance(flows, list):
+        raise InputError("'flows': expected a list of [customer, facility, fraction]")
+    for number, flow in enumerate(flows, start=1):
+        if not (isinstance(flow, list) and len(flow) == 3 and type(flow[2]) in (int, float)):
+            raise InputError(f"'flows', entry {number}: expected [customer, facility, fraction]")
+    flows = [flow for flow in flows if flow[2] != 0]
+    facilities = network.facilities_named([flow[1] for flow in flows], "'flows'")
+    return FlowSolution(
+        network.facilities_named(data["open"], "'open'")
+        if "open" in data
+        else np.unique(facilities),
+        network.customers_named([flow[0] for flow in flows], "'flows'"),
+        facilities,
+        np.array([flow[2] for flow in flows], dtype=float),
+    )

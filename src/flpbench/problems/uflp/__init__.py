@@ -1,0 +1,1 @@
+"""The uncapacitated facility location problem."""

@@ -1,0 +1,1 @@
+"""The search with a lower bound that `auto` and `exact` share."""

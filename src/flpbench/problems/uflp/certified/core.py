@@ -1,0 +1,40 @@
+"""The facilities still in play, and their relaxation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flpbench.core.arrays import Bools, Floats, Ints
+from flpbench.problems.uflp.kernels.dual import CLOSED, Dual, new_dual
+from flpbench.problems.uflp.kernels.lists import Lists, restrict, transpose
+from flpbench.problems.uflp.kernels.state import State, new_state
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """Facility k of the core is facility `sites[k]` of the instance."""
+
+    sites: Ints
+    dual: Dual
+
+    @classmethod
+    def of(cls, lists: Lists, sites: Ints, kept: Bools, prices: Floats) -> "Core":
+        shorter = restrict(lists, np.flatnonzero(kept), lists.cost[lists.start[1:] - 1])
+        return cls(sites[kept], new_dual(shorter, transpose(shorter), prices))
+
+    def only(self, kept: Bools) -> "Core":
+        core = Core.of(self.dual.lists, self.sites, kept, self.dual.prices)
+        core.dual.status[:] = self.dual.status[kept]
+        core.dual.openness[:] = self.dual.openness[kept]
+        core.dual.reduced[:] = self.dual.reduced[kept]
+        return core
+
+    def compacted(self) -> "Core":
+        """Drop the facilities fixed closed, once that pays for the copy."""
+        alive = self.dual.status != CLOSED
+        return self.only(alive) if 0 < alive.sum() < 0.6 * len(alive) else self
+
+    @cached_property
+    def state(self) -> State:
+        return new_state(self.dual.lists, self.dual.columns)

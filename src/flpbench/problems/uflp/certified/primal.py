@@ -1,0 +1,62 @@
+"""The search for solutions, guided by the relaxation."""
+
+import numpy as np
+
+from flpbench.core.arrays import Bools
+from flpbench.core.budget import Budget
+from flpbench.core.draws import Stream
+from flpbench.problems.uflp.certified.core import Core
+from flpbench.problems.uflp.certified.incumbent import Incumbent
+from flpbench.problems.uflp.kernels.descent import descend
+from flpbench.problems.uflp.kernels.kicks import kick
+from flpbench.problems.uflp.kernels.relinking import relink
+from flpbench.problems.uflp.kernels.rounding import round_openness
+from flpbench.problems.uflp.kernels.state import load, move_to, snapshot
+
+KICKS_PER_CLOCK_CHECK = 25
+
+
+def round_and_descend(core: Core, incumbent: Incumbent, stream: Stream) -> Bools:
+    load(core.state, round_openness(core.dual, stream))
+    return _descend(core, incumbent)
+
+
+def relink_with_incumbent(core: Core, incumbent: Incumbent, origin: Bools) -> None:
+    """Take from the core's present solution, `origin`, the parts where it beats the incumbent."""
+    flips, costs = relink(core.state, incumbent.is_open[core.sites])
+    if len(flips) > 2:
+        between = origin.copy()
+        between[flips[: costs[:-1].argmin() + 1]] ^= True
+        move_to(core.state, between)
+        _descend(core, incumbent)
+
+
+def anneal(
+    core: Core,
+    incumbent: Incumbent,
+    start: Bools,
+    temperature: float,
+    num_kicks: int,
+    stream: Stream,
+    budget: Budget,
+) -> None:
+    """Kick a solution, cooling from `temperature` to 0."""
+    state = core.state
+    load(state, start)
+    base = _descend(core, incumbent)
+    best, best_cost, barred = base.copy(), state.total.copy(), np.zeros_like(base)
+    for done in range(0, num_kicks, KICKS_PER_CLOCK_CHECK):
+        if budget.expired:
+            return
+        heat = temperature * (1 - done / num_kicks)
+        kick(state, base, best, best_cost, barred, heat, KICKS_PER_CLOCK_CHECK, stream)
+        incumbent.offer(core.sites[best], float(best_cost[0]))
+    move_to(state, best)
+    relink_with_incumbent(core, incumbent, best)
+
+
+def _descend(core: Core, incumbent: Incumbent) -> Bools:
+    descend(core.state, np.zeros(len(core.sites), dtype=bool))
+    is_open = snapshot(core.state)
+    incumbent.offer(core.sites[is_open], float(core.state.total[0]))
+    return is_open

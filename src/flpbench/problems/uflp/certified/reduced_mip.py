@@ -1,0 +1,46 @@
+"""The MIP on what the reduced costs leave."""
+
+import numpy as np
+
+from flpbench.backends.mip import solve_mip
+from flpbench.backends.request import Request
+from flpbench.core.arrays import Ints
+from flpbench.problems.uflp.certified.search import CertifiedSearch
+from flpbench.problems.uflp.kernels import dual as volume
+from flpbench.problems.uflp.kernels.dual import BOUND, CLOSED, OPEN
+from flpbench.problems.uflp.model import ErlenkotterModel
+
+
+def surviving_slots(search: CertifiedSearch) -> Ints:
+    """The pairs and fallbacks of the root's lists that a better solution could still use.
+
+    Serving j from i lifts the bound by max(0, c - price) + max(0, reduced cost of i).
+    """
+    dual, lists = search.root.dual, search.root.dual.lists
+    volume.restart(dual, 0.0, 0.0)
+    lengths = np.diff(lists.start)
+    opening = np.where(dual.status == OPEN, 0.0, np.maximum(dual.reduced, 0.0))
+    # The first sentinel stands for the fallback; the second is not needed.
+    opening = np.append(np.where(dual.status == CLOSED, np.inf, opening), [0.0, np.inf])
+    lift = np.maximum(lists.cost - np.repeat(dual.prices, lengths), 0.0) + opening[lists.facility]
+    within_cap = lists.cost <= np.repeat(dual.cap, lengths)
+    return np.flatnonzero(within_cap & (lift < search.cutoff.value - dual.scalars[BOUND]))
+
+
+def close_by_mip(search: CertifiedSearch, slots: Ints, node_limit: int) -> None:
+    """Improve the incumbent and the bound with HiGHS."""
+    root, lists = search.root, search.root.dual.lists
+    customers = np.searchsorted(lists.start, slots, side="right") - 1
+    model = ErlenkotterModel(
+        np.append(lists.fixed, 0.0),
+        np.append(root.dual.status == OPEN, True),
+        np.append(root.dual.status != CLOSED, True),
+        (customers, lists.facility[slots].astype(np.int64), lists.cost[slots]),
+        len(root.dual.prices),
+    )
+    answer = solve_mip(model, Request(search.budget, node_limit=node_limit))
+    if answer.values is not None:
+        search.incumbent.offer(
+            root.sites[model.open_facilities(answer.values)[:-1]], answer.objective
+        )
+    search.prove(answer.bound)

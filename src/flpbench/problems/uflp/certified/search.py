@@ -1,0 +1,156 @@
+"""A primal search and a Lagrangian bound that feed each other."""
+
+import numpy as np
+
+from flpbench.core.arrays import Bools, Floats
+from flpbench.core.budget import Budget
+from flpbench.core.draws import new_stream
+from flpbench.core.solver import Result
+from flpbench.problems.uflp.certified import primal
+from flpbench.problems.uflp.certified.core import Core
+from flpbench.problems.uflp.certified.incumbent import Cutoff, Incumbent
+from flpbench.problems.uflp.certified.tree import Tree
+from flpbench.problems.uflp.instance import UflpInstance
+from flpbench.problems.uflp.kernels import dual as volume
+from flpbench.problems.uflp.kernels.descent import descend
+from flpbench.problems.uflp.kernels.dual import BOUND, CLOSED, MEMORY, STEP
+from flpbench.problems.uflp.kernels.lists import redundant_sites, transpose
+from flpbench.problems.uflp.kernels.rounding import starting_prices
+from flpbench.problems.uflp.kernels.state import snapshot
+from flpbench.problems.uflp.neighbours import Neighbours
+
+FIRST_PAIRS = 200_000
+ITERATIONS_PER_CLOCK_CHECK = 10
+CHECKS_PER_ROUND = 10
+# The primal search looks at this many facilities for each open one, and never at fewer in all.
+SITES_PER_OPEN, MIN_SITES = 4, 150
+
+
+class CertifiedSearch:
+    """Invariant: `bound` ≤ optimum ≤ `incumbent.cost`, all without the forced facilities."""
+
+    def __init__(
+        self, instance: UflpInstance, rng: np.random.Generator, budget: Budget, open_per_list: int
+    ) -> None:
+        self.budget, self.bound = budget, 0.0
+        self._rng, self._stream = rng, new_stream(rng)
+        self._tree: Tree | None = None
+        self._num_nodes = 0
+        self.neighbours = Neighbours(instance, FIRST_PAIRS)
+        state = self.neighbours.pilot(open_per_list, budget)
+        if not budget.expired:
+            descend(state, np.zeros(instance.num_facilities, dtype=bool))
+        self.incumbent = Incumbent(self.neighbours, budget, snapshot(state))
+        self._relax(starting_prices(state))
+
+    @property
+    def proved(self) -> bool:
+        return self.bound >= self.incumbent.cost
+
+    @property
+    def over(self) -> bool:
+        return self.proved or self.budget.expired
+
+    def raise_bound(self, rounds: int, step: float = 0.3, memory: float = 0.4) -> None:
+        """Climb the dual of the whole problem, growing the lists that hold it back."""
+        while not self.over:
+            self._climb(rounds, step, memory)
+            held_back = self.root.dual.prices >= self.neighbours.beyond
+            if self.over or not self.deepen(held_back):
+                return
+            rounds, step = max(rounds // 2, 1), step / 3
+
+    def round_relaxation(self, count: int) -> None:
+        """Round the relaxation `count` times, and merge each result into the incumbent."""
+        if not self.over:
+            core = self._promising_core()
+            for _ in range(count):
+                rounded = primal.round_and_descend(core, self.incumbent, self._stream)
+                primal.relink_with_incumbent(core, self.incumbent, rounded)
+                self.prove(self._root_bound)
+                if self.over:
+                    return
+
+    def polish(self, kicks_per_site: float) -> None:
+        """Kick the incumbent, accepting nothing worse."""
+        if not self.over:
+            core = self._promising_core()
+            self._anneal(core, self.incumbent.is_open[core.sites], 0.0, kicks_per_site)
+
+    def explore(self) -> None:
+        """Anneal a fresh solution, on a core and at a temperature that vary from call to call."""
+        if not self.over:
+            core = self._promising_core(widening=2 ** self._rng.uniform(-1, 2))
+            gap_per_site = (self.incumbent.cost - self._root_bound) / self.incumbent.is_open.sum()
+            start = primal.round_and_descend(core, self.incumbent, self._stream)
+            self._anneal(core, start, gap_per_site * 10 ** self._rng.uniform(-2, 0.3), 10)
+
+    def branch(self, work: float, budget: Budget) -> None:
+        """Go on with the branch-and-bound."""
+        if self.over:
+            return
+        if self._tree is None:
+            root = self.root.only(np.ones(len(self.root.sites), dtype=bool))
+            self._tree = Tree(root, self._root_bound, self.incumbent, self.cutoff, self._stream)
+        tree = self._tree
+        self._num_nodes -= tree.num_nodes
+        tree.explore(work, budget)
+        self._num_nodes += tree.num_nodes
+        self.prove(tree.bound)
+        if tree.finished and not self.over:
+            self.deepen(tree.shallow, always=True)
+            self.raise_bound(rounds=4)
+
+    def deepen(self, customers: Bools, always: bool = False) -> bool:
+        """Grow these customers' lists, and start the relaxation again on them."""
+        if grown := self.neighbours.grow(customers) or always:
+            self._relax(self.root.dual.prices)
+        return grown
+
+    def prove(self, bound: float) -> None:
+        self.bound = max(self.bound, self.cutoff.certify(bound))
+
+    def result(self) -> Result:
+        bound = self.incumbent.total if self.proved else self.bound + self.neighbours.offset
+        return Result(self.incumbent.solution, bound, {"nodes": self._num_nodes})
+
+    def _relax(self, prices: Floats) -> None:
+        lists = self.neighbours.lists
+        kept = ~redundant_sites(lists, transpose(lists))
+        self.root = Core.of(lists, np.arange(len(kept)), kept, prices)
+        self.cutoff = Cutoff(self.incumbent, lists)
+        self._tree = None
+        volume.restart(self.root.dual, 0.0, 0.0)
+        self._root_bound = float(self.root.dual.scalars[BOUND])
+        self.prove(self._root_bound)
+
+    def _climb(self, rounds: int, step: float, memory: float) -> None:
+        self.root = self.root.compacted()
+        dual = self.root.dual
+        volume.restart(dual, step, memory)
+        # Aiming past the incumbent keeps the steps from dying out as the gap closes.
+        target = 1.002 * self.incumbent.cost
+        for check in range(1, rounds * CHECKS_PER_ROUND + 1):
+            bound = volume.climb(dual, target, self.cutoff.value, ITERATIONS_PER_CLOCK_CHECK)
+            self._root_bound = max(self._root_bound, bound)
+            self.prove(bound)
+            if self.over or dual.scalars[STEP] < 1e-9:
+                return
+            if check % CHECKS_PER_ROUND == 0:
+                dual.scalars[MEMORY] = max(0.8 * dual.scalars[MEMORY], 0.01)
+
+    def _promising_core(self, widening: float = 1.0) -> Core:
+        dual, in_use = self.root.dual, self.incumbent.is_open[self.root.sites]
+        size = int(widening * max(SITES_PER_OPEN * in_use.sum(), MIN_SITES))
+        kept = np.zeros_like(in_use)
+        kept[np.argsort(dual.reduced, kind="stable")[:size]] = True
+        kept = (kept | (dual.openness > 0.02)) & (dual.status != CLOSED)
+        kept[dual.reduced.argmin()] = True
+        return self.root.only(kept | in_use)
+
+    def _anneal(self, core: Core, start: Bools, temperature: float, kicks_per_site: float) -> None:
+        num_kicks = int(kicks_per_site * len(core.sites))
+        primal.anneal(
+            core, self.incumbent, start, temperature, num_kicks, self._stream, self.budget
+        )
+        self.prove(self._root_bound)

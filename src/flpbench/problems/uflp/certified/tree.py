@@ -1,0 +1,162 @@
+"""Lagrangian branch-and-bound on the facilities (after Posta, Ferland & Michelon 2014)."""
+
+import heapq
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from flpbench.core.arrays import Floats, Ints
+from flpbench.core.budget import Budget
+from flpbench.core.draws import Stream
+from flpbench.problems.uflp.certified.core import Core
+from flpbench.problems.uflp.certified.incumbent import Cutoff, Incumbent
+from flpbench.problems.uflp.certified.primal import relink_with_incumbent, round_and_descend
+from flpbench.problems.uflp.kernels import dual as volume
+from flpbench.problems.uflp.kernels.dual import BOUND, CLOSED, FREE, OPEN, WORK, Status
+from flpbench.problems.uflp.kernels.state import load
+
+# Best-first search turns depth-first when its waiting nodes hold this many prices.
+MAX_WAITING_PRICES = 2_000_000
+ITERATIONS_PER_ROUND = 20
+MAX_ROUNDS = 30
+# A node stops climbing when a round closes less than this share of its gap.
+LEAST_PROGRESS = 0.05
+NODES_PER_ROUNDING = 8
+# Facilities are tried on both sides before their pseudo-costs are trusted.
+MAX_TRIALS = 4
+TRIAL_ITERATIONS = 30
+
+
+@dataclass(order=True)
+class Node:
+    bound: float
+    core: Core = field(compare=False)
+    status: Status = field(compare=False)
+    prices: Floats = field(compare=False)
+    # The facility branched on, its side (0 closed, 1 open), and how far that moved it.
+    branch: tuple[int, int, float] | None = field(compare=False, default=None)
+
+
+class Tree:
+    """Invariant: every solution of the lists below the cutoff lies in a waiting node, or costs at
+    least `unresolved`."""
+
+    def __init__(
+        self, root: Core, bound: float, incumbent: Incumbent, cutoff: Cutoff, stream: Stream
+    ) -> None:
+        self.num_nodes, self.work = 0, 0.0
+        # Solutions that beat the cutoff only through a hopeful fallback: the lists must grow.
+        self.unresolved = math.inf
+        self.shallow = np.zeros(len(root.dual.prices), dtype=bool)
+        self._incumbent, self._cutoff, self._stream = incumbent, cutoff, stream
+        self._heap = [Node(bound, root, root.dual.status.copy(), root.dual.prices.copy())]
+        self._stack: list[Node] = []
+        self._root_gap = incumbent.cost - bound
+        # Bound gained per unit of openness, summed per side and facility, and how often seen.
+        self._gains = np.zeros((2, len(incumbent.is_open)))
+        self._counts = np.zeros_like(self._gains)
+
+    @property
+    def finished(self) -> bool:
+        return not self._heap and not self._stack
+
+    @property
+    def bound(self) -> float:
+        return min([self.unresolved, *(node.bound for node in self._heap[:1] + self._stack)])
+
+    def explore(self, work: float, budget: Budget) -> None:
+        """Process nodes until `work` more is done."""
+        goal = self.work + work
+        while not self.finished and self.work < goal and not budget.expired:
+            node = self._stack.pop() if self._stack else heapq.heappop(self._heap)
+            if node.bound >= self._cutoff.value:
+                continue
+            for child in self._children(node, budget):
+                if len(self._heap) * len(child.prices) >= MAX_WAITING_PRICES or self._stack:
+                    self._stack.append(child)
+                else:
+                    heapq.heappush(self._heap, child)
+
+    def _children(self, node: Node, budget: Budget) -> list[Node]:
+        self.num_nodes += 1
+        core, dual = node.core, node.core.dual
+        dual.status[:], dual.prices[:] = node.status, node.prices
+        bound = max(self._climb(core, MAX_ROUNDS, ITERATIONS_PER_ROUND, budget), node.bound)
+        if node.branch is not None:
+            self._learn(*node.branch, bound - node.bound)
+        if bound < self._cutoff.value and self.num_nodes % NODES_PER_ROUNDING == 1:
+            rounded = round_and_descend(core, self._incumbent, self._stream)
+            relink_with_incumbent(core, self._incumbent, rounded)
+        if bound >= self._cutoff.value:
+            return []
+        if not (dual.status == FREE).any():
+            self._price_leaf(core)
+            return []
+
+        core = core.compacted()
+        status, prices = core.dual.status.copy(), core.dual.prices.copy()
+        openness = core.dual.openness.copy()
+        site = self._choose(Node(bound, core, status, prices), openness, budget)
+        children = []
+        for side in (0, 1):
+            fixed = status.copy()
+            fixed[site] = (CLOSED, OPEN)[side]
+            branch = (int(core.sites[site]), side, abs(side - float(openness[site])))
+            children.append(Node(bound, core, fixed, prices, branch))
+        return children
+
+    def _climb(self, core: Core, rounds: int, iterations: int, budget: Budget) -> float:
+        dual, cutoff, cost = core.dual, self._cutoff.value, self._incumbent.cost
+        dual.scalars[WORK] = 0.0
+        volume.restart(dual, 1.0, 0.3)
+        bound = float(dual.scalars[BOUND])
+        target = cost + max(cost - bound, 0.05 * self._root_gap)
+        for done in range(rounds):
+            before, bound = bound, volume.climb(dual, target, cutoff, iterations)
+            dual.scalars[volume.MEMORY] = max(0.85 * dual.scalars[volume.MEMORY], 0.03)
+            stalled = done > 0 and bound - before < LEAST_PROGRESS * (cutoff - bound)
+            if bound >= cutoff or stalled or budget.expired:
+                break
+        self.work += dual.scalars[WORK]
+        return bound
+
+    def _price_leaf(self, core: Core) -> None:
+        state, is_open = core.state, core.dual.status == OPEN
+        load(state, is_open)
+        cost = float(state.total[0])
+        self._incumbent.offer(core.sites[is_open], cost)
+        if cost < self._cutoff.value:
+            self.unresolved = min(self.unresolved, cost)
+            nearest = state.lists.facility[state.lists.start[:-1] + state.first]
+            self.shallow |= nearest >= len(is_open)
+
+    def _choose(self, node: Node, openness: Floats, budget: Budget) -> int:
+        """Reliability branching: the facility whose two sides promise most, multiplied."""
+        free = np.flatnonzero(node.status == FREE)
+        division = np.minimum(openness[free], 1 - openness[free])
+        if division.max() < 0.05:
+            return int(free[division.argmax()])
+        candidates = free[division >= 0.3 * division.max()]
+        sites, shares = node.core.sites[candidates], openness[candidates]
+        ranked = np.argsort(-self._scores(sites, shares), kind="stable")
+        for position in ranked[self._counts[:, sites[ranked]].min(axis=0) == 0][:MAX_TRIALS]:
+            for side in (0, 1):
+                dual = node.core.dual
+                dual.status[:], dual.prices[:] = node.status, node.prices
+                dual.status[candidates[position]] = (CLOSED, OPEN)[side]
+                gain = self._climb(node.core, 1, TRIAL_ITERATIONS, budget) - node.bound
+                self._learn(sites[position], side, abs(side - shares[position]), gain)
+        return int(candidates[self._scores(sites, shares).argmax()])
+
+    def _scores(self, sites: Ints, shares: Floats) -> Floats:
+        counts = self._counts[:, sites]
+        gains = self._gains[:, sites]
+        usual = (gains.sum(axis=1) + 1e-9 * self._root_gap) / np.maximum(counts.sum(axis=1), 1)
+        rates = (gains + 0.1 * usual[:, None]) / (counts + 0.1)
+        scores: Floats = rates[0] * shares * rates[1] * (1 - shares)
+        return scores
+
+    def _learn(self, site: int, side: int, distance: float, gain: float) -> None:
+        self._gains[side, site] += max(gain, 0.0) / max(distance, 0.05)
+        self._counts[side, site] += 1

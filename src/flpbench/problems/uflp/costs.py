@@ -1,0 +1,141 @@
+"""Service costs as a matrix, as coordinates or as a list of pairs, behind one interface."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from flpbench.core.arrays import Floats, Ints, frozen
+from flpbench.problems.common.geometry import Metric, distances, embed
+
+# Work on cost matrices goes in blocks of about this many pairs, which fit the processor's cache.
+BLOCK_PAIRS = 2**18
+
+
+class Candidates(NamedTuple):
+    """For each customer asked for, some facilities in no order, with their costs.
+
+    Every facility that is left out costs the customer at least `beyond`.
+    """
+
+    facilities: Ints
+    costs: Floats
+    beyond: Floats
+
+
+class ServiceCosts(Protocol):
+    """The cost of serving a customer's whole demand from a facility; infinite if forbidden."""
+
+    def between(self, customers: Ints, facilities: Ints) -> Floats:
+        """The costs of pairs. The two arrays broadcast."""
+
+    def nearest(self, customers: Ints, depth: int) -> Candidates:
+        """About `depth` of the cheapest facilities for each customer."""
+
+    def scan_width(self, depth: int) -> int:
+        """How many pairs per customer `nearest` holds in memory."""
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixCosts:
+    matrix: Floats
+
+    def between(self, customers: Ints, facilities: Ints) -> Floats:
+        return self.matrix[customers, facilities]
+
+    def nearest(self, customers: Ints, depth: int) -> Candidates:
+        return _cheapest(self.matrix[customers], depth)
+
+    def scan_width(self, depth: int) -> int:
+        return int(self.matrix.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class CoordinateCosts:
+    """Distance times a weight per customer."""
+
+    customer_points: Floats
+    facility_points: Floats
+    weights: Floats
+    metric: Metric = "euclidean"
+
+    def between(self, customers: Ints, facilities: Ints) -> Floats:
+        from_points, to_points = self._embedded
+        lengths = distances(from_points[customers], to_points[facilities], self.metric)
+        lengths *= self.weights[customers]
+        return lengths
+
+    def nearest(self, customers: Ints, depth: int) -> Candidates:
+        num_facilities = len(self.facility_points)
+        if self.scan_width(depth) == num_facilities:
+            return _cheapest(self.between(customers[:, None], np.arange(num_facilities)), depth)
+        _, facilities = self._tree.query(self._embedded[0][customers], k=depth + 1)
+        costs = self.between(customers[:, None], facilities)
+        return Candidates(facilities, costs, costs[:, -1].copy())
+
+    def scan_width(self, depth: int) -> int:
+        # A tree search costs about as much per neighbour as scanning this many facilities.
+        return depth + 1 if 30 * depth < len(self.facility_points) else len(self.facility_points)
+
+    @cached_property
+    def _embedded(self) -> tuple[Floats, Floats]:
+        return embed(self.customer_points, self.metric), embed(self.facility_points, self.metric)
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self._embedded[1])
+
+
+@dataclass(frozen=True, eq=False)
+class PairCosts:
+    """Only the listed pairs are allowed.
+
+    `keys` is customer × `num_facilities` + facility, sorted.
+    """
+
+    keys: Ints
+    costs: Floats
+    num_facilities: int
+
+    @classmethod
+    def of(
+        cls, customers: Ints, facilities: Ints, costs: Floats, num_facilities: int
+    ) -> "PairCosts":
+        keys = customers * num_facilities + facilities
+        order = np.argsort(keys)
+        return cls(frozen(keys[order], np.int64), frozen(costs[order]), num_facilities)
+
+    def between(self, customers: Ints, facilities: Ints) -> Floats:
+        wanted = customers * self.num_facilities + facilities
+        found = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
+        return np.where(self.keys[found] == wanted, self.costs[found], np.inf)
+
+    def nearest(self, customers: Ints, depth: int) -> Candidates:
+        first = np.searchsorted(self.keys, customers * self.num_facilities)
+        end = np.searchsorted(self.keys, (customers + 1) * self.num_facilities)
+        slots = first[:, None] + np.arange(max((end - first).max(), 1))
+        listed = slots < end[:, None]
+        slots[~listed] = 0
+        chosen, costs, beyond = _cheapest(np.where(listed, self.costs[slots], np.inf), depth)
+        facilities = self.keys[np.take_along_axis(slots, chosen, axis=1)] % self.num_facilities
+        return Candidates(facilities, costs, beyond)
+
+    def scan_width(self, depth: int) -> int:
+        return int(np.bincount(self.keys // self.num_facilities).max())
+
+
+def in_blocks(customers: Ints, width: int) -> list[Ints]:
+    size = max(BLOCK_PAIRS // max(width, 1), 1)
+    return [customers[first : first + size] for first in range(0, len(customers), size)]
+
+
+def _cheapest(block: Floats, depth: int) -> Candidates:
+    count, width = block.shape
+    if depth >= width:
+        return Candidates(np.tile(np.arange(width), (count, 1)), block, np.full(count, np.inf))
+    columns = np.ascontiguousarray(np.argpartition(block, depth, axis=1)[:, : depth + 1])
+    costs = np.take_along_axis(block, columns, axis=1)
+    return Candidates(columns, costs, costs[:, -1].copy())

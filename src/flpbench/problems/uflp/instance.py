@@ -1,0 +1,158 @@
+"""An instance of the uncapacitated facility location problem."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flpbench.core.arrays import Floats, Ints, amounts
+from flpbench.core.errors import InputError
+from flpbench.problems.common.flows import FlowSolution
+from flpbench.problems.common.geometry import Metric
+from flpbench.problems.common.network import Network
+from flpbench.problems.uflp.costs import (
+    CoordinateCosts,
+    MatrixCosts,
+    PairCosts,
+    ServiceCosts,
+    in_blocks,
+)
+from flpbench.problems.uflp.stochastic.risk import Risk, RiskCosts
+
+
+@dataclass(frozen=True, eq=False)
+class UflpInstance:
+    """Open facilities and serve each customer from one, at least fixed plus service cost.
+
+    The constructors pass further keywords to `Network.of`: `facility_ids`, `customer_ids`,
+    `forced_open` and `forced_closed`.
+    """
+
+    fixed_costs: Floats
+    costs: ServiceCosts
+    network: Network
+    demands: Floats
+    # Above level 0. `costs` are then the expected ones.
+    risk: Risk | None = None
+
+    @classmethod
+    def from_matrix(
+        cls,
+        fixed_costs: ArrayLike,
+        costs: ArrayLike,
+        demands: ArrayLike | None = None,
+        **network: Any,
+    ) -> "UflpInstance":
+        """`costs[customer, facility]` covers the whole demand; infinity forbids the pair."""
+        fixed = amounts("fixed_costs", fixed_costs, [None])
+        matrix = amounts("costs", costs, [None, len(fixed)], allow_infinite=True)
+        return cls._of(fixed, MatrixCosts(matrix), _demands(demands, len(matrix)), network)
+
+    @classmethod
+    def from_points(
+        cls,
+        fixed_costs: ArrayLike,
+        facility_points: ArrayLike,
+        customer_points: ArrayLike,
+        demands: ArrayLike | None = None,
+        metric: Metric = "euclidean",
+        cost_per_distance: float = 1.0,
+        **network: Any,
+    ) -> "UflpInstance":
+        """Costs are demand × distance. `great_circle` takes longitude, latitude and gives km."""
+        fixed = amounts("fixed_costs", fixed_costs, [None])
+        weights = _demands(demands, len(np.asarray(customer_points)))
+        sites = Network.of(
+            len(fixed),
+            len(weights),
+            facility_points=facility_points,
+            customer_points=customer_points,
+            geographic=metric == "great_circle",
+            **network,
+        )
+        assert sites.customer_points is not None
+        assert sites.facility_points is not None
+        rates = amounts("demand × cost_per_distance", weights * cost_per_distance, [None])
+        costs = CoordinateCosts(sites.customer_points, sites.facility_points, rates, metric)
+        return cls(fixed, costs, sites, weights)
+
+    @classmethod
+    def from_pairs(
+        cls,
+        fixed_costs: ArrayLike,
+        customers: ArrayLike,
+        facilities: ArrayLike,
+        costs: ArrayLike,
+        demands: ArrayLike | None = None,
+        **network: Any,
+    ) -> "UflpInstance":
+        """Only the listed pairs, given by position, are allowed."""
+        fixed = amounts("fixed_costs", fixed_costs, [None])
+        values = amounts("costs", costs, [None])
+        rows, columns = np.asarray(customers, np.int64), np.asarray(facilities, np.int64)
+        if not rows.shape == columns.shape == values.shape:
+            raise InputError("customers, facilities and costs differ in length")
+        weights = _demands(demands, int(rows.max()) + 1 if demands is None else None)
+        if (
+            min(rows.min(), columns.min()) < 0
+            or columns.max() >= len(fixed)
+            or rows.max() >= len(weights)
+        ):
+            raise InputError("a pair names a position outside the customers or the facilities")
+        pairs = PairCosts.of(rows, columns, values, len(fixed))
+        if len(repeats := pairs.keys[1:][np.diff(pairs.keys) == 0]):
+            customer, facility = divmod(int(repeats[0]), len(fixed))
+            raise InputError(f"customer {customer} and facility {facility} are paired twice")
+        return cls._of(fixed, pairs, weights, network)
+
+    @classmethod
+    def _of(
+        cls, fixed: Floats, costs: ServiceCosts, demands: Floats, network: dict[str, Any]
+    ) -> "UflpInstance":
+        return cls(fixed, costs, Network.of(len(fixed), len(demands), **network), demands)
+
+    @property
+    def num_facilities(self) -> int:
+        return len(self.fixed_costs)
+
+    @property
+    def num_customers(self) -> int:
+        return len(self.demands)
+
+    def nominal(self) -> "UflpInstance":
+        """Without the uncertainty, but for the pairs that a chance constraint forbids."""
+        if self.risk is None:
+            return self
+        unconstrained = self.risk.settings.chance is None
+        costs = self.risk.nominal if unconstrained else RiskCosts(self.risk, expected=False)
+        return replace(self, costs=costs, risk=None)
+
+    def cost_matrix(self) -> Floats:
+        """All costs as customers × facilities. The built-in heuristics never need it."""
+        return self.costs.between(
+            np.arange(self.num_customers)[:, None], np.arange(self.num_facilities)
+        )
+
+    def solution(self, open_facilities: ArrayLike) -> FlowSolution:
+        """Open these positions and serve each customer from its cheapest open facility."""
+        opened = np.unique(np.asarray(open_facilities))
+        blocks = in_blocks(np.arange(self.num_customers), len(opened))
+        nearest = [self.costs.between(block[:, None], opened).argmin(axis=1) for block in blocks]
+        return FlowSolution.assigned(opened[np.concatenate(nearest)], opened)
+
+    def unreachable_customers(self) -> Ints:
+        """Those whom no facility that may open is allowed to serve."""
+        usable = ~self.network.forced_closed
+        waiting, depth = np.arange(self.num_customers), 1
+        while len(waiting) and depth < 4 * self.num_facilities:
+            served = []
+            for block in in_blocks(waiting, self.costs.scan_width(depth)):
+                facilities, costs, _ = self.costs.nearest(block, depth)
+                served.append((np.isfinite(costs) & usable[facilities]).any(axis=1))
+            waiting, depth = waiting[~np.concatenate(served)], 4 * depth
+        return waiting
+
+
+def _demands(demands: ArrayLike | None, count: int | None) -> Floats:
+    return amounts("demands", np.ones(count or 0) if demands is None else demands, [count])

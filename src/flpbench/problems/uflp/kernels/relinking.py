@@ -1,0 +1,29 @@
+"""Path relinking: Algorithm 3 of Peidro et al. (2024)."""
+
+import numpy as np
+
+from flpbench.core.arrays import Bools, Floats, Ints
+from flpbench.core.jit import inner, kernel
+from flpbench.problems.uflp.kernels.state import State, flip
+
+
+@inner
+def step_along(state: State, path: Ints, step: int) -> None:
+    """Make the best of the flips in `path[step:]`, and move it to `path[step]`."""
+    best = step
+    for other in range(step + 1, len(path)):
+        if state.gain[path[other]] > state.gain[path[best]]:
+            best = other
+    path[step], path[best] = path[best], path[step]
+    flip(state, path[step])
+
+
+@kernel
+def relink(state: State, reference: Bools) -> tuple[Ints, Floats]:
+    """Walk greedily to `reference`. Returns the flips in order and the cost after each."""
+    path = np.flatnonzero(state.is_open[: len(reference)] != reference)
+    costs = np.empty(len(path))
+    for step in range(len(path)):
+        step_along(state, path, step)
+        costs[step] = state.total[0]
+    return path, costs

@@ -1,0 +1,194 @@
+"""The incremental kernel under every UFLP search.
+
+Invariant, after `load` and after each `flip`:
+
+- `first[j]` and `second[j]` are the ranks of customer j's two nearest open facilities;
+- `gain[i]` is how much flipping facility i would lower the cost, and `total[0]` is the cost;
+- `reach[0]` is at least every `second[j]`.
+
+A flip touches only the customers whose two nearest change, and only the heads of their lists.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flpbench.core.arrays import Bools, Floats, Indices, Ints
+from flpbench.core.draws import Stream, below
+from flpbench.core.jit import inlined, inner, signed, vectorised, view
+from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Columns, Lists, transpose
+
+# Gains below this share of the dearest fallback are rounding error.
+RELATIVE_NOISE = 1e-11
+
+
+class State(NamedTuple):
+    lists: Lists
+    columns: Columns
+    is_open: Bools
+    gain: Floats
+    first: Indices
+    second: Indices
+    # Open facilities whose customers changed since the swap search last looked at them.
+    stale: Bools
+    # Work space of the swap search; all zero between calls.
+    overlap: Floats
+    touched: Indices
+    total: Floats
+    reach: Ints
+    noise: float
+
+
+def new_state(lists: Lists, columns: Columns | None = None) -> State:
+    """A state to be filled by `load`."""
+    size, num_customers = len(lists.fixed) + NUM_SENTINELS, len(lists.start) - 1
+    return State(
+        lists,
+        columns or transpose(lists),
+        is_open=np.ones(size, dtype=bool),
+        gain=np.zeros(size),
+        first=np.zeros(num_customers, np.uint32),
+        second=np.zeros(num_customers, np.uint32),
+        stale=np.ones(size, dtype=bool),
+        overlap=np.zeros(size),
+        touched=np.zeros(size, np.uint32),
+        total=np.zeros(1),
+        reach=np.zeros(1, np.int64),
+        noise=RELATIVE_NOISE * float(lists.cost[lists.start[1:] - 1].max()),
+    )
+
+
+def snapshot(state: State) -> Bools:
+    return state.is_open[:-NUM_SENTINELS].copy()
+
+
+@inner
+def load(state: State, is_open: Bools) -> None:
+    """Start afresh from a solution, which also clears accumulated rounding error."""
+    lists, gain = state.lists, state.gain
+    total, reach = 0.0, 0
+    for site in range(len(lists.fixed)):
+        state.is_open[site], state.stale[site] = is_open[site], True
+        gain[site] = lists.fixed[site] if is_open[site] else -lists.fixed[site]
+        total += lists.fixed[site] if is_open[site] else 0.0
+    for customer in range(len(state.first)):
+        sites, costs = list_of(lists, customer)
+        first = _next_open(state.is_open, sites, 0)
+        second = _next_open(state.is_open, sites, first + 1)
+        nearest_cost = costs[first]
+        for rank in range(first):
+            gain[sites[rank]] += nearest_cost - costs[rank]
+        gain[sites[first]] -= costs[second] - nearest_cost
+        state.first[customer], state.second[customer] = first, second
+        total += nearest_cost
+        reach = max(reach, second)
+    state.total[0], state.reach[0] = total, reach
+
+
+@inner
+def flip(state: State, site: int) -> None:
+    """Open a closed facility or close an open one."""
+    opening = not state.is_open[site]
+    state.is_open[site] = opening
+    fixed = state.lists.fixed[site] if opening else -state.lists.fixed[site]
+    state.total[0] += fixed
+    state.gain[site] += 2 * fixed
+    state.stale[site] = True
+
+    begin, end = state.columns.start[site], state.columns.start[site + 1]
+    customers, ranks = state.columns.customer[begin:end], state.columns.rank[begin:end]
+    reach = state.reach[0]
+    for entry in range(len(customers)):
+        customer, rank = customers[entry], signed(ranks[entry])
+        if rank > reach:
+            break
+        second = signed(state.second[customer])
+        if rank > second:
+            continue
+        first = signed(state.first[customer])
+        sites, costs = list_of(state.lists, customer)
+        if opening:
+            new_first, new_second = min(rank, first), max(rank, first)
+        else:
+            new_first = second if rank == first else first
+            new_second = _next_open(state.is_open, sites, second + 1)
+            state.reach[0] = max(state.reach[0], new_second)
+        state.gain[sites[first]] += costs[second] - costs[first]
+        state.gain[sites[new_first]] -= costs[new_second] - costs[new_first]
+        state.stale[sites[new_first]] = True
+        state.first[customer], state.second[customer] = new_first, new_second
+        if new_first != first:
+            state.total[0] += costs[new_first] - costs[first]
+            _shift_gains(state.gain, sites, costs, first, new_first)
+
+
+@inner
+def move_to(state: State, is_open: Bools) -> None:
+    """Reach a nearby solution by flips, opening first so that no customer walks far."""
+    for wanted in (True, False):
+        for site in range(len(is_open)):
+            if is_open[site] != state.is_open[site] and is_open[site] == wanted:
+                flip(state, site)
+
+
+@inner
+def store(state: State, is_open: Bools) -> None:
+    for site in range(len(is_open)):
+        is_open[site] = state.is_open[site]
+
+
+@inner
+def best_flip(state: State, barred: Bools) -> int:
+    """The facility with the largest gain that is not barred, or -1 if no such flip improves."""
+    gain = state.gain[: len(state.lists.fixed)]
+    best = largest_allowed(gain, barred)
+    if best > state.noise:
+        for site in range(len(gain)):
+            if gain[site] == best and not barred[site]:
+                return site
+    return -1
+
+
+@inner
+def random_site(state: State, is_open: bool, stream: Stream) -> int:
+    """A random open or closed facility. There must be one."""
+    while True:
+        site = below(stream, len(state.lists.fixed))
+        if state.is_open[site] == is_open:
+            return site
+
+
+@vectorised
+def largest_allowed(values: Floats, barred: Bools) -> float:
+    best = -1e300
+    for index in range(len(values)):
+        value = values[index]
+        best = max(best, -1e300 if barred[index] else value)
+    return best
+
+
+@view
+def list_of(lists: Lists, customer: int) -> tuple[Indices, Floats]:
+    begin, end = lists.start[customer], lists.start[customer + 1]
+    return lists.facility[begin:end], lists.cost[begin:end]
+
+
+@inlined
+def _next_open(is_open: Bools, sites: Indices, rank: int) -> int:
+    position = np.uint64(rank)
+    while not is_open[sites[position]]:
+        position += np.uint64(1)
+    return signed(position)
+
+
+@inlined
+def _shift_gains(gain: Floats, sites: Indices, costs: Floats, old: int, new: int) -> None:
+    """A closed facility gains max(0, nearest cost - its cost) from each customer."""
+    near, far = min(old, new), max(old, new)
+    change, far_cost = costs[new] - costs[old], costs[far]
+    for rank in range(near):
+        gain[sites[rank]] += change
+    sign = 1.0 if new > old else -1.0
+    between_sites, between_costs = sites[near:far], costs[near:far]
+    for rank in range(far - near):
+        gain[between_sites[rank]] += sign * (far_cost - between_costs[rank])

@@ -1,0 +1,73 @@
+"""The tabu search of Peidro et al. (2024), Algorithm 2."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flpbench.core.arrays import Bools, Floats, Ints
+from flpbench.core.draws import Stream
+from flpbench.core.jit import inner
+from flpbench.problems.uflp.kernels.state import State, best_flip, flip, random_site, store
+
+MIN_TENURE = 2
+ITERATION, FAILURES, TENURE, MAX_TENURE = range(4)
+
+
+class Tabu(NamedTuple):
+    """Invariant: facility i is `barred` while `counters[ITERATION]` < `until[i]`.
+
+    The tenure moves between half of its setting and all of it.
+    """
+
+    until: Ints
+    barred: Bools
+    counters: Ints
+    best: Bools
+    best_cost: Floats
+
+
+def new_tabu(state: State, tenure: int) -> Tabu:
+    size, tenure = len(state.lists.fixed), max(tenure, MIN_TENURE)
+    return Tabu(
+        until=np.zeros(size, np.int64),
+        barred=np.zeros(size, dtype=bool),
+        counters=np.array([0, 0, tenure, tenure]),
+        best=state.is_open[:size].copy(),
+        best_cost=state.total.copy(),
+    )
+
+
+@inner
+def search(state: State, tabu: Tabu, patience: int, iterations: int, stream: Stream) -> bool:
+    """Go on for at most `iterations`. True once `patience` failures follow the best solution."""
+    counters = tabu.counters
+    for _ in range(iterations):
+        counters[ITERATION] += 1
+        iteration = counters[ITERATION]
+        for site in range(len(tabu.until)):
+            tabu.barred[site] = tabu.until[site] > iteration
+        site = best_flip(state, tabu.barred)
+        if site >= 0:
+            flip(state, site)
+            tabu.until[site] = iteration + counters[TENURE]
+            counters[TENURE] = max(counters[TENURE] - 1, counters[MAX_TENURE] // 2)
+        else:
+            _flip_at_random(state, stream)
+            counters[TENURE] = min(counters[TENURE] + 1, counters[MAX_TENURE])
+            counters[FAILURES] += 1
+        if state.total[0] < tabu.best_cost[0] - state.noise:
+            store(state, tabu.best)
+            tabu.best_cost[0], counters[FAILURES] = state.total[0], 0
+        if counters[FAILURES] >= patience:
+            return True
+    return False
+
+
+@inner
+def _flip_at_random(state: State, stream: Stream) -> None:
+    """Close a random facility, or open one if no more than two are open."""
+    size, num_open = len(state.lists.fixed), 0
+    for site in range(size):
+        num_open += state.is_open[site]
+    closing = num_open > 2 or num_open == size
+    flip(state, random_site(state, closing, stream))

@@ -1,0 +1,124 @@
+"""The UFLP as the runner sees it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from flpbench.core.arrays import frozen
+from flpbench.core.budget import Budget
+from flpbench.core.errors import Infeasible, InputError, InvalidSolution
+from flpbench.core.params import Parameters
+from flpbench.core.problem import Preparation, Problem, Score
+from flpbench.core.seeds import generator
+from flpbench.core.solver import Solver
+from flpbench.problems.common.flows import FlowSolution, decode_flows, encode_flows
+from flpbench.problems.uflp.checker import check
+from flpbench.problems.uflp.instance import UflpInstance
+from flpbench.problems.uflp.solvers import auto
+from flpbench.problems.uflp.stochastic.risk import Risk, RiskCosts
+from flpbench.problems.uflp.stochastic.settings import UflpUncertainty
+from flpbench.problems.uflp.stochastic.simulation import UflpSimulation
+
+
+class Uflp(Problem[UflpInstance, FlowSolution]):
+    """Uncapacitated facility location, with random service costs above level 0."""
+
+    name = "uflp"
+    uncertainty = UflpUncertainty
+    reference_solver = "exact"
+
+    def validate(
+        self, instance: UflpInstance, settings: Parameters, uncertainty: UflpUncertainty
+    ) -> None:
+        _require_reachable(instance, "no facility that may open is allowed to serve it")
+
+    def preparations(
+        self, instance: UflpInstance, settings: Parameters, uncertainty: UflpUncertainty
+    ) -> dict[str, Preparation]:
+        wanted = uncertainty.uses_threshold and uncertainty.threshold is None
+        return {"threshold": Preparation(default_threshold)} if wanted else {}
+
+    def configure(
+        self,
+        instance: UflpInstance,
+        settings: Parameters,
+        uncertainty: UflpUncertainty,
+        prepared: Mapping[str, Any],
+    ) -> UflpInstance:
+        if uncertainty.level == 0:
+            return instance
+        threshold = prepared.get("threshold", uncertainty.threshold)
+        risk = Risk(
+            uncertainty,
+            uncertainty.family(),
+            instance.costs,
+            instance.demands,
+            frozen(uncertainty.penalty_factor * instance.fixed_costs),
+            threshold if uncertainty.uses_threshold else math.inf,
+        )
+        stochastic = replace(instance, costs=RiskCosts(risk), risk=risk)
+        if uncertainty.chance is not None:
+            _require_reachable(
+                stochastic, f"uncertainty.chance={uncertainty.chance} forbids all its pairs"
+            )
+        return stochastic
+
+    def nominal(self, instance: UflpInstance) -> UflpInstance:
+        return instance.nominal()
+
+    def ignores_level(self, solver: Solver, uncertainty: UflpUncertainty) -> bool:
+        # Which pairs the chance constraint forbids depends on the level.
+        return not solver.stochastic and uncertainty.chance is None
+
+    def check(self, instance: UflpInstance, solution: FlowSolution) -> Score:
+        return check(instance, solution)
+
+    def simulation(self, instance: UflpInstance, solution: FlowSolution) -> UflpSimulation | None:
+        return None if instance.risk is None else UflpSimulation(instance, solution)
+
+    def encode(self, instance: UflpInstance, solution: FlowSolution) -> dict[str, Any]:
+        return encode_flows(instance.network, solution)
+
+    def decode(self, instance: UflpInstance, data: Mapping[str, Any]) -> FlowSolution:
+        if "flows" in data:
+            return decode_flows(instance.network, data)
+        if "open" not in data:
+            raise InputError("expected the key 'open', with the ids of the open facilities")
+        opened = instance.network.facilities_named(data["open"], "'open'")
+        if len(opened) == 0:
+            raise InvalidSolution("no facility is open")
+        return replace(instance.solution(opened), open=opened)
+
+    def samples(self) -> list[UflpInstance]:
+        # Costs without geometry leave a duality gap, so that the exact solver has to branch.
+        rng = np.random.default_rng(0)
+        matrix = UflpInstance.from_matrix(np.full(20, 150), rng.integers(100, size=(30, 20)))
+        points = rng.random((600, 2))
+        plane = UflpInstance.from_points(np.full(600, 0.01), points, points[:20])
+        noisy = UflpUncertainty(level=5, penalty="add", threshold=50)
+        return [matrix, plane, self.configure(matrix, Parameters(), noisy, {})]
+
+    def describe(self, instance: UflpInstance) -> dict[str, Any]:
+        return instance.network.describe()
+
+
+def default_threshold(instance: UflpInstance) -> float:
+    """The largest service cost in the best deterministic solution that `auto` finds."""
+    solution = auto.solve.solve(
+        instance, auto.AutoParams(effort=3), generator(0), Budget()
+    ).solution
+    return float(instance.costs.between(solution.customers, solution.facilities).max())
+
+
+def _require_reachable(instance: UflpInstance, cause: str) -> None:
+    if len(stranded := instance.unreachable_customers()):
+        others = f" (and {len(stranded) - 1} more)" if len(stranded) > 1 else ""
+        raise Infeasible(
+            f"customer {instance.network.customer_ids[stranded[0]]!r}{others}: {cause}"
+        )
+
+
+PROBLEM = Uflp()

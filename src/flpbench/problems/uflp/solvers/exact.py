@@ -1,0 +1,44 @@
+"""Proved optima without a commercial solver."""
+
+import numpy as np
+from pydantic import Field
+
+from flpbench.core.budget import Budget
+from flpbench.core.params import Parameters
+from flpbench.core.solver import Result, solver
+from flpbench.problems.uflp.certified.reduced_mip import close_by_mip, surviving_slots
+from flpbench.problems.uflp.certified.search import CertifiedSearch
+from flpbench.problems.uflp.instance import UflpInstance
+from flpbench.problems.uflp.solvers.auto import BRANCHING_WORK, solve_root
+
+# With few pairs a customer, the gap is a sum of small independent ones. Branching multiplies
+# those, while a MIP solver's cuts close them one by one.
+MIP_PAIRS_PER_CUSTOMER = 6
+MIP_NODES = 200
+MAX_WORK_BETWEEN_SEARCHES = 100 * BRANCHING_WORK
+
+
+class ExactParams(Parameters):
+    use_mip: bool = Field(True, description="hand a sparse remainder to HiGHS before branching")
+
+
+@solver(
+    "exact", problem="uflp", params=ExactParams, stochastic=True, warm_up=({}, {"use_mip": False})
+)
+def solve(
+    instance: UflpInstance, params: ExactParams, rng: np.random.Generator, budget: Budget
+) -> Result:
+    """Reduce the problem by its Lagrangian bound, then branch until the optimum is proved."""
+    search = CertifiedSearch(instance, rng, budget, open_per_list=3)
+    solve_root(search)
+    search.raise_bound(rounds=8, step=0.005, memory=0.05)
+    if params.use_mip and not search.over:
+        slots = surviving_slots(search)
+        if len(slots) <= MIP_PAIRS_PER_CUSTOMER * instance.num_customers:
+            close_by_mip(search, slots, MIP_NODES)
+    work = BRANCHING_WORK
+    while not search.over:
+        search.branch(work, budget)
+        search.explore()
+        work = min(2 * work, MAX_WORK_BETWEEN_SEARCHES)
+    return search.result()

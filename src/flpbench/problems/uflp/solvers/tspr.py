@@ -1,0 +1,97 @@
+"""Tabu search with path relinking: Algorithms 1 to 3 of Peidro et al. (2024)."""
+
+from collections.abc import Callable
+from itertools import permutations
+
+import numpy as np
+from pydantic import Field
+
+from flpbench.core.arrays import Bools, Ints
+from flpbench.core.budget import Budget
+from flpbench.core.params import Parameters
+from flpbench.core.solver import Result, solver
+from flpbench.problems.uflp.elite import ElitePool, Member
+from flpbench.problems.uflp.flip_search import FlipSearch
+from flpbench.problems.uflp.instance import UflpInstance
+from flpbench.problems.uflp.kernels import tabu
+from flpbench.problems.uflp.kernels.descent import descend_fully
+from flpbench.problems.uflp.kernels.relinking import relink
+from flpbench.problems.uflp.kernels.state import load, snapshot
+
+ITERATIONS_PER_CLOCK_CHECK = 250
+
+
+class TsprParams(Parameters):
+    starts: int = Field(32, ge=1, description="N: tabu searches from random solutions")
+    patience: int = Field(500, ge=1, description="M: failures in a row that end a tabu search")
+    elite_size: int = Field(10, ge=1, description="L: size of the elite pool")
+    tenure: float = Field(0.1, ge=0, le=1, description="tabu tenure, as a share of the facilities")
+
+
+# Sees each solution that the search passes, as an origin and the flips that follow it.
+Observer = Callable[[Bools, Ints], None]
+NO_FLIPS = np.empty(0, np.int64)
+
+
+@solver("tspr", problem="uflp", params=TsprParams, warm_up=({"starts": 4, "patience": 2},))
+def solve(
+    instance: UflpInstance, params: TsprParams, rng: np.random.Generator, budget: Budget
+) -> Result:
+    """Run many tabu searches, relink their best solutions, and polish the winner with swaps."""
+    search = FlipSearch(instance, rng, budget)
+    tabu_search_with_relinking(search, params, lambda origin, flips: None)
+    return Result(search.solution(search.best))
+
+
+def tabu_search_with_relinking(search: FlipSearch, params: TsprParams, observer: Observer) -> None:
+    """Algorithm 1."""
+    elite = ElitePool(params.elite_size)
+    for _ in range(params.starts):
+        cost, is_open = _tabu_search(search, params)
+        elite.offer(cost, is_open)
+        search.offer(is_open, cost)
+        observer(is_open, NO_FLIPS)
+        if search.budget.expired:
+            return
+
+    while len(elite) >= 2:
+        generation = ElitePool(params.elite_size)
+        generation.offer(*elite.best)
+        for origin, reference in permutations(elite, 2):
+            cost, is_open = _best_between(search, origin, reference, observer)
+            if cost < min(origin.cost, reference.cost) - search.state.noise:
+                generation.offer(cost, is_open)
+                search.offer(is_open, cost)
+            if search.budget.expired:
+                return
+        elite = generation
+
+    load(search.state, search.best)
+    descend_fully(search.state, np.zeros_like(search.best))
+    search.offer_current()
+    observer(snapshot(search.state), NO_FLIPS)
+
+
+def _tabu_search(search: FlipSearch, params: TsprParams) -> Member:
+    """Algorithm 2."""
+    state, num_facilities = search.state, len(search.best)
+    load(state, search.rng.random(num_facilities) < 0.5)
+    memory = tabu.new_tabu(state, round(params.tenure * num_facilities))
+    while not tabu.search(
+        state, memory, params.patience, ITERATIONS_PER_CLOCK_CHECK, search.stream
+    ):
+        if search.budget.expired:
+            break
+    return Member(float(memory.best_cost[0]), memory.best)
+
+
+def _best_between(
+    search: FlipSearch, origin: Member, reference: Member, observer: Observer
+) -> Member:
+    """Algorithm 3."""
+    load(search.state, origin.is_open)
+    flips, costs = relink(search.state, reference.is_open)
+    observer(origin.is_open, flips)
+    is_open = origin.is_open.copy()
+    is_open[flips[: costs.argmin() + 1]] ^= True
+    return Member(float(costs.min()), is_open)

@@ -1,0 +1,1 @@
+"""The UFLP with random service costs."""

@@ -1,0 +1,117 @@
+"""Random service costs in closed form.
+
+A pair's expected cost and variance depend on that pair alone, so the stochastic problem is a
+deterministic UFLP on transformed costs.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from flpbench.core.arrays import Floats, Ints
+from flpbench.problems.uflp.costs import Candidates, ServiceCosts
+from flpbench.problems.uflp.stochastic.settings import UflpUncertainty
+from flpbench.simulation.distributions import Distribution
+
+
+class PairMoments(NamedTuple):
+    mean: Floats
+    variance: Floats
+    # The probability that the cost exceeds the threshold.
+    exceeds: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """A pair's cost is its nominal cost times a random factor, then penalised."""
+
+    settings: UflpUncertainty
+    distribution: Distribution
+    nominal: ServiceCosts
+    demands: Floats
+    # Per facility.
+    penalties: Floats
+    # Infinite where nothing depends on it.
+    threshold: float
+
+    def spread(self, costs: Floats, customers: Ints) -> Floats:
+        """The variance of the factor. What has mean 0 stays 0."""
+        means = costs if self.settings.source == "cost" else self.demands[customers] + 0 * costs
+        return np.divide(self.settings.level, means, out=np.zeros_like(means), where=means > 0)
+
+    def moments(self, costs: Floats, customers: Ints, facilities: Ints) -> PairMoments:
+        """Of pairs with these finite nominal costs."""
+        spread, penalty = self.spread(costs, customers), self.penalties[facilities]
+        limit = np.divide(self.threshold, costs, out=np.full_like(costs, np.inf), where=costs > 0)
+        exceeds, first, second = self.distribution.moments(spread, limit)
+        if self.settings.penalty == "replace":
+            mean = costs * first + penalty * exceeds
+            square = costs**2 * second + penalty**2 * exceeds
+        else:
+            _, whole, whole_second = self.distribution.moments(spread, np.full_like(costs, np.inf))
+            mean, square = costs * whole, costs**2 * whole_second
+            if self.settings.penalty == "add":
+                mean = mean + penalty * exceeds
+                square = square + penalty**2 * exceeds + 2 * penalty * costs * (whole - first)
+        return PairMoments(mean, np.maximum(square - mean**2, 0.0), exceeds)
+
+    def floors(self, costs: Floats, customers: Ints) -> tuple[Floats, Floats]:
+        """For all pairs of at least these nominal costs: the least mean, and the least `exceeds`.
+
+        Both come from inequalities that need two moments only, and that rise with the cost.
+        """
+        factor, spread = self.distribution.lower_moments(self.spread(costs, customers))
+        mean, variance = costs * factor, costs**2 * spread
+        # Cantelli's inequality.
+        excess = np.maximum(mean - self.threshold, 0.0) ** 2
+        exceeds = np.divide(excess, excess + variance, out=np.zeros_like(mean), where=excess > 0)
+        penalty = self.penalties.min()
+        if self.settings.penalty != "replace":
+            return mean + (self.settings.penalty == "add") * penalty * exceeds, exceeds
+        # Scarf's bound on E[min(cost, penalty)].
+        capped = (mean + penalty - np.sqrt(variance + (mean - penalty) ** 2)) / 2
+        return np.maximum(capped, penalty * exceeds), exceeds
+
+
+@dataclass(frozen=True, eq=False)
+class RiskCosts:
+    """Service costs under a risk: mean + weight × variance, or with `expected` off the
+    nominal ones.
+
+    Pairs that break the chance constraint are forbidden either way.
+    """
+
+    risk: Risk
+    expected: bool = True
+
+    def between(self, customers: Ints, facilities: Ints) -> Floats:
+        return self._transform(
+            self.risk.nominal.between(customers, facilities), customers, facilities
+        )
+
+    def nearest(self, customers: Ints, depth: int) -> Candidates:
+        facilities, costs, beyond = self.risk.nominal.nearest(customers, depth)
+        complete = np.isinf(beyond)
+        least, exceeds = self.risk.floors(np.where(complete, 0.0, beyond), customers)
+        beyond = np.where(
+            complete | self._forbids(exceeds), np.inf, least if self.expected else beyond
+        )
+        return Candidates(
+            facilities, self._transform(costs, customers[:, None], facilities), beyond
+        )
+
+    def scan_width(self, depth: int) -> int:
+        return self.risk.nominal.scan_width(depth)
+
+    def _transform(self, costs: Floats, customers: Ints, facilities: Ints) -> Floats:
+        allowed = np.isfinite(costs)
+        mean, variance, exceeds = self.risk.moments(
+            np.where(allowed, costs, 0.0), customers, facilities
+        )
+        values = mean + self.risk.settings.variance_weight * variance if self.expected else costs
+        return np.where(allowed & ~self._forbids(exceeds), values, np.inf)
+
+    def _forbids(self, exceeds: Floats) -> np.ndarray:
+        chance = self.risk.settings.chance
+        return np.zeros(exceeds.shape, dtype=bool) if chance is None else 1 - exceeds <= chance

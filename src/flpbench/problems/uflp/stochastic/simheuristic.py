@@ -1,0 +1,122 @@
+"""What both simheuristics do around their search: short runs, the elite pool, long runs."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from flpbench.core.arrays import Bools, Floats, Ints
+from flpbench.core.budget import Budget
+from flpbench.core.params import Parameters
+from flpbench.core.seeds import new_key
+from flpbench.core.solver import Result
+from flpbench.problems.common.flows import FlowSolution
+from flpbench.problems.uflp.checker import check
+from flpbench.problems.uflp.elite import ElitePool
+from flpbench.problems.uflp.flip_search import FlipSearch
+from flpbench.problems.uflp.instance import UflpInstance
+from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS
+from flpbench.problems.uflp.kernels.sampling import SampleMeans, means_along, sum_of_means
+from flpbench.problems.uflp.stochastic.simulation import JointSimulation, cost_model
+from flpbench.simulation.samplers import BLOCK
+from flpbench.simulation.statistics import risk_profile
+
+# Of a time limit; the rest is for the long runs.
+SEARCH_SHARE = 0.8
+MAX_RUNS = 1_000_000
+
+
+class SimulationParams(Parameters):
+    short_runs: int = Field(1000, ge=1, le=MAX_RUNS, description="replications inside the search")
+    long_runs: int = Field(100_000, ge=2, le=MAX_RUNS, description="replications of the elite")
+    report_runs: int = Field(
+        20_000, ge=2, le=MAX_RUNS, description="fresh replications behind the winners' statistics"
+    )
+    pool_size: int = Field(10, ge=1, le=100, description="size of the stochastic elite pool")
+
+
+class Simheuristic:
+    """A search on nominal costs, with a pool of the solutions that simulate best."""
+
+    def __init__(
+        self,
+        instance: UflpInstance,
+        params: SimulationParams,
+        rng: np.random.Generator,
+        budget: Budget,
+    ) -> None:
+        assert instance.risk is not None
+        self._instance, self._params, self._budget = instance, params, budget
+        searching = budget.at_most(SEARCH_SHARE * budget.remaining).untraced()
+        self.search = FlipSearch(instance.nominal(), rng, searching)
+        self._pool = ElitePool(params.pool_size)
+        # A stream of its own, so that the search draws what its deterministic form draws.
+        self._rng = rng.spawn(1)[0]
+
+        lists = self.search.state.lists
+        means = np.full(len(lists.cost), np.nan)
+        unserved = lists.start[1:] - NUM_SENTINELS
+        means[unserved] = 2 * lists.cost[unserved] + instance.risk.penalties.max()
+        lanes = np.zeros(BLOCK, np.float32)
+        model = cost_model(instance.risk, new_key(self._rng))
+        self._cache = SampleMeans(
+            model, params.short_runs, means, lanes, np.zeros(BLOCK), lanes.copy()
+        )
+
+    def current_mean(self) -> float:
+        """A short simulation of the solution that the search is at."""
+        state, lists = self.search.state, self.search.state.lists
+        service = sum_of_means(self._cache, lists, lists.start[:-1] + state.first)
+        return float(lists.fixed[state.is_open[:-NUM_SENTINELS]].sum()) + service
+
+    def offer(self, mean: float, is_open: Bools) -> None:
+        self._pool.offer(mean, is_open)
+        total = mean + self.search.neighbours.offset
+        self._budget.record(total, lambda: self.search.solution(is_open))
+
+    def simulate_path(self, origin: Bools, flips: Ints) -> None:
+        """A short simulation of every solution on a path."""
+        state = self.search.state
+        means = means_along(self._cache, state.lists, state.columns, origin, flips)
+        for step in np.argsort(means, kind="stable"):
+            if means[step] >= self._pool.entry_cost:
+                return
+            is_open = origin.copy()
+            is_open[flips[:step]] ^= True
+            self.offer(float(means[step]), is_open)
+
+    def result(self) -> Result:
+        """Choose by long runs, then describe the winners on numbers that did not choose them."""
+        masks = [self.search.best, *(member.is_open for member in self._pool)]
+        solutions = [self.search.solution(mask) for mask in masks]
+        totals = self._simulate(solutions, self._params.long_runs)
+        winners = {
+            "det": solutions[0],
+            "min-avg": solutions[totals.mean(axis=1).argmin()],
+            "min-q3": solutions[np.quantile(totals, 0.75, axis=1).argmin()],
+            "min-dev": solutions[totals.std(axis=1).argmin()],
+        }
+        fresh = self._simulate(list(winners.values()), self._params.report_runs)
+        described = {
+            role: self._describe(solution, costs)
+            for (role, solution), costs in zip(winners.items(), fresh, strict=True)
+        }
+        metrics = {"long_runs": totals.shape[1], "candidates": described}
+        return Result(winners["min-avg"], metrics=metrics)
+
+    def _simulate(self, solutions: list[FlowSolution], count: int) -> Floats:
+        simulation, key = JointSimulation(self._instance, solutions), new_key(self._rng)
+        size, batches = 4 * BLOCK, []
+        for first in range(0, count, size):
+            batches.append(simulation.sample(key, first, min(size, count - first)))
+            if self._budget.expired:
+                break
+        return np.hstack(batches)
+
+    def _describe(self, solution: FlowSolution, costs: Floats) -> dict[str, Any]:
+        ids, metrics = self._instance.network.facility_ids, check(self._instance, solution).metrics
+        return {
+            "open": [ids[facility] for facility in solution.open],
+            "expected_cost": metrics["expected_cost"],
+            **risk_profile(costs),
+        }

@@ -1,0 +1,73 @@
+"""Draws the total cost of solutions."""
+
+import math
+
+import numpy as np
+
+from flpbench.core.arrays import Floats, frozen
+from flpbench.problems.common.flows import FlowSolution
+from flpbench.problems.uflp.instance import UflpInstance
+from flpbench.problems.uflp.kernels.sampling import CostModel, simulate_pairs
+from flpbench.problems.uflp.stochastic.risk import Risk
+from flpbench.simulation.statistics import Batch
+
+
+def cost_model(risk: Risk, key: int) -> CostModel:
+    settings = risk.settings
+    return CostModel(
+        risk.distribution.sampler(key),
+        settings.level,
+        risk.demands if settings.source == "demand" else frozen([]),
+        risk.penalties,
+        math.inf if settings.penalty == "none" else risk.threshold,
+        settings.penalty != "replace",
+    )
+
+
+class UflpSimulation:
+    def __init__(self, instance: UflpInstance, solution: FlowSolution) -> None:
+        assert instance.risk is not None
+        self._risk = instance.risk
+        order = np.argsort(solution.customers)
+        customers, facilities = solution.customers[order], solution.facilities[order]
+        self._pairs = (customers, facilities, self._risk.nominal.between(customers, facilities))
+        self._fixed_cost = math.fsum(instance.fixed_costs[solution.open])
+        self.draws_per_replication = instance.num_customers
+
+    def sample(self, key: int, first: int, count: int) -> Batch:
+        costs, penalised = simulate_pairs(cost_model(self._risk, key), *self._pairs, first, count)
+        events = {} if self._risk.settings.penalty == "none" else {"penalty_probability": penalised}
+        return costs + self._fixed_cost, events
+
+
+class JointSimulation:
+    """Several solutions on common random numbers. A pair that they share is drawn once."""
+
+    def __init__(self, instance: UflpInstance, solutions: list[FlowSolution]) -> None:
+        assert instance.risk is not None
+        self._risk = instance.risk
+        self._fixed_costs = np.array([instance.fixed_costs[each.open].sum() for each in solutions])
+        chosen = np.array([each.facilities for each in solutions])
+        keys = np.unique(np.arange(instance.num_customers) * instance.num_facilities + chosen)
+        customers, facilities = np.divmod(keys, instance.num_facilities)
+        costs = self._risk.nominal.between(customers, facilities)
+        users, group = np.unique(chosen[:, customers] == facilities, axis=1, return_inverse=True)
+        self._groups = [
+            (
+                np.flatnonzero(column),
+                customers[group == number],
+                facilities[group == number],
+                costs[group == number],
+            )
+            for number, column in enumerate(users.T)
+        ]
+
+    def sample(self, key: int, first: int, count: int) -> Floats:
+        """One row of total costs for each solution."""
+        model = cost_model(self._risk, key)
+        totals = np.repeat(self._fixed_costs[:, None], count, axis=1)
+        for users, customers, facilities, costs in self._groups:
+            drawn, _ = simulate_pairs(model, customers, facilities, costs, first, count)
+            for user in users:
+                totals[user] += drawn
+        return totals
