@@ -1,0 +1,1 @@
+"""Benchmark files, users' tables, generators and the catalogue of best-known values."""
