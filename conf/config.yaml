@@ -1,0 +1,30 @@
+# Every campaign key, at its default. docs/campaigns.md explains them.
+defaults:
+  - _self_
+  - problem: null
+  - uncertainty: null
+  - executor: ray
+  - tracking: mlflow
+
+name: campaign
+description: ""
+problem: {}
+format: null
+instances: []
+exclude: []
+per_instance: {}
+solvers: [{name: auto}]
+seeds: 1
+levels: [0]
+uncertainty: {}
+time_limit: null
+grace: null
+memory_limit: null
+output: null
+reference: {enabled: true, time_limit: 60, unproved: bound}
+report: true
+shuffle: false
+shard: null
+fail_fast: false
+retry_failed: false
+changed_code: rerun

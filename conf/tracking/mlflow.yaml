@@ -1,0 +1,2 @@
+name: mlflow
+uri: sqlite:///results/mlflow.db

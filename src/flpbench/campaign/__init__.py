@@ -1,0 +1,1 @@
+"""Lays out a grid of runs, executes it and stores the rows."""

@@ -1,0 +1,133 @@
+"""Enforces time and memory limits from outside the solver."""
+
+import signal
+import socket
+import subprocess
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+import psutil
+
+from flpbench.campaign.executors.lifetime import start_helper, stop_helper
+from flpbench.campaign.provenance import machine
+from flpbench.campaign.tasks import Call, Killed, Limits, Lost
+
+POLL_SECONDS = 0.025
+# Listing a process's descendants reads all of /proc, so it is done on one poll in this many.
+POLLS_PER_LISTING = 20
+
+
+class Guard:
+    """Runs calls in a child process that it keeps, and replaces after killing it."""
+
+    def __init__(self, threads: int) -> None:
+        self._environment = {
+            f"{library}_NUM_THREADS": str(threads) for library in ("OMP", "OPENBLAS", "MKL")
+        }
+        self._child: subprocess.Popen[bytes] | None = None
+        self._key: str | None = None
+
+    def run(self, call: Call, key: str | None, instance: Any) -> Any:
+        try:
+            if self._child is None:
+                self._start()
+            if key != self._key:
+                self._connection.send(("instance", instance))
+                self._key = key
+            self._connection.send(("call", call))
+            return self._await(call.limits or Limits())
+        except (EOFError, OSError):
+            return Lost(f"its process {self._ending()}")
+
+    def stop(self) -> None:
+        if self._child is not None:
+            stop_helper(self._child)
+            self._connection.close()
+            self._child = None
+
+    def _start(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            # Its output goes to stderr, so that a solver's prints cannot spoil `--json`.
+            module = "flpbench.campaign.executors.child"
+            self._child = start_helper(
+                module,
+                str(theirs.fileno()),
+                pass_fds=[theirs.fileno()],
+                stdout=2,
+                env=self._environment,
+            )
+        self._connection = Connection(ours.detach())
+        self._family = [psutil.Process(self._child.pid)]
+        self._key = None
+
+    def _await(self, limits: Limits) -> Any:
+        started, cpu_before, solution, trace = None, 0.0, None, []
+        last_poll, num_polls = time.monotonic(), 0
+        while True:
+            if self._connection.poll(POLL_SECONDS):
+                kind, *payload = self._connection.recv()
+                if kind == "done":
+                    self._retire_if_bloated(limits)
+                    return payload[0]
+                if kind == "incumbent":
+                    trace.append((payload[0], payload[1]))
+                    solution = payload[2]
+                else:
+                    started, cpu_before = (time.monotonic(), payload[0]) if payload else (None, 0.0)
+            if started is None or (now := time.monotonic()) - last_poll < POLL_SECONDS:
+                continue
+            last_poll, num_polls = now, num_polls + 1
+            late = limits.seconds is not None and now - started > limits.seconds
+            large = limits.megabytes is not None and self._megabytes(num_polls) > limits.megabytes
+            if late or large:
+                cause = (
+                    f"killed above the memory limit of {limits.megabytes:g} MB"
+                    if large
+                    else f"killed after {limits.seconds:g} s, the time limit and its grace"
+                )
+                cpu_seconds = self._kill() - cpu_before
+                return Killed(cause, large, now - started, cpu_seconds, solution, trace, machine())
+
+    def _megabytes(self, num_polls: int = 1) -> float:
+        total = 0
+        with suppress(psutil.Error):
+            if num_polls % POLLS_PER_LISTING == 0:
+                self._family[1:] = self._descendants()
+        for process in self._family:
+            with suppress(psutil.Error):
+                total += process.memory_info().rss
+        return total / 2**20
+
+    def _descendants(self) -> list[psutil.Process]:
+        # The oldest is the helper's own watcher.
+        return sorted(self._family[0].children(recursive=True), key=psutil.Process.create_time)[1:]
+
+    def _retire_if_bloated(self, limits: Limits) -> None:
+        """Memory that one run left behind must not count against the next."""
+        if limits.megabytes is not None and self._megabytes() > 0.9 * limits.megabytes:
+            self.stop()
+
+    def _kill(self) -> float:
+        """Returns the CPU time used."""
+        used = 0.0
+        with suppress(psutil.Error):
+            used = sum(self._family[0].cpu_times()[:2])
+            for process in self._descendants():
+                used += sum(process.cpu_times()[:2])
+                process.kill()
+        self.stop()
+        return used
+
+    def _ending(self) -> str:
+        child = self._child
+        if child is None:
+            return "could not be started"
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(1)
+        self.stop()
+        if child.returncode >= 0:
+            return f"exited with status {child.returncode}"
+        return f"was ended by signal {-child.returncode} ({signal.strsignal(-child.returncode)})"

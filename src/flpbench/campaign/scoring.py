@@ -1,0 +1,123 @@
+"""Checks and simulates solutions, on a worker."""
+
+import json
+import math
+from dataclasses import replace
+from typing import Any
+
+from flpbench.campaign.grid import Case
+from flpbench.campaign.outcome import Outcome, failure, to_json
+from flpbench.core.arrays import as_text
+from flpbench.core.errors import InputError, InvalidSolution
+from flpbench.core.registry import get_problem
+from flpbench.core.seeds import Purpose, generator, new_key
+from flpbench.core.solver import OPTIMALITY_TOLERANCE, Result
+from flpbench.simulation.statistics import Batch, batch_size, simulate
+
+MAX_TRACE_POINTS = 200
+MAX_CONFIGURED = 8
+
+_configured: dict[str, tuple[str, Any]] = {}
+
+
+def score_all(
+    instance: Any,
+    cases: list[Case],
+    stochastic: bool,
+    result: Result,
+    trace: list[tuple[float, float]],
+    seed: int,
+) -> list[Outcome]:
+    outcomes = []
+    for case in cases:
+        try:
+            target = configured(instance, case)
+            # A bound and a trace hold only for the objective that the solver saw.
+            if stochastic or get_problem(case.problem).nominal(target) is target:
+                outcome = _score(target, case, result, seed)
+                outcome.trace = _thinned(trace)
+            else:
+                outcome = _score(target, case, replace(result, bound=None), seed)
+        except Exception as error:
+            outcome = failure(error)
+        outcomes.append(outcome)
+    return outcomes
+
+
+def sample(instance: Any, case: Case, solution: Any, key: int, first: int, count: int) -> Batch:
+    simulation = get_problem(case.problem).simulation(configured(instance, case), solution)
+    assert simulation is not None
+    return simulation.sample(key, first, count)
+
+
+def configured(instance: Any, case: Case) -> Any:
+    key = f"{case.key}{sorted(case.prepared)}"
+    if key not in _configured:
+        stale = [k for k, (owner, _) in _configured.items() if owner != case.instance_key]
+        for old in stale or list(_configured)[: 1 - MAX_CONFIGURED]:
+            del _configured[old]
+        problem = get_problem(case.problem)
+        target = problem.configure(instance, case.settings, case.uncertainty, case.prepared)
+        _configured[key] = (case.instance_key, target)
+    return _configured[key][1]
+
+
+def scoring_key(seed: int) -> int:
+    """The same for all solvers, so that they are compared on common random numbers."""
+    return new_key(generator(seed, Purpose.SCORING))
+
+
+def _score(target: Any, case: Case, result: Result, seed: int) -> Outcome:
+    problem, bound = (
+        get_problem(case.problem),
+        None if result.bound is None else float(result.bound),
+    )
+    metrics = json.loads(to_json(dict(result.metrics)))
+    if result.solution is None:
+        if bound == math.inf:
+            return Outcome(
+                "infeasible", result.note or "proved to have no solution", metrics=metrics
+            )
+        return Outcome(
+            "timeout", result.note or "no solution was found", bound=_finite(bound), metrics=metrics
+        )
+
+    solution = result.solution
+    try:
+        solution = (
+            problem.decode(target, json.loads(to_json(solution)))
+            if isinstance(solution, dict)
+            else solution
+        )
+        score = problem.check(target, solution)
+    except (InputError, AttributeError) as error:
+        raise InvalidSolution(f"not a {problem.name} solution: {error}") from None
+    outcome = Outcome("feasible", None, score.objective, metrics=metrics | score.metrics)
+    outcome.solution = to_json(problem.encode(target, solution))
+    if score.objective is not None and bound is not None:
+        slack = OPTIMALITY_TOLERANCE * max(abs(score.objective), score.scale)
+        if bound > score.objective + slack:
+            raise InvalidSolution(
+                f"the claimed bound {as_text(bound)} is above the "
+                f"solution's cost {as_text(score.objective)}"
+            )
+        outcome.bound = _finite(min(bound, score.objective))
+        if bound >= score.objective - slack:
+            outcome.status = "optimal"
+
+    replications = getattr(case.uncertainty, "replications", 0)
+    if replications >= 2 and (simulation := problem.simulation(target, solution)) is not None:
+        if replications <= (size := batch_size(simulation.draws_per_replication)):
+            outcome.add_risk(simulate(simulation, scoring_key(seed), replications))
+        else:
+            outcome.to_simulate = (solution, size)
+    return outcome
+
+
+def _thinned(trace: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    step = math.ceil(len(trace) / MAX_TRACE_POINTS)
+    return trace if step <= 1 else [*trace[:-1:step], trace[-1]]
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None

@@ -1,0 +1,1 @@
+"""Mirrors a results folder into MLflow."""

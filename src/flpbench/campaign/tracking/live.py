@@ -1,0 +1,88 @@
+"""Keeps MLflow current while a campaign runs, without slowing it."""
+
+import logging
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flpbench.campaign.config import CampaignConfig
+from flpbench.campaign.executors.lifetime import start_helper, stop_helper
+from flpbench.campaign.results import Results
+from flpbench.campaign.tracking.client import without_password
+
+if TYPE_CHECKING:
+    from flpbench.campaign.tracking.mirror import Mirror
+
+log = logging.getLogger(__name__)
+
+_URI = "FLPBENCH_TRACKING_URI"
+
+
+def tracking_uri(config: CampaignConfig) -> str | None:
+    """None if the campaign is not tracked. Shards are not: `flpbench merge` tracks the whole."""
+    return config.tracking.uri if config.tracking.name == "mlflow" and not config.shard else None
+
+
+@contextmanager
+def forgiving(uri: str) -> Iterator[None]:
+    """Turn a tracking failure into a warning."""
+    try:
+        yield
+    except Exception as error:
+        cause = without_password(f"{uri}: {' '.join(str(error).split())[:300]}")
+        log.warning(
+            "MLflow tracking failed at %s\nNo result is lost; the next run catches up.", cause
+        )
+
+
+def sync(uri: str, results: Results, per_seed: bool, complete_only: bool = False) -> "Mirror":
+    from flpbench.campaign.tracking.mirror import Mirror
+
+    mirror = Mirror(uri, results.name)
+    mirror.sync(results, per_seed, complete_only)
+    return mirror
+
+
+class LiveTracker:
+    """Syncs the finished cells now and then, in a helper process of the lowest priority."""
+
+    def __init__(self, config: CampaignConfig, folder: Path) -> None:
+        self._uri, self._settings, self._folder = tracking_uri(config), config.tracking, folder
+        self._helper: subprocess.Popen[bytes] | None = None
+        self._num_sent = self._num_synced = 0
+        self._due = time.monotonic() + config.tracking.interval
+
+    def __enter__(self) -> "LiveTracker":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._helper is not None:
+            stop_helper(self._helper)
+
+    def maintain(self, num_rows: int) -> None:
+        now = time.monotonic()
+        if self._helper is not None and self._helper.poll() is not None:
+            self._num_synced = self._num_sent if self._helper.returncode == 0 else 0
+            stop_helper(self._helper)
+            self._helper = None
+            self._due = now + self._settings.interval
+        elif (
+            self._helper is None and self._uri and now >= self._due and num_rows > self._num_synced
+        ):
+            self._num_sent = num_rows
+            arguments = (str(self._folder), str(int(self._settings.per_seed)))
+            self._helper = start_helper(__name__, *arguments, env={_URI: self._uri})
+
+
+def main() -> None:
+    os.nice(19)
+    uri = os.environ[_URI]
+    with forgiving(uri):
+        sync(uri, Results(sys.argv[1]), per_seed=sys.argv[2] == "1", complete_only=True)
+        return
+    sys.exit(1)
