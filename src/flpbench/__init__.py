@@ -1,0 +1,50 @@
+"""A benchmark-campaign runner for facility location.
+
+The names below are the public API. Each is imported on first use, so that `import flpbench` and
+`flpbench --help` stay quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from flpbench.core.version import VERSION
+
+if TYPE_CHECKING:
+    from pydantic import Field as Field
+
+    from flpbench.api import Run as Run
+    from flpbench.api import check as check
+    from flpbench.api import load_instance as load_instance
+    from flpbench.api import read_results as read_results
+    from flpbench.api import run_campaign as run_campaign
+    from flpbench.api import solve as solve
+    from flpbench.core.budget import Budget as Budget
+    from flpbench.core.errors import InputError as InputError
+    from flpbench.core.errors import Skip as Skip
+    from flpbench.core.params import Parameters as Parameters
+    from flpbench.core.solver import Result as Result
+    from flpbench.core.solver import solver as solver
+    from flpbench.problems.uflp.instance import UflpInstance as UflpInstance
+
+__version__ = VERSION
+
+_HOMES = {
+    "pydantic": ["Field"],
+    "flpbench.api": ["Run", "check", "load_instance", "read_results", "run_campaign", "solve"],
+    "flpbench.core.budget": ["Budget"],
+    "flpbench.core.errors": ["InputError", "Skip"],
+    "flpbench.core.params": ["Parameters"],
+    "flpbench.core.solver": ["Result", "solver"],
+    "flpbench.problems.uflp.instance": ["UflpInstance"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'flpbench' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return ["__version__", *sorted(name for names in _HOMES.values() for name in names)]

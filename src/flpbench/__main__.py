@@ -1,0 +1,5 @@
+import sys
+
+from flpbench.cli.main import main
+
+sys.exit(main())

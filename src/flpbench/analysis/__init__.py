@@ -1,0 +1,1 @@
+"""Summaries, designs and statistical tests: tables in, tables out."""

@@ -1,0 +1,186 @@
+"""Compares solvers over instances (Demšar 2006; Benavoli, Corani & Mangili 2016)."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from flpbench.campaign.rows import FAILED, SOLVED
+from flpbench.core.arrays import Floats
+from flpbench.core.errors import InputError
+
+METRICS = ("gap_pct", "cpu_seconds", "seconds")
+MAX_VARIANTS = 100
+# Scores that differ by less are equal up to rounding error.
+DECIMALS = 7
+_CASE = ["instance_digest", "settings", "level"]
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Wins, and negative differences, favour `first`."""
+
+    first: str
+    second: str
+    wins: int
+    ties: int
+    losses: int
+    median_difference: float | None
+    rank_biserial: float
+    p: float
+    p_holm: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    metric: str
+    alpha: float
+    # Instances × variants; infinite where a run failed.
+    scores: pd.DataFrame
+    mean_ranks: pd.Series
+    friedman_p: float | None
+    pairs: list[Pair]
+    warnings: list[str]
+
+    def differ(self, pair: Pair) -> bool:
+        return pair.p_holm < self.alpha and (
+            self.friedman_p is None or self.friedman_p < self.alpha
+        )
+
+    def cliques(self) -> list[tuple[int, int]]:
+        """The longest stretches, in order of rank, within which no two variants differ."""
+        names = list(self.mean_ranks.index)
+        apart = {frozenset((pair.first, pair.second)) for pair in self.pairs if self.differ(pair)}
+        found: list[tuple[int, int]] = []
+        for first in range(len(names)):
+            last = first
+            while last + 1 < len(names) and not any(
+                frozenset((name, names[last + 1])) in apart for name in names[first : last + 1]
+            ):
+                last += 1
+            if last > first and (not found or last > found[-1][1]):
+                found.append((first, last))
+        return found
+
+
+def instance_scores(runs: pd.DataFrame, metric: str = "gap_pct") -> tuple[pd.DataFrame, int]:
+    """One score per instance and variant, and the number of cases that not every variant ran.
+
+    Seeds, levels and settings of an instance are averaged: they are not independent evidence.
+    """
+    runs = runs[runs.status != "skipped"]
+    values = runs[metric if metric != "gap_pct" else "objective"].where(runs.status.isin(SOLVED))
+    if metric == "gap_pct":
+        # Campaigns may have different references, so all are measured against the lowest.
+        cases = [runs[key] for key in _CASE]
+        reference = (
+            runs.reference.groupby(cases)
+            .transform("min")
+            .fillna(values.groupby(cases).transform("min"))
+        )
+        values = 100 * (values - reference) / reference.abs().replace(0, 1)
+    keys = [runs[key] for key in (*_CASE, "variant")]
+    means = (
+        values.groupby(keys)
+        .mean()
+        .mask(runs.status.isin(FAILED).groupby(keys).any(), np.inf)
+        .unstack("variant")
+    )
+    common = means.dropna()
+    scores = common.groupby("instance_digest").agg(lambda column: column.to_numpy().mean())
+    names = runs.drop_duplicates("instance_digest").set_index("instance_digest").instance
+    return scores.rename(index=names).round(DECIMALS), len(means) - len(common)
+
+
+def compare(runs: pd.DataFrame, metric: str = "gap_pct", alpha: float = 0.05) -> Comparison:
+    from scipy import stats
+    from statsmodels.stats.multitest import multipletests
+
+    if not 2 <= (count := runs[runs.status != "skipped"].variant.nunique()) <= MAX_VARIANTS:
+        raise InputError(
+            f"a comparison needs from 2 to {MAX_VARIANTS} solvers or settings; found {count}"
+        )
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha={alpha}: it must lie between 0 and 1")
+    scores, num_left_out = instance_scores(runs, metric)
+    if scores.empty:
+        raise InputError(
+            "there is no instance that all solvers ran with the same content, settings and level"
+        )
+    ranks = scores.rank(axis=1)
+    mean_ranks = ranks.mean().sort_values(kind="stable")
+    friedman_p = None
+    if count > 2:
+        all_tied = (ranks.nunique(axis=1) == 1).all()
+        friedman_p = 1.0 if all_tied else float(stats.friedmanchisquare(*ranks.to_numpy().T).pvalue)
+
+    names = list(combinations(mean_ranks.index, 2))
+    differences = [score_differences(scores[first], scores[second]) for first, second in names]
+    tests = [signed_rank_test(each) for each in differences]
+    adjusted = multipletests([p for p, _ in tests], method="holm")[1]
+    pairs = [
+        Pair(
+            *pair,
+            int((d < 0).sum()),
+            int((d == 0).sum()),
+            int((d > 0).sum()),
+            _finite_median(d),
+            effect,
+            p,
+            float(holm),
+        )
+        for pair, d, (p, effect), holm in zip(names, differences, tests, adjusted, strict=True)
+    ]
+    return Comparison(
+        metric,
+        alpha,
+        scores,
+        mean_ranks,
+        friedman_p,
+        pairs,
+        _warnings(runs, scores, num_left_out, len(pairs), alpha),
+    )
+
+
+def score_differences(first: pd.Series, second: pd.Series) -> Floats:
+    return np.asarray((first - second).fillna(0.0).round(DECIMALS), dtype=float)
+
+
+def signed_rank_test(differences: Floats) -> tuple[float, float]:
+    """Wilcoxon's two-sided p-value without the ties, and the rank-biserial correlation."""
+    from scipy import stats
+
+    if len(nonzero := differences[differences != 0]) == 0:
+        return 1.0, 0.0
+    signed = np.sign(nonzero) * stats.rankdata(np.abs(nonzero))
+    return float(stats.wilcoxon(signed).pvalue), float(signed.sum() / np.abs(signed).sum())
+
+
+def _finite_median(differences: Floats) -> float | None:
+    finite = differences[np.isfinite(differences)]
+    return float(np.median(finite)) if len(finite) else None
+
+
+def _warnings(
+    runs: pd.DataFrame, scores: pd.DataFrame, num_left_out: int, num_pairs: int, alpha: float
+) -> list[str]:
+    found = []
+    if len(models := runs.cpu_model.dropna().unique()) > 1:
+        found.append(
+            f"The runs come from different CPUs ({'; '.join(models)}): times, "
+            "and gaps under a time limit, are not comparable."
+        )
+    for limit in ("time_limit", "memory_limit"):
+        if len(values := runs[limit].unique()) > 1:
+            listed = ", ".join("none" if pd.isna(value) else f"{value:g}" for value in values)
+            found.append(f"The runs have different values of {limit} ({listed}).")
+    if num_left_out:
+        found.append(f"{num_left_out} cases are left out, since not every solver ran them.")
+    if np.isinf(scores.to_numpy()).any():
+        found.append("A solver with a failed run on an instance ranks last on that instance.")
+    if num_pairs * 2.0 ** (1 - len(scores)) >= alpha:
+        found.append(
+            f"With {len(scores)} instances no difference can be significant at α = {alpha:g}."
+        )
+    return found

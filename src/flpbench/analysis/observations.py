@@ -1,0 +1,43 @@
+"""Reads anyone's table of experimental results."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from flpbench.core.errors import InputError
+from flpbench.core.tables.numbers import is_numeric, read_numbers
+from flpbench.core.tables.read import read_table
+from flpbench.core.tables.table import Dialect, as_objects
+
+MISSING = {"na", "n/a", "nan", "#n/a", "null", "none"}
+
+
+def read_observations(
+    path: Path, responses: list[str], factors: list[str], dialect: Dialect, sheet: str | None = None
+) -> pd.DataFrame:
+    """The columns under the names asked for.
+
+    A response may be missing; a factor's level may not.
+    """
+    table = read_table(path, [*responses, *factors], dialect, sheet)
+    positions = {name: table.require(name) for name in (*responses, *factors)}
+    columns = list(table.columns)
+    for column in (
+        positions[name] for name in responses if columns[positions[name]].dtype == object
+    ):
+        columns[column] = as_objects(
+            [None if str(cell).strip().lower() in MISSING else cell for cell in columns[column]]
+        )
+    table = replace(table, columns=columns)
+
+    data = pd.DataFrame({name: table.text(positions[name]) for name in factors})
+    data[responses] = read_numbers(table, [positions[name] for name in responses], allow_empty=True)
+    for name in factors:
+        if is_numeric(table, positions[name]):
+            try:
+                data[name] = read_numbers(table, [positions[name]])[:, 0]
+            except InputError:
+                # Levels only need telling apart, which their spelling does too.
+                continue
+    return data

@@ -1,0 +1,46 @@
+"""The papers' results, to stand beside ours."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from flpbench.campaign.results import Results
+
+
+def with_published(summary: pd.DataFrame, results: Results) -> pd.DataFrame:
+    """Add `published`, `published_gap` and `published_by`, where instance and model are a paper's.
+
+    A solver stands beside its own published figure, and else beside the best one.
+    """
+    table = pd.read_csv(Path(__file__).with_name("published.csv"))
+    names = {
+        key: results.document(f"instances/{key}", {}).get("catalogue_names", [])
+        for key in summary.instance_digest.unique()
+    }
+    by_case = dict(list(table.groupby(["instance", "level"])))
+    found = []
+    for line in summary.itertuples():
+        rows = next(
+            (
+                by_case[key]
+                for name in names[line.instance_digest]
+                if (key := (name, line.level)) in by_case
+            ),
+            table[:0],
+        )
+        rows = rows[rows.settings.map(json.loads) == _model(line.settings)] if len(rows) else rows
+        own = rows[rows.solver == line.solver]
+        best = (own if len(own) else rows).nsmallest(1, "objective")
+        found.append(
+            (best.objective.iloc[0], best.label.iloc[0]) if len(best) else (float("nan"), None)
+        )
+    added = pd.DataFrame(found, columns=["published", "published_by"], index=summary.index)
+    gaps = 100 * (added.published.astype(float) / summary.reference - 1)
+    return summary.join(added.assign(published_gap=gaps))
+
+
+def _model(settings: str) -> dict[str, object]:
+    """The settings without those that leave the objective as it is."""
+    incidental = ("uncertainty.replications", "uncertainty.scoring")
+    return {key: value for key, value in json.loads(settings).items() if key not in incidental}

@@ -1,0 +1,33 @@
+"""Run a factorial design as a campaign, then analyse its variance."""
+
+import argparse
+
+from flpbench.cli import common
+from flpbench.cli.anova import print_anovas
+from flpbench.cli.run import print_grid
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("design", help="a shipped design's name, or a YAML file")
+    common.add_overrides(parser)
+    parser.add_argument("--dry-run", action="store_true", help="list the design and its aliases")
+
+
+def run(options: argparse.Namespace) -> int:
+    from flpbench.studies.doe import plan_design, run_design
+
+    plan = plan_design(options.design, common.overrides(options))
+    if plan.design.resolution is not None:
+        print(f"A fraction of resolution {plan.design.resolution}. Aliases up to three factors:")
+        print("\n".join(f"  {chain}" for chain in plan.design.aliases or ["none"]), end="\n\n")
+    if options.dry_run:
+        print_grid(plan.grid)
+        return 0
+    with common.solver_output_to_stderr():
+        results, counts, experiment = run_design(plan)
+    for note in experiment.notes:
+        print(note)
+    if experiment.recommendation is not None:
+        print_anovas(experiment.anovas, experiment.recommendation)
+    common.print_where(results.folder, plan.grid.config)
+    return int(counts.failed > 0)

@@ -1,0 +1,110 @@
+"""Show what is available."""
+
+import argparse
+from collections import Counter
+from fnmatch import fnmatchcase
+from typing import Any
+
+from flpbench.cli import common
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("what", nargs="?", choices=list(_LISTS), help="default: an overview")
+    parser.add_argument("pattern", nargs="?", default="*", help="a glob on the names")
+
+
+def run(options: argparse.Namespace) -> int:
+    for name in [options.what] if options.what else ["campaigns", "solvers", "instances"]:
+        print(name.upper())
+        _LISTS[name](options.pattern, options.what is not None)
+        print()
+    return 0
+
+
+def _campaigns(pattern: str, detailed: bool) -> None:
+    from flpbench.campaign.compose import shipped_campaigns
+    from flpbench.core.yaml_file import read_mapping
+
+    files = {
+        name: read_mapping(path)
+        for name, path in shipped_campaigns().items()
+        if fnmatchcase(name, pattern)
+    }
+    commands = {
+        name: "doe" if "factors" in keys else "tune" if "space" in keys else "run"
+        for name, keys in files.items()
+    }
+    common.print_facts(
+        {f"  {commands[name]} {name}": keys["description"] for name, keys in files.items()}
+    )
+
+
+def _problems(pattern: str, detailed: bool) -> None:
+    from flpbench.core.registry import get_problem, problem_names
+
+    for problem in (get_problem(name) for name in problem_names() if fnmatchcase(name, pattern)):
+        print(f"  {problem.name}: {problem.__doc__}")
+        _print_parameters({"problem.": problem.settings, "uncertainty.": problem.uncertainty})
+
+
+def _solvers(pattern: str, detailed: bool) -> None:
+    from flpbench.core.registry import SolverRef, problem_names, solver_names
+
+    for problem in problem_names():
+        for name in solver_names(problem):
+            if fnmatchcase(name, pattern) or problem == pattern:
+                solver = SolverRef(problem, name).load()
+                print(f"  {problem:<11}  {name:<12}  {solver.summary}")
+                if detailed:
+                    _print_parameters({"solver.": solver.params})
+
+
+def _instances(pattern: str, detailed: bool) -> None:
+    from flpbench.instances import catalogue
+    from flpbench.instances.generators import GENERATORS
+
+    entries = [
+        entry
+        for entry in catalogue.entries()
+        if fnmatchcase(entry.name, pattern) or entry.family == pattern
+    ]
+    if detailed:
+        for entry in entries:
+            settings = "".join(f" {key}={value}" for key, value in entry.settings.items())
+            value = (
+                f"{'optimum' if entry.proven else 'best known'} "
+                f"{entry.best_known:.12g} ({entry.source})"
+                if entry.best_known
+                else "no known value"
+            )
+            print(f"  {entry.name:<26}  {entry.problem}{settings}  {value}")
+    else:
+        families = Counter(
+            (problem, family)
+            for problem, family, _ in dict.fromkeys((e.problem, e.family, e.name) for e in entries)
+        )
+        for (problem, family), count in families.items():
+            print(f"  {problem:<11}  {family}/* ({count})")
+    for generator in GENERATORS.values():
+        if fnmatchcase(generator.template, pattern):
+            print(f"  {generator.problem:<11}  {generator.template}: {generator.summary}")
+
+
+def _print_parameters(schemas: dict[str, Any]) -> None:
+    common.print_facts(
+        {
+            (
+                f"      {prefix}{name}={'(required)' if field.is_required() else field.default}"
+            ): field.description or ""
+            for prefix, schema in schemas.items()
+            for name, field in schema.model_fields.items()
+        }
+    )
+
+
+_LISTS = {
+    "campaigns": _campaigns,
+    "problems": _problems,
+    "solvers": _solvers,
+    "instances": _instances,
+}

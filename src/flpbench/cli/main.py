@@ -1,0 +1,99 @@
+"""The `flpbench` command. A command's module imports heavy libraries only when it runs."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from importlib import import_module
+from types import FrameType
+
+from flpbench.core.errors import CampaignError, InputError, InvalidSolution
+from flpbench.core.version import VERSION
+
+COMMANDS = {
+    "run": "run or resume a campaign",
+    "solve": "solve one instance",
+    "check": "check and price a solution",
+    "simulate": "draw a solution's risk profile",
+    "frontier": "trace the trade-off between expected cost and risk",
+    "doe": "run a factorial design, then its ANOVA",
+    "anova": "analyse the variance of any table",
+    "tune": "search for good solver parameters",
+    "compare": "compare solvers with statistical tests",
+    "report": "write a campaign's HTML report, tables and figures",
+    "status": "show how far a campaign is",
+    "merge": "merge shards or other results folders",
+    "ui": "start the MLflow UI",
+    "list": "show the campaigns, problems, solvers and instances",
+}
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which stops a command as Ctrl-C does."""
+
+
+def main(arguments: list[str] | None = None) -> int:
+    words = sys.argv[1:] if arguments is None else arguments
+    name = _top_parser().parse_args(words[:1]).command
+    command = import_module(f"flpbench.cli.{name.replace('list', 'listing')}")
+    parser = argparse.ArgumentParser(prog=f"flpbench {name}", description=command.__doc__)
+    command.add_arguments(parser)
+    options = parser.parse_intermixed_args(words[1:])
+
+    _log_to_stderr()
+    signal.signal(signal.SIGTERM, _terminate)
+    try:
+        status: int = command.run(options)
+        sys.stdout.flush()
+    except (InputError, CampaignError, InvalidSolution) as error:
+        print(f"flpbench: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt as interrupt:
+        resumable = " Finished runs are stored; the same command goes on from here." * (
+            name in ("run", "doe", "tune")
+        )
+        print(f"flpbench: stopped.{resumable}", file=sys.stderr)
+        return 128 + (signal.SIGTERM if isinstance(interrupt, Terminated) else signal.SIGINT)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        print(f"flpbench: {error.filename or name}: {error.strerror or error}", file=sys.stderr)
+        return 2
+    return status
+
+
+def _top_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="flpbench",
+        description="Benchmark campaigns for facility location.",
+        epilog=(
+            "Start with `flpbench run quickstart`. Exit status: "
+            "0 done, 1 a run failed, 2 bad input."
+        ),
+    )
+    parser.add_argument("--version", action="version", version=f"flpbench {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    return parser
+
+
+class _StderrHandler(logging.Handler):
+    """Looks `sys.stderr` up for each message, since the progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(
+            "warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr
+        )
+
+
+def _log_to_stderr() -> None:
+    log = logging.getLogger("flpbench")
+    log.handlers, log.propagate = [_StderrHandler()], False
+    log.setLevel(logging.INFO)
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    raise Terminated

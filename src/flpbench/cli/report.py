@@ -1,0 +1,21 @@
+"""Write DIR/report.html, and its tables and figures as files in DIR/report/."""
+
+import argparse
+from pathlib import Path
+
+from flpbench.cli import common
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folder", type=Path, metavar="DIR", help="a results folder, finished or not"
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    from flpbench.campaign.results import Results
+    from flpbench.report.campaign_report import write_report
+
+    path = write_report(Results.existing(options.folder), export=True)
+    common.print_facts({"Report": path, "Tables and figures": path.with_suffix("")})
+    return 0

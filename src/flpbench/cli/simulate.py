@@ -1,0 +1,51 @@
+"""Draw the Monte Carlo risk profile of a solution. `replications=` sets its length."""
+
+import argparse
+
+from flpbench.cli import check, common
+
+DEFAULT_REPLICATIONS = 100_000
+
+add_arguments = check.add_arguments
+
+
+def run(options: argparse.Namespace) -> int:
+    import sys
+
+    from flpbench.campaign.single import SingleRun
+
+    keys = common.overrides(options)
+    replications = keys.pop(
+        "replications", keys.get("uncertainty.replications", DEFAULT_REPLICATIONS)
+    )
+    if isinstance(replications, float) and replications.is_integer():
+        replications = int(replications)
+    single = SingleRun(options.instance, keys)
+    profile = single.simulate(options.solution, replications)
+    if single.case.uncertainty.level == 0:
+        print("warning: uncertainty.level is 0, so the cost does not vary.", file=sys.stderr)
+    if options.json:
+        common.print_json(profile)
+        return 0
+    names = {
+        "std": "Standard deviation",
+        "stderr": "Standard error",
+        "var_95": "VaR 95%",
+        "cvar_95": "CVaR 95%",
+    }
+    plain = {name: value for name, value in profile.items() if not isinstance(value, dict | list)}
+    common.print_facts(
+        {
+            **{
+                names.get(name, name.replace("_", " ").capitalize()): value
+                for name, value in plain.items()
+            },
+            "95% interval of the mean": "{:,.10g} to {:,.10g}".format(*profile["interval_95"]),
+            "Mean in closed form": profile["metrics"].get("expected_cost"),
+            **{
+                f"Quantile {float(share):.0%}": value
+                for share, value in profile["quantiles"].items()
+            },
+        }
+    )
+    return 0

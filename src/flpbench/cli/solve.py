@@ -1,0 +1,83 @@
+"""Solve one instance, without Ray or MLflow."""
+
+import argparse
+from typing import Any
+
+from flpbench.cli import common
+
+MAX_IDS_SHOWN = 60
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_instance(parser)
+    common.add_overrides(parser)
+    common.add_json(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    from flpbench.campaign.single import SingleRun
+    from flpbench.core.errors import InputError
+
+    single = SingleRun(options.instance, common.overrides(options), guarded=True)
+    with common.solver_output_to_stderr():
+        row = single.solve()
+    if row["status"] == "skipped":
+        raise InputError(row["error"])
+    return print_row(row, options.json)
+
+
+def print_row(row: dict[str, Any], as_json: bool) -> int:
+    """Returns the exit status."""
+    import sys
+
+    from flpbench.campaign.rows import SOLVED
+
+    if as_json:
+        common.print_json(row)
+    else:
+        _describe(row)
+    if row["error"]:
+        print(f"flpbench: {row['status']}: {row['error']}", file=sys.stderr)
+    return int(row["status"] not in SOLVED)
+
+
+def _describe(row: dict[str, Any]) -> None:
+    import pandas as pd
+
+    from flpbench.report.solution_sections import SCENARIO_COLUMNS
+    from flpbench.report.tables import Table
+
+    metrics, gap, certified = row["metrics"], row["gap_pct"], row["certified_gap_pct"]
+    plain = {
+        name: value
+        for name, value in metrics.items()
+        if not isinstance(value, dict | list) and name != "traceback"
+    }
+    opened = [str(name) for name in (row["solution"] or {}).get("open", [])]
+    more = f", and {len(opened) - MAX_IDS_SHOWN} more" * (len(opened) > MAX_IDS_SHOWN)
+    risk = metrics.get("risk")
+    common.print_facts(
+        {
+            "Instance": f"{row['instance']} ({row['problem']})",
+            "Solver": row["solver"],
+            "Status": row["status"],
+            "Objective": row["objective"],
+            "Standard error": row["objective_stderr"],
+            "Lower bound": row["bound"],
+            "Certified gap": None if certified is None else f"{certified:z.4f}%",
+            "Gap": None
+            if gap is None
+            else f"{gap:z.4f}% to the {row['reference_kind']}, {row['reference']:,.10g}",
+            "Time": None if row["seconds"] is None else f"{row['seconds']:.3f} s",
+            **{name.replace("_", " ").capitalize(): value for name, value in plain.items()},
+            "Risk": risk
+            and f"standard deviation {risk['std']:,.6g}, CVaR 95% {risk['cvar_95']:,.8g}",
+            "Open": ", ".join(opened[:MAX_IDS_SHOWN]) + more or None,
+        }
+    )
+    if "scenarios" in metrics:
+        common.print_table(
+            Table.of(
+                "scenarios", "\nScenarios", pd.DataFrame(metrics["scenarios"]), SCENARIO_COLUMNS
+            )
+        )

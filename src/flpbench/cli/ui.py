@@ -1,0 +1,122 @@
+"""Start the MLflow UI on loopback. Results folders that are named are loaded into it first."""
+
+import argparse
+import os
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+from flpbench.core.errors import CampaignError, InputError
+
+HOST = "127.0.0.1"
+START_SECONDS = 180
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "words", nargs="*", default=[], metavar="DIR | key=value", help="such as tracking.uri=…"
+    )
+    parser.add_argument("--port", type=int, help="default: 5000, or a free one if that is taken")
+    parser.add_argument(
+        "--load-only", action="store_true", help="load the folders, and start no server"
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    from flpbench.campaign.compose import compose
+    from flpbench.campaign.overrides import parse_overrides
+    from flpbench.campaign.results import Results
+    from flpbench.campaign.tracking.client import (
+        connect,
+        database_file,
+        runs_link,
+        without_password,
+    )
+    from flpbench.campaign.tracking.live import sync
+
+    settings = [word for word in options.words if "=" in word and not Path(word).exists()]
+    tracking = compose({}, parse_overrides(settings)).config.tracking
+    folders = [Results.existing(word) for word in options.words if word not in settings]
+    if (uri := tracking.uri) is None:
+        raise InputError("tracking=none has no UI")
+    if not folders and (database := database_file(uri)) and not database.exists():
+        raise InputError(
+            f"{database}: no MLflow database yet; run a campaign, or name a results folder"
+        )
+    try:
+        for results in folders:
+            sync(uri, results, tracking.per_seed)
+        experiments = {
+            each.name: each.experiment_id
+            for each in connect(uri).search_experiments()
+            if each.name != "Default"
+        }
+    except Exception as error:
+        raise CampaignError(
+            without_password(f"{uri}: {' '.join(str(error).split())[:300]}")
+        ) from None
+    if options.load_only:
+        return 0
+
+    remote = uri.startswith(("http://", "https://"))
+    server = without_password(uri) if remote else f"http://{HOST}:{_free_port(options.port)}"
+    links = (
+        "\n".join(f"{name}: {runs_link(server, number)}" for name, number in experiments.items())
+        or server
+    )
+    if remote:
+        print(links)
+        return 0
+    return _serve(uri, int(server.rpartition(":")[2]), links)
+
+
+def _serve(uri: str, port: int, links: str) -> int:
+    from tempfile import TemporaryFile
+
+    from flpbench.campaign.executors.lifetime import start_helper, stop_helper
+    from flpbench.campaign.tracking.client import absolute_uri
+
+    with TemporaryFile() as log:
+        environment = {"MLFLOW_BACKEND_STORE_URI": absolute_uri(uri)}
+        server = start_helper(
+            __name__, str(port), env=environment, stdout=log, stderr=subprocess.STDOUT
+        )
+        try:
+            deadline = time.monotonic() + START_SECONDS
+            while server.poll() is None and time.monotonic() < deadline and not _answers(port):
+                time.sleep(0.2)
+            if _answers(port):
+                print(f"{links}\nCtrl-C stops the server.", flush=True)
+                server.wait()
+        except KeyboardInterrupt:
+            return 0
+        finally:
+            stop_helper(server)
+        log.seek(0)
+        raise CampaignError(
+            f"the MLflow server ended:\n{log.read().decode(errors='replace')[-2000:]}"
+        )
+
+
+def main() -> None:
+    """In the helper process: become the server."""
+    import sys
+
+    options = ["--host", HOST, "--port", sys.argv[1], "--workers", "1"]
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "mlflow", "ui", *options])
+
+
+def _free_port(wanted: int | None) -> int:
+    for port in [5000, 0] if wanted is None else [wanted]:
+        try:
+            with socket.create_server((HOST, port)) as probe:
+                return int(probe.getsockname()[1])
+        except (OSError, OverflowError) as error:
+            cause = error
+    raise InputError(f"--port {wanted}: {cause}")
+
+
+def _answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0

@@ -1,0 +1,105 @@
+"""Runs a factorial design as a campaign, and analyses it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from flpbench.analysis.designs import Design, centre_point, fractional_factorial, full_factorial
+from flpbench.analysis.experiment import Experiment, analyse_experiment
+from flpbench.analysis.summary import load_runs
+from flpbench.campaign.grid import Grid, lay_out
+from flpbench.campaign.results import Results
+from flpbench.campaign.rows import RUNS
+from flpbench.campaign.runner import Counts, open_runner
+from flpbench.core.errors import InputError, unknown
+from flpbench.core.params import Parameters
+from flpbench.studies.anova_output import publish_anovas, write_anovas
+from flpbench.studies.study_file import read_study, with_settings
+from flpbench.studies.wrap_up import wrap_up
+
+# What every checker reports. A solver's own metrics are written metrics.NAME.
+RESPONSES = [*(each.name for each in RUNS if each.type == "double"), "num_open"]
+
+
+class DesignConfig(Parameters):
+    factors: dict[str, list[Any]] = Field(min_length=1)
+    blocks: int = Field(1, ge=1, le=1000)
+    responses: list[str] = Field(["gap_pct", "cpu_seconds"], min_length=1)
+    fraction: int = Field(0, ge=0)
+    generators: dict[str, str] = {}
+    centre_points: int = Field(0, ge=0, le=100)
+    order: int = Field(3, ge=1)
+    alpha: float = Field(0.05, gt=0, lt=1)
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: DesignConfig
+    design: Design
+    grid: Grid
+    # The centre point's first copy is in `grid`; further ones need seeds of their own.
+    more_centres: Grid | None
+    record: dict[str, Any]
+
+
+def plan_design(study: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]) -> Plan:
+    settings, composed = read_study(study, {"shuffle": True, **overrides}, DesignConfig)
+    factors, per_cell = settings.factors, composed.config.seeds
+    assert isinstance(per_cell, int)
+    for name, levels in factors.items():
+        if len(levels) < 2 or len(set(map(repr, levels))) != len(levels):
+            raise InputError(f"factors.{name}: expected two or more different levels")
+    for name in settings.responses:
+        if name not in RESPONSES and not name.startswith("metrics."):
+            raise unknown("response", name, RESPONSES, "responses")
+    fractional = settings.fraction or settings.generators
+    design = (
+        fractional_factorial(factors, settings.fraction, settings.generators)
+        if fractional
+        else full_factorial(factors)
+    )
+    centre = [centre_point(factors)] if settings.centre_points else []
+
+    num_seeds = settings.blocks * per_cell
+    grid = lay_out(with_settings(composed, design.points + centre, seeds=num_seeds))
+    if [len(variants) for variants in grid.variants.values()] != [len(design.points + centre)]:
+        raise InputError("a design takes one problem, and sweeps no parameter but its factors")
+    seeds = list(range(num_seeds + 1, num_seeds * settings.centre_points + 1))
+    centres = lay_out(with_settings(composed, centre, seeds=seeds or 1)) if centre else None
+    record = settings.model_dump() | {
+        "factors": list(factors),
+        "responses": [name.removeprefix("metrics.") for name in settings.responses],
+        "seeds_per_cell": per_cell,
+        "aliases": design.aliases,
+        "cells": grid.cell_ids(),
+        "centre_cells": centres.cell_ids() if centres else [],
+    }
+    return Plan(settings, design, grid, centres if seeds else None, record)
+
+
+def run_design(plan: Plan, visible: bool = True) -> tuple[Results, Counts, Experiment]:
+    with open_runner(plan.grid, visible) as runner:
+        runner.store.save("design", plan.record)
+        extra = runner.run(plan.more_centres) if plan.more_centres else Counts(0, 0, 0)
+        counts = runner.run(plan.grid)
+        results = Results(runner.store.folder)
+        runner.release_workers()
+        experiment, publish = analyse_experiment(load_runs(results), plan.record), None
+        if experiment.recommendation is not None and not plan.grid.config.shard:
+            analysis: dict[str, Any] = {
+                "folder": results.folder / "anova",
+                "anovas": experiment.anovas,
+                "recommendation": experiment.recommendation,
+            }
+            write_anovas(**analysis)
+            publish = partial(publish_anovas, **analysis)
+        wrap_up(plan.grid.config, results, publish)
+    return (
+        results,
+        Counts(counts.total + extra.total, counts.done + extra.done, counts.failed + extra.failed),
+        experiment,
+    )

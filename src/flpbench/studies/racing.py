@@ -1,0 +1,175 @@
+"""Races the settings that Optuna proposes, on the training instances.
+
+The study is seeded and sees nothing but stored rows. A resumed one therefore asks for the same
+settings in the same order, finds their rows, and goes on from where it stopped.
+"""
+
+import logging
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+from pydantic import Field
+
+from flpbench.campaign.grid import Grid, Subject
+from flpbench.campaign.rows import SOLVED
+from flpbench.campaign.runner import Runner
+from flpbench.campaign.sweeps import Variant
+from flpbench.core.errors import CampaignError, InputError
+from flpbench.core.params import Parameters, parse
+from flpbench.studies.search_space import SearchSpace
+
+log = logging.getLogger(__name__)
+
+FIRST_RUNG = 2
+
+
+class TuningConfig(Parameters):
+    space: dict[str, Any] = Field(min_length=1)
+    trials: int = Field(40, ge=1, le=100_000)
+    # CPU seconds of tuning runs, after which no new settings are tried.
+    budget: float | None = Field(None, gt=0)
+    # Points of gap that one CPU second is worth.
+    time_weight: float = Field(0.0, ge=0)
+    batch: int = Field(8, ge=1)
+    test_instances: list[str] = []
+    test_seeds: int = Field(5, ge=1)
+    sampler_seed: int = Field(0, ge=0, lt=2**32)
+
+
+class Race:
+    """Settings meet more and more (seed, instance) pairs, and the poor ones are dropped early."""
+
+    def __init__(self, runner: Runner, training: Grid, settings: TuningConfig) -> None:
+        self._runner, self._training, self._settings = runner, training, settings
+        by_size = sorted(training.subjects, key=lambda subject: subject.size)
+        self._units = [(seed, subject) for seed in training.seeds for subject in by_size]
+        doubling = (FIRST_RUNG << step for step in range(len(self._units).bit_length()))
+        self._rungs = sorted({min(size, len(self._units)) for size in doubling})
+        self._cpu_seconds: dict[str, float] = {}
+        self.history: list[dict[str, Any]] = []
+
+    @property
+    def account(self) -> str:
+        finished = sum(each["state"] == "complete" for each in self.history)
+        return (
+            f"{len(self.history)} settings were tried in {sum(self._cpu_seconds.values()):.0f} "
+            f"CPU s; {finished} were not dropped early."
+        )
+
+    def search(self, space: SearchSpace, default: Variant) -> Variant:
+        import optuna
+
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        settings = self._settings
+        study = optuna.create_study(
+            sampler=optuna.samplers.TPESampler(
+                seed=settings.sampler_seed, n_startup_trials=settings.batch
+            ),
+            pruner=optuna.pruners.NopPruner(),
+        )
+        (best_score,), best = self._scores([default], len(self._units)), default
+        seen: dict[int, list[float]] = defaultdict(list)
+        while len(self.history) < settings.trials and sum(self._cpu_seconds.values()) < (
+            settings.budget or math.inf
+        ):
+            trials = [
+                study.ask() for _ in range(min(settings.batch, settings.trials - len(self.history)))
+            ]
+            alive = [
+                (trial, each)
+                for trial in trials
+                if (each := self._variant(study, trial, space, default))
+            ]
+            for rung in self._rungs:
+                scores = self._scores([variant for _, variant in alive], rung)
+                seen[rung] += scores
+                survivors = []
+                for (trial, variant), score in zip(alive, scores, strict=True):
+                    trial.report(score, rung)
+                    if score == math.inf or (
+                        rung < self._rungs[-1] and score > pd.Series(seen[rung]).median()
+                    ):
+                        study.tell(trial, state=optuna.trial.TrialState.PRUNED)
+                        self.history.append(
+                            {"params": variant.params, "state": "dropped", "runs": rung}
+                        )
+                    elif rung < self._rungs[-1]:
+                        survivors.append((trial, variant))
+                    else:
+                        study.tell(trial, score)
+                        self.history.append(
+                            {
+                                "params": variant.params,
+                                "state": "complete",
+                                "runs": rung,
+                                "score": score,
+                            }
+                        )
+                        best_score, best = (
+                            (score, variant) if score < best_score else (best_score, best)
+                        )
+                alive = survivors
+            log.info(
+                "%d of %d settings tried; the best scores %.4f: %s",
+                len(self.history),
+                settings.trials,
+                best_score,
+                best.label,
+            )
+        if best_score == math.inf:
+            raise CampaignError(
+                "every setting had a failed run, or a run without "
+                "a gap; `flpbench status` shows why"
+            )
+        return best
+
+    def _variant(
+        self, study: Any, trial: Any, space: SearchSpace, default: Variant
+    ) -> Variant | None:
+        """None if the solver refuses this combination of values."""
+        from optuna.trial import TrialState
+
+        values = default.params | space.suggest(trial)
+        try:
+            return replace(
+                default, params=parse(default.solver.load().params, values).model_dump(mode="json")
+            )
+        except InputError:
+            study.tell(trial, state=TrialState.PRUNED)
+            self.history.append({"params": values, "state": "refused", "runs": 0})
+            return None
+
+    def _scores(self, variants: list[Variant], num_units: int) -> list[float]:
+        """Mean gap plus weighted mean time on the first units; infinite after a failure."""
+        by_seed: dict[int, list[Subject]] = defaultdict(list)
+        for seed, subject in self._units[:num_units]:
+            by_seed[seed].append(subject)
+        distinct = list({each.label: each for each in variants}.values())
+        run_ids: dict[str, list[str]] = defaultdict(list)
+        for seed, subjects in by_seed.items() if variants else ():
+            grid = Grid(
+                self._training.config, subjects, {variants[0].solver.problem: distinct}, [seed]
+            )
+            self._runner.run(grid)
+            for job in grid.jobs():
+                run_ids[job.variant.label] += [cell.run_id(seed) for cell in job.cells]
+        runs = (
+            self._runner.store.runs()
+            .select(["run_id", "status", "gap_pct", "cpu_seconds"])
+            .to_pandas()
+            .set_index("run_id")
+        )
+        scores = []
+        for variant in variants:
+            own = runs.reindex(run_ids[variant.label])
+            self._cpu_seconds |= own.cpu_seconds.fillna(0.0).to_dict()
+            usable = own.status.isin(SOLVED).all() and own.gap_pct.notna().all()
+            scores.append(
+                float(own.gap_pct.mean() + self._settings.time_weight * own.cpu_seconds.mean())
+                if usable
+                else math.inf
+            )
+        return scores

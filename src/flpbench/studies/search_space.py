@@ -1,0 +1,66 @@
+"""The parameter space of a tuning study."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from flpbench.core.errors import InputError, unknown
+from flpbench.core.params import Parameters, parse
+
+
+class Range(Parameters):
+    low: float
+    high: float
+    log: bool = False
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        if self.low >= self.high or (self.log and self.low <= 0):
+            raise ValueError("low must be below high, and above 0 on a log scale")
+        return self
+
+
+class SearchSpace:
+    """For each parameter a list of choices, or `{low, high, log}`."""
+
+    def __init__(self, space: Mapping[str, Any], params: type[Parameters]) -> None:
+        from pydantic import TypeAdapter, ValidationError
+
+        self._axes: dict[str, list[Any] | Range] = {}
+        self._whole = {
+            name
+            for name, field in params.model_fields.items()
+            if field.annotation in (int, int | None)
+        }
+        for name, axis in space.items():
+            if name not in params.model_fields:
+                raise unknown("parameter", name, params.model_fields, "space")
+            if not axis or not isinstance(axis, list | dict):
+                raise InputError(
+                    f"space.{name}: expected a list of choices, or {{low: …, high: …}}"
+                )
+            self._axes[name] = checked = (
+                axis if isinstance(axis, list) else parse(Range, axis, f"space.{name}.")
+            )
+            adapter: TypeAdapter[Any] = TypeAdapter(params.model_fields[name].rebuild_annotation())
+            for value in checked if isinstance(checked, list) else (checked.low, checked.high):
+                try:
+                    adapter.validate_python(value)
+                except ValidationError as error:
+                    raise InputError(
+                        f"space.{name}: {value!r} is not allowed ({error.errors()[0]['msg']})"
+                    ) from None
+
+    def suggest(self, trial: Any) -> dict[str, Any]:
+        values = {}
+        for name, axis in self._axes.items():
+            if isinstance(axis, list):
+                values[name] = axis[trial.suggest_categorical(name, list(range(len(axis))))]
+            elif name in self._whole:
+                values[name] = trial.suggest_int(name, int(axis.low), int(axis.high), log=axis.log)
+            else:
+                # Three digits are enough for a setting that people will read and cite.
+                drawn = float(f"{trial.suggest_float(name, axis.low, axis.high, log=axis.log):.3g}")
+                values[name] = min(max(drawn, axis.low), axis.high)
+        return values
