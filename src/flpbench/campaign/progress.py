@@ -44,8 +44,11 @@ class Meter:
     def count(self, failed: bool) -> None:
         self.done, self.failed = self.done + 1, self.failed + failed
 
-    def show(self) -> None:
+    def show(self, working: bool = True) -> None:
         now, outlook = time.monotonic(), f"{self.failed} failed"
+        if not working and self.done == self._done_before:
+            # Starting up says nothing about the pace.
+            self._started, outlook = now, "starting"
         if self._done_before < self.done < self._total:
             pace = (now - self._started) / (self.done - self._done_before)
             outlook += f", about {timedelta(seconds=round(pace * (self._total - self.done)))} left"

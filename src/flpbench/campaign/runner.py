@@ -111,12 +111,12 @@ class Runner:
                     "Starting workers. Kernels are compiled on first use, which takes a minute."
                 )
             self._executor = self._stack.enter_context(open_executor(self._first_grid))
-        shared = SharedWork(config, Memo(store.folder))
+        executor, shared = self._executor, SharedWork(config, Memo(store.folder))
 
         def tick() -> None:
             store.maintain()
             self._tracker.maintain(store.num_appended)
-            meter.show()
+            meter.show(working=executor.num_workers > 0)
 
         def run_and_store(job: Job) -> Flow:
             outcomes = yield from flows.run_job(job, config)
@@ -138,7 +138,7 @@ class Runner:
 
         for subject in subjects:
             _describe_instance(subject, store)
-        scheduler = Scheduler(self._executor, config.executor.retries, tick)
+        scheduler = Scheduler(executor, config.executor.retries, tick)
         scheduler.run(shared.prepare(subject) for subject in subjects)
         scheduler.run(flow for subject in subjects for flow in shared.find_references(subject))
         scheduler.run(map(run_and_store, missing_jobs()))

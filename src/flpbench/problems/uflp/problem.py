@@ -98,8 +98,11 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         matrix = UflpInstance.from_matrix(np.full(20, 150), rng.integers(100, size=(30, 20)))
         points = rng.random((600, 2))
         plane = UflpInstance.from_points(np.full(600, 0.01), points, points[:20])
+        covering = UflpInstance.from_matrix(
+            np.full(40, 100), np.where(rng.random((40, 40)) < 0.15, 1, 1e4)
+        )
         noisy = UflpUncertainty(level=5, penalty="add", threshold=50)
-        return [matrix, plane, self.configure(matrix, Parameters(), noisy, {})]
+        return [matrix, plane, covering, self.configure(matrix, Parameters(), noisy, {})]
 
     def describe(self, instance: UflpInstance) -> dict[str, Any]:
         return instance.network.describe()

@@ -4,9 +4,10 @@ import numpy as np
 
 from flpbench.core.arrays import Bools
 from flpbench.core.budget import Budget
-from flpbench.core.draws import Stream
+from flpbench.core.draws import Stream, uniform
 from flpbench.problems.uflp.certified.core import Core
 from flpbench.problems.uflp.certified.incumbent import Incumbent
+from flpbench.problems.uflp.kernels import covering
 from flpbench.problems.uflp.kernels.descent import descend
 from flpbench.problems.uflp.kernels.kicks import kick
 from flpbench.problems.uflp.kernels.relinking import relink
@@ -14,6 +15,7 @@ from flpbench.problems.uflp.kernels.rounding import round_openness
 from flpbench.problems.uflp.kernels.state import load, move_to, snapshot
 
 KICKS_PER_CLOCK_CHECK = 25
+COVER_ROUNDS, COVER_STEPS_PER_ROUND = 50, 1000
 
 
 def round_and_descend(core: Core, incumbent: Incumbent, stream: Stream) -> Bools:
@@ -53,6 +55,20 @@ def anneal(
         incumbent.offer(core.sites[best], float(best_cost[0]))
     move_to(state, best)
     relink_with_incumbent(core, incumbent, best)
+
+
+def find_cheaper_covers(core: Core, incumbent: Incumbent, stream: Stream, budget: Budget) -> None:
+    """Look for sets that serve everyone at no more opening cost than the incumbent's."""
+    dual, is_open = core.dual, incumbent.is_open[core.sites]
+    cover = covering.new_cover(dual.lists, dual.columns)
+    # Mostly for sets that open less: those are rare, and worth most.
+    allowed = dual.lists.fixed[is_open].sum() * (1 + (1e-9 if uniform(stream) < 0.3 else -1e-9))
+    for _ in range(COVER_ROUNDS):
+        if budget.expired:
+            return
+        if covering.search(cover, allowed, COVER_STEPS_PER_ROUND, stream):
+            load(core.state, cover.is_open)
+            _descend(core, incumbent)
 
 
 def _descend(core: Core, incumbent: Incumbent) -> Bools:

@@ -83,7 +83,17 @@ class CertifiedSearch:
             core = self._promising_core(widening=2 ** self._rng.uniform(-1, 2))
             gap_per_site = (self.incumbent.cost - self._root_bound) / self.incumbent.is_open.sum()
             start = primal.round_and_descend(core, self.incumbent, self._stream)
-            self._anneal(core, start, gap_per_site * 10 ** self._rng.uniform(-2, 0.3), 10)
+            self._anneal(core, start, gap_per_site * 10 ** self._rng.uniform(-1.7, 0.2), 10)
+            self.cover()
+
+    def cover(self) -> None:
+        """Where few pairs exist and opening costs dwarf them, flips see only wide plateaus."""
+        lists, is_open = self.neighbours.lists, self.incumbent.is_open
+        sparse = len(lists.cost) < 0.3 * len(is_open) * (len(lists.start) - 1)
+        if not self.over and sparse and lists.fixed[is_open].sum() > 0.8 * self.incumbent.cost:
+            primal.find_cheaper_covers(
+                self._promising_core(4), self.incumbent, self._stream, self.budget
+            )
 
     def branch(self, work: float, budget: Budget) -> None:
         """Go on with the branch-and-bound."""

@@ -5,7 +5,7 @@ import numpy as np
 from flpbench.core.draws import Stream, shuffle, uniform
 from flpbench.core.jit import kernel
 from flpbench.problems.uflp.kernels.descent import descend_by_flips
-from flpbench.problems.uflp.kernels.relinking import step_along
+from flpbench.problems.uflp.kernels.relinking import next_on_path
 from flpbench.problems.uflp.kernels.state import State, flip, random_site
 
 
@@ -20,7 +20,7 @@ def perturb(state: State, shares: tuple[float, float], path_share: float, stream
         path[step] = random_site(state, False, stream)
         flip(state, path[step])
     for step in range(min(int(path_share * len(path)), len(path) - 1)):
-        step_along(state, path, step)
+        flip(state, next_on_path(state, path, step))
 
 
 @kernel

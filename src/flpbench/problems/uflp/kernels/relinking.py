@@ -8,14 +8,14 @@ from flpbench.problems.uflp.kernels.state import State, flip
 
 
 @inner
-def step_along(state: State, path: Ints, step: int) -> None:
-    """Make the best of the flips in `path[step:]`, and move it to `path[step]`."""
+def next_on_path(state: State, path: Ints, step: int) -> int:
+    """The best of the flips in `path[step:]`, which is moved to `path[step]`."""
     best = step
     for other in range(step + 1, len(path)):
         if state.gain[path[other]] > state.gain[path[best]]:
             best = other
     path[step], path[best] = path[best], path[step]
-    flip(state, path[step])
+    return int(path[step])
 
 
 @kernel
@@ -24,6 +24,6 @@ def relink(state: State, reference: Bools) -> tuple[Ints, Floats]:
     path = np.flatnonzero(state.is_open[: len(reference)] != reference)
     costs = np.empty(len(path))
     for step in range(len(path)):
-        step_along(state, path, step)
+        flip(state, next_on_path(state, path, step))
         costs[step] = state.total[0]
     return path, costs

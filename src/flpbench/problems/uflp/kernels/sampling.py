@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
-from flpbench.core.jit import inner, kernel, signed
-from flpbench.problems.uflp.kernels.lists import Columns, Lists, kth_open_slots
+from flpbench.core.jit import inlined, inner, kernel, signed
+from flpbench.problems.uflp.kernels.lists import Lists
+from flpbench.problems.uflp.kernels.relinking import next_on_path
+from flpbench.problems.uflp.kernels.state import State, flip
 from flpbench.simulation.samplers import BLOCK, Lanes, Sampler, draw_factors
 
 
@@ -51,60 +53,112 @@ def simulate_pairs(
         for pair in range(len(costs)):
             pair_data = (customers[pair], facilities[pair], costs[pair])
             _add_pair(
-                model, pair_data, first_block + block, factors, totals[block], penalised[block]
+                model,
+                pair_data,
+                first_block + block,
+                factors,
+                totals[block],
+                penalised[block],
+                BLOCK,
             )
     wanted = slice(skipped, skipped + count)
     return totals.ravel()[wanted], int(np.count_nonzero(penalised.ravel()[wanted]))
 
 
 @kernel
-def means_along(
-    cache: SampleMeans, lists: Lists, columns: Columns, origin: Bools, flips: Ints
-) -> Floats:
-    """The sample mean of `origin`, and after each flip. A flip costs only its changed customers."""
-    is_open = np.append(origin, np.ones(2, np.bool_))
-    slots = kth_open_slots(lists, origin, 1)
-    slots = np.where(slots < 0, lists.start[1:] - 2, slots)
-    reach = (slots - lists.start[:-1]).max()
-    means = np.empty(len(flips) + 1)
-    means[0] = total = lists.fixed[origin].sum() + sum_of_means(cache, lists, slots)
-    for step, site in enumerate(flips):
-        is_open[site] = not is_open[site]
-        total += lists.fixed[site] if is_open[site] else -lists.fixed[site]
-        for entry in range(columns.start[site], columns.start[site + 1]):
-            if columns.rank[entry] > reach:
-                break
-            customer = signed(columns.customer[entry])
-            slot = lists.start[customer] + columns.rank[entry]
-            if slot <= slots[customer]:
-                while not is_open[lists.facility[slot]]:
-                    slot += 1
-                total += _mean(cache, lists, customer, slot) - cache.means[slots[customer]]
-                slots[customer], reach = slot, max(reach, slot - lists.start[customer])
-        means[step + 1] = total
-    return means
+def relink_simulating(
+    state: State, reference: Bools, cache: SampleMeans
+) -> tuple[Ints, Floats, Floats]:
+    """As `relink`, with the sample mean after each flip too."""
+    path = np.flatnonzero(state.is_open[: len(reference)] != reference)
+    costs, means = np.empty(len(path)), np.empty(len(path))
+    mean = sample_mean(cache, state)
+    for step in range(len(path)):
+        site = next_on_path(state, path, step)
+        mean += _change_of_mean(cache, state, site)
+        flip(state, site)
+        costs[step], means[step] = state.total[0], mean
+    return path, costs, means
 
 
 @inner
-def sum_of_means(cache: SampleMeans, lists: Lists, slots: Ints) -> float:
-    total = 0.0
-    for customer in range(len(slots)):
-        known = cache.means[slots[customer]]
-        total += _mean(cache, lists, customer, slots[customer]) if np.isnan(known) else known
+def flip_if_simulated_better(
+    state: State, cache: SampleMeans, change: Floats, gain_then: Floats
+) -> bool:
+    """Make the flip that lowers the sample mean most, if any does.
+
+    `change` keeps each flip's effect. It is simulated again only when the flip's gain is no longer
+    `gain_then`, which shows that its customers have changed.
+    """
+    best = 0
+    for site in range(len(change)):
+        if state.gain[site] != gain_then[site]:
+            change[site], gain_then[site] = _change_of_mean(cache, state, site), state.gain[site]
+        best = site if change[site] < change[best] else best
+    change[best] = _change_of_mean(cache, state, best)
+    if change[best] >= -state.noise:
+        return False
+    flip(state, best)
+    return True
+
+
+@inner
+def sample_mean(cache: SampleMeans, state: State) -> float:
+    """Of the solution that the state is at."""
+    lists, total = state.lists, 0.0
+    for site in range(len(lists.fixed)):
+        total += lists.fixed[site] * state.is_open[site]
+    for customer in range(len(state.first)):
+        total += _mean(cache, lists, customer, state.first[customer])
     return total
 
 
 @inner
-def _mean(cache: SampleMeans, lists: Lists, customer: int, slot: int) -> float:
+def _change_of_mean(cache: SampleMeans, state: State, site: int) -> float:
+    lists, columns, closing = state.lists, state.columns, state.is_open[site]
+    change = -lists.fixed[site] if closing else lists.fixed[site]
+    for entry in range(columns.start[site], columns.start[site + 1]):
+        customer, rank = signed(columns.customer[entry]), columns.rank[entry]
+        if rank > state.reach[0]:
+            break
+        if rank <= state.first[customer]:
+            change += _mean(cache, lists, customer, state.second[customer] if closing else rank)
+            change -= _mean(cache, lists, customer, state.first[customer])
+    return float(change)
+
+
+@inlined
+def _mean(cache: SampleMeans, lists: Lists, customer: int, rank: int) -> float:
+    slot = lists.start[customer] + rank
     if np.isnan(cache.means[slot]):
-        pair = (customer, signed(lists.facility[slot]), lists.cost[slot])
-        total = 0.0
-        for block in range((cache.replications + BLOCK - 1) // BLOCK):
-            cache.totals[:] = 0.0
-            _add_pair(cache.model, pair, block, cache.factors, cache.totals, cache.penalised)
-            total += cache.totals[: cache.replications - block * BLOCK].sum()
-        cache.means[slot] = total / cache.replications
+        cache.means[slot] = _simulate_mean(
+            cache, (customer, signed(lists.facility[slot]), lists.cost[slot])
+        )
     return float(cache.means[slot])
+
+
+@inner
+def _simulate_mean(cache: SampleMeans, pair: tuple[int, int, float]) -> float:
+    totals = cache.totals
+    totals[:] = 0.0
+    for block in range((cache.replications + BLOCK - 1) // BLOCK):
+        _add_pair(
+            cache.model,
+            pair,
+            block,
+            cache.factors,
+            totals,
+            cache.penalised,
+            cache.replications - block * BLOCK,
+        )
+    # Summed by halves, which vectorises.
+    width = BLOCK // 2
+    while width:
+        low, high = totals[:width], totals[width : 2 * width]
+        for lane in range(width):
+            low[lane] += high[lane]
+        width //= 2
+    return float(totals[0]) / cache.replications
 
 
 @inner
@@ -115,12 +169,14 @@ def _add_pair(
     factors: Lanes,
     totals: Floats,
     penalised: Lanes,
+    num_lanes: int,
 ) -> None:
     customer, facility, cost = pair
     if cost == 0:
         return
     mean = model.demands[customer] if len(model.demands) else cost
     draw_factors(model.sampler, customer, block, model.level / mean if mean > 0 else 0.0, factors)
+    factors[min(num_lanes, BLOCK) :] = 0
     # The largest float32 that is within the threshold.
     limit = np.float32(model.threshold / cost)
     if limit > model.threshold / cost:

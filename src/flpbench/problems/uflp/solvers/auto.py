@@ -30,7 +30,9 @@ def solve(
     while budget.limited and not search.over:
         started = budget.elapsed
         search.explore()
-        search.branch(np.inf, budget.at_most(0.5 * (budget.elapsed - started)))
+        # Branching gets less of the time where it has no hope of closing the gap.
+        share = 1.0 if search.bound > 0.9 * search.incumbent.cost else 0.1
+        search.branch(np.inf, budget.at_most(share * (budget.elapsed - started)))
     return search.result()
 
 
@@ -39,4 +41,5 @@ def solve_root(search: CertifiedSearch, effort: float = 1.0) -> None:
     search.round_relaxation(4)
     search.raise_bound(rounds=5, step=0.02, memory=0.1)
     search.round_relaxation(round(16 * effort))
+    search.cover()
     search.polish(kicks_per_site=3 * effort)

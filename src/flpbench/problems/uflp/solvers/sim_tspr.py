@@ -1,6 +1,7 @@
 """The simheuristic of Peidro et al. (2024), Algorithm 4."""
 
 import numpy as np
+from pydantic import Field
 
 from flpbench.core.budget import Budget
 from flpbench.core.solver import Result, solver
@@ -10,7 +11,9 @@ from flpbench.problems.uflp.stochastic.simheuristic import Simheuristic, Simulat
 
 
 class SimTsprParams(SimulationParams, tspr.TsprParams):
-    pass
+    simulated_descent: bool = Field(
+        True, description="end with a flip search that short simulations judge, not nominal costs"
+    )
 
 
 @solver(
@@ -27,5 +30,7 @@ def solve(
     if instance.risk is None:
         return tspr.solve.solve(instance, params, rng, budget)
     simheuristic = Simheuristic(instance, params, rng, budget)
-    tspr.tabu_search_with_relinking(simheuristic.search, params, simheuristic.simulate_path)
+    tspr.tabu_search_with_relinking(simheuristic.search, params, simheuristic)
+    if params.simulated_descent:
+        simheuristic.descend()
     return simheuristic.result()

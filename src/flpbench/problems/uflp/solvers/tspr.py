@@ -1,12 +1,12 @@
 """Tabu search with path relinking: Algorithms 1 to 3 of Peidro et al. (2024)."""
 
-from collections.abc import Callable
 from itertools import permutations
+from typing import Protocol
 
 import numpy as np
 from pydantic import Field
 
-from flpbench.core.arrays import Bools, Ints
+from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.params import Parameters
 from flpbench.core.solver import Result, solver
@@ -16,7 +16,7 @@ from flpbench.problems.uflp.instance import UflpInstance
 from flpbench.problems.uflp.kernels import tabu
 from flpbench.problems.uflp.kernels.descent import descend_fully
 from flpbench.problems.uflp.kernels.relinking import relink
-from flpbench.problems.uflp.kernels.state import load, snapshot
+from flpbench.problems.uflp.kernels.state import State, load, snapshot
 
 ITERATIONS_PER_CLOCK_CHECK = 250
 
@@ -28,9 +28,12 @@ class TsprParams(Parameters):
     tenure: float = Field(0.1, ge=0, le=1, description="tabu tenure, as a share of the facilities")
 
 
-# Sees each solution that the search passes, as an origin and the flips that follow it.
-Observer = Callable[[Bools, Ints], None]
-NO_FLIPS = np.empty(0, np.int64)
+class Observer(Protocol):
+    """Sees the solutions that the search generates. The simheuristic simulates them."""
+
+    def visit(self, is_open: Bools) -> None: ...
+
+    def relink(self, state: State, reference: Bools) -> tuple[Ints, Floats]: ...
 
 
 @solver("tspr", problem="uflp", params=TsprParams, warm_up=({"starts": 4, "patience": 2},))
@@ -39,18 +42,21 @@ def solve(
 ) -> Result:
     """Run many tabu searches, relink their best solutions, and polish the winner with swaps."""
     search = FlipSearch(instance, rng, budget)
-    tabu_search_with_relinking(search, params, lambda origin, flips: None)
+    tabu_search_with_relinking(search, params, None)
     return Result(search.solution(search.best))
 
 
-def tabu_search_with_relinking(search: FlipSearch, params: TsprParams, observer: Observer) -> None:
+def tabu_search_with_relinking(
+    search: FlipSearch, params: TsprParams, observer: Observer | None
+) -> None:
     """Algorithm 1."""
     elite = ElitePool(params.elite_size)
     for _ in range(params.starts):
         cost, is_open = _tabu_search(search, params)
         elite.offer(cost, is_open)
         search.offer(is_open, cost)
-        observer(is_open, NO_FLIPS)
+        if observer:
+            observer.visit(is_open)
         if search.budget.expired:
             return
 
@@ -69,7 +75,8 @@ def tabu_search_with_relinking(search: FlipSearch, params: TsprParams, observer:
     load(search.state, search.best)
     descend_fully(search.state, np.zeros_like(search.best))
     search.offer_current()
-    observer(snapshot(search.state), NO_FLIPS)
+    if observer:
+        observer.visit(snapshot(search.state))
 
 
 def _tabu_search(search: FlipSearch, params: TsprParams) -> Member:
@@ -86,12 +93,11 @@ def _tabu_search(search: FlipSearch, params: TsprParams) -> Member:
 
 
 def _best_between(
-    search: FlipSearch, origin: Member, reference: Member, observer: Observer
+    search: FlipSearch, origin: Member, reference: Member, observer: Observer | None
 ) -> Member:
     """Algorithm 3."""
     load(search.state, origin.is_open)
-    flips, costs = relink(search.state, reference.is_open)
-    observer(origin.is_open, flips)
+    flips, costs = (observer.relink if observer else relink)(search.state, reference.is_open)
     is_open = origin.is_open.copy()
     is_open[flips[: costs.argmin() + 1]] ^= True
     return Member(float(costs.min()), is_open)

@@ -16,7 +16,13 @@ from flpbench.problems.uflp.elite import ElitePool
 from flpbench.problems.uflp.flip_search import FlipSearch
 from flpbench.problems.uflp.instance import UflpInstance
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS
-from flpbench.problems.uflp.kernels.sampling import SampleMeans, means_along, sum_of_means
+from flpbench.problems.uflp.kernels.sampling import (
+    SampleMeans,
+    flip_if_simulated_better,
+    relink_simulating,
+    sample_mean,
+)
+from flpbench.problems.uflp.kernels.state import State, load, snapshot
 from flpbench.problems.uflp.stochastic.simulation import JointSimulation, cost_model
 from flpbench.simulation.samplers import BLOCK
 from flpbench.simulation.statistics import risk_profile
@@ -65,25 +71,37 @@ class Simheuristic:
 
     def current_mean(self) -> float:
         """A short simulation of the solution that the search is at."""
-        state, lists = self.search.state, self.search.state.lists
-        service = sum_of_means(self._cache, lists, lists.start[:-1] + state.first)
-        return float(lists.fixed[state.is_open[:-NUM_SENTINELS]].sum()) + service
+        return sample_mean(self._cache, self.search.state)
 
     def offer(self, mean: float, is_open: Bools) -> None:
         self._pool.offer(mean, is_open)
         total = mean + self.search.neighbours.offset
         self._budget.record(total, lambda: self.search.solution(is_open))
 
-    def simulate_path(self, origin: Bools, flips: Ints) -> None:
-        """A short simulation of every solution on a path."""
-        state = self.search.state
-        means = means_along(self._cache, state.lists, state.columns, origin, flips)
+    def visit(self, is_open: Bools) -> None:
+        load(self.search.state, is_open)
+        self.offer(self.current_mean(), is_open)
+
+    def relink(self, state: State, reference: Bools) -> tuple[Ints, Floats]:
+        origin = snapshot(state)
+        flips, costs, means = relink_simulating(state, reference, self._cache)
         for step in np.argsort(means, kind="stable"):
             if means[step] >= self._pool.entry_cost:
-                return
+                break
             is_open = origin.copy()
-            is_open[flips[:step]] ^= True
+            is_open[flips[: step + 1]] ^= True
             self.offer(float(means[step]), is_open)
+        return flips, costs
+
+    def descend(self) -> None:
+        """A local search from the best of the pool, judged by short simulations."""
+        state = self.search.state
+        load(state, self._pool.best.is_open)
+        change, gain_then = np.zeros(len(self.search.best)), np.full(len(self.search.best), np.nan)
+        while not self.search.budget.expired and flip_if_simulated_better(
+            state, self._cache, change, gain_then
+        ):
+            self.offer(self.current_mean(), snapshot(state))
 
     def result(self) -> Result:
         """Choose by long runs, then describe the winners on numbers that did not choose them."""

@@ -1,0 +1,135 @@
+"""Local search for set covers with customer weights (after Gao, Yao, Weise & Li 2015).
+
+Invariant: `score[i]` is the weight of the customers that flipping facility i would cover or
+uncover, and the first `counters[NUM_UNCOVERED]` entries of `uncovered` are those with no open
+facility in their list. Weights grow on uncovered customers, which tilts every plateau.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flpbench.core.arrays import Bools, Ints
+from flpbench.core.draws import Stream, below
+from flpbench.core.jit import inner, signed
+from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Columns, Lists
+from flpbench.problems.uflp.kernels.state import list_of
+
+NUM_UNCOVERED, STEP = range(2)
+
+
+class Cover(NamedTuple):
+    lists: Lists
+    columns: Columns
+    is_open: Bools
+    score: Ints
+    flipped_at: Ints
+    weight: Ints
+    num_covering: Ints
+    # The sum of the open facilities that cover a customer, which names the one if it is alone.
+    covering_sum: Ints
+    uncovered: Ints
+    place: Ints
+    counters: Ints
+
+
+def new_cover(lists: Lists, columns: Columns) -> Cover:
+    """With all facilities closed. Customers with empty lists are left to their fallback."""
+    n, m = len(lists.fixed), len(lists.start) - 1
+    listed = np.diff(lists.start) > NUM_SENTINELS
+    uncovered = np.argsort(~listed, kind="stable")
+    return Cover(
+        lists,
+        columns,
+        is_open=np.zeros(n, dtype=bool),
+        score=np.diff(columns.start),
+        flipped_at=np.full(n, -2),
+        weight=np.ones(m, np.int64),
+        num_covering=np.zeros(m, np.int64),
+        covering_sum=np.zeros(m, np.int64),
+        uncovered=uncovered,
+        place=np.argsort(uncovered),
+        counters=np.array([listed.sum(), 0]),
+    )
+
+
+@inner
+def search(cover: Cover, allowed_cost: float, num_steps: int, stream: Stream) -> bool:
+    """True as soon as the open facilities cover everyone within the allowed opening cost."""
+    fixed, counters, spent = cover.lists.fixed, cover.counters, 0.0
+    for site in range(len(fixed)):
+        spent += fixed[site] * cover.is_open[site]
+    for _ in range(num_steps):
+        counters[STEP] += 1
+        if counters[NUM_UNCOVERED] == 0:
+            leaving = _least_useful(cover, -1)
+            if leaving < 0:
+                return False
+            spent += _flip(cover, leaving)
+            continue
+        entering = _most_useful(cover, cover.uncovered[below(stream, counters[NUM_UNCOVERED])])
+        spent += _flip(cover, entering)
+        while spent > allowed_cost:
+            leaving = _least_useful(cover, entering)
+            if leaving < 0:
+                break
+            spent += _flip(cover, leaving)
+        if counters[NUM_UNCOVERED] == 0:
+            return True
+        for customer in cover.uncovered[: counters[NUM_UNCOVERED]]:
+            cover.weight[customer] += 1
+            for site in list_of(cover.lists, int(customer))[0][:-NUM_SENTINELS]:
+                cover.score[site] += 1
+    return False
+
+
+@inner
+def _most_useful(cover: Cover, customer: int) -> int:
+    """Of those that serve this customer; not one just closed, and the longest closed on a tie."""
+    best, best_value = -1, -2.0
+    for site in list_of(cover.lists, customer)[0][:-NUM_SENTINELS]:
+        recent = cover.flipped_at[site] >= cover.counters[STEP] - 1
+        value = -1.0 if recent else cover.score[site] / (cover.lists.fixed[site] + 1e-300)
+        if value > best_value or (
+            value == best_value and cover.flipped_at[site] < cover.flipped_at[best]
+        ):
+            best, best_value = signed(site), value
+    return best
+
+
+@inner
+def _least_useful(cover: Cover, spared: int) -> int:
+    best, best_value = -1, np.inf
+    for site in range(len(cover.is_open)):
+        if cover.is_open[site] and site != spared and cover.lists.fixed[site] > 0:
+            value = cover.score[site] / cover.lists.fixed[site]
+            if value < best_value or (
+                value == best_value and cover.flipped_at[site] < cover.flipped_at[best]
+            ):
+                best, best_value = site, value
+    return best
+
+
+@inner
+def _flip(cover: Cover, site: int) -> float:
+    """Returns the change in opening cost."""
+    opening, counters = not cover.is_open[site], cover.counters
+    sign = 1 if opening else -1
+    cover.is_open[site], cover.flipped_at[site] = opening, counters[STEP]
+    for entry in range(cover.columns.start[site], cover.columns.start[site + 1]):
+        customer = signed(cover.columns.customer[entry])
+        others = cover.num_covering[customer] - (not opening)
+        if others == 1:
+            alone = cover.covering_sum[customer] - (0 if opening else site)
+            cover.score[alone] -= sign * cover.weight[customer]
+        elif others == 0:
+            for other in list_of(cover.lists, customer)[0][:-NUM_SENTINELS]:
+                cover.score[other] -= sign * cover.weight[customer] * (other != site)
+            edge = counters[NUM_UNCOVERED] - opening
+            displaced, place = cover.uncovered[edge], cover.place[customer]
+            cover.uncovered[edge], cover.uncovered[place] = customer, displaced
+            cover.place[displaced], cover.place[customer] = place, edge
+            counters[NUM_UNCOVERED] -= sign
+        cover.num_covering[customer] += sign
+        cover.covering_sum[customer] += sign * site
+    return float(sign * cover.lists.fixed[site])
