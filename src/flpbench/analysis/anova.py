@@ -102,7 +102,7 @@ def anova(
     constant = np.ptp(values) <= 1e-13 * abs(offset)
     fit = OLS(np.zeros_like(values) if constant else values, model.matrix).fit()
     residual_df, total = len(data) - model.matrix.shape[1], float(fit.centered_tss)
-    testable = not constant and residual_df > 0 and fit.ssr > 1e-20 * total
+    testable = bool(not constant and residual_df > 0 and fit.ssr > 1e-20 * total)
     if constant:
         notes.append(f"{response} is constant at {offset:g}, so there is nothing to explain.")
     elif residual_df == 0:

@@ -7,13 +7,15 @@ import pandas as pd
 
 from flpbench.campaign.results import Results
 
+TABLE = Path(__file__).with_name("published.csv")
+
 
 def with_published(summary: pd.DataFrame, results: Results) -> pd.DataFrame:
     """Add `published`, `published_gap` and `published_by`, where instance and model are a paper's.
 
     A solver stands beside its own published figure, and else beside the best one.
     """
-    table = pd.read_csv(Path(__file__).with_name("published.csv"))
+    table = pd.read_csv(TABLE)
     names = {
         key: results.document(f"instances/{key}", {}).get("catalogue_names", [])
         for key in summary.instance_digest.unique()

@@ -23,6 +23,10 @@ Backend = Literal["auto", "highs", "gurobi"]
 MAX_VARIABLES = 20_000_000
 
 
+# Overrides that load both back ends, and stop at the first solution.
+WARM_UP = ({"backend": "highs", "warm_start": True, "gap": 1.0}, {"gap": 1.0})
+
+
 class MipParams(Parameters):
     backend: Backend = Field("auto", description="auto is Gurobi where the licence allows")
     threads: int = Field(1, ge=1, le=1024, description="threads of the back end")
@@ -47,6 +51,7 @@ def run_as_solver(
     budget: Budget,
     read: Callable[[Floats], tuple[Any, float]],
     start: Floats | None = None,
+    scale: float = 0.0,
 ) -> Result:
     """The body of a problem's `mip` solver. `read` turns values into a solution and its cost."""
     from flpbench.backends import highs
@@ -67,7 +72,7 @@ def run_as_solver(
     if solution is not None:
         budget.record(cost, solution)
     metrics = {"backend": answer.backend, "nodes": answer.num_nodes}
-    return Result(solution, answer.bound_for(cost), metrics)
+    return Result(solution, answer.bound_for(cost, scale), metrics)
 
 
 def require_size(num_variables: int) -> None:

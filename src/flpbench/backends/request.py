@@ -39,12 +39,13 @@ class Answer:
             self.bound, self.objective, rel_tol=1e-9, abs_tol=1e-12
         )
 
-    def bound_for(self, cost: float) -> float | None:
+    def bound_for(self, cost: float, scale: float = 0.0) -> float | None:
         """The bound to report beside the exact `cost` of the solution read from `values`.
 
         The two objectives differ by the back end's tolerances, which must neither hide a proof
-        nor lift the bound above the cost.
+        nor lift the bound above the cost. They are relative to the objective, or to `scale`.
         """
-        if self.closed and math.isclose(cost, self.objective, rel_tol=10 * FEASIBILITY_TOLERANCE):
+        slack = 10 * FEASIBILITY_TOLERANCE * max(abs(self.objective), scale)
+        if self.closed and abs(cost - self.objective) <= slack:
             return cost
         return min(self.bound, cost) if self.bound > -math.inf else None

@@ -42,7 +42,7 @@ def finish_simulations(
             if isinstance(risk, Failed):
                 outcome.status, outcome.error = "error", f"the simulation failed: {risk.cause}"
             else:
-                outcome.add_risk(risk)
+                outcome.add_risk(case.problem, risk)
     return outcomes
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from flpbench.core.errors import Infeasible, InputError, InvalidSolution, Skip
+from flpbench.core.registry import get_problem
 
 
 @dataclass
@@ -27,8 +28,8 @@ class Outcome:
     # A solution and its batch size, if its simulation is long enough to be spread over workers.
     to_simulate: tuple[Any, int] | None = None
 
-    def add_risk(self, risk: dict[str, Any]) -> None:
-        self.metrics["risk"] = risk
+    def add_risk(self, problem: str, risk: dict[str, Any]) -> None:
+        self.metrics |= get_problem(problem).simulated_metrics(self.metrics, risk) | {"risk": risk}
         if self.objective is None:
             self.objective, self.objective_stderr = risk["mean"], risk["stderr"]
 

@@ -108,7 +108,7 @@ def _score(target: Any, case: Case, result: Result, seed: int) -> Outcome:
     replications = getattr(case.uncertainty, "replications", 0)
     if replications >= 2 and (simulation := problem.simulation(target, solution)) is not None:
         if replications <= (size := batch_size(simulation.draws_per_replication)):
-            outcome.add_risk(simulate(simulation, scoring_key(seed), replications))
+            outcome.add_risk(case.problem, simulate(simulation, scoring_key(seed), replications))
         else:
             outcome.to_simulate = (solution, size)
     return outcome

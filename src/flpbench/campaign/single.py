@@ -118,7 +118,8 @@ class SingleRun:
             seconds = time.perf_counter() - started
         if isinstance(risk, Failed):
             raise CampaignError(f"the simulation failed: {risk.cause}")
-        return dict(risk) | {"seconds": seconds, "metrics": score.metrics}
+        metrics = score.metrics | self.problem.simulated_metrics(score.metrics, risk)
+        return dict(risk) | {"seconds": seconds, "metrics": metrics}
 
     @property
     def instance(self) -> Any:

@@ -95,6 +95,12 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
         """The random cost of a checked solution, if it has one."""
         return None
 
+    def simulated_metrics(
+        self, metrics: Mapping[str, Any], risk: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Further metrics of a solution, from the checker's and from its risk profile."""
+        return {}
+
     @abstractmethod
     def encode(self, instance: InstanceT, solution: SolutionT) -> dict[str, Any]:
         """The solution as plain data, with the user's ids."""

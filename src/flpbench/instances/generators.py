@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from flpbench.core.errors import InputError
+from flpbench.instances.cornuejols import cornuejols_instance
 from flpbench.instances.med import med_instance
+from flpbench.instances.rahmaniani import MAX_NODES, rahmaniani_instance
+from flpbench.instances.random_routing import random_routing_instance
 
 MAX_SEED = 2**31 - 1
 
@@ -48,6 +51,27 @@ GENERATORS = {
             {"POINTS": (1, 1_000_000), "DIVISOR": (1, 10**9)},
             med_instance,
             "the MED rule, with opening cost √POINTS / DIVISOR",
+        ),
+        Generator(
+            "cornuejols/SITESxCUSTOMERS-RATIO-SEED",
+            "cflp",
+            {"SITES": (1, 5000), "CUSTOMERS": (1, 10_000), "RATIO": (1, 1000)},
+            cornuejols_instance,
+            "Cornuéjols et al., with RATIO times as much capacity as demand",
+        ),
+        Generator(
+            "rahmaniani/NODES-SEED",
+            "robust_cflp",
+            {"NODES": (1, MAX_NODES)},
+            rahmaniani_instance,
+            "Rahmaniani et al.; uncertainty.level=0.5 gives their scenarios",
+        ),
+        Generator(
+            "routing/CUSTOMERSxDEPOTS-SEED",
+            "lrp",
+            {"CUSTOMERS": (1, 10_000), "DEPOTS": (1, 1000)},
+            random_routing_instance,
+            "uniform points, about ten customers to a vehicle",
         ),
     )
 }

@@ -9,10 +9,16 @@ from flpbench.core.errors import InputError, unknown
 from flpbench.core.text import read_text
 from flpbench.instances import catalogue
 from flpbench.instances.formats.base import Format
+from flpbench.instances.formats.capacitated import AVELLA, DIAZ, HOLMBERG, KLOSE
+from flpbench.instances.formats.nodes import DASKIN, SNYDER, SWAIN
 from flpbench.instances.formats.numbers import Numbers
+from flpbench.instances.formats.routing import AKCA, PRODHON
 from flpbench.instances.formats.ufllib import ORLIB, SIMPLE
 
-FORMATS = {each.name: each for each in (ORLIB, SIMPLE)}
+FORMATS = {
+    each.name: each
+    for each in (ORLIB, SIMPLE, HOLMBERG, DIAZ, AVELLA, KLOSE, AKCA, PRODHON, DASKIN, SNYDER, SWAIN)
+}
 
 
 @dataclass(frozen=True)

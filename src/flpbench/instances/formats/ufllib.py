@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from flpbench.instances.formats.base import Format
+from flpbench.instances.formats.capacitated import instance_for
 from flpbench.instances.formats.numbers import Numbers
 from flpbench.problems.uflp.instance import UflpInstance
 
@@ -17,7 +18,9 @@ def read_orlib(numbers: Numbers, problem: str) -> Any:
     facilities, customers = numbers.block(2, n, 2), numbers.block(2 + 2 * n, m, n + 1)
     fixed_costs = facilities.column(1).amounts("an opening cost")
     demands, costs = customers.column(0).amounts("a demand"), customers.columns(1).amounts("a cost")
-    return UflpInstance.from_matrix(fixed_costs, costs, demands)
+    unstated = problem == "uflp" or np.isnan(facilities.column(0).values).all()
+    capacities = None if unstated else facilities.column(0).amounts("a capacity")
+    return instance_for(problem, fixed_costs, capacities, demands, costs)
 
 
 def read_simple(numbers: Numbers, problem: str) -> UflpInstance:
@@ -43,7 +46,7 @@ def line_of(values: Any) -> str:
     return "".join(map("{:.17g} ".format, values)) + "\n"
 
 
-ORLIB = Format("orlib", ("uflp",), read_orlib)
+ORLIB = Format("orlib", ("uflp", "cflp"), read_orlib)
 SIMPLE = Format(
     "simple",
     ("uflp",),

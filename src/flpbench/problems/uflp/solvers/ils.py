@@ -17,11 +17,11 @@ from flpbench.problems.uflp.kernels.state import move_to, snapshot
 
 
 class IlsParams(Parameters):
-    iterations: int = Field(10_000, ge=0, description="perturbations of the base solution")
-    min_share: float = Field(0.0, ge=0, le=1, description="least share of closed sites opened")
-    max_share: float = Field(0.002, ge=0, le=1, description="largest share of closed sites opened")
+    iterations: int = Field(12_000, ge=0, description="perturbations of the base solution")
+    min_share: float = Field(0.00064, ge=0, le=1, description="least share of closed sites opened")
+    max_share: float = Field(0.0024, ge=0, le=1, description="largest share of closed sites opened")
     path_share: float = Field(
-        0.0, ge=0, le=1, description="how far the relinking walks back towards the base"
+        0.41, ge=0, le=1, description="how far the relinking walks back towards the base"
     )
     beta: float = Field(1.0, ge=0.001, le=1, description="bias of the savings start; 1 is greedy")
 

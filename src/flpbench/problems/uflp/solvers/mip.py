@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flpbench.backends.mip import MipParams, require_size, run_as_solver
+from flpbench.backends.mip import WARM_UP, MipParams, require_size, run_as_solver
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.solver import Result, solver
@@ -18,7 +18,7 @@ from flpbench.problems.uflp.model import ErlenkotterModel
     problem="uflp",
     params=MipParams,
     stochastic=True,
-    warm_up=({"backend": "highs", "warm_start": True, "gap": 1.0}, {"gap": 1.0}),
+    warm_up=WARM_UP,
 )
 def solve(
     instance: UflpInstance, params: MipParams, rng: np.random.Generator, budget: Budget

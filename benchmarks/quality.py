@@ -1,0 +1,268 @@
+"""Solution quality on the public instances: `python -m benchmarks.quality SET [key=value …]`.
+
+Each set is a campaign, which resumes. Overrides such as `time_limit=20` shorten it.
+"""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+
+import flpbench
+from benchmarks.common import OUTPUT, UNTRACKED, at_least, at_most
+from flpbench.campaign.compose import read_campaign
+from flpbench.campaign.overrides import parse_overrides
+
+Judge = Callable[[pd.DataFrame], Iterator[bool]]
+SETS: dict[str, tuple[dict, Judge]] = {}
+# Published values are rounded.
+AT_OPTIMUM = 1e-4
+
+
+def judged(name: str, campaign: str | None = None, **keys) -> Callable[[Judge], Judge]:
+    def register(judge: Judge) -> Judge:
+        SETS[name] = ((read_campaign(campaign)[0] if campaign else {}) | keys, judge)
+        return judge
+
+    return register
+
+
+def best_of_seeds(runs: pd.DataFrame, column: str = "gap_pct") -> pd.Series:
+    return runs.groupby("instance")[column].min()
+
+
+@judged("med", "med")
+def med(runs):
+    for solver, own in runs.groupby("solver"):
+        yield at_most(
+            f"{solver}, mean gap",
+            own.gap_pct.mean(),
+            {"savings": 3.15, "ils": 0.26, "tspr": 0.08}[solver],
+        )
+        if solver == "tspr":
+            yield at_most("tspr, mean of the best gaps", best_of_seeds(own).mean(), 0.03)
+
+
+@judged("orlib", instances="orlib/*", solvers="tspr")
+def orlib(runs):
+    yield at_least("tspr, optima found", (runs.groupby("instance").gap_pct.max() < 1e-6).sum(), 15)
+
+
+@judged("med-auto", instances="med/*", seeds=5)
+def med_auto(runs):
+    yield at_most("mean gap", runs.gap_pct.mean(), 0.005)
+    yield at_most("mean certified gap", runs.certified_gap_pct.mean(), 0.1)
+
+
+@judged("med-exact", instances="med/*", solvers="exact", time_limit=120)
+def med_exact(runs):
+    print(runs[["instance", "status", "cpu_seconds", "gap_pct", "certified_gap_pct"]].to_string())
+    yield at_least("proved", (runs.status == "optimal").sum(), 15)
+
+
+@judged(
+    "ufllib",
+    problem="uflp",
+    time_limit=10,
+    instances=["orlib/*", "m/*", "koerkel*", "bilde*", "uniform/*", "fpp*", "gap*"],
+)
+def ufllib(runs):
+    for family, own in runs.groupby(runs.instance.str.partition("/")[0]):
+        yield at_most(
+            f"{family}, mean gap", own.gap_pct.mean(), 0.1 if family[:3] in ("gap", "fpp") else 0.02
+        )
+
+
+@judged("med-stochastic", "med-stochastic")
+def med_stochastic(runs):
+    from flpbench.analysis import published
+
+    table = (
+        pd.read_csv(published.TABLE)
+        .query("solver == 'sim_tspr'")
+        .set_index(["instance", "level"])
+        .objective
+    )
+    targets = {"sim_tspr": {5: 1.46, 10: 2.44, 20: 5.49}, "auto": {5: 0.52, 10: 0.98, 20: 2.15}}
+    for (solver, level), own in runs[runs.solver.isin(targets)].groupby(["solver", "level"]):
+        gap = best_of_seeds(own).mean() if solver == "sim_tspr" else own.gap_pct.mean()
+        yield at_most(
+            f"{solver}, level {level:g}, gap to the deterministic optimum",
+            gap,
+            targets[solver][level],
+        )
+    if len(auto := runs[runs.solver == "auto"]):
+        yield at_most(
+            "auto, most above the published OBS (%)",
+            (100 * (auto.groupby(["instance", "level"]).objective.max() / table - 1)).max(),
+            0.01,
+        )
+    if {"tspr", "sim_tspr"} <= set(runs.solver):
+        seconds = runs.groupby(["solver", "instance"]).cpu_seconds.mean()
+        yield at_most(
+            "sim_tspr over tspr, CPU time, worst instance",
+            (seconds["sim_tspr"] / seconds["tspr"]).max(),
+            3,
+        )
+
+
+@judged(
+    "cflp-small",
+    problem={"name": "cflp", "sourcing": "single"},
+    time_limit=10,
+    instances=["holmberg/*", "orlib/cap[679]?", "orlib/cap1[023]?"],
+)
+@judged(
+    "cflp-small-multi",
+    problem={"name": "cflp", "sourcing": "multi"},
+    time_limit=10,
+    instances="orlib/cap[0-9]*",
+)
+def cflp_small(runs):
+    yield at_least("at the optimum (%)", 100 * (runs.gap_pct < AT_OPTIMUM).mean(), 95)
+    yield at_most("largest gap", runs.gap_pct.max(), 0.1)
+
+
+def mean_gap(target: float) -> Judge:
+    return lambda runs: iter([at_most("mean gap", runs.gap_pct.mean(), target)])
+
+
+judged("diaz", problem="cflp", instances="diaz*", time_limit=10)(mean_gap(0.15))
+judged(
+    "cap-abc",
+    problem={"name": "cflp", "sourcing": ["single", "multi"]},
+    instances="orlib/cap[abc]_*",
+    time_limit=60,
+)(mean_gap(0.02))
+judged(
+    "avella-multi",
+    problem={"name": "cflp", "sourcing": "multi"},
+    instances="avella*",
+    time_limit=60,
+)(mean_gap(0.05))
+judged(
+    "avella-single",
+    problem={"name": "cflp", "sourcing": "single"},
+    instances="avella*",
+    time_limit=120,
+)(mean_gap(0.4))
+judged("prins", "prins", seeds=1, reference={"enabled": False})(mean_gap(0.4))
+
+
+@judged(
+    "robust-small",
+    "robust-short",
+    solvers=["vns", "auto"],
+    seeds=5,
+    time_limit=None,
+    instances=[f"rahmaniani/{nodes}-{seed}" for nodes in (10, 20, 30, 40) for seed in (1, 2)],
+)
+def robust_small(runs):
+    hit = (runs.objective - runs.reference).abs() <= 1e-8 * runs.reference.clip(lower=1)
+    yield at_least(
+        "references that are proved optima (%)",
+        100 * (runs.reference_kind == "optimum").mean(),
+        100,
+    )
+    yield at_least("auto at the optimum (%)", 100 * hit[runs.solver == "auto"].mean(), 100)
+    yield at_least(
+        "best seed of vns at the optimum (%)",
+        100 * hit[runs.solver == "vns"].groupby(runs.case).any().mean(),
+        90,
+    )
+
+
+@judged("akca-fixed", instances="akca/*", time_limit=2)
+def akca_fixed(runs):
+    yield at_least(
+        "best-known values",
+        (runs.objective <= runs.best_known + 0.05).groupby(runs.instance).all().sum(),
+        12,
+    )
+
+
+# The least opening plus routing cost of each instance in Tables 1 to 3 of Tordecilla et al. (2020).
+LEAST_PUBLISHED = [
+    775.14,
+    807.28,
+    696.75,
+    848.22,
+    812.82,
+    872.08,
+    894.34,
+    864.02,
+    915.38,
+    1014.54,
+    915.57,
+    947.87,
+]
+
+
+@judged(
+    "akca-sizes",
+    instances="akca/*",
+    problem={"name": "lrp", "size_step": 0.25},
+    time_limit=5,
+    reference={"enabled": False},
+)
+def akca_sizes(runs):
+    excess = runs.groupby("instance").objective.max().round(2) - LEAST_PUBLISHED
+    yield at_most("most above the published cost", excess.max().round(2), 0)
+
+
+@judged("akca", "akca", problem={"name": "lrp", "size_step": 0.25}, reference={"enabled": False})
+def akca(runs):
+    published = {0.05: 866.43, 0.1: 870.79, 0.2: 876.79}
+    rounded = runs.settings.str.contains("down")
+    for (solver, down, level), own in runs.groupby(["solver", rounded, "level"]):
+        total = (
+            best_of_seeds(own, "objective").mean() if solver == "sim_ils" else own.objective.mean()
+        )
+        if down and solver != "deterministic":
+            yield at_most(
+                f"{solver}, level {level}, rounded down",
+                total,
+                published[level] * (1.01 if solver == "sim_ils" else 1),
+            )
+        else:
+            print(
+                f"        {solver}, level {level}, "
+                f"{'rounded down' if down else 'as stated'}: {total:.2f}"
+            )
+    if {"auto", "deterministic"} <= set(runs.solver):
+        auto, blind = (
+            runs[runs.solver == name].set_index(["case", "level", "seed"])
+            for name in ("auto", "deterministic")
+        )
+        noise = (auto.objective_stderr**2 + blind.objective_stderr**2) ** 0.5 + 1e-6
+        yield at_most(
+            "auto above deterministic, in standard errors",
+            ((auto.objective - blind.objective) / noise).max(),
+            3,
+        )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("set", choices=list(SETS))
+    parser.add_argument("overrides", nargs="*")
+    options = parser.parse_args()
+    keys, judge = SETS[options.set]
+    settings = {
+        "output": OUTPUT / options.set,
+        "executor": "serial",
+        **UNTRACKED,
+        **parse_overrides(options.overrides),
+    }
+    runs = flpbench.run_campaign(keys | {"name": options.set}, settings)
+    print(
+        f"{options.set}: {len(runs)} runs on {runs.instance.nunique()} instances",
+        *options.overrides,
+    )
+    solved = at_most("runs without a solution", runs.objective.isna().sum(), 0)
+    return int(not all([*judge(runs), solved]))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

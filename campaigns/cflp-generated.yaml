@@ -1,0 +1,67 @@
+description: Table 1 of Lagos et al. (2016), on the generator of Cornuéjols et al.
+problem: {name: cflp, sourcing: single}
+instances:
+  - cornuejols/500x500-5-1
+  - cornuejols/500x500-5-2
+  - cornuejols/500x500-5-3
+  - cornuejols/500x500-5-4
+  - cornuejols/500x500-5-5
+  - cornuejols/500x500-5-6
+  - cornuejols/500x500-5-7
+  - cornuejols/500x500-5-8
+  - cornuejols/500x500-5-9
+  - cornuejols/500x500-5-10
+  - cornuejols/600x500-5-1
+  - cornuejols/600x500-5-2
+  - cornuejols/600x500-5-3
+  - cornuejols/600x500-5-4
+  - cornuejols/600x500-5-5
+  - cornuejols/600x500-5-6
+  - cornuejols/600x500-5-7
+  - cornuejols/600x500-5-8
+  - cornuejols/600x500-5-9
+  - cornuejols/600x500-5-10
+  - cornuejols/700x500-5-1
+  - cornuejols/700x500-5-2
+  - cornuejols/700x500-5-3
+  - cornuejols/700x500-5-4
+  - cornuejols/700x500-5-5
+  - cornuejols/700x500-5-6
+  - cornuejols/700x500-5-7
+  - cornuejols/700x500-5-8
+  - cornuejols/700x500-5-9
+  - cornuejols/700x500-5-10
+  - cornuejols/800x500-5-1
+  - cornuejols/800x500-5-2
+  - cornuejols/800x500-5-3
+  - cornuejols/800x500-5-4
+  - cornuejols/800x500-5-5
+  - cornuejols/800x500-5-6
+  - cornuejols/800x500-5-7
+  - cornuejols/800x500-5-8
+  - cornuejols/800x500-5-9
+  - cornuejols/800x500-5-10
+  - cornuejols/900x500-5-1
+  - cornuejols/900x500-5-2
+  - cornuejols/900x500-5-3
+  - cornuejols/900x500-5-4
+  - cornuejols/900x500-5-5
+  - cornuejols/900x500-5-6
+  - cornuejols/900x500-5-7
+  - cornuejols/900x500-5-8
+  - cornuejols/900x500-5-9
+  - cornuejols/900x500-5-10
+  - cornuejols/1000x500-5-1
+  - cornuejols/1000x500-5-2
+  - cornuejols/1000x500-5-3
+  - cornuejols/1000x500-5-4
+  - cornuejols/1000x500-5-5
+  - cornuejols/1000x500-5-6
+  - cornuejols/1000x500-5-7
+  - cornuejols/1000x500-5-8
+  - cornuejols/1000x500-5-9
+  - cornuejols/1000x500-5-10
+solvers: [mip, matheuristic, random_ls, auto]
+seeds: 30
+time_limit: 2000
+reference: {time_limit: 2000}

@@ -1,0 +1,1 @@
+"""The capacitated facility location problem."""

@@ -1,0 +1,67 @@
+"""Turns open sites and assignments into solutions."""
+
+import math
+
+import numpy as np
+
+from flpbench.core.arrays import Floats, Ints
+from flpbench.problems.cflp.instance import CflpInstance
+from flpbench.problems.common.flows import FlowSolution
+from flpbench.problems.common.siting.pricing import allocate
+from flpbench.problems.common.siting.sites import make_sites
+
+# A solution and its cost, or None and infinity.
+Priced = tuple[FlowSolution | None, float]
+
+
+class Allocator:
+    """In `sites`, facilities forced open are free, with their costs in `offset`."""
+
+    def __init__(self, instance: CflpInstance) -> None:
+        self.instance, self.costs = instance, instance.usable_costs()
+        self._forced = np.flatnonzero(instance.network.forced_open)
+        self.offset = math.fsum(instance.fixed_costs[self._forced])
+        masses = np.where(instance.demands > 0, instance.demands, 1.0)
+        fixed = np.where(instance.network.forced_open, 0.0, instance.fixed_costs)
+        self.sites = make_sites(
+            (self.costs.T / masses)[None],
+            instance.demands[None],
+            masses[None],
+            fixed[None],
+            instance.room,
+        )
+
+    def fractions(self, opened: Ints) -> tuple[Floats | None, Floats]:
+        """The best split allocation as customers × open sites, and the sites' capacity prices."""
+        margins, demands = np.zeros(self.instance.num_facilities), self.instance.demands
+        cost, flows, _ = allocate(self.sites, 0, opened, margins, math.inf)
+        if cost == math.inf:
+            return None, margins[opened]
+        shares = flows.T / np.where(demands > 0, demands, 1.0)[:, None]
+        idle = np.flatnonzero(demands == 0)
+        shares[idle, self.costs[np.ix_(idle, opened)].argmin(axis=1)] = 1.0
+        return np.where(shares > 1e-13, shares, 0.0), margins[opened]
+
+    def split(self, opened: Ints) -> Priced:
+        if len(opened) == 0 or (shares := self.fractions(opened)[0]) is None:
+            return None, math.inf
+        return self.shared(shares, opened)
+
+    def shared(self, shares: Floats, opened: Ints) -> Priced:
+        """From fractions as customers × open sites."""
+        customers, columns = np.nonzero(shares)
+        used = np.union1d(opened[columns], self._forced)
+        return self._priced(
+            FlowSolution(used, customers, opened[columns], shares[customers, columns])
+        )
+
+    def assigned(self, facilities: Ints) -> Priced:
+        loads = np.bincount(facilities, self.instance.demands, self.instance.num_facilities)
+        if (loads > self.sites.capacities * (1 + 1e-10)).any():
+            return None, math.inf
+        return self._priced(FlowSolution.assigned(facilities, self._forced))
+
+    def _priced(self, solution: FlowSolution) -> Priced:
+        service = self.costs[solution.customers, solution.facilities] * solution.fractions
+        cost = float(self.instance.fixed_costs[solution.open].sum() + service.sum())
+        return (solution if cost < math.inf else None), cost

@@ -1,0 +1,70 @@
+"""An instance of the capacitated facility location problem."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flpbench.core.arrays import Floats, amounts
+from flpbench.problems.common.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class CflpInstance:
+    """As the UFLP, but a facility serves no more demand than its capacity."""
+
+    fixed_costs: Floats
+    # None where the file leaves them to `problem.capacity`.
+    capacities: Floats | None
+    demands: Floats
+    # Customers × facilities, for the whole demand. Infinity forbids the pair.
+    costs: Floats
+    network: Network
+    # Set from `problem.sourcing`.
+    single_source: bool = False
+
+    @classmethod
+    def from_matrix(
+        cls,
+        fixed_costs: ArrayLike,
+        capacities: ArrayLike | None,
+        demands: ArrayLike,
+        costs: ArrayLike,
+        **network: Any,
+    ) -> "CflpInstance":
+        """Further keywords go to `Network.of`."""
+        fixed, loads = (
+            amounts("fixed_costs", fixed_costs, [None]),
+            amounts("demands", demands, [None]),
+        )
+        return cls(
+            fixed,
+            None
+            if capacities is None
+            else amounts("capacities", capacities, [len(fixed)], allow_infinite=True),
+            loads,
+            amounts("costs", costs, [len(loads), len(fixed)], allow_infinite=True),
+            Network.of(len(fixed), len(loads), **network),
+        )
+
+    @property
+    def num_facilities(self) -> int:
+        return len(self.fixed_costs)
+
+    @property
+    def num_customers(self) -> int:
+        return len(self.demands)
+
+    @property
+    def room(self) -> Floats:
+        """The capacities that can be used: finite, and 0 where a facility is forced closed."""
+        assert self.capacities is not None
+        return np.where(
+            self.network.forced_closed, 0.0, np.minimum(self.capacities, self.demands.sum())
+        )
+
+    def usable_costs(self) -> Floats:
+        """The costs, infinite for every pair that no solution can use."""
+        too_large = self.single_source & (self.demands[:, None] > self.room)
+        return np.where(too_large | self.network.forced_closed, np.inf, self.costs)

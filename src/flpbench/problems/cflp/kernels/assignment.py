@@ -1,0 +1,157 @@
+"""Single-source assignment to given facilities, by annealing with soft capacities.
+
+Invariant: facility i serves `members[i, :counts[i]]`, whose demands exceed its capacity by
+`over[i]`, and a unit of excess costs `weights[i]`. Weights rise on overloaded facilities and fall
+on the others, more slowly as the run cools, which steers it to feasible solutions.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flpbench.core.arrays import Floats, Ints
+from flpbench.core.draws import Stream, below, uniform
+from flpbench.core.jit import inlined, inner
+
+WEIGHT_STEP = 0.05
+MOVES_PER_WEIGHING = 10
+
+
+class Packing(NamedTuple):
+    costs: Floats
+    demands: Floats
+    # The pairs worth trying: customer j has `targets[starts[j]:starts[j + 1]]`.
+    starts: Ints
+    targets: Ints
+    # A customer for each pair but its first, to draw from.
+    movers: Ints
+    facility: Ints
+    place: Ints
+    members: Ints
+    counts: Ints
+    over: Floats
+    weights: Floats
+    best: Ints
+    best_cost: Floats
+    # An excess up to this is rounding error.
+    dust: float
+
+
+def new_packing(
+    costs: Floats,
+    demands: Floats,
+    capacities: Floats,
+    start: Ints,
+    worthwhile: np.ndarray,
+    weights: Floats,
+) -> Packing:
+    m, n = costs.shape
+    customers, targets = np.nonzero(worthwhile)
+    counts, order = np.bincount(start, minlength=n), np.argsort(start, kind="stable")
+    place, members = np.empty(m, np.int64), np.zeros((n, m), np.int64)
+    place[order] = np.arange(m) - (np.cumsum(counts) - counts)[start[order]]
+    members[start, place] = np.arange(m)
+    return Packing(
+        np.ascontiguousarray(costs),
+        demands.copy(),
+        np.searchsorted(customers, np.arange(m + 1)),
+        targets.copy(),
+        customers[1:][np.diff(customers) == 0],
+        start.copy(),
+        place,
+        members,
+        counts,
+        np.bincount(start, demands, n) - capacities,
+        weights,
+        start.copy(),
+        np.full(1, np.inf),
+        1e-11 * float(capacities.min()),
+    )
+
+
+@inner
+def anneal(
+    packing: Packing, temperature: float, leniency: float, num_moves: int, stream: Stream
+) -> None:
+    """Shift a customer, and mostly eject one of its new neighbours too.
+
+    `leniency` is about the odds at which a facility is overloaded.
+    """
+    p, cost, num_over = packing, 0.0, 0
+    for customer in range(len(p.facility)):
+        cost += p.costs[customer, p.facility[customer]]
+    for excess in p.over:
+        num_over += excess > p.dust
+    _keep_if_best(p, cost, num_over)
+    for move in range(num_moves if len(p.movers) else 0):
+        if move % MOVES_PER_WEIGHING == 0:
+            site = below(stream, len(p.over))
+            p.weights[site] *= 1 + WEIGHT_STEP * (1.0 if p.over[site] > p.dust else -leniency)
+            p.weights[site] = min(max(p.weights[site], 1e-100), 1e100)
+        first = p.movers[below(stream, len(p.movers))]
+        origin, via = p.facility[first], _target(p, first, stream)
+        if via == origin:
+            continue
+        change, kind = p.costs[first, via] - p.costs[first, origin], uniform(stream)
+        second, end, ejected = -1, origin, 0.0
+        if kind > 0.15 and p.counts[via] > 0:
+            second = p.members[via, below(stream, p.counts[via])]
+            end = origin if kind < 0.6 else _target(p, second, stream)
+            if end == via:
+                continue
+            change, ejected = (
+                change + p.costs[second, end] - p.costs[second, via],
+                p.demands[second],
+            )
+        moved = p.demands[first]
+        penalty = _penalty(p, via, moved - ejected)
+        if end == origin:
+            penalty += _penalty(p, origin, ejected - moved)
+        else:
+            penalty += _penalty(p, origin, -moved) + _penalty(p, end, ejected)
+        total = change + penalty
+        if total > 12 * temperature or (
+            total > 0 and uniform(stream) >= math.exp(-total / temperature)
+        ):
+            continue
+        num_over += _move(p, first, via)
+        if second >= 0:
+            num_over += _move(p, second, end)
+        cost += change
+        _keep_if_best(p, cost, num_over)
+
+
+@inlined
+def _keep_if_best(p: Packing, cost: float, num_over: int) -> None:
+    if num_over == 0 and cost < p.best_cost[0]:
+        p.best_cost[0] = cost
+        for customer in range(len(p.best)):
+            p.best[customer] = p.facility[customer]
+
+
+@inlined
+def _target(p: Packing, customer: int, stream: Stream) -> int:
+    first = p.starts[customer]
+    return int(p.targets[first + below(stream, p.starts[customer + 1] - first)])
+
+
+@inlined
+def _penalty(p: Packing, site: int, load: float) -> float:
+    return float(p.weights[site] * (max(p.over[site] + load, 0.0) - max(p.over[site], 0.0)))
+
+
+@inlined
+def _move(p: Packing, customer: int, site: int) -> int:
+    """Returns the change in the number of overloaded facilities."""
+    old = p.facility[customer]
+    before = int(p.over[old] > p.dust) + int(p.over[site] > p.dust)
+    p.counts[old] -= 1
+    last = p.members[old, p.counts[old]]
+    p.members[old, p.place[customer]], p.place[last] = last, p.place[customer]
+    p.members[site, p.counts[site]], p.place[customer] = customer, p.counts[site]
+    p.counts[site] += 1
+    p.facility[customer] = site
+    p.over[old] -= p.demands[customer]
+    p.over[site] += p.demands[customer]
+    return int(p.over[old] > p.dust) + int(p.over[site] > p.dust) - before

@@ -1,0 +1,40 @@
+"""A random feasible allocation."""
+
+import numpy as np
+
+from flpbench.core.arrays import Bools, Floats
+from flpbench.core.draws import Stream, below
+from flpbench.core.jit import kernel
+
+
+@kernel
+def allocate_at_random(
+    allowed: Bools, demands: Floats, capacities: Floats, whole: bool, stream: Stream
+) -> Floats:
+    """Fractions as customers × sites; no rows if someone could not be placed.
+
+    Invariant: `room` is each site's unused capacity. Large customers go first, while there is some.
+    """
+    shares, room = np.zeros(allowed.shape), capacities.copy()
+    for customer in np.argsort(-demands, kind="mergesort"):
+        demand, left = demands[customer], 1.0
+        while left > 0:
+            fitting = np.flatnonzero(
+                allowed[customer] & ((room >= demand) if whole or demand == 0 else (room > 0))
+            )
+            if len(fitting) == 0:
+                return shares[:0]
+            site = fitting[below(stream, len(fitting))]
+            if room[site] >= left * demand * (1 - 1e-12):
+                shares[customer, site], room[site], left = (
+                    left,
+                    max(room[site] - left * demand, 0.0),
+                    0.0,
+                )
+            else:
+                shares[customer, site], left, room[site] = (
+                    room[site] / demand,
+                    left - room[site] / demand,
+                    0.0,
+                )
+    return shares

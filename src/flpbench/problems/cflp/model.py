@@ -1,0 +1,63 @@
+"""The strong formulation of the CFLP, on all of an instance or on a part."""
+
+import numpy as np
+
+from flpbench.backends.model import Model
+from flpbench.core.arrays import Bools, Floats
+from flpbench.problems.cflp.allocation import Allocator, Priced
+from flpbench.problems.common.flows import FlowSolution
+
+
+class StrongModel(Model):
+    """Over the `allowed` pairs, and the facilities that they touch."""
+
+    def __init__(
+        self, allocator: Allocator, allowed: Bools, must_open: Bools | None = None
+    ) -> None:
+        super().__init__()
+        instance, sites = allocator.instance, allocator.sites
+        self._allocator = allocator
+        self._customers, self._facilities = np.nonzero(allowed & np.isfinite(allocator.costs))
+        self._sites, columns = np.unique(self._facilities, return_inverse=True)
+        forced = instance.network.forced_open if must_open is None else must_open
+        self._forced = forced[self._sites]
+        demands, capacities = instance.demands[self._customers], sites.capacities[self._sites]
+        # Rows of loads are scaled to about 1, where the back ends' tolerances make sense.
+        unit = (
+            2.0 ** np.round(np.log2(instance.demands.mean() or 1.0))
+            if (instance.demands % 1).any()
+            else 1.0
+        )
+
+        self._constant = self.add_variables([allocator.offset], lower=1.0)
+        self._is_open = self.add_variables(sites.fixed[0, self._sites], self._forced, integer=True)
+        self._serves = self.add_variables(
+            allocator.costs[self._customers, self._facilities], integer=instance.single_source
+        )
+        self.add_terms(
+            self.add_rows(instance.num_customers, 1.0, 1.0)[self._customers], self._serves
+        )
+        loads = self.add_rows(len(self._sites), upper=0.0)
+        self.add_terms(loads[columns], self._serves, demands / unit)
+        self.add_terms(loads, self._is_open, -capacities / unit)
+        self.require_at_most(self._serves, self._is_open[columns])
+        total = self.add_rows(1, lower=instance.demands.sum() / unit * (1 - 1e-12))
+        self.add_terms(total, self._is_open, capacities / unit)
+
+    def values_of(self, solution: FlowSolution) -> Floats:
+        shares = np.zeros_like(self._allocator.costs)
+        shares[solution.customers, solution.facilities] = solution.fractions
+        values = np.zeros(self.num_variables)
+        values[self._is_open] = np.isin(self._sites, solution.open) | self._forced
+        values[self._constant] = 1.0
+        values[self._serves] = shares[self._customers, self._facilities]
+        return values
+
+    def read(self, values: Floats) -> Priced:
+        """Split flows are solved again, free of the back end's tolerances."""
+        if not self._allocator.instance.single_source:
+            return self._allocator.split(self._sites[values[self._is_open] > 0.5])
+        chosen = values[self._serves] > 0.5
+        facilities = np.zeros(len(self._allocator.costs), np.int64)
+        facilities[self._customers[chosen]] = self._facilities[chosen]
+        return self._allocator.assigned(facilities)

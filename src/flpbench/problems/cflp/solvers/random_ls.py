@@ -1,0 +1,40 @@
+"""The baseline of Lagos et al. (2016): their search, with customers allocated at random."""
+
+import math
+
+import numpy as np
+
+from flpbench.core.arrays import Ints
+from flpbench.core.budget import Budget
+from flpbench.core.draws import new_stream
+from flpbench.core.solver import Result, solver
+from flpbench.problems.cflp.allocation import Allocator, Priced
+from flpbench.problems.cflp.instance import CflpInstance
+from flpbench.problems.cflp.kernels.random_allocation import allocate_at_random
+from flpbench.problems.cflp.site_tabu import TabuParams, random_sites, tabu_search
+
+
+@solver("random_ls", problem="cflp", params=TabuParams, warm_up=({"iterations": 1},))
+def solve(
+    instance: CflpInstance, params: TabuParams, rng: np.random.Generator, budget: Budget
+) -> Result:
+    """The matheuristic's tabu search, with random allocation in place of its MIPs."""
+    allocator, room, stream, at_least = Allocator(instance), instance.room, new_stream(rng), 1
+
+    def price(sites: Ints) -> Priced:
+        allowed = np.isfinite(allocator.costs.take(sites, axis=1))
+        shares = allocate_at_random(
+            allowed, instance.demands, room[sites], instance.single_source, stream
+        )
+        return allocator.shared(shares, sites) if len(shares) else (None, math.inf)
+
+    def start() -> Priced:
+        nonlocal at_least
+        sites = random_sites(
+            room, (1 + params.spare_capacity) * instance.demands.sum(), at_least, rng
+        )
+        found = price(sites)
+        at_least = math.ceil(1.2 * len(sites)) if found[0] is None else at_least
+        return found
+
+    return tabu_search(room, instance.demands, start, price, params, rng, budget)

@@ -1,0 +1,158 @@
+"""The search for good sets of sites, with a lower bound."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from flpbench.core.arrays import Floats, Ints
+from flpbench.core.budget import Budget
+from flpbench.core.draws import new_stream
+from flpbench.problems.common.siting import annealing
+from flpbench.problems.common.siting.relaxation import Relaxation
+from flpbench.problems.common.siting.sites import Goal, Sites
+from flpbench.problems.common.siting.workshop import Workshop
+
+# Work is counted in pairs visited, a clock that repeats exactly. This is about 10 ms.
+WORK_PER_CLOCK_CHECK = 1e7
+# Above the rounding error of a bound, and below the tolerance of a proof.
+BOUND_ERROR = 1e-11
+MAX_SETS_ENUMERATED = 4_000_000
+
+
+class SiteSearch:
+    """Invariant: `bound` ≤ the optimum ≤ `value`, which is that of `best` and infinite at first.
+
+    `pool` maps the best sets within the goal's limits, as tuples of sites, to their values.
+    """
+
+    def __init__(
+        self,
+        sites: Sites,
+        goal: Goal,
+        rng: np.random.Generator,
+        on_improvement: Callable[[Ints, float], None],
+        pool_size: int = 1,
+        prices: Floats | None = None,
+    ) -> None:
+        self.sites, self.goal = sites, goal
+        self.best, self.value, self.bound = np.empty(0, np.int64), math.inf, 0.0
+        self.pool: dict[tuple[int, ...], float] = {}
+        self._rng, self._stream, self._notify = rng, new_stream(rng), on_improvement
+        self._pool_size = pool_size
+        self._codes = rng.integers(1, 2**62, len(sites.capacities))
+        # The lowest value met, limits or not: what the dual aims at.
+        self._lowest, self._lowest_set = math.inf, self.best
+        self._whole = Workshop(sites, goal, np.arange(len(sites.capacities)), self._codes, 1)
+        self._shares = np.full(len(goal.weights), 1 / len(goal.weights))
+        nearest = sites.rates.min(axis=1)
+        start = np.where(np.isfinite(nearest), nearest, 0.0) if prices is None else prices
+        self.relaxation = Relaxation(sites, self._weights(), start)
+
+    @property
+    def proved(self) -> bool:
+        return self.bound >= self.value * (1 - 10 * BOUND_ERROR)
+
+    def offer(self, opened: Ints) -> None:
+        self._whole.jump(np.isin(self._whole.kept, opened))
+        self._collect(self._whole)
+
+    def raise_bound(self, iterations: int, budget: Budget, steps_per_pricing: int = 10) -> None:
+        """Climb the dual, and price some of the sets that it opens on the way."""
+        for iteration in range(iterations):
+            relaxation = self.relaxation
+            if iteration % steps_per_pricing == 0:
+                self.offer(np.flatnonzero(relaxation.best.is_open))
+            if self.proved or budget.expired or relaxation.stalled:
+                return
+            reach = 1.002 * min(self._lowest, 1.5 * abs(relaxation.best.bound) or math.inf)
+            relaxation.step(reach if reach < math.inf else 1.0)
+            self.bound = max(self.bound, relaxation.best.bound * (1 - BOUND_ERROR))
+
+    def reweigh(self) -> None:
+        """For a minimax goal: shift the dual's weight to the scenarios that come out worst."""
+        scaled = self.goal.weights * self.relaxation.scenario_bounds
+        self._shares *= np.exp(1.5 * (scaled - scaled.max()) / max(float(np.ptp(scaled)), 1e-12))
+        self._shares /= self._shares.sum()
+        self.relaxation = Relaxation(self.sites, self._weights(), self.relaxation.best.prices)
+
+    def anneal(self, work: float, budget: Budget, heat: float = 1.0) -> None:
+        """One cooling run, on promising sites and from a temperature that vary from call to
+        call.
+        """
+        if self.proved or budget.expired:
+            return
+        shop = Workshop(self.sites, self.goal, self._promising(), self._codes, self._pool_size)
+        shop.add_lagrangian_cut(self.relaxation.best.prices)
+        shop.jump(np.isin(shop.kept, self._lowest_set))
+        gap = max(min(self._lowest, 1.1 * self.bound) - self.bound, 1e-3 * self.bound)
+        hottest = (
+            heat * gap * 10 ** self._rng.uniform(-0.7, 0) / math.sqrt(max(len(self._lowest_set), 1))
+        )
+        num_checks = max(round(work / WORK_PER_CLOCK_CHECK), 5)
+        for check in range(num_checks):
+            temperature = hottest * (1 - 0.9 * check / num_checks)
+            annealing.anneal(
+                shop.sites,
+                self.goal,
+                shop.cuts,
+                shop.walk,
+                shop.elite,
+                temperature,
+                work / num_checks,
+                self._stream,
+            )
+            self._collect(shop, with_pool=False)
+            if budget.expired:
+                break
+        self._collect(shop)
+
+    def enumerate(self, budget: Budget) -> None:
+        """With few enough sets of a fixed size, prove the optimum by going through them all."""
+        size, shop = self.sites.cardinality, self._whole
+        if self.proved or math.comb(len(shop.kept), size) > MAX_SETS_ENUMERATED:
+            return
+        shop.add_lagrangian_cut(self.relaxation.best.prices)
+        if len(self.best):
+            self.offer(self.best)
+        opened = np.arange(size)
+        while not budget.expired:
+            done = annealing.enumerate_sets(
+                self.sites, self.goal, shop.cuts, shop.elite, opened, WORK_PER_CLOCK_CHECK
+            )
+            self._collect(shop)
+            if done:
+                self.bound = self.value
+                return
+
+    def _weights(self) -> Floats:
+        """A weighted mean of the scenarios' terms is no more than their maximum."""
+        return self.goal.weights * self._shares if self.goal.minimax else self.goal.weights
+
+    def _promising(self) -> Ints:
+        relaxation, num_open = self.relaxation, max(len(self._lowest_set), self.sites.cardinality)
+        size = int(self._rng.uniform(1, 2) * (1.5 * num_open + 30))
+        kept = np.union1d(
+            np.argsort(relaxation.best.reduced, kind="stable")[:size],
+            np.flatnonzero(relaxation.openness > 0.01),
+        )
+        return (
+            np.union1d(kept, self._lowest_set)
+            if len(self._lowest_set)
+            else np.arange(len(self._codes))
+        )
+
+    def _collect(self, shop: Workshop, with_pool: bool = True) -> None:
+        elite, current = shop.elite, float(shop.walk.value[0])
+        if current < self._lowest and shop.walk.size[0]:
+            self._lowest, self._lowest_set = (
+                current,
+                shop.kept[shop.walk.order[: shop.walk.size[0]]],
+            )
+        if (value := float(elite.values.min())) < self.value:
+            self.best, self.value = shop.kept[elite.sets[elite.values.argmin()]], value
+            if value <= self._lowest:
+                self._lowest, self._lowest_set = value, self.best
+            self._notify(self.best, value)
+        for place in np.flatnonzero(np.isfinite(elite.values)) if with_pool else ():
+            self.pool[tuple(shop.kept[elite.sets[place]].tolist())] = float(elite.values[place])

@@ -1,0 +1,103 @@
+"""The data of a siting problem over one or more scenarios."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flpbench.core.arrays import Bools, Floats, Ints
+from flpbench.core.jit import inner
+
+# Scenario costs may pass their limits by this share, which is rounding error.
+LIMIT_TOLERANCE = 1e-10
+
+
+class Goal(NamedTuple):
+    """Minimise Σ weight × cost, or if `minimax` the largest weight × cost.
+
+    Each unit of cost above a scenario's limit adds `penalty`.
+    """
+
+    weights: Floats
+    limits: Floats
+    minimax: bool = False
+    penalty: float = 0.0
+
+
+class Sites(NamedTuple):
+    """Serving customer j wholly from site i costs `masses[s, j]` × `rates[s, i, j]` in scenario s.
+
+    A mass is the demand, except that a customer without demand may still have a cost.
+    """
+
+    rates: Floats
+    demands: Floats
+    masses: Floats
+    fixed: Floats
+    capacities: Floats
+    # Per unit of unmet demand; infinite if all must be met.
+    shortage_rate: float
+    # How many sites open; 0 leaves it free.
+    cardinality: int
+    # Sites that must be among those. Without a cardinality, an opening cost of 0 does that.
+    required: Bools
+
+
+def make_sites(
+    rates: Floats,
+    demands: Floats,
+    masses: Floats,
+    fixed: Floats,
+    capacities: Floats,
+    shortage_rate: float = np.inf,
+    cardinality: int = 0,
+) -> Sites:
+    """Copies the arrays, so that the kernels always meet the same types."""
+    usable = np.minimum(capacities, demands.sum(axis=1).max())
+    arrays = [
+        np.array(each, dtype=float, order="C") for each in (rates, demands, masses, fixed, usable)
+    ]
+    rates, demands, masses, fixed, usable = arrays
+    return Sites(
+        rates,
+        demands,
+        masses,
+        fixed,
+        usable,
+        float(shortage_rate),
+        int(cardinality),
+        np.zeros(len(usable), dtype=bool),
+    )
+
+
+def only(sites: Sites, kept: Ints) -> Sites:
+    return sites._replace(
+        rates=sites.rates.take(kept, axis=1),
+        fixed=sites.fixed.take(kept, axis=1),
+        capacities=sites.capacities[kept],
+        required=sites.required[kept],
+    )
+
+
+def total_cost() -> Goal:
+    """The goal of a problem with one scenario."""
+    return Goal(np.ones(1), np.full(1, np.inf))
+
+
+@inner
+def value_of(goal: Goal, costs: Floats) -> float:
+    """Never falls when a cost rises, so lower bounds on the costs give one on the value."""
+    value = 0.0
+    for scenario in range(len(costs)):
+        if costs[scenario] == np.inf:
+            return np.inf
+        term = goal.weights[scenario] * costs[scenario]
+        value = max(value, term) if goal.minimax else value + term
+    return value + goal.penalty * overrun(goal, costs)
+
+
+@inner
+def overrun(goal: Goal, costs: Floats) -> float:
+    total = 0.0
+    for scenario in range(len(costs)):
+        total += max(costs[scenario] - goal.limits[scenario] * (1 + LIMIT_TOLERANCE), 0.0)
+    return total

@@ -1,0 +1,1 @@
+"""Location routing with depot sizes and random demands."""

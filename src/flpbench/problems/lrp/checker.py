@@ -1,0 +1,84 @@
+"""Checks a location-routing solution, and prices its deterministic part."""
+
+import math
+
+import numpy as np
+
+from flpbench.core.arrays import as_text
+from flpbench.core.errors import InvalidSolution
+from flpbench.core.problem import Score
+from flpbench.problems.common.network import as_positions
+from flpbench.problems.lrp.instance import LOAD_TOLERANCE, LrpInstance, LrpSolution
+
+
+def check(instance: LrpInstance, solution: LrpSolution) -> Score:
+    """Above level 0 the objective is left to the simulation."""
+    is_open = instance.network.check_open(as_positions(list(solution.sizes)))
+    _check_visits(instance, solution)
+    depot_loads, legs, heaviest = np.zeros(instance.num_depots), [], 0.0
+    for number, (depot, customers) in enumerate(solution.routes, start=1):
+        if not (0 <= depot < instance.num_depots and is_open[depot]):
+            raise InvalidSolution(f"route {number} starts at a depot that is not open")
+        load = math.fsum(instance.demands[customers])
+        if load > instance.vehicle_capacity * (1 + 2 * LOAD_TOLERANCE):
+            raise InvalidSolution(
+                f"route {number} carries {as_text(load)}, above the vehicle's "
+                f"capacity of {as_text(instance.vehicle_capacity)}"
+            )
+        depot_loads[depot], heaviest = depot_loads[depot] + load, max(heaviest, load)
+        stops = [instance.num_customers + depot, *customers, instance.num_customers + depot]
+        legs.extend(instance.distances[stops[:-1], stops[1:]])
+
+    opening = math.fsum(
+        _opening_cost(instance, depot, size, depot_loads[depot])
+        for depot, size in solution.sizes.items()
+    )
+    routing = math.fsum(legs) + instance.vehicle_cost * len(solution.routes)
+    metrics = {
+        "num_open": len(solution.sizes),
+        "num_routes": len(solution.routes),
+        "opening_cost": opening,
+        "routing_cost": routing,
+    }
+    if instance.risk is None:
+        return Score(opening + routing, metrics)
+    return Score(
+        None, metrics | {"safety_stock": max(1 - heaviest / instance.vehicle_capacity, 0.0)}
+    )
+
+
+def _check_visits(instance: LrpInstance, solution: LrpSolution) -> None:
+    stops = np.concatenate(
+        [np.empty(0, np.int64), *(as_positions(route.customers) for route in solution.routes)]
+    )
+    if ((stops < 0) | (stops >= instance.num_customers)).any():
+        raise InvalidSolution(
+            f"a route visits a position outside 0 to {instance.num_customers - 1}"
+        )
+    if any(len(route.customers) == 0 for route in solution.routes):
+        raise InvalidSolution("a route has no customers")
+    visits = np.bincount(stops, minlength=instance.num_customers)
+    if (visits != 1).any():
+        customer = (visits != 1).argmax()
+        raise InvalidSolution(
+            f"customer {instance.network.customer_ids[customer]!r} "
+            f"is visited {visits[customer]} times"
+        )
+
+
+def _opening_cost(instance: LrpInstance, depot: int, size: float, load: float) -> float:
+    name, standard = instance.network.facility_ids[depot], float(instance.capacities[depot])
+    changes = sorted({step * instance.size_step for step in range(-2, 3)})
+    matching = [
+        change for change in changes if math.isclose(size, standard * (1 + change), rel_tol=1e-9)
+    ]
+    if not matching:
+        offered = ", ".join(as_text(standard * (1 + change)) for change in changes)
+        raise InvalidSolution(
+            f"depot {name!r} has size {as_text(size)}, which is none of {offered}"
+        )
+    if load > size * (1 + 2 * LOAD_TOLERANCE):
+        raise InvalidSolution(
+            f"depot {name!r} serves {as_text(load)}, above its size of {as_text(size)}"
+        )
+    return float(instance.fixed_costs[depot] + matching[0] / 2 * instance.fixed_costs.mean())

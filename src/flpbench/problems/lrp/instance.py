@@ -1,0 +1,143 @@
+"""An instance of the location-routing problem, and its solutions."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from flpbench.core.arrays import Floats, Ints, amounts, frozen
+from flpbench.core.errors import InputError
+from flpbench.problems.common.geometry import Metric, distance_matrix
+from flpbench.problems.common.network import Network
+from flpbench.simulation.distributions import SimulatedUncertainty
+
+# The distance matrix takes 8 bytes for each pair.
+MAX_NODES = 12_000
+LOAD_TOLERANCE = 1e-9
+
+Rounding = Literal["none", "up", "nearest"]
+
+
+class LrpUncertainty(SimulatedUncertainty):
+    """A demand has the variance level × its mean."""
+
+    rounding: Literal["none", "down"] = Field(
+        "none", description="down: sampled demands are whole units"
+    )
+
+    @model_validator(mode="after")
+    def _simulation_can_score(self) -> Self:
+        if self.replications < 2:
+            raise ValueError("routes are scored by simulation, which needs replications ≥ 2")
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class LrpInstance:
+    """Open depots, size them, and serve every customer on one route from one of them."""
+
+    fixed_costs: Floats
+    capacities: Floats
+    demands: Floats
+    # Symmetric costs of driving. Customer j is node j, and depot i is node `num_customers` + i.
+    distances: Floats
+    vehicle_capacity: float
+    vehicle_cost: float
+    network: Network
+    # Set from `problem.size_step` and, above level 0, from `uncertainty.*`.
+    size_step: float = 0.0
+    risk: LrpUncertainty | None = None
+
+    @classmethod
+    def from_points(
+        cls,
+        fixed_costs: ArrayLike,
+        capacities: ArrayLike,
+        demands: ArrayLike,
+        facility_points: ArrayLike,
+        customer_points: ArrayLike,
+        vehicle_capacity: float,
+        vehicle_cost: float = 0.0,
+        metric: Metric = "euclidean",
+        cost_per_distance: float = 1.0,
+        rounding: Rounding = "none",
+        **network: Any,
+    ) -> "LrpInstance":
+        """Rounding applies after `cost_per_distance`. Further keywords go to `Network.of`."""
+        fixed, loads = (
+            amounts("fixed_costs", fixed_costs, [None]),
+            amounts("demands", demands, [None]),
+        )
+        if len(fixed) + len(loads) > MAX_NODES:
+            raise InputError(
+                f"{len(fixed) + len(loads):,} depots and customers; the limit is {MAX_NODES:,}"
+            )
+        vehicle = amounts(
+            "vehicle_capacity, vehicle_cost, cost_per_distance",
+            [vehicle_capacity, vehicle_cost, cost_per_distance],
+            [3],
+        )
+        if vehicle[0] == 0:
+            raise InputError("the vehicle capacity is 0")
+        places = {
+            "facility_points": facility_points,
+            "customer_points": customer_points,
+            "geographic": metric == "great_circle",
+        }
+        sites = Network.of(len(fixed), len(loads), **places | network)
+        assert sites.customer_points is not None
+        assert sites.facility_points is not None
+        points = np.vstack([sites.customer_points, sites.facility_points])
+        costs = cost_per_distance * distance_matrix(points, points, metric)
+        if rounding != "none":
+            costs = np.ceil(costs - 1e-9) + 0.0 if rounding == "up" else np.floor(costs + 0.5)
+        sizes = amounts("capacities", capacities, [len(fixed)], allow_infinite=True)
+        return cls(fixed, sizes, loads, frozen(costs), float(vehicle[0]), float(vehicle[1]), sites)
+
+    @property
+    def num_depots(self) -> int:
+        return len(self.fixed_costs)
+
+    @property
+    def num_customers(self) -> int:
+        return len(self.demands)
+
+    def sizes(self) -> tuple[Floats, Floats]:
+        """Each depot's sizes, ascending, and their costs (Tordecilla et al. 2020, equation 1)."""
+        steps = self.size_step * (np.arange(-2.0, 3.0) if self.size_step else np.zeros(1))
+        return self.capacities[:, None] * (1 + steps), self.fixed_costs[
+            :, None
+        ] + steps / 2 * self.fixed_costs.mean()
+
+    def solution(self, routes: list["Route"]) -> "LrpSolution":
+        """Open the depots in use, each in the cheapest size that fits."""
+        routes = [route for route in routes if len(route.customers)]
+        loads = dict.fromkeys(np.flatnonzero(self.network.forced_open).tolist(), 0.0)
+        for depot, customers in routes:
+            loads[depot] = loads.get(depot, 0.0) + self.demands[customers].sum()
+        sizes = self.sizes()[0]
+        fitting = {
+            depot: min(
+                np.searchsorted(sizes[depot] * (1 + LOAD_TOLERANCE), load), sizes.shape[1] - 1
+            )
+            for depot, load in loads.items()
+        }
+        return LrpSolution(
+            routes, {depot: float(sizes[depot, fitting[depot]]) for depot in sorted(loads)}
+        )
+
+
+class Route(NamedTuple):
+    depot: int
+    # In driving order.
+    customers: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class LrpSolution:
+    """By position in the instance. `sizes` has the capacity of each open depot."""
+
+    routes: list[Route]
+    sizes: dict[int, float]

@@ -1,0 +1,223 @@
+"""Annealing over ruin-and-recreate steps, for one set of depots.
+
+Capacities are soft. Invariant: `best` is the cheapest plan met that keeps them all, at its true
+cost, in which depots without routes are closed and each other one has its cheapest fitting size.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flpbench.core.arrays import Floats, Ints
+from flpbench.core.draws import Stream, below, scramble, uniform
+from flpbench.core.jit import inner, signed
+from flpbench.problems.lrp.kernels.plan import (
+    Data,
+    Plan,
+    Routes,
+    add_up_depot_loads,
+    close_step,
+    copy_route,
+    new_routes,
+    reprice,
+    soft_depot_cost,
+    stops_of,
+)
+from flpbench.problems.lrp.kernels.recourse import Scenarios, least_recourse
+from flpbench.problems.lrp.kernels.ruin_recreate import recreate, rehook, ruin
+
+REHOOK_RATE = 0.04
+STEPS_PER_WEIGHING, WEIGHT_FACTOR, URGENT_FACTOR = 100, 1.05, 1.5
+# The share of the time for which each kind of capacity should hold.
+FEASIBLE_SHARE = 0.5
+# Routes with more standard deviations to spare are taken to need no recourse.
+SAFE_DEVIATIONS = 5.0
+CACHE_SLOTS = 2**18
+SLACK = 1 + 1e-9
+
+
+class Search(NamedTuple):
+    weights: Floats
+    # The bounds of the weights.
+    least_weight: float
+    best: Routes
+    best_cost: Floats
+    removed: Ints
+    scratch: Floats
+    num_routes_at: Ints
+    # For the expected recourse: each demand's sample moments, and routes' costs by their hash.
+    scenarios: Scenarios
+    moments: Floats
+    cached_keys: Ints
+    cached_costs: Floats
+
+
+def new_search(data: Data, plan: Plan, scenarios: Scenarios, weight: float) -> Search:
+    m, n, drawn = len(data.demands), len(data.sizes), scenarios.drawn
+    slots = CACHE_SLOTS if drawn.size else 1
+    return Search(
+        weights=np.full(2, weight),
+        least_weight=weight / 1000,
+        best=new_routes(*plan.routes.nodes.shape),
+        best_cost=np.full(1, np.inf),
+        removed=np.zeros(m, np.int64),
+        scratch=np.zeros(m + n),
+        num_routes_at=np.zeros(n, np.int64),
+        scenarios=scenarios,
+        moments=np.array([drawn.mean(axis=1), drawn.var(axis=1)])
+        if drawn.size
+        else np.zeros((2, m)),
+        cached_keys=np.zeros(slots, np.int64),
+        cached_costs=np.zeros(slots),
+    )
+
+
+@inner
+def complete(
+    data: Data, plan: Plan, search: Search, depots: Ints, waiting: Ints, stream: Stream
+) -> None:
+    """Insert the waiting customers into a plan whose routes are set, and price all of it."""
+    for route in range(plan.top[0]):
+        reprice(data, plan.routes, route)
+    add_up_depot_loads(plan)
+    recreate(data, plan, waiting, depots, search.weights, search.scratch, stream)
+    for route in range(plan.top[0]):
+        reprice(data, plan.routes, route)
+        plan.routes.recourse[route] = _recourse(search, plan.routes, route)
+    close_step(plan, True)
+    _keep_if_best(data, plan, search)
+
+
+@inner
+def anneal(
+    data: Data,
+    plan: Plan,
+    search: Search,
+    depots: Ints,
+    temperature: float,
+    num_steps: int,
+    stream: Stream,
+) -> None:
+    routes = plan.routes
+    value, vehicles_fit, depots_fit = _soft_value(data, plan, search, depots)
+    num_vehicles_fit = num_depots_fit = 0
+    for step in range(1, num_steps + 1):
+        if len(depots) > 1 and uniform(stream) < REHOOK_RATE:
+            _change_depots(data, plan, depots, stream)
+        waiting = search.removed[: ruin(data, plan, search.removed, stream)]
+        recreate(data, plan, waiting, depots, search.weights, search.scratch, stream)
+        changed = plan.changed[: plan.num_changed[0]]
+        for route in changed:
+            reprice(data, routes, int(route))
+
+        # Recourse is never negative, so most steps are rejected before it is simulated.
+        threshold = value - temperature * math.log(1.0 - uniform(stream))
+        trial, new_vehicles_fit, new_depots_fit = _soft_value(data, plan, search, depots)
+        for route in changed:
+            if trial <= threshold:
+                routes.recourse[route] = _recourse(search, routes, int(route))
+                trial += routes.recourse[route]
+        close_step(plan, trial <= threshold)
+        if trial <= threshold:
+            value, vehicles_fit, depots_fit = trial, new_vehicles_fit, new_depots_fit
+            if vehicles_fit:
+                _keep_if_best(data, plan, search)
+
+        num_vehicles_fit, num_depots_fit = (
+            num_vehicles_fit + vehicles_fit,
+            num_depots_fit + depots_fit,
+        )
+        if step % STEPS_PER_WEIGHING == 0:
+            for kind, count in enumerate((num_vehicles_fit, num_depots_fit)):
+                factor = (
+                    WEIGHT_FACTOR
+                    if count < FEASIBLE_SHARE * STEPS_PER_WEIGHING
+                    else 1 / WEIGHT_FACTOR
+                )
+                if count == 0 and search.best_cost[0] == np.inf:
+                    factor = URGENT_FACTOR
+                search.weights[kind] = min(
+                    max(search.weights[kind] * factor, search.least_weight),
+                    1e9 * search.least_weight,
+                )
+            num_vehicles_fit = num_depots_fit = 0
+            value, vehicles_fit, depots_fit = _soft_value(data, plan, search, depots)
+
+
+@inner
+def _change_depots(data: Data, plan: Plan, depots: Ints, stream: Stream) -> None:
+    """Move a route to another depot, or exchange the depots of two routes."""
+    customer = below(stream, len(data.demands))
+    first = plan.route_of[customer]
+    second = plan.route_of[data.neighbours[customer, below(stream, data.neighbours.shape[1])]]
+    own, other = plan.routes.depot[first], plan.routes.depot[second]
+    if own != other and uniform(stream) < 0.5:
+        rehook(data, plan, second, own)
+    rehook(data, plan, first, other if own != other else depots[below(stream, len(depots))])
+
+
+@inner
+def _soft_value(data: Data, plan: Plan, search: Search, depots: Ints) -> tuple[float, bool, bool]:
+    """The cost with penalties, and whether the vehicles and the depots are without any."""
+    routes, value, excess, depots_fit = plan.routes, 0.0, 0.0, True
+    for route in range(plan.top[0]):
+        value += routes.cost[route] + routes.recourse[route]
+        excess += max(routes.load[route] - data.capacity * SLACK, 0.0)
+    for depot in depots:
+        cost = soft_depot_cost(data, depot, plan.depot_load[depot], search.weights[1])
+        value, depots_fit = (
+            value + cost,
+            depots_fit and cost >= _depot_cost(data, depot, plan.depot_load[depot]),
+        )
+    return value + search.weights[0] * excess, excess == 0, depots_fit
+
+
+@inner
+def _depot_cost(data: Data, depot: int, load: float) -> float:
+    for size in range(data.sizes.shape[1]):
+        if load <= data.sizes[depot, size] * SLACK:
+            return float(data.size_costs[depot, size])
+    return np.inf
+
+
+@inner
+def _keep_if_best(data: Data, plan: Plan, search: Search) -> None:
+    routes, cost = plan.routes, 0.0
+    search.num_routes_at[:] = 0
+    for route in range(plan.top[0]):
+        cost += (
+            routes.cost[route] + routes.recourse[route]
+            if routes.load[route] <= data.capacity * SLACK
+            else np.inf
+        )
+        search.num_routes_at[routes.depot[route]] += routes.length[route] > 0
+    for depot in range(len(data.sizes)):
+        if search.num_routes_at[depot] or data.forced_open[depot]:
+            cost += _depot_cost(data, depot, plan.depot_load[depot])
+    if cost < search.best_cost[0]:
+        search.best_cost[0] = cost
+        search.best.length[:] = 0
+        for route in range(plan.top[0]):
+            copy_route(routes, search.best, route)
+
+
+@inner
+def _recourse(search: Search, routes: Routes, route: int) -> float:
+    """The sample mean of a route's recourse cost, in its better direction."""
+    scenarios, stops = search.scenarios, stops_of(routes, route)
+    if len(scenarios.costs) == 0:
+        return 0.0
+    mean, variance, word = 0.0, 0.0, scramble(np.uint64(routes.depot[route] + 1))
+    for customer in stops:
+        mean, variance = mean + search.moments[0, customer], variance + search.moments[1, customer]
+        word = scramble(word + np.uint64(customer + 1))
+    if mean + SAFE_DEVIATIONS * math.sqrt(variance) <= scenarios.capacity:
+        return 0.0
+    key = signed(word >> np.uint64(1))
+    slot, home = key % len(search.cached_keys), len(scenarios.means) + routes.depot[route]
+    if search.cached_keys[slot] != key:
+        forwards = least_recourse(scenarios, home, stops, False)
+        cost = min(forwards, least_recourse(scenarios, home, stops, True)) if forwards > 0 else 0.0
+        search.cached_keys[slot], search.cached_costs[slot] = key, cost
+    return float(search.cached_costs[slot])

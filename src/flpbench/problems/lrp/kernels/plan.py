@@ -1,0 +1,149 @@
+"""Routes as arrays, with the undo log of one ruin-and-recreate step.
+
+Invariant: route r is `nodes[r, :length[r]]` from `depot[r]`; `load`, `cost` and `depot_load` match
+it once `close_step` has run. Routes from `top[0]` on have never been used.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flpbench.core.arrays import Bools, Floats, Ints
+from flpbench.core.jit import inlined, inner, view
+
+
+class Data(NamedTuple):
+    distances: Floats
+    demands: Floats
+    capacity: float
+    vehicle_cost: float
+    sizes: Floats
+    size_costs: Floats
+    forced_open: Bools
+    # Each customer's nearest customers, itself first.
+    neighbours: Ints
+
+
+class Routes(NamedTuple):
+    nodes: Ints
+    length: Ints
+    depot: Ints
+    load: Floats
+    cost: Floats
+    recourse: Floats
+
+
+class Plan(NamedTuple):
+    routes: Routes
+    route_of: Ints
+    depot_load: Floats
+    top: Ints
+    # The routes changed in this step, as they were.
+    saved: Routes
+    changed: Ints
+    num_changed: Ints
+    is_changed: Bools
+
+
+def new_routes(count: int, width: int) -> Routes:
+    whole = [np.zeros(count, np.int64) for _ in range(2)]
+    return Routes(
+        np.zeros((count, width), np.int64),
+        whole[0],
+        whole[1],
+        np.zeros(count),
+        np.zeros(count),
+        np.zeros(count),
+    )
+
+
+def new_plan(data: Data) -> Plan:
+    m = len(data.demands)
+    # Soft capacities let a route run over, but not by more than a whole vehicle.
+    width = min(
+        int(np.searchsorted(np.cumsum(np.sort(data.demands)), 2 * data.capacity, side="right")) + 1,
+        m,
+    )
+    return Plan(
+        new_routes(m + 1, width),
+        route_of=np.full(m, -1),
+        depot_load=np.zeros(len(data.sizes)),
+        top=np.zeros(1, np.int64),
+        saved=new_routes(m + 1, width),
+        changed=np.zeros(m + 1, np.int64),
+        num_changed=np.zeros(1, np.int64),
+        is_changed=np.zeros(m + 1, dtype=bool),
+    )
+
+
+@view
+def stops_of(routes: Routes, route: int) -> Ints:
+    return routes.nodes[route, : routes.length[route]]
+
+
+@inlined
+def touch(plan: Plan, route: int) -> None:
+    """Call before changing a route."""
+    if not plan.is_changed[route]:
+        plan.is_changed[route] = True
+        plan.changed[plan.num_changed[0]] = route
+        plan.num_changed[0] += 1
+        copy_route(plan.routes, plan.saved, route)
+
+
+@inner
+def copy_route(source: Routes, target: Routes, route: int) -> None:
+    for stop in range(source.length[route]):
+        target.nodes[route, stop] = source.nodes[route, stop]
+    target.length[route], target.depot[route] = source.length[route], source.depot[route]
+    target.load[route], target.cost[route] = source.load[route], source.cost[route]
+    target.recourse[route] = source.recourse[route]
+
+
+@inner
+def reprice(data: Data, routes: Routes, route: int) -> None:
+    home = previous = len(data.demands) + routes.depot[route]
+    cost, load = 0.0, 0.0
+    for customer in stops_of(routes, route):
+        cost, load, previous = (
+            cost + data.distances[previous, customer],
+            load + data.demands[customer],
+            customer,
+        )
+    routes.cost[route] = (
+        cost + data.distances[previous, home] + data.vehicle_cost * (routes.length[route] > 0)
+    )
+    routes.load[route], routes.recourse[route] = load, 0.0
+
+
+@inner
+def close_step(plan: Plan, keep: bool) -> None:
+    """End a step, keeping its changes or undoing them."""
+    for route in plan.changed[: plan.num_changed[0]]:
+        plan.is_changed[route] = False
+        if not keep:
+            copy_route(plan.saved, plan.routes, int(route))
+            for customer in stops_of(plan.routes, int(route)):
+                plan.route_of[customer] = route
+    plan.num_changed[0] = 0
+    while plan.top[0] > 0 and plan.routes.length[plan.top[0] - 1] == 0:
+        plan.top[0] -= 1
+    add_up_depot_loads(plan)
+
+
+@inner
+def add_up_depot_loads(plan: Plan) -> None:
+    plan.depot_load[:] = 0.0
+    for route in range(plan.top[0]):
+        plan.depot_load[plan.routes.depot[route]] += plan.routes.load[route]
+
+
+@inlined
+def soft_depot_cost(data: Data, depot: int, load: float, weight: float) -> float:
+    """The cheapest size, if a unit of load above a size costs `weight`."""
+    best = np.inf
+    for size in range(data.sizes.shape[1]):
+        best = min(
+            best, data.size_costs[depot, size] + weight * max(load - data.sizes[depot, size], 0.0)
+        )
+    return best

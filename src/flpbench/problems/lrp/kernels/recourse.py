@@ -1,0 +1,98 @@
+"""What random demands add to the cost of a route. Replications are the inner, vectorised loop.
+
+Invariant: `load[r]` is what the vehicle still carries in replication r, from 0 to its capacity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flpbench.core.arrays import Floats, Ints
+from flpbench.core.jit import inner, kernel
+from flpbench.simulation.samplers import BLOCK, Sampler, draw_factors
+
+# A shortfall below this share of the capacity is rounding error.
+SHORTFALL_TOLERANCE = 1e-9
+
+
+class Scenarios(NamedTuple):
+    """`drawn[j, r]` is customer j's demand in replication r. `load` and `costs` are work space."""
+
+    distances: Floats
+    means: Floats
+    capacity: float
+    drawn: Floats
+    load: Floats
+    costs: Floats
+
+
+@kernel
+def draw_demands(
+    sampler: Sampler, means: Floats, level: float, whole: bool, first: int, count: int
+) -> Floats:
+    drawn, factors = np.empty((len(means), count)), np.empty(BLOCK, np.float32)
+    for customer, mean in enumerate(means):
+        for block in range(first // BLOCK, (first + count - 1) // BLOCK + 1):
+            draw_factors(sampler, customer, block, level / mean if mean > 0 else 0.0, factors)
+            begin, end = max(block * BLOCK, first), min((block + 1) * BLOCK, first + count)
+            source, target = (
+                factors[begin - block * BLOCK :],
+                drawn[customer, begin - first : end - first],
+            )
+            for lane in range(len(target)):
+                target[lane] = np.floor(mean * source[lane]) if whole else mean * source[lane]
+    return drawn
+
+
+@inner
+def drive(
+    scenarios: Scenarios, depot_node: int, customers: Ints, backwards: bool, preventive: bool
+) -> float:
+    """The mean recourse cost of a route. That of each replication is left in `scenarios.costs`.
+
+    A vehicle that runs out at a customer drives to the depot and back, as often as it takes. With
+    `preventive` it also refills on its way on, if it carries less than it expects to deliver.
+    """
+    distances, capacity, load, costs = (
+        scenarios.distances,
+        scenarios.capacity,
+        scenarios.load,
+        scenarios.costs,
+    )
+    load[:], costs[:] = capacity, 0.0
+    expected, last = 0.0, len(customers) - 1
+    for customer in customers:
+        expected += scenarios.means[customer]
+    for stop in range(last + 1):
+        customer = customers[last - stop if backwards else stop]
+        demands, round_trip = scenarios.drawn[customer], 2 * distances[customer, depot_node]
+        per_unit = 1 / capacity
+        for lane in range(len(load)):
+            trips = max(np.ceil((demands[lane] - load[lane]) * per_unit - SHORTFALL_TOLERANCE), 0.0)
+            costs[lane] += trips * round_trip
+            load[lane] += trips * capacity - demands[lane]
+        expected -= scenarios.means[customer]
+        if preventive and stop < last:
+            following = customers[last - stop - 1 if backwards else stop + 1]
+            detour = (
+                round_trip / 2 + distances[following, depot_node] - distances[customer, following]
+            )
+            enough = expected - SHORTFALL_TOLERANCE * capacity
+            for lane in range(len(load)):
+                refills = load[lane] < enough
+                costs[lane] += max(detour, 0.0) if refills else 0.0
+                load[lane] = capacity if refills else load[lane]
+    return float(costs.sum()) / len(costs)
+
+
+@inner
+def least_recourse(
+    scenarios: Scenarios, depot_node: int, customers: Ints, backwards: bool
+) -> float:
+    """Under the better of the two policies."""
+    reactive = drive(scenarios, depot_node, customers, backwards, False)
+    return (
+        min(reactive, drive(scenarios, depot_node, customers, backwards, True))
+        if reactive > 0
+        else 0.0
+    )

@@ -1,0 +1,160 @@
+"""Location routing as the runner sees it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from flpbench.core.arrays import as_text
+from flpbench.core.errors import Infeasible, InputError
+from flpbench.core.params import Parameters
+from flpbench.core.problem import Problem, Score
+from flpbench.core.solver import Solver
+from flpbench.problems.lrp.checker import check
+from flpbench.problems.lrp.instance import LrpInstance, LrpSolution, LrpUncertainty, Route
+from flpbench.problems.lrp.simulation import LrpSimulation
+
+
+class LrpSettings(Parameters):
+    size_step: float = Field(
+        0.0, ge=0, lt=0.5, description="r: depots come in 1 + r × (-2 … 2) times their size"
+    )
+
+
+class Lrp(Problem[LrpInstance, LrpSolution]):
+    """Location routing, with five depot sizes on request and random demands above level 0."""
+
+    name = "lrp"
+    settings = LrpSettings
+    uncertainty = LrpUncertainty
+
+    def validate(
+        self, instance: LrpInstance, settings: LrpSettings, uncertainty: LrpUncertainty
+    ) -> None:
+        if settings.size_step and np.isinf(instance.capacities).any():
+            raise InputError("problem.size_step needs a capacity for every depot")
+        largest = instance.capacities[~instance.network.forced_closed] * (
+            1 + 2 * settings.size_step
+        )
+        demands, ids = instance.demands, instance.network.customer_ids
+        if len(largest) == 0 or demands.sum() > largest.sum() * (1 + 1e-12):
+            raise Infeasible(
+                f"total demand {as_text(demands.sum())} is above the "
+                f"{as_text(largest.sum())} that all depots hold at their largest"
+            )
+        for limit, what in (
+            (instance.vehicle_capacity, "the vehicle's capacity"),
+            (largest.max(), "the largest depot's"),
+        ):
+            if demands.max() > limit:
+                raise Infeasible(
+                    f"customer {ids[demands.argmax()]!r} has demand "
+                    f"{as_text(demands.max())}, above {what} of {as_text(limit)}"
+                )
+
+    def configure(
+        self,
+        instance: LrpInstance,
+        settings: LrpSettings,
+        uncertainty: LrpUncertainty,
+        prepared: Mapping[str, Any],
+    ) -> LrpInstance:
+        return replace(
+            instance,
+            size_step=settings.size_step,
+            risk=uncertainty if uncertainty.level > 0 else None,
+        )
+
+    def nominal(self, instance: LrpInstance) -> LrpInstance:
+        return instance if instance.risk is None else replace(instance, risk=None)
+
+    def ignores_level(self, solver: Solver, uncertainty: LrpUncertainty) -> bool:
+        return not solver.stochastic
+
+    def check(self, instance: LrpInstance, solution: LrpSolution) -> Score:
+        return check(instance, solution)
+
+    def simulation(self, instance: LrpInstance, solution: LrpSolution) -> LrpSimulation | None:
+        return None if instance.risk is None else LrpSimulation(instance, solution)
+
+    def simulated_metrics(
+        self, metrics: Mapping[str, Any], risk: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        recourse = risk["mean"] - metrics["opening_cost"] - metrics["routing_cost"]
+        return {"stochastic_cost": max(recourse, 0.0), "reliability": risk["reliability"]}
+
+    def encode(self, instance: LrpInstance, solution: LrpSolution) -> dict[str, Any]:
+        depots, customers = instance.network.facility_ids, instance.network.customer_ids
+        return {
+            "open": [depots[depot] for depot in solution.sizes],
+            "routes": [
+                {"depot": depots[depot], "customers": [customers[each] for each in stops]}
+                for depot, stops in solution.routes
+            ],
+            "sizes": {
+                str(depots[depot]): size
+                for depot, size in solution.sizes.items()
+                if math.isfinite(size)
+            },
+        }
+
+    def decode(self, instance: LrpInstance, data: Mapping[str, Any]) -> LrpSolution:
+        """`open` defaults to the depots in use, and a size to the cheapest that fits."""
+        network, listed, sizes = instance.network, data.get("routes"), data.get("sizes") or {}
+        if not isinstance(listed, list) or not all(
+            isinstance(each, dict) and "depot" in each for each in listed
+        ):
+            raise InputError("""'routes': expected a list of {"depot": id, "customers": [id, …]}""")
+        if not isinstance(sizes, dict) or any(
+            type(size) not in (int, float) for size in sizes.values()
+        ):
+            raise InputError("'sizes': expected a capacity for each depot's id")
+        routes = [
+            Route(
+                int(network.facilities_named([each["depot"]], f"route {number}")[0]),
+                network.customers_named(each.get("customers"), f"route {number}"),
+            )
+            for number, each in enumerate(listed, start=1)
+        ]
+        fitted = instance.solution(routes)
+        given = dict(
+            zip(
+                network.facilities_named(list(sizes), "'sizes'").tolist(),
+                map(float, sizes.values()),
+                strict=True,
+            )
+        )
+        opened = (
+            network.facilities_named(data["open"], "'open'").tolist()
+            if "open" in data
+            else sorted({*fitted.sizes, *given})
+        )
+        smallest = instance.sizes()[0][:, 0]
+        return LrpSolution(
+            fitted.routes,
+            {
+                depot: given.get(depot, fitted.sizes.get(depot, float(smallest[depot])))
+                for depot in opened
+            },
+        )
+
+    def samples(self) -> list[LrpInstance]:
+        rng = np.random.default_rng(0)
+        instance = LrpInstance.from_points(
+            np.full(3, 50),
+            np.full(3, 90),
+            rng.integers(5, 15, 12),
+            100 * rng.random((3, 2)),
+            100 * rng.random((12, 2)),
+            40,
+        )
+        return [instance, replace(instance, size_step=0.25, risk=LrpUncertainty(level=0.5))]
+
+    def describe(self, instance: LrpInstance) -> dict[str, Any]:
+        return instance.network.describe()
+
+
+PROBLEM = Lrp()

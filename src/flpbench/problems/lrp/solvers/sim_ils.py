@@ -1,0 +1,175 @@
+"""The three-stage simheuristic of Tordecilla et al. (2020), section 3."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field
+
+from flpbench.core.budget import Budget
+from flpbench.core.params import Parameters
+from flpbench.core.seeds import new_key
+from flpbench.core.solver import Result, solver
+from flpbench.problems.lrp.instance import LrpInstance, Route
+from flpbench.problems.lrp.kernels.recourse import least_recourse
+from flpbench.problems.lrp.maps import Map, MapSearch
+from flpbench.problems.lrp.simulation import best_directions, scenarios
+
+# Shares of a time limit.
+FIRST_STAGE, SECOND_STAGE = 0.25, 0.9
+
+
+class SimIlsParams(Parameters):
+    maps: int = Field(1000, ge=1, description="random maps in the first stage")
+    kept_maps: int = Field(2, ge=1, description="maps that go on to the second stage")
+    perturbations: int = Field(350, ge=0, description="iterations on each kept map")
+    savings_iterations: int = Field(
+        150, ge=1, description="randomised savings runs that route a promising map"
+    )
+    splitting_iterations: int = Field(
+        150, ge=0, description="groups of routes that are routed again"
+    )
+    max_safety_stock: int = Field(
+        10, ge=0, le=50, description="per cent of a vehicle that may be held back"
+    )
+    short_runs: int = Field(100, ge=1, le=100_000, description="replications inside the search")
+    long_runs: int = Field(5000, ge=1, le=10_000_000, description="replications of the elite")
+    elite_size: int = Field(10, ge=1, description="solutions that get the long runs")
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    # With the short simulation's recourse.
+    expected_cost: float
+    cost: float
+    plan: Map
+    routes: list[Route]
+    safety_stock: int
+
+
+@solver(
+    "sim_ils",
+    problem="lrp",
+    params=SimIlsParams,
+    stochastic=True,
+    warm_up=(
+        {
+            "maps": 5,
+            "perturbations": 3,
+            "savings_iterations": 2,
+            "splitting_iterations": 2,
+            "long_runs": 2,
+        },
+    ),
+)
+def solve(
+    instance: LrpInstance, params: SimIlsParams, rng: np.random.Generator, budget: Budget
+) -> Result:
+    """Draw maps of depots, improve the best two by iterated local search, and simulate the
+    elite.
+    """
+    run = _Run(instance, params, rng, budget)
+    if not (maps := run.promising_maps(budget.at_most(FIRST_STAGE * budget.remaining))):
+        return Result(None, note="no map was found that fits the customers into the depots")
+    for done, plan in enumerate(maps):
+        run.iterate(plan, budget.at_most(SECOND_STAGE * budget.remaining / (len(maps) - done)))
+    return run.refine()
+
+
+class _Run:
+    def __init__(
+        self, instance: LrpInstance, params: SimIlsParams, rng: np.random.Generator, budget: Budget
+    ) -> None:
+        self._instance, self._params, self._rng, self._budget = instance, params, rng, budget
+        self._maps, self._short = (
+            MapSearch(instance, rng, budget),
+            scenarios(instance, new_key(rng), 0, params.short_runs),
+        )
+        self._elite: dict[float, _Candidate] = {}
+
+    def promising_maps(self, budget: Budget) -> list[Map]:
+        """The first stage: the cheapest maps, one for each choice of depots and sizes."""
+        best: dict[bytes, tuple[float, Map]] = {}
+        capacity = self._instance.vehicle_capacity
+        for draw in range(self._params.maps + 20):
+            if best and (budget.expired or draw >= self._params.maps):
+                break
+            if (plan := self._maps.random_map(everything=draw >= self._params.maps)) is not None:
+                plan, routes = self._maps.improve(
+                    plan, self._maps.route(plan, capacity, 1), capacity
+                )
+                cost, key = self._maps.cost(routes), plan.sizes.tobytes()
+                if cost < best.get(key, (math.inf,))[0]:
+                    best[key] = (cost, plan)
+        return [
+            plan
+            for _, plan in sorted(best.values(), key=lambda each: each[0])[: self._params.kept_maps]
+        ]
+
+    def iterate(self, plan: Map, budget: Budget) -> None:
+        """The second stage: a safety stock, then the iterated local search."""
+        params, tried = self._params, []
+        for percent in range(params.max_safety_stock + 1 if self._instance.risk else 1):
+            if not tried or not budget.expired:
+                tried.append(self._thorough(plan, percent))
+        base, credit = min(tried, key=lambda each: each.expected_cost), 0.0
+        percent, capacity = base.safety_stock, self._capacity(base.safety_stock)
+        for iteration in range(params.perturbations):
+            if budget.expired:
+                return
+            plan = self._maps.perturbed(
+                base.plan, share=0.5 + 0.5 * iteration / params.perturbations
+            )
+            trial = self._evaluate(
+                *self._maps.improve(plan, self._maps.route(plan, capacity, 1), capacity), percent
+            )
+            # The many savings and splitting runs go only to maps that come close.
+            if trial.cost < 1.01 * base.cost and not np.array_equal(
+                trial.plan.depot_of, base.plan.depot_of
+            ):
+                trial = min(
+                    trial, self._thorough(trial.plan, percent), key=lambda each: each.expected_cost
+                )
+            if (change := trial.expected_cost - base.expected_cost) <= credit:
+                base, credit = trial, max(-change, 0.0)
+
+    def refine(self) -> Result:
+        """The third stage."""
+        elite, key = [self._elite[cost] for cost in sorted(self._elite)], new_key(self._rng)
+        if self._instance.risk is None:
+            return Result(self._instance.solution(elite[0].routes))
+        scored = []
+        for candidate in elite:
+            if not scored or not self._budget.expired:
+                routes, recourse = best_directions(
+                    self._instance, candidate.routes, key, self._params.long_runs
+                )
+                scored.append((candidate.cost + recourse, routes, candidate.safety_stock))
+        _, routes, percent = min(scored, key=lambda each: each[0])
+        return Result(
+            self._instance.solution(routes), metrics={"planned_safety_stock": percent / 100}
+        )
+
+    def _thorough(self, plan: Map, percent: int) -> _Candidate:
+        capacity = self._capacity(percent)
+        routes = self._maps.route(plan, capacity, self._params.savings_iterations)
+        routes = self._maps.split(routes, capacity, self._params.splitting_iterations)
+        return self._evaluate(*self._maps.improve(plan, routes, capacity), percent)
+
+    def _evaluate(self, plan: Map, routes: list[Route], percent: int) -> _Candidate:
+        instance, cost, recourse = self._instance, self._maps.cost(routes), 0.0
+        for depot, stops in routes if instance.risk else ():
+            recourse += min(
+                least_recourse(self._short, instance.num_customers + depot, stops, back)
+                for back in (False, True)
+            )
+        candidate = self._elite[round(cost + recourse, 9)] = _Candidate(
+            cost + recourse, cost, plan, routes, percent
+        )
+        if len(self._elite) > self._params.elite_size:
+            del self._elite[max(self._elite)]
+        self._budget.record(candidate.expected_cost, lambda: instance.solution(routes))
+        return candidate
+
+    def _capacity(self, safety_percent: int) -> float:
+        return self._instance.vehicle_capacity * (1 - safety_percent / 100)

@@ -1,0 +1,1 @@
+"""Capacitated location that is robust over scenarios."""

@@ -1,0 +1,103 @@
+"""An instance of the robust capacitated facility location problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flpbench.core.arrays import Floats, Id, Ints, amounts, as_text, frozen, identifiers
+from flpbench.core.errors import InputError
+from flpbench.problems.common.network import Network
+
+PROBABILITY_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioOptimum:
+    """The best solution found for one scenario alone."""
+
+    cost: float
+    bound: float
+    proved: bool
+    open: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class RobustCflpInstance:
+    """Open `num_open` sites, before knowing which scenario comes. Arrays go by scenario first.
+
+    With a single scenario, the uncertainty level generates more from it.
+    """
+
+    fixed_costs: Floats
+    # None leaves them to `problem.capacity`, or to the paper's rule.
+    capacities: Floats | None
+    demands: Floats
+    # Scenarios × customers × facilities, per unit of demand. Infinity forbids the pair.
+    unit_costs: Floats
+    probabilities: Floats
+    scenario_ids: tuple[Id, ...]
+    network: Network
+    # The rest is set from the `problem.*` keys.
+    num_open: int = 0
+    shortage_cost: float = 0.0
+    minimises_regret: bool = False
+    regret_limits: Floats | None = None
+    optima: tuple[ScenarioOptimum, ...] = ()
+
+    @classmethod
+    def from_scenarios(
+        cls,
+        fixed_costs: ArrayLike,
+        capacities: ArrayLike | None,
+        demands: ArrayLike,
+        unit_costs: ArrayLike,
+        probabilities: ArrayLike = (1.0,),
+        scenario_ids: Sequence[Id] | None = None,
+        **network: Any,
+    ) -> "RobustCflpInstance":
+        """An array without the scenario axis holds for all. Further keywords go to `Network.of`."""
+        chances = amounts("probabilities", probabilities, [None])
+        if abs(chances.sum() - 1) > PROBABILITY_TOLERANCE:
+            raise InputError(f"the scenarios' probabilities sum to {as_text(chances.sum())}, not 1")
+
+        def by_scenario(
+            what: str, values: ArrayLike, shape: list[int | None], forbids: bool = False
+        ) -> Floats:
+            shared = np.ndim(values) == len(shape)
+            array = amounts(what, values, shape if shared else [len(chances), *shape], forbids)
+            return frozen(np.broadcast_to(array, (len(chances), *array.shape))) if shared else array
+
+        fixed, loads = (
+            by_scenario("fixed_costs", fixed_costs, [None]),
+            by_scenario("demands", demands, [None]),
+        )
+        n, m = fixed.shape[1], loads.shape[1]
+        return cls(
+            fixed,
+            None
+            if capacities is None
+            else amounts("capacities", capacities, [n], allow_infinite=True),
+            loads,
+            by_scenario("unit_costs", unit_costs, [m, n], forbids=True),
+            frozen(chances / chances.sum()),
+            identifiers("scenario ids", scenario_ids, len(chances)),
+            Network.of(n, m, **network),
+        )
+
+    @property
+    def num_scenarios(self) -> int:
+        return len(self.probabilities)
+
+    @property
+    def optimal_costs(self) -> Floats:
+        return np.array([optimum.cost for optimum in self.optima])
+
+
+@dataclass(frozen=True, eq=False)
+class SiteSolution:
+    """The positions of the open sites. Each scenario's allocation follows from them."""
+
+    open: Ints

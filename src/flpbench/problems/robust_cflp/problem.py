@@ -1,0 +1,133 @@
+"""The robust CFLP as the runner sees it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from flpbench.core.arrays import Floats, Id, frozen
+from flpbench.core.errors import Infeasible, InputError, unknown
+from flpbench.core.problem import Preparation, Problem, Score
+from flpbench.problems.robust_cflp.checker import check
+from flpbench.problems.robust_cflp.instance import RobustCflpInstance, ScenarioOptimum, SiteSolution
+from flpbench.problems.robust_cflp.optima import scenario_optimum
+from flpbench.problems.robust_cflp.scenarios import RobustSettings, Spread, with_scenarios
+
+MAX_PAIRS = 100_000_000
+
+
+class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
+    """Capacitated location over scenarios: p-robust expected cost, or minimax regret."""
+
+    name = "robust_cflp"
+    settings = RobustSettings
+    uncertainty = Spread
+
+    def validate(
+        self, instance: RobustCflpInstance, settings: RobustSettings, uncertainty: Spread
+    ) -> None:
+        network = instance.network
+        num_open, num_usable = (
+            settings.num_open(network.num_facilities),
+            int((~network.forced_closed).sum()),
+        )
+        if num_open > num_usable:
+            raise Infeasible(f"problem.p={num_open} is above the number of sites, {num_usable}")
+        if num_open < network.forced_open.sum():
+            raise Infeasible(
+                f"problem.p={num_open} is below the {network.forced_open.sum()} "
+                "sites that are forced open"
+            )
+        if uncertainty.level > 0 and instance.num_scenarios > 1:
+            raise InputError("it has scenarios of its own, so uncertainty.level must be 0")
+        if settings.rho is not None and settings.objective == "regret":
+            raise InputError(
+                "problem.rho limits the expected cost's solutions; "
+                "problem.objective=regret takes none"
+            )
+        ids = _scenario_ids(instance, settings, uncertainty)
+        if len(ids) * instance.unit_costs[0].size > MAX_PAIRS:
+            raise InputError(f"scenarios × customers × sites is above the limit of {MAX_PAIRS:,}")
+        _regret_limits(settings, ids)
+
+    def preparations(
+        self, instance: RobustCflpInstance, settings: RobustSettings, uncertainty: Spread
+    ) -> dict[str, Preparation]:
+        # Both objectives and all limits share the optima.
+        shared = settings.model_copy(update={"objective": "expected", "rho": None})
+        count = len(_scenario_ids(instance, settings, uncertainty))
+        return {
+            str(each): Preparation(scenario_optimum, (shared, uncertainty.level, each))
+            for each in range(count)
+        }
+
+    def configure(
+        self,
+        instance: RobustCflpInstance,
+        settings: RobustSettings,
+        uncertainty: Spread,
+        prepared: Mapping[str, Any],
+    ) -> RobustCflpInstance:
+        instance = with_scenarios(instance, settings, uncertainty.level)
+        found = [prepared[str(each)] for each in range(instance.num_scenarios)]
+        for name, optimum in zip(instance.scenario_ids, found, strict=True):
+            if optimum["cost"] <= 0:
+                raise InputError(
+                    f"scenario {name!r} can be served at no cost, so it has no relative regret"
+                )
+        return replace(
+            instance,
+            minimises_regret=settings.objective == "regret",
+            regret_limits=_regret_limits(settings, instance.scenario_ids),
+            optima=tuple(
+                ScenarioOptimum(**each | {"open": np.array(each["open"])}) for each in found
+            ),
+        )
+
+    def check(self, instance: RobustCflpInstance, solution: SiteSolution) -> Score:
+        return check(instance, solution)
+
+    def encode(self, instance: RobustCflpInstance, solution: SiteSolution) -> dict[str, Any]:
+        return {"open": [instance.network.facility_ids[site] for site in solution.open]}
+
+    def decode(self, instance: RobustCflpInstance, data: Mapping[str, Any]) -> SiteSolution:
+        return SiteSolution(instance.network.facilities_named(data.get("open"), "'open'"))
+
+    def samples(self) -> list[RobustCflpInstance]:
+        rng, spread = np.random.default_rng(0), Spread(level=0.5)
+        base = RobustCflpInstance.from_scenarios(
+            rng.uniform(50, 99, 9), None, rng.uniform(1, 9, 9), rng.uniform(0, 50, (9, 9))
+        )
+        regret = RobustSettings(objective="regret", p=3, scenarios=3)
+        prepared = {
+            str(each): scenario_optimum(base, regret, spread.level, each) for each in range(3)
+        }
+        limited = RobustSettings(p=3, scenarios=3, rho=1.0)
+        return [self.configure(base, settings, spread, prepared) for settings in (regret, limited)]
+
+    def describe(self, instance: RobustCflpInstance) -> dict[str, Any]:
+        return instance.network.describe()
+
+
+def _scenario_ids(
+    instance: RobustCflpInstance, settings: RobustSettings, uncertainty: Spread
+) -> tuple[Id, ...]:
+    return (
+        tuple(range(1, settings.scenarios + 1)) if uncertainty.level > 0 else instance.scenario_ids
+    )
+
+
+def _regret_limits(settings: RobustSettings, ids: tuple[Id, ...]) -> Floats | None:
+    rho, names = settings.rho, list(map(str, ids))
+    if isinstance(rho, dict):
+        by_name = {str(name): limit for name, limit in rho.items()}
+        for name in by_name.keys() - set(names):
+            raise unknown("scenario", name, names, "problem.rho")
+        rho = [by_name[name] for name in names if name in by_name]
+    if isinstance(rho, list) and len(rho) != len(ids):
+        raise InputError(f"problem.rho has {len(rho)} limits for {len(ids)} scenarios")
+    return None if rho is None else frozen(np.broadcast_to(rho, len(ids)))
+
+
+PROBLEM = RobustCflp()

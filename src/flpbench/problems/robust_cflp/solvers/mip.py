@@ -1,0 +1,47 @@
+"""The extensive form, as the paper solves it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from flpbench.backends.mip import WARM_UP, MipParams, require_size, run_as_solver
+from flpbench.core.arrays import Floats
+from flpbench.core.budget import Budget
+from flpbench.core.solver import Result, solver
+from flpbench.problems.common.siting.sites import value_of
+from flpbench.problems.robust_cflp.instance import RobustCflpInstance, SiteSolution
+from flpbench.problems.robust_cflp.model import ExtensiveForm
+from flpbench.problems.robust_cflp.siting import Siting
+
+
+@solver("mip", problem="robust_cflp", params=MipParams, warm_up=WARM_UP)
+def solve(
+    instance: RobustCflpInstance, params: MipParams, rng: np.random.Generator, budget: Budget
+) -> Result:
+    """Solve one MIP with the allocations of all scenarios."""
+    require_size(instance.unit_costs.size)
+    siting = Siting(instance)
+    goal = siting.goal(penalty=0.0)
+    model = ExtensiveForm(siting.sites, goal)
+
+    def read(values: Floats) -> tuple[SiteSolution | None, float]:
+        opened = model.open_sites(values)
+        if not siting.within_limits(costs := siting.costs(opened)):
+            return None, math.inf
+        return siting.solution(opened), siting.objective(value_of(goal, costs))
+
+    start = model.values_of(siting.scenario_optima()[0]) if params.warm_start else None
+    result = run_as_solver(
+        model, params, rng, budget, read, start, scale=float(instance.minimises_regret)
+    )
+    if result.solution is not None or instance.regret_limits is None:
+        return result
+    closest = min(
+        siting.scenario_optima(),
+        key=lambda opened: (siting.costs(opened) / siting.cost_limits).max(),
+    )
+    if siting.within_limits(siting.costs(closest)):
+        return result
+    failure = siting.beyond_limits(closest, proved=result.bound == math.inf)
+    return replace(failure, metrics=result.metrics | failure.metrics)

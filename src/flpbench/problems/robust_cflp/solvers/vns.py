@@ -1,0 +1,43 @@
+"""The variable neighbourhood search of Rahmaniani et al. (2013), section 4.3."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from flpbench.core.budget import Budget
+from flpbench.core.params import Parameters
+from flpbench.core.solver import Result, solver
+from flpbench.problems.robust_cflp.instance import RobustCflpInstance
+from flpbench.problems.robust_cflp.swap_search import SwapSearch
+
+
+class VnsParams(Parameters):
+    failures: list[Annotated[int, Field(ge=1)]] = Field(
+        [15, 10, 5],
+        min_length=1,
+        description="failures after which swaps of 1, 2, … sites give way to the next",
+    )
+    draws: int = Field(
+        5000, ge=1, description="neighbours that the dual bounds may reject in an iteration"
+    )
+    patience: int | None = Field(
+        None, ge=1, description="failures in a row that end the search; default 3 × sites"
+    )
+
+
+@solver("vns", problem="robust_cflp", params=VnsParams, warm_up=({},))
+def solve(
+    instance: RobustCflpInstance, params: VnsParams, rng: np.random.Generator, budget: Budget
+) -> Result:
+    """Swap ever more sites of the best solution at random, and return to one after each gain."""
+    search = SwapSearch(instance, rng, budget)
+    swaps, failures_here, failures = 1, 0, 0
+    while failures < (params.patience or search.patience) and not budget.expired:
+        if search.try_swaps(search.best, swaps, search.best_value * (1 - 1e-12), params.draws):
+            swaps, failures_here, failures = 1, 0, 0
+            continue
+        failures_here, failures = failures_here + 1, failures + 1
+        if failures_here >= params.failures[swaps - 1]:
+            swaps, failures_here = swaps % len(params.failures) + 1, 0
+    return search.result()
