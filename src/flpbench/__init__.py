@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from flpbench.api import Run as Run
     from flpbench.api import check as check
+    from flpbench.api import check_solver as check_solver
     from flpbench.api import load_instance as load_instance
     from flpbench.api import read_results as read_results
     from flpbench.api import run_campaign as run_campaign
@@ -24,17 +25,35 @@ if TYPE_CHECKING:
     from flpbench.core.params import Parameters as Parameters
     from flpbench.core.solver import Result as Result
     from flpbench.core.solver import solver as solver
+    from flpbench.problems.cflp.instance import CflpInstance as CflpInstance
+    from flpbench.problems.common.flows import FlowSolution as FlowSolution
+    from flpbench.problems.lrp.instance import LrpInstance as LrpInstance
+    from flpbench.problems.lrp.instance import Route as Route
+    from flpbench.problems.robust_cflp.instance import RobustCflpInstance as RobustCflpInstance
+    from flpbench.problems.robust_cflp.instance import SiteSolution as SiteSolution
     from flpbench.problems.uflp.instance import UflpInstance as UflpInstance
 
 __version__ = VERSION
 
 _HOMES = {
     "pydantic": ["Field"],
-    "flpbench.api": ["Run", "check", "load_instance", "read_results", "run_campaign", "solve"],
+    "flpbench.api": [
+        "Run",
+        "check",
+        "check_solver",
+        "load_instance",
+        "read_results",
+        "run_campaign",
+        "solve",
+    ],
     "flpbench.core.budget": ["Budget"],
     "flpbench.core.errors": ["InputError", "Skip"],
     "flpbench.core.params": ["Parameters"],
     "flpbench.core.solver": ["Result", "solver"],
+    "flpbench.problems.cflp.instance": ["CflpInstance"],
+    "flpbench.problems.common.flows": ["FlowSolution"],
+    "flpbench.problems.lrp.instance": ["LrpInstance", "Route"],
+    "flpbench.problems.robust_cflp.instance": ["RobustCflpInstance", "SiteSolution"],
     "flpbench.problems.uflp.instance": ["UflpInstance"],
 }
 

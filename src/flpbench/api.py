@@ -17,6 +17,7 @@ from flpbench.core.errors import InputError
 from flpbench.core.registry import problem_of
 from flpbench.instances import sources
 from flpbench.instances.sources import Loaded
+from flpbench.studies.contract import breaches
 from flpbench.studies.wrap_up import wrap_up
 
 
@@ -40,9 +41,14 @@ class Run:
 
 
 def load_instance(
-    source: str | Path, problem: str | None = None, format: str | None = None
+    source: str | Path | Mapping[str, Any], problem: str | None = None, format: str | None = None
 ) -> Loaded:
-    """Load a catalogue name, a generator name or a path. Its arrays are in `.data`."""
+    """Load a catalogue name, a generator name, a path, or data frames by table name.
+
+    The arrays are in the result's `data`.
+    """
+    if isinstance(source, Mapping):
+        return sources.load_frames(source, problem)
     return sources.load(str(source), problem, format)
 
 
@@ -89,6 +95,14 @@ def run_campaign(
 def read_results(folder: str | Path) -> pd.DataFrame:
     """All rows of a results folder, also of a running campaign, with the metrics as columns."""
     return load_runs(Results.existing(folder))
+
+
+def check_solver(
+    solver: str | Path, problem: str = "uflp", settings: Mapping[str, Any] | None = None
+) -> None:
+    """Raise `AssertionError` if the solver breaks the contract that all solvers must keep."""
+    if found := list(breaches(problem, {"solver": solver, **(settings or {})})):
+        raise AssertionError("\n".join(found))
 
 
 def _as_source(instance: Any) -> str | Loaded:

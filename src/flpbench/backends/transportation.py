@@ -115,7 +115,7 @@ def _assign_by_price(
     if spare > 0:
         _add(flows, cheapest, m, spare)
         flows.excess[cheapest] += spare
-    return value
+    return float(value)
 
 
 @inner

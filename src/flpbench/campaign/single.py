@@ -35,6 +35,8 @@ class SingleRun:
         self, instance: str | Loaded, overrides: Mapping[str, Any], guarded: bool = False
     ) -> None:
         given = [instance] if isinstance(instance, Loaded) else []
+        if given and overrides.get("problem", given[0].problem) != given[0].problem:
+            raise InputError(f"the instance was loaded for problem={given[0].problem}")
         self.grid: Grid = lay_out(
             compose({"instances": [] if given else [instance]}, overrides), given, sweep=False
         )

@@ -38,11 +38,11 @@ def solve(
         target = configured(instance, cases[0])
         seen = target if solver.stochastic else problem.nominal(target)
         rng = generator(seed)
-        with watch.running():
+        with solver.stage(seen, params) as staged, watch.running():
             started = _cpu_time()
             budget = Budget(time_limit, watch.incumbent)
             try:
-                result = solver.solve(seen, params, rng, budget)
+                result = solver.solve(staged, params, rng, budget)
             finally:
                 seconds, cpu_seconds = budget.elapsed, _cpu_time() - started
         if not isinstance(result, Result):

@@ -26,6 +26,10 @@ COMMANDS = {
     "merge": "merge shards or other results folders",
     "ui": "start the MLflow UI",
     "list": "show the campaigns, problems, solvers and instances",
+    "data": "list, fetch or verify benchmark files",
+    "init": "write a starter campaign",
+    "test-solver": "run the solver contract on your own solver",
+    "node": "run a node of a Ray cluster",
 }
 
 
@@ -36,7 +40,7 @@ class Terminated(KeyboardInterrupt):
 def main(arguments: list[str] | None = None) -> int:
     words = sys.argv[1:] if arguments is None else arguments
     name = _top_parser().parse_args(words[:1]).command
-    command = import_module(f"flpbench.cli.{name.replace('list', 'listing')}")
+    command = import_module(f"flpbench.cli.{name.replace('list', 'listing').replace('-', '_')}")
     parser = argparse.ArgumentParser(prog=f"flpbench {name}", description=command.__doc__)
     command.add_arguments(parser)
     options = parser.parse_intermixed_args(words[1:])

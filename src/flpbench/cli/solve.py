@@ -1,6 +1,7 @@
 """Solve one instance, without Ray or MLflow."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from flpbench.cli import common
@@ -12,18 +13,46 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_instance(parser)
     common.add_overrides(parser)
     common.add_json(parser)
+    parser.add_argument(
+        "--assignments", type=Path, metavar="FILE", help="write who is served from where, as CSV"
+    )
+    parser.add_argument(
+        "--geojson", type=Path, metavar="FILE", help="write the solution as GeoJSON"
+    )
+    parser.add_argument("--map", type=Path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
 
 
 def run(options: argparse.Namespace) -> int:
     from flpbench.campaign.single import SingleRun
     from flpbench.core.errors import InputError
+    from flpbench.report import exports
+    from flpbench.report.page import image_format
 
     single = SingleRun(options.instance, common.overrides(options), guarded=True)
+    places = single.problem.describe(single.instance)
+    if (options.geojson or options.map) and "facility_points" not in places:
+        raise InputError(f"{options.instance} has no coordinates, which --geojson and --map need")
+    if options.map:
+        image_format(options.map)
     with common.solver_output_to_stderr():
         row = single.solve()
     if row["status"] == "skipped":
         raise InputError(row["error"])
-    return print_row(row, options.json)
+    status = print_row(row, options.json)
+    if (solution := row["solution"]) is not None:
+        if options.assignments:
+            target = single.configured
+            exports.write_assignments(
+                options.assignments,
+                single.problem.assignments(target, single.problem.decode(target, solution)),
+            )
+        if options.geojson:
+            exports.write_geojson(options.geojson, places, solution)
+        if options.map:
+            exports.write_map(
+                options.map, f"{row['instance']}: cost {row['objective']:,.8g}", places, solution
+            )
+    return status
 
 
 def print_row(row: dict[str, Any], as_json: bool) -> int:

@@ -22,6 +22,10 @@ class Budget:
         self._listener = listener
 
     @property
+    def limit(self) -> float:
+        return self._limit
+
+    @property
     def limited(self) -> bool:
         return self._limit < math.inf
 

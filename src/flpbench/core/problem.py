@@ -110,6 +110,10 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
         """The reverse of `encode`. Raises `InputError` on malformed data."""
 
     @abstractmethod
+    def assignments(self, instance: InstanceT, solution: SolutionT) -> list[dict[str, Any]]:
+        """Who is served from where, as the rows of a table, with the user's ids."""
+
+    @abstractmethod
     def samples(self) -> Sequence[InstanceT]:
         """Tiny configured instances that between them reach every kernel."""
 

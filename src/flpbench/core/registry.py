@@ -44,7 +44,7 @@ def problem_of(instance: object) -> str | None:
 
 
 def solver_names(problem: str) -> list[str]:
-    return [*_built_in(problem), *_installed(problem)]
+    return [*_built_in(problem), "external", *_installed(problem)]
 
 
 @dataclass(frozen=True)
@@ -92,6 +92,11 @@ def _load(ref: SolverRef) -> Solver:
         module = importlib.import_module(f"flpbench.problems.{ref.problem}.solvers.{ref.name}")
         built_in: Solver = module.solve
         return built_in
+    if ref.name == "external":
+        external: Solver = importlib.import_module("flpbench.campaign.external").for_problem(
+            ref.problem
+        )
+        return external
     if ref.name in _installed(ref.problem):
         return _installed(ref.problem)[ref.name]
     raise unknown(f"{ref.problem} solver", ref.name, solver_names(ref.problem))

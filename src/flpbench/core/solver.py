@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,6 +41,10 @@ class Solver:
     solve: SolveFunction
     stochastic: bool
     warm_up: tuple[dict[str, Any], ...]
+    # Runs around the solve, off the clock, and gives what `solve` gets in the instance's place.
+    stage: Callable[[Any, Any], AbstractContextManager[Any]] = lambda instance, _: nullcontext(
+        instance
+    )
 
     @property
     def summary(self) -> str:

@@ -1,6 +1,7 @@
 """Turns what a user calls an instance into the instance."""
 
 import glob
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -11,6 +12,9 @@ from flpbench.instances import catalogue
 from flpbench.instances.formats.detect import FORMATS, read_benchmark
 from flpbench.instances.generators import GENERATORS
 from flpbench.instances.med import med_instance
+from flpbench.instances.tables.assemble import assemble
+from flpbench.instances.tables.collect import Opener, holds_tables, tables_at, tables_in
+from flpbench.instances.tables.description import Description
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,13 @@ def load(
         entry = next((each for each in listed if each.problem == problem), listed[0])
         return _from_catalogue(entry, problem or entry.problem)
     if (path := _locate(name, base)) is not None:
+        if holds_tables(path):
+            return _from_tables(name, *tables_at(path), problem)
+        if path.suffix.lower() in (".csv", ".parquet"):
+            raise InputError(
+                f"{path}: one table is not an instance; name the "
+                "folder that has facilities and customers"
+            )
         file = read_benchmark(path, problem, format_name)
         return Loaded(name, file.problem, file.instance, file.content)
     if generator := GENERATORS.get(name.partition("/")[0]):
@@ -61,6 +72,22 @@ def load(
     error = unknown("instance", name, [entry.name for entry in catalogue.entries()])
     raise InputError(
         str(error).replace(repr(name), f"{name!r} (no such catalogue name or file)", 1)
+    )
+
+
+def load_frames(frames: Mapping[str, Any], problem: str | None = None) -> Loaded:
+    return _from_tables("tables", *tables_in(frames), problem)
+
+
+def _from_tables(
+    name: str, description: Description, open_table: Opener, problem: str | None
+) -> Loaded:
+    chosen, instance = assemble(name, description, open_table, problem)
+    return Loaded(
+        name,
+        chosen,
+        instance,
+        settings=description.settings if description.problem in (None, chosen) else {},
     )
 
 

@@ -6,6 +6,7 @@ import subprocess
 import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import psutil
@@ -45,9 +46,12 @@ class Guard:
         if self._child is not None:
             stop_helper(self._child)
             self._connection.close()
+            self._scratch.cleanup()
             self._child = None
 
     def _start(self) -> None:
+        # Whatever a killed run leaves in its temporary folder goes with it.
+        self._scratch = TemporaryDirectory(prefix="flpbench-", ignore_cleanup_errors=True)
         ours, theirs = socket.socketpair()
         with theirs:
             # Its output goes to stderr, so that a solver's prints cannot spoil `--json`.
@@ -57,7 +61,7 @@ class Guard:
                 str(theirs.fileno()),
                 pass_fds=[theirs.fileno()],
                 stdout=2,
-                env=self._environment,
+                env=self._environment | {"TMPDIR": self._scratch.name},
             )
         self._connection = Connection(ours.detach())
         self._family = [psutil.Process(self._child.pid)]

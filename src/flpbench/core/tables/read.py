@@ -5,10 +5,10 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,10 +25,27 @@ HEAD_ROWS = 50
 Row = tuple[int, Sequence[Any]]
 
 
+class _Wanted(NamedTuple):
+    names: set[str]
+    ids: set[str]
+
+    def score(self, row: Sequence[Any]) -> int:
+        """A name outweighs the two ids that a long table has in each row."""
+        cells = [cell_text(cell) for cell in row]
+        return 3 * len(self.names.intersection(map(fold, cells))) + len(
+            self.ids.intersection(cells[1:])
+        )
+
+
 def read_table(
-    path: Path, wanted: Collection[str], dialect: Dialect, sheet: str | None = None
+    path: Path,
+    names: Collection[str],
+    dialect: Dialect,
+    sheet: str | None = None,
+    ids: Collection[str] = (),
 ) -> Table:
-    """The header is the first row with most of the `wanted` names, or else the first full row."""
+    """The header is the first row with most of the `names` or `ids`, or else the first full row."""
+    wanted = _Wanted(set(map(fold, names)), set(ids))
     if path.suffix.lower() == ".parquet":
         return _read_parquet(path, dialect)
     if path.suffix.lower() in WORKBOOKS:
@@ -80,7 +97,7 @@ def sheet_names(path: Path) -> list[str]:
 def _from_rows(
     place: str,
     rows: Iterator[Row],
-    wanted: Collection[str],
+    wanted: _Wanted,
     decimal: str | None,
     point_is_doubtful: bool = False,
 ) -> Table:
@@ -108,25 +125,15 @@ def _from_rows(
     return Table(place, header, columns, np.array(numbers), decimal, point_is_doubtful)
 
 
-def _header_position(rows: list[Sequence[Any]], wanted: Collection[str]) -> int:
-    matches = [_num_matches(row, wanted) for row in rows]
+def _header_position(rows: list[Sequence[Any]], wanted: _Wanted) -> int:
+    matches = [wanted.score(row) for row in rows]
     filled = [sum(bool(cell_text(cell)) for cell in row) for row in rows]
     if max(matches) > 0:
         return matches.index(max(matches))
-    # A matrix may leave its corner empty.
-    return next(
-        position
-        for position, count in enumerate(filled)
-        if count >= max(max(filled) - 1, min(max(filled), 2))
-        or (count and not cell_text(rows[position][0]))
-    )
+    return filled.index(max(filled))
 
 
-def _num_matches(row: Iterable[Any], wanted: Collection[str]) -> int:
-    return len({fold(cell_text(cell)) for cell in row} & set(map(fold, wanted)))
-
-
-def _plausibility(text: str, delimiter: str, wanted: Collection[str]) -> tuple[int, int, bool]:
+def _plausibility(text: str, delimiter: str, wanted: _Wanted) -> tuple[int, int, bool]:
     """Header names found, then rows that are as wide as the header.
 
     A comma may be a decimal one.
@@ -145,7 +152,7 @@ def _plausibility(text: str, delimiter: str, wanted: Collection[str]) -> tuple[i
         return 0, 0, delimiter == ","
     header = rows[_header_position(list(rows), wanted)]
     regular = sum(len(row) == len(header) > 1 for row in rows)
-    return _num_matches(header, wanted), regular, (delimiter == ",") == (regular == 0)
+    return wanted.score(header), regular, (delimiter == ",") == (regular == 0)
 
 
 def _csv_rows(place: str, text: str, delimiter: str, skipped: int) -> Iterator[Row]:

@@ -14,7 +14,7 @@ from flpbench.core.problem import Problem, Score, Uncertainty
 from flpbench.problems.cflp.allocation import Allocator
 from flpbench.problems.cflp.checker import check
 from flpbench.problems.cflp.instance import CflpInstance
-from flpbench.problems.common.flows import FlowSolution, decode_flows, encode_flows
+from flpbench.problems.common.flows import FlowSolution, decode_flows, encode_flows, flow_rows
 
 
 class CflpSettings(Parameters):
@@ -90,6 +90,10 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
         if (solution := Allocator(instance).split(opened)[0]) is None:
             raise InvalidSolution("the open facilities cannot serve all demand")
         return replace(solution, open=opened)
+
+    def assignments(self, instance: CflpInstance, solution: FlowSolution) -> list[dict[str, Any]]:
+        costs = instance.costs[solution.customers, solution.facilities]
+        return flow_rows(instance.network, solution, instance.demands, costs)
 
     def samples(self) -> list[CflpInstance]:
         rng = np.random.default_rng(0)

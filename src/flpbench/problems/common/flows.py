@@ -104,3 +104,25 @@ def decode_flows(network: Network, data: Mapping[str, Any]) -> FlowSolution:
         facilities,
         np.array([flow[2] for flow in flows], dtype=float),
     )
+
+
+def flow_rows(
+    network: Network, solution: FlowSolution, demands: Floats, costs: Floats
+) -> list[dict[str, Any]]:
+    """`costs` has each flow's pair cost, for the whole demand."""
+    amounts = zip(
+        encode_flows(network, solution)["flows"],
+        demands[solution.customers].tolist(),
+        costs.tolist(),
+        strict=True,
+    )
+    return [
+        {
+            "customer": customer,
+            "facility": facility,
+            "fraction": share,
+            "amount": share * demand,
+            "cost": share * cost,
+        }
+        for (customer, facility, share), demand, cost in amounts
+    ]

@@ -15,7 +15,8 @@ def check(instance: LrpInstance, solution: LrpSolution) -> Score:
     """Above level 0 the objective is left to the simulation."""
     is_open = instance.network.check_open(as_positions(list(solution.sizes)))
     _check_visits(instance, solution)
-    depot_loads, legs, heaviest = np.zeros(instance.num_depots), [], 0.0
+    depot_loads, heaviest = np.zeros(instance.num_depots), 0.0
+    legs: list[float] = []
     for number, (depot, customers) in enumerate(solution.routes, start=1):
         if not (0 <= depot < instance.num_depots and is_open[depot]):
             raise InvalidSolution(f"route {number} starts at a depot that is not open")

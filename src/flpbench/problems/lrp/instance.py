@@ -81,7 +81,7 @@ class LrpInstance:
         )
         if vehicle[0] == 0:
             raise InputError("the vehicle capacity is 0")
-        places = {
+        places: dict[str, Any] = {
             "facility_points": facility_points,
             "customer_points": customer_points,
             "geographic": metric == "great_circle",

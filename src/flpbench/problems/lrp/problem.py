@@ -141,6 +141,20 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
             },
         )
 
+    def assignments(self, instance: LrpInstance, solution: LrpSolution) -> list[dict[str, Any]]:
+        depots, customers = instance.network.facility_ids, instance.network.customer_ids
+        return [
+            {
+                "customer": customers[each],
+                "facility": depots[depot],
+                "route": number,
+                "stop": stop,
+                "amount": float(instance.demands[each]),
+            }
+            for number, (depot, stops) in enumerate(solution.routes, start=1)
+            for stop, each in enumerate(stops, start=1)
+        ]
+
     def samples(self) -> list[LrpInstance]:
         rng = np.random.default_rng(0)
         instance = LrpInstance.from_points(

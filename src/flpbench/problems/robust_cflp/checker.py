@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flpbench.core.arrays import Ints
+from flpbench.core.arrays import Floats, Ints
 from flpbench.core.errors import InvalidSolution
 from flpbench.core.problem import Score
 from flpbench.problems.common.network import as_positions
@@ -19,7 +19,9 @@ def check(instance: RobustCflpInstance, solution: SiteSolution) -> Score:
         raise InvalidSolution(f"{len(opened)} sites are open, not {instance.num_open}")
     scenarios = []
     for position, optimum in enumerate(instance.optima):
-        cost, unmet = scenario_cost(instance, position, opened)
+        flows, costs = allocation(instance, position, opened)
+        cost = math.fsum(instance.fixed_costs[position, opened]) + math.fsum(costs.ravel())
+        unmet = math.fsum(flows[:, -1])
         name, regret = instance.scenario_ids[position], cost / optimum.cost - 1
         if (
             instance.regret_limits is not None
@@ -59,8 +61,8 @@ def check(instance: RobustCflpInstance, solution: SiteSolution) -> Score:
     return Score(expected("cost"), metrics)
 
 
-def scenario_cost(instance: RobustCflpInstance, scenario: int, opened: Ints) -> tuple[float, float]:
-    """The least cost with these sites, and the demand that it leaves unmet."""
+def allocation(instance: RobustCflpInstance, scenario: int, opened: Ints) -> tuple[Floats, Floats]:
+    """The best flows and their costs, as customers × sites. A last column has the unmet demand."""
     from scipy.optimize import linprog
     from scipy.sparse import csr_array
 
@@ -88,6 +90,6 @@ def scenario_cost(instance: RobustCflpInstance, scenario: int, opened: Ints) -> 
     )
     if not answer.success:
         raise RuntimeError(f"the checker's LP failed: {answer.message}")
-    flows = answer.x * unit
-    cost = math.fsum(instance.fixed_costs[scenario, opened]) + math.fsum(costs * flows)
-    return cost, math.fsum(flows[sources == len(opened)])
+    flows = np.zeros(rates.shape)
+    flows[customers, sources] = answer.x * unit
+    return flows, flows * np.where(np.isfinite(rates), rates, 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from flpbench.core.arrays import Floats, Id, frozen
 from flpbench.core.errors import Infeasible, InputError, unknown
 from flpbench.core.problem import Preparation, Problem, Score
-from flpbench.problems.robust_cflp.checker import check
+from flpbench.problems.robust_cflp.checker import allocation, check
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance, ScenarioOptimum, SiteSolution
 from flpbench.problems.robust_cflp.optima import scenario_optimum
 from flpbench.problems.robust_cflp.scenarios import RobustSettings, Spread, with_scenarios
@@ -93,6 +93,29 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
 
     def decode(self, instance: RobustCflpInstance, data: Mapping[str, Any]) -> SiteSolution:
         return SiteSolution(instance.network.facilities_named(data.get("open"), "'open'"))
+
+    def assignments(
+        self, instance: RobustCflpInstance, solution: SiteSolution
+    ) -> list[dict[str, Any]]:
+        """Demand that goes unmet has no facility."""
+        sources = [*(instance.network.facility_ids[site] for site in solution.open), None]
+        rows = []
+        for position, scenario in enumerate(instance.scenario_ids):
+            flows, costs = allocation(instance, position, solution.open)
+            for customer, source in np.argwhere(flows > 0):
+                names = {
+                    "customer": instance.network.customer_ids[customer],
+                    "facility": sources[source],
+                }
+                rows.append(
+                    {
+                        "scenario": scenario,
+                        **names,
+                        "amount": flows[customer, source],
+                        "cost": costs[customer, source],
+                    }
+                )
+        return rows
 
     def samples(self) -> list[RobustCflpInstance]:
         rng, spread = np.random.default_rng(0), Spread(level=0.5)

@@ -14,7 +14,7 @@ from flpbench.core.params import Parameters
 from flpbench.core.problem import Preparation, Problem, Score
 from flpbench.core.seeds import generator
 from flpbench.core.solver import Solver
-from flpbench.problems.common.flows import FlowSolution, decode_flows, encode_flows
+from flpbench.problems.common.flows import FlowSolution, decode_flows, encode_flows, flow_rows
 from flpbench.problems.uflp.checker import check
 from flpbench.problems.uflp.instance import UflpInstance
 from flpbench.problems.uflp.solvers import auto
@@ -91,6 +91,10 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         if len(opened) == 0:
             raise InvalidSolution("no facility is open")
         return replace(instance.solution(opened), open=opened)
+
+    def assignments(self, instance: UflpInstance, solution: FlowSolution) -> list[dict[str, Any]]:
+        costs = instance.costs.between(solution.customers, solution.facilities)
+        return flow_rows(instance.network, solution, instance.demands, costs)
 
     def samples(self) -> list[UflpInstance]:
         # Costs without geometry leave a duality gap, so that the exact solver has to branch.

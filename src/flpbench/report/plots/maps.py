@@ -9,17 +9,22 @@ from flpbench.report.plots.style import COLOURS, legend, panels, wrapped
 
 # Above this a vector file gets too heavy to open.
 MAX_VECTOR_POINTS = 5000
+MAX_LABELS = 30
 
 # A title, the instance's ids and coordinates, and a solution as plain data.
 Map = tuple[str, dict[str, Any], dict[str, Any]]
 
 
-def draw_maps(figure: Any, maps: list[Map]) -> None:
+def draw_maps(figure: Any, maps: list[Map], label_open: bool = False) -> None:
     handles: dict[str, Any] = {}
     for axes, (title, places, solution) in zip(
         panels(figure, len(maps), per_row=2), maps, strict=True
     ):
         handles |= _draw_map(axes, places, solution)
+        if label_open and len(solution["open"]) <= MAX_LABELS:
+            for name in solution["open"]:
+                point = places["facility_points"][places["facility_ids"].index(name)]
+                axes.annotate(str(name)[:30], point, (5, 5), textcoords="offset points", zorder=5)
         axes.set_title(wrapped(title, 50))
     legend(figure, list(handles), list(handles.values()))
 

@@ -31,8 +31,8 @@ def site_worths(sites: Sites, scenario: int, prices: Floats) -> tuple[Floats, Fl
         earned = margin * sites.capacities[site]
         for item in range(count):
             earned += weights[item] * max(gains[item] - margin, 0.0)
-        for customer in idle:
-            earned += masses[customer] * max(prices[customer] - rates[customer], 0.0)
+        for each in idle:
+            earned += masses[each] * max(prices[each] - rates[each], 0.0)
         worths[site], margins[site] = sites.fixed[scenario, site] - earned, margin
     return worths, margins
 

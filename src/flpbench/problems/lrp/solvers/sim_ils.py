@@ -108,7 +108,8 @@ class _Run:
 
     def iterate(self, plan: Map, budget: Budget) -> None:
         """The second stage: a safety stock, then the iterated local search."""
-        params, tried = self._params, []
+        params = self._params
+        tried: list[_Candidate] = []
         for percent in range(params.max_safety_stock + 1 if self._instance.risk else 1):
             if not tried or not budget.expired:
                 tried.append(self._thorough(plan, percent))
@@ -138,7 +139,7 @@ class _Run:
         elite, key = [self._elite[cost] for cost in sorted(self._elite)], new_key(self._rng)
         if self._instance.risk is None:
             return Result(self._instance.solution(elite[0].routes))
-        scored = []
+        scored: list[tuple[float, list[Route], int]] = []
         for candidate in elite:
             if not scored or not self._budget.expired:
                 routes, recourse = best_directions(

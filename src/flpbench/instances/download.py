@@ -1,0 +1,78 @@
+"""Fetches and verifies the catalogue's files. Nothing here runs unasked."""
+
+import gzip
+import hashlib
+import http.client
+import os
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+from fnmatch import fnmatchcase
+from typing import Literal
+
+from flpbench.core.errors import CampaignError, InputError, unknown
+from flpbench.core.paths import replacing
+from flpbench.core.text import read_bytes
+from flpbench.instances.catalogue import Entry, entries
+
+PUBLIC_HOST = "https://raw.githubusercontent.com"
+NUM_TRIES, FIRST_PAUSE, TIMEOUT = 4, 0.5, 60
+MAX_BYTES = 2**28
+
+
+def files_of(patterns: list[str]) -> list[Entry]:
+    """One entry for each file of these families, names or globs. MED needs none."""
+    for pattern in patterns:
+        if not any(_matches(entry, pattern) for entry in entries()):
+            raise unknown("family", pattern, {entry.family for entry in entries()})
+    chosen = [
+        entry
+        for entry in entries()
+        if entry.family != "med" and any(_matches(entry, each) for each in patterns)
+    ]
+    return list({entry.file: entry for entry in chosen}.values())
+
+
+def condition(entry: Entry) -> Literal["good", "missing", "damaged"]:
+    if not entry.path().exists():
+        return "missing"
+    try:
+        return (
+            "good"
+            if hashlib.sha256(read_bytes(entry.path())).hexdigest() == entry.sha256
+            else "damaged"
+        )
+    except InputError:
+        return "damaged"
+
+
+def fetch(entry: Entry) -> None:
+    """`FLPBENCH_MIRROR` replaces the public host.
+
+    The file appears whole and checked, or not at all.
+    """
+    host = os.environ.get("FLPBENCH_MIRROR", PUBLIC_HOST).rstrip("/")
+    url = f"{host}/{urllib.parse.quote(entry.address)}"
+    for attempt in range(NUM_TRIES):
+        time.sleep(FIRST_PAUSE * (2**attempt - 1))
+        try:
+            with urllib.request.urlopen(url, timeout=TIMEOUT) as response:
+                content = response.read(MAX_BYTES)
+        except (OSError, ValueError, http.client.HTTPException) as error:
+            cause = str(error)
+            if isinstance(error, urllib.error.HTTPError) and error.code in (401, 403, 404):
+                break
+            continue
+        if hashlib.sha256(content).hexdigest() == entry.sha256:
+            with replacing(entry.path()) as scratch:
+                scratch.write_bytes(
+                    gzip.compress(content) if entry.file.endswith(".gz") else content
+                )
+            return
+        cause = "the checksum is wrong"
+    raise CampaignError(f"{entry.name} could not be fetched from {url}: {cause}")
+
+
+def _matches(entry: Entry, pattern: str) -> bool:
+    return pattern in (entry.family, "all") or fnmatchcase(entry.name, pattern)

@@ -1,0 +1,132 @@
+"""A user's table, read under our column names."""
+
+import logging
+from collections.abc import Sequence
+from difflib import get_close_matches
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from flpbench.core.arrays import LARGEST_VALUE, Floats, Ints
+from flpbench.core.errors import InputError, unknown
+from flpbench.core.tables.numbers import read_numbers
+from flpbench.core.tables.table import Table, fold
+from flpbench.instances.tables.description import COLUMNS, TableDescription
+
+log = logging.getLogger(__name__)
+
+SYNONYMS = {"lat": ("latitude",), "lon": ("longitude", "long", "lng")}
+_NUMERIC = ("fixed_cost", "capacity", "demand", "cost", "probability", "x", "y", "lat", "lon")
+
+
+def header_names(kind: str, described: TableDescription) -> list[str]:
+    return [str(described.columns.get(name, name)) for name in COLUMNS[kind]]
+
+
+class Columns:
+    """`unused` are columns that the problem has no use for, whatever they hold."""
+
+    def __init__(self, kind: str, table: Table, described: TableDescription) -> None:
+        self.kind, self.table, self.described = kind, table, described
+        self.unused: set[str] = set()
+        self._positions: dict[str, int] = {}
+        for name in COLUMNS[kind]:
+            if name in described.columns:
+                self._positions[name] = table.require(str(described.columns[name]))
+            elif name not in described.constants:
+                found = [
+                    column
+                    for each in (name, *SYNONYMS.get(name, ()))
+                    if (column := table.find(each)) is not None
+                ]
+                self._positions |= {name: found[0]} if found else {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._positions or name in self.described.constants
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def text(self, name: str, required: bool = True) -> list[str]:
+        return self.table.text(self._position(name), required)
+
+    def numbers(self, name: str) -> Floats:
+        if name in self.described.constants:
+            return np.full(len(self), self.described.constants[name])
+        self._position(name)
+        return self._numbers[name]
+
+    def amounts(self, name: str, default: float | None = None) -> Floats:
+        if default is not None and name not in self:
+            self.warn_of_lookalike(name)
+            return np.full(len(self), default)
+        values = self.numbers(name)
+        self.refuse(
+            (values < 0) | (values > LARGEST_VALUE),
+            name,
+            f"it must lie between 0 and {LARGEST_VALUE:g}",
+        )
+        return values
+
+    def warn_of_lookalike(self, name: str) -> None:
+        """An optional column that is misspelt would otherwise be left out without a word."""
+        for title in self.table.header:
+            if name in fold(title) or get_close_matches(name, [fold(title)], cutoff=0.8):
+                log.warning(
+                    "%s: the column %r is not used. If it is the %s, "
+                    "rename it or map it in instance.yaml.",
+                    self.table.place,
+                    title,
+                    name,
+                )
+
+    def positions(self, name: str, ids: Sequence[str], kind: str) -> Ints:
+        """Where each cell stands in `ids`."""
+        cells = self.text(name)
+        found: Ints = pd.Index(ids).get_indexer(cells)
+        if (found < 0).any():
+            row = int(found.argmin())
+            raise self.fault(row, name, str(unknown(kind, cells[row], ids[:5000])))
+        return found
+
+    def refuse(self, broken: np.ndarray, name: str, cause: str) -> None:
+        if broken.any():
+            row = int(broken.argmax())
+            found = (
+                f"; found {self.text(name, required=False)[row]!r}"
+                if name in self._positions
+                else ""
+            )
+            raise self.fault(row, name, cause + found)
+
+    def refuse_repeats(self, keys: Sequence[object] | Ints, name: str, what: str) -> None:
+        if (repeated := pd.Index(keys).duplicated()).any():
+            row = int(repeated.argmax())
+            first = self.table.row_numbers[list(keys).index(keys[row])]
+            raise self.fault(
+                row, name, f"{what} {self.text(name)[row]!r} is already in row {first}"
+            )
+
+    def fault(self, row: int, name: str, cause: str) -> InputError:
+        if name not in self._positions:
+            return InputError(f"{self.table.place}: {name}: {cause}")
+        return self.table.fault(row, self._positions[name], cause)
+
+    def _position(self, name: str) -> int:
+        if name not in self._positions:
+            titles = ", ".join(map(repr, filter(None, self.table.header[:12])))
+            remedy = (
+                "name it, or give a constant," if name in ("fixed_cost", "capacity") else "name it"
+            )
+            raise InputError(
+                f"{self.table.place}: no column {name!r} among {titles}; {remedy} in instance.yaml"
+            )
+        return self._positions[name]
+
+    @cached_property
+    def _numbers(self) -> dict[str, Floats]:
+        """All at once, since they share a decimal mark."""
+        names = [name for name in _NUMERIC if name in self._positions and name not in self.unused]
+        values = read_numbers(self.table, [self._positions[name] for name in names])
+        return dict(zip(names, values.T, strict=True))

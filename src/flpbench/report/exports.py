@@ -1,0 +1,56 @@
+"""A solution as files for planners: a table of assignments, GeoJSON and a map."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from flpbench.core.paths import write_text
+from flpbench.report.page import Plot
+from flpbench.report.plots.maps import draw_maps, links
+from flpbench.report.tables import csv_text
+
+
+def write_assignments(path: Path, rows: list[dict[str, Any]]) -> None:
+    # The mark makes spreadsheets read the file as UTF-8.
+    text = csv_text(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+    write_text(path, text if text.isascii() else f"\ufeff{text}")
+
+
+def write_geojson(path: Path, places: dict[str, Any], solution: dict[str, Any]) -> None:
+    def feature(shape: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
+        return {
+            "type": "Feature",
+            "geometry": {"type": shape, "coordinates": coordinates},
+            "properties": properties,
+        }
+
+    opened = set(solution["open"])
+    features = [
+        feature("Point", point, kind="facility", id=name, open=name in opened)
+        for name, point in zip(places["facility_ids"], places["facility_points"], strict=True)
+    ]
+    features += [
+        feature("Point", point, kind="customer", id=name)
+        for name, point in zip(places["customer_ids"], places["customer_points"], strict=True)
+    ]
+    lines = [{"kind": "route", **route} for route in solution.get("routes", [])] or [
+        {"kind": "flow", "customer": customer, "facility": facility, "fraction": fraction}
+        for customer, facility, fraction in solution.get("flows", [])
+    ]
+    features += [
+        feature("LineString", points, **line)
+        for points, line in zip(links(places, solution), lines, strict=True)
+    ]
+    write_text(
+        path, json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False)
+    )
+
+
+def write_map(path: Path, title: str, places: dict[str, Any], solution: dict[str, Any]) -> None:
+    Plot(
+        "map",
+        title,
+        partial(draw_maps, maps=[(title, places, solution)], label_open=True),
+        (7.0, 7.0),
+    ).save(path)
