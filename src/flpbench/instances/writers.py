@@ -72,8 +72,8 @@ def _simple(instance: UflpInstance) -> Iterator[str]:
 
 def _orlib(instance: UflpInstance | CflpInstance) -> Iterator[str]:
     capacities = (
-        instance.room
-        if isinstance(instance, CflpInstance)
+        np.where(np.isinf(instance.capacities), instance.room, instance.capacities)
+        if isinstance(instance, CflpInstance) and instance.capacities is not None
         else np.full(instance.num_facilities, instance.demands.sum())
     )
     yield line_of([instance.num_facilities, instance.num_customers])

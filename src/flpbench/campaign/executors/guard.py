@@ -1,5 +1,6 @@
 """Enforces time and memory limits from outside the solver."""
 
+import pickle
 import signal
 import socket
 import subprocess
@@ -35,7 +36,8 @@ class Guard:
             if self._child is None:
                 self._start()
             if key != self._key:
-                self._connection.send(("instance", instance))
+                # Protocol 5 keeps arrays read-only; writable ones would compile every kernel again.
+                self._connection.send_bytes(pickle.dumps(("instance", instance), protocol=5))
                 self._key = key
             self._connection.send(("call", call))
             return self._await(call.limits or Limits())

@@ -32,7 +32,9 @@ class _Wanted(NamedTuple):
     def score(self, row: Sequence[Any]) -> int:
         """A name outweighs the two ids that a long table has in each row."""
         cells = [cell_text(cell) for cell in row]
-        return 3 * len(self.names.intersection(map(fold, cells))) + len(
+        num_names = len(self.names.intersection(map(fold, cells)))
+        # One name alone may be the title of a matrix.
+        return 3 * num_names * (num_names > 1 or not self.ids) + len(
             self.ids.intersection(cells[1:])
         )
 

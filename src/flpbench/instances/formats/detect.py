@@ -1,5 +1,6 @@
 """Reads a benchmark file, working out its format where only one fits."""
 
+import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,8 @@ from flpbench.instances.formats.nodes import DASKIN, SNYDER, SWAIN
 from flpbench.instances.formats.numbers import Numbers
 from flpbench.instances.formats.routing import AKCA, PRODHON
 from flpbench.instances.formats.ufllib import ORLIB, SIMPLE
+
+log = logging.getLogger(__name__)
 
 FORMATS = {
     each.name: each
@@ -52,6 +55,8 @@ def read_benchmark(
             readings[each.name] = BenchmarkFile(chosen, each.read(numbers, chosen), content)
         except InputError as fault:
             faults.append(fault)
+    if len(readings) > 1 and problem in (None, "uflp") and _is_uflp_file(numbers, list(readings)):
+        return readings[ORLIB.name]
     if len(readings) > 1:
         choices = " or ".join(f"format={name}" for name in readings)
         raise InputError(f"{path}: the file fits more than one format; say which with {choices}")
@@ -59,6 +64,24 @@ def read_benchmark(
         others = "; no other format fits either (format= names one)" * (len(suitable) > 1)
         raise InputError(f"{min(faults, key=lambda fault: 'promises' in str(fault))}{others}")
     return next(iter(readings.values()))
+
+
+def _is_uflp_file(numbers: Numbers, fitting: list[str]) -> bool:
+    """Every `orlib` file has as many numbers as a capacitated one of its size.
+
+    The default problem is the UFLP, so it counts as `orlib` unless its lines speak against that.
+    """
+    laid_out = [
+        name
+        for name in fitting
+        if (starts := FORMATS[name].row_starts) and numbers.lines_start_at(starts(*numbers.sizes()))
+    ]
+    if ORLIB.name in fitting and not laid_out:
+        log.warning(
+            "%s: read as orlib, though its lines do not show it; format= can say otherwise.",
+            numbers.path,
+        )
+    return ORLIB.name in (laid_out or fitting)
 
 
 def _candidates(text: str, format_name: str | None) -> list[Format]:

@@ -76,6 +76,10 @@ class Numbers:
         values = self.values[first : first + int(np.prod(shape))].reshape(shape)
         return Block(self, first, steps, values)
 
+    def lines_start_at(self, indices: range) -> bool:
+        counts = np.cumsum([len(line.split()) for line in self.text.split("\n")])
+        return bool(np.isin(indices, counts).all())
+
     def fault(self, index: int, cause: str) -> InputError:
         for number, line in enumerate(self.text.split("\n"), start=1):
             words = line.split()

@@ -46,7 +46,12 @@ def line_of(values: Any) -> str:
     return "".join(map("{:.17g} ".format, values)) + "\n"
 
 
-ORLIB = Format("orlib", ("uflp", "cflp"), read_orlib)
+ORLIB = Format(
+    "orlib",
+    ("uflp", "cflp"),
+    read_orlib,
+    row_starts=lambda n, m: range(2 + 2 * n, 2 + 2 * n + m * (n + 1), n + 1),
+)
 SIMPLE = Format(
     "simple",
     ("uflp",),

@@ -17,6 +17,7 @@ from flpbench.problems.lrp.simulation import scenarios
 
 NUM_NEIGHBOURS = 100
 STEPS_PER_CLOCK_CHECK = 500
+SHORT_RUN = 20_000
 SEARCH_REPLICATIONS = 1024
 # In typical distances between neighbouring customers.
 HOT, COLD = 1.0, 0.03
@@ -93,6 +94,7 @@ class Router:
                 allowed,
                 temperature,
                 STEPS_PER_CLOCK_CHECK,
+                num_steps < SHORT_RUN,
                 self._stream,
             )
             self._steps_done += STEPS_PER_CLOCK_CHECK

@@ -97,6 +97,7 @@ def anneal(
     depots: Ints,
     temperature: float,
     num_steps: int,
+    short: bool,
     stream: Stream,
 ) -> None:
     routes = plan.routes
@@ -135,7 +136,8 @@ def anneal(
                     if count < FEASIBLE_SHARE * STEPS_PER_WEIGHING
                     else 1 / WEIGHT_FACTOR
                 )
-                if count == 0 and search.best_cost[0] == np.inf:
+                # A short run cannot wait for a weight that is far too low.
+                if count == 0 and (short or search.best_cost[0] == np.inf):
                     factor = URGENT_FACTOR
                 search.weights[kind] = min(
                     max(search.weights[kind] * factor, search.least_weight),

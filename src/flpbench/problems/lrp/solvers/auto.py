@@ -95,12 +95,12 @@ def _race(
     scores: dict[DepotSet, float] = {}
     for number in range(RACE_ROUNDS):
         if number > 0:
-            alive = {
-                depots: alive[depots]
-                for depots in sorted(alive, key=scores.__getitem__)[
-                    : max(math.ceil(len(alive) / 3), 4)
-                ]
-            }
+            survivors = sorted(alive, key=scores.__getitem__)[: max(math.ceil(len(alive) / 3), 4)]
+            # One short run is weaker evidence than a top place in the ranking.
+            favourites = [
+                depots for depots in ranked[: 4 - number] if depots in alive and number < 3
+            ]
+            alive = {depots: alive[depots] for depots in (*survivors, *favourites)}
         for depots, found in alive.items():
             alive[depots] = min(
                 found,

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from flpbench.backends.transportation import transport
+from tests.helpers import transport_by_lp
+
+
+def random_problem(rng):
+    m, n = rng.integers(1, 25), rng.integers(1, 7)
+    costs = rng.integers(0, 5, (m, n)).astype(float) if rng.random() < 0.5 else rng.random((m, n))
+    costs[rng.random((m, n)) < rng.choice([0, 0.3])] = np.inf
+    demands = rng.random(m) * 10 * (rng.random(m) > 0.15)
+    shares = rng.random(n)
+    return costs, demands, shares / shares.sum() * demands.sum() * rng.choice([0.9, 1, 1, 1.05, 3])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_cold_and_warm_starts_equal_scipy(seed):
+    """Fractional data, ties, zero demands, forbidden pairs and exactly tight capacities."""
+    rng = np.random.default_rng(seed)
+    for _ in range(60):
+        costs, demands, capacities = random_problem(rng)
+        expected = transport_by_lp(costs, demands, capacities)
+        for prices in (np.zeros(len(capacities)), 3 * rng.random(len(capacities))):
+            cost, flows = transport(costs, demands, capacities, prices, np.inf)
+            assert cost == pytest.approx(expected, rel=1e-8, abs=1e-9)
+            if cost < np.inf:
+                assert flows.min() >= 0
+                assert flows.sum(axis=0) == pytest.approx(demands)
+                assert (flows.sum(axis=1) <= capacities + 1e-9).all()
+                served = demands > 0
+                dual = (
+                    demands[served] @ (costs + prices).min(axis=1)[served]
+                    - np.minimum(capacities, demands.sum()) @ prices
+                )
+                assert dual == pytest.approx(cost, abs=1e-7)
+
+
+def test_a_cutoff_gives_a_bound_between_it_and_the_optimum():
+    rng = np.random.default_rng(0)
+    costs, demands, capacities = (
+        rng.random((60, 6)),
+        rng.random(60),
+        np.array([20.0, 9, 1, 1, 1, 1]),
+    )
+    optimum, loose = transport_by_lp(costs, demands, capacities), demands @ costs.min(axis=1)
+    cutoff = (optimum + loose) / 2
+    assert cutoff < transport(costs, demands, capacities, np.zeros(6), cutoff)[0] < optimum

@@ -1,0 +1,79 @@
+import json
+import os
+import signal
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from flpbench.campaign import quiet
+from flpbench.cli.main import main
+from flpbench.core.paths import cache_folder
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+# Before any test imports Ray or MLflow.
+os.environ.update(quiet.RAY_SETTINGS | quiet.MLFLOW_SETTINGS | {quiet.MULTI_HOST: "0"})
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Only the compiled kernels are shared with the user's cache."""
+    (kernels := cache_folder() / "kernels").mkdir(parents=True, exist_ok=True)
+    folder = tmp_path_factory.mktemp("cache")
+    (folder / "kernels").symlink_to(kernels)
+    os.environ["FLPBENCH_CACHE"] = str(folder)
+    os.environ.pop("FLPBENCH_DATA", None)
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def data(monkeypatch):
+    """The public benchmark files."""
+    if not (SHARED / "data" / "manifest.csv").exists():
+        pytest.skip("the benchmark files are not in ../shared/data")
+    monkeypatch.setenv("FLPBENCH_DATA", str(SHARED / "data"))
+    return SHARED / "data"
+
+
+@pytest.fixture
+def published(data):
+    return data.parent / "published"
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    def refuses(self, *words):
+        """Exit status 2 with one message that has these words."""
+        assert self.status == 2, self.err
+        assert len(self.err.strip().splitlines()) == 1, self.err
+        for word in words:
+            assert word in self.err
+
+
+@pytest.fixture
+def cli(capfd):
+    """The real command line, in this process."""
+
+    def run(*arguments):
+        capfd.readouterr()
+        status = main([str(each) for each in arguments])
+        return Outcome(status, *capfd.readouterr())
+
+    handler = signal.getsignal(signal.SIGTERM)
+    yield run
+    signal.signal(signal.SIGTERM, handler)

@@ -1,0 +1,66 @@
+import hashlib
+import http.server
+import threading
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from flpbench.core.text import read_bytes
+from flpbench.instances import catalogue, download
+
+CONTENT = b"1 1\n0 5\n1 3\n"
+
+
+@pytest.fixture
+def mirror(monkeypatch):
+    """A loopback server that plays a script of answers, for a catalogue of one file."""
+    script, paths = [], []
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            paths.append(self.path)
+            status, body = script.pop(0)
+            self.send_response(status)
+            self.send_header("Content-Length", str(len(CONTENT)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_):
+            pass
+
+    entry = replace(catalogue.named("orlib/capa")[0], sha256=hashlib.sha256(CONTENT).hexdigest())
+    monkeypatch.setattr(download, "entries", lambda: [entry])
+    monkeypatch.setattr(download, "FIRST_PAUSE", 0.01)
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        monkeypatch.setenv("FLPBENCH_MIRROR", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("FLPBENCH_DATA", "data")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield script, paths, entry
+        server.shutdown()
+
+
+def test_fetch_retries_until_the_checksum_holds(cli, mirror):
+    script, paths, entry = mirror
+    script += [(503, b""), (200, CONTENT[:5]), (200, CONTENT[::-1]), (200, CONTENT)]
+    assert cli("data", "fetch", "orlib").status == 0
+    assert read_bytes(entry.path()) == CONTENT
+    assert cli("data", "fetch", "orlib").status == cli("data", "verify").status == 0
+    assert paths == [f"/{entry.address}"] * 4
+    entry.path().write_bytes(b"1")
+    assert cli("data", "verify").status == 1
+    assert "1 present" in cli("data", "list").out
+
+
+@pytest.mark.parametrize("answers", [[(404, b"")], [(200, CONTENT[:5])] * 4])
+def test_a_failed_fetch_leaves_no_file(cli, mirror, answers):
+    mirror[0].extend(answers)
+    outcome = cli("data", "fetch", "orlib")
+    assert (outcome.status, "could not be fetched" in outcome.err) == (1, True)
+    assert not [path for path in Path().rglob("*") if path.is_file()]
+
+
+def test_nothing_downloads_unasked(cli, mirror):
+    cli("solve", "orlib/capa").refuses("flpbench data fetch orlib")
+    assert mirror[1] == []

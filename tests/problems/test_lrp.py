@@ -1,0 +1,257 @@
+import itertools
+import re
+
+import numpy as np
+import pytest
+
+import flpbench
+from flpbench.core.arrays import frozen
+from flpbench.instances import catalogue
+from flpbench.problems.lrp.kernels.recourse import Scenarios, drive
+
+QUICK = {"solver.steps": 20_000}
+
+
+def line_instance(**more):
+    """A depot at 0 and customers at 10, 20 and 30 on a line; a second depot at 100."""
+    return flpbench.LrpInstance.from_points(
+        [40, 80],
+        [100, 100],
+        [30, 30, 30],
+        [[0, 0], [100, 0]],
+        [[10, 0], [20, 0], [30, 0]],
+        **{"vehicle_capacity": 90} | more,
+    )
+
+
+def plain_recourse(distances, depot, route, means, demands, capacity, preventive):
+    load, cost = capacity, 0.0
+    for stop, customer in enumerate(route):
+        load -= demands[customer]
+        while load < 0:
+            load, cost = load + capacity, cost + 2 * distances[customer, depot]
+        if preventive and stop + 1 < len(route) and load < means[route[stop + 1 :]].sum():
+            following = route[stop + 1]
+            load, cost = (
+                capacity,
+                cost
+                + distances[customer, depot]
+                + distances[depot, following]
+                - distances[customer, following],
+            )
+    return cost
+
+
+@pytest.mark.parametrize(
+    ("demands", "backwards", "reactive", "preventive"),
+    [
+        ([30, 30, 30], False, 0, 0),
+        ([31, 30, 30], False, 60, 20),
+        ([30, 31, 30], False, 60, 40),
+        ([30, 30, 31], False, 60, 60),
+        ([30, 30, 31], True, 20, 40),
+        ([200, 30, 30], False, 40, 40),
+        ([0, 300, 0], False, 120, 120),
+    ],
+)
+def test_recourse_by_hand(demands, backwards, reactive, preventive):
+    instance = line_instance()
+    drawn = Scenarios(
+        instance.distances,
+        instance.demands,
+        90.0,
+        np.array(demands, float)[:, None].copy(),
+        np.empty(1),
+        np.empty(1),
+    )
+    assert [drive(drawn, 3, np.arange(3), backwards, policy) for policy in (False, True)] == [
+        reactive,
+        preventive,
+    ]
+
+
+@pytest.mark.parametrize("rounding", ["none", "down"])
+def test_scoring_against_a_plain_simulation(rounding):
+    rng = np.random.default_rng(0)
+    means = frozen([20, 25, 30, 22, 45, 50, 0])
+    instance = flpbench.LrpInstance.from_points(
+        [0], [1000], means, [[0, 0]], rng.uniform(0, 100, (7, 2)), 100
+    )
+    routes, count = [np.array([2, 0, 3, 1]), np.array([4, 6, 5])], 20_000
+    sigma = np.sqrt(np.log1p(1.5 / np.maximum(means, 1)))
+    drawn = means * rng.lognormal(-(sigma**2) / 2, sigma, (count, 7))
+    drawn = np.floor(drawn) if rounding == "down" else drawn
+    recourse = sum(
+        min(
+            np.mean(
+                [
+                    plain_recourse(instance.distances, 7, route, means, each, 100, policy)
+                    for each in drawn
+                ]
+            )
+            for policy in (False, True)
+        )
+        for route in routes
+    )
+    solution = {"routes": [{"depot": 0, "customers": route.tolist()} for route in routes]}
+    checked = flpbench.check(
+        instance,
+        solution,
+        {
+            "uncertainty.level": 1.5,
+            "uncertainty.rounding": rounding,
+            "uncertainty.replications": 200_000,
+        },
+    )
+    assert checked.metrics["stochastic_cost"] == pytest.approx(
+        recourse, abs=4 * checked.metrics["risk"]["std"] / count**0.5
+    )
+    assert checked.metrics["reliability"] == pytest.approx(
+        np.prod([(drawn[:, route].sum(axis=1) <= 100).mean() for route in routes]), abs=0.015
+    )
+    assert checked.metrics["safety_stock"] == pytest.approx(0.03)
+
+
+@pytest.mark.parametrize(
+    ("routes", "sizes", "objective", "complaint"),
+    [
+        ([(0, [0, 1]), (0, [2])], {}, 40 + 40 + 60 + 14, None),
+        ([(0, [0, 1]), (1, [2])], {}, (40 - 7.5) + (80 - 15) + 40 + 140 + 14, None),
+        ([(0, [0, 1]), (0, [2])], {"0": 150}, 40 + 15 + 40 + 60 + 14, None),
+        ([(0, [0, 1]), (0, [2])], {"0": 75}, None, "serves 90, above its size of 75"),
+        ([(0, [0, 1]), (0, [2])], {"0": 110}, None, "none of 50, 75, 100, 125, 150"),
+        ([(0, [0, 1, 2])], {}, None, "carries 90, above the vehicle's capacity of 60"),
+        ([(0, [0, 1])], {}, None, "customer 2 is visited 0 times"),
+        ([(0, [0, 1]), (1, [1, 2])], {}, None, "customer 1 is visited 2 times"),
+    ],
+)
+def test_the_checker_by_hand(routes, sizes, objective, complaint):
+    solution = {
+        "routes": [{"depot": depot, "customers": stops} for depot, stops in routes],
+        "sizes": sizes,
+    }
+    checked = flpbench.check(
+        line_instance(vehicle_capacity=60, vehicle_cost=7), solution, {"problem.size_step": 0.25}
+    )
+    assert checked.objective == objective
+    assert complaint in checked.error if complaint else checked.error is None
+
+
+def test_the_checker_prices_published_solutions(data):
+    names = {
+        entry.name.removeprefix("prins/").replace("-", ""): entry.name
+        for entry in catalogue.entries()
+        if entry.family == "prins"
+    }
+    files = sorted((data / "lrp/prins/solutions").iterdir())
+    assert len(files) == 30
+    for file in files:
+        text, routes = file.read_text(), []
+        for depot, block in re.findall(
+            r"Location: (\d+)(.*?)(?=Location|The actual)", text, re.DOTALL
+        ):
+            routes += [
+                {"depot": depot, "customers": stops.split()}
+                for stops in re.findall(r"Route \d+\(load: \d+\)(.*)", block)
+            ]
+        assert flpbench.check(
+            names[file.stem.replace("-", "")], {"routes": routes}
+        ).objective == float(text.split()[3]), file
+
+
+def brute_force(instance, step):
+    m, best = instance.num_customers, np.inf
+    sizes, mean_cost = 1 + step * np.arange(-2, 3), instance.fixed_costs.mean()
+    for order in itertools.permutations(range(m)):
+        # Each customer either goes on the current route, or starts one from a depot.
+        for starts in itertools.product([0, 1], *[[0, 1, None]] * (m - 1)):
+            routes = []
+            for customer, depot in zip(order, starts, strict=True):
+                routes.append((depot, [customer])) if depot is not None else routes[-1][1].append(
+                    customer
+                )
+            if all(
+                instance.demands[stops].sum() <= instance.vehicle_capacity for _, stops in routes
+            ):
+                cost = sum(
+                    instance.distances[[m + d, *s], [*s, m + d]].sum() + instance.vehicle_cost
+                    for d, s in routes
+                )
+                for depot in {d for d, _ in routes}:
+                    load = sum(instance.demands[s].sum() for d, s in routes if d == depot)
+                    fitting = sizes[sizes * instance.capacities[depot] >= load]
+                    cost += (
+                        instance.fixed_costs[depot] + (fitting[0] - 1) / 2 * mean_cost
+                        if len(fitting)
+                        else np.inf
+                    )
+                best = min(best, cost)
+    return best
+
+
+@pytest.mark.parametrize(("seed", "step"), [(0, 0), (1, 0.25), (2, 0), (3, 0.25)])
+def test_against_brute_force(seed, step):
+    """With a zero demand and coincident points."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(0, 100, (5, 2))[[0, 0, 1, 2, 3]]
+    instance = flpbench.LrpInstance.from_points(
+        rng.uniform(20, 90, 2),
+        [22, 30],
+        [0, *rng.integers(5, 12, 4)],
+        rng.uniform(0, 100, (2, 2)),
+        points,
+        20,
+        5,
+    )
+    optimum = brute_force(instance, step)
+    assert flpbench.solve(
+        instance, settings=QUICK | {"problem.size_step": step}
+    ).objective == pytest.approx(optimum)
+    assert (
+        optimum - 1e-9
+        <= flpbench.solve(
+            instance,
+            "sim_ils",
+            settings={"problem.size_step": step, "solver.maps": 100, "solver.perturbations": 20},
+        ).objective
+        < 1.05 * optimum
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "cost"),
+    [
+        ("akca/r30x5a-1", 0, 819.51),
+        ("akca/r30x5a-1", 0.25, 775.14),
+        ("prins/coord20-5-1", 0, 54793),
+    ],
+)
+def test_published_costs(data, name, step, cost):
+    assert flpbench.solve(
+        name, settings={"problem.size_step": step, "solver.steps": 100_000}
+    ).objective == pytest.approx(cost, abs=0.01)
+
+
+def test_auto_beats_its_deterministic_solution_under_risk():
+    settings = {"uncertainty.level": 3, "solver.steps": 60_000, "uncertainty.replications": 100_000}
+    aware, blind = (
+        flpbench.solve("routing/40x4-1", name, settings=settings)
+        for name in ("auto", "deterministic")
+    )
+    assert aware.objective < blind.objective - 4 * blind.row["objective_stderr"]
+
+
+def test_forced_depots():
+    instance = line_instance(forced_open=[1], forced_closed=[0])
+    for name in ("auto", "sim_ils"):
+        assert flpbench.solve(instance, name, time_limit=0.2).objective == 80 + 180
+
+
+def test_impossible_data_is_refused_with_its_numbers():
+    with pytest.raises(
+        flpbench.InputError, match="customer 0 has demand 30, above the vehicle's capacity of 29"
+    ):
+        flpbench.solve(line_instance(vehicle_capacity=29))
+    small = flpbench.LrpInstance.from_points([1], [10], [8, 8], [[0, 0]], [[1, 1], [2, 2]], 10)
+    with pytest.raises(flpbench.InputError, match="total demand 16 is above the 15"):
+        flpbench.solve(small, settings={"problem.size_step": 0.25})

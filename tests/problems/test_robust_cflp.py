@@ -1,0 +1,163 @@
+import itertools
+from functools import cache
+
+import numpy as np
+import pytest
+
+import flpbench
+from flpbench.campaign.single import SingleRun
+from flpbench.problems.common.siting import search
+from tests.helpers import campaign, transport_by_lp
+
+P, SHORTAGE = 3, 60.0
+SETTINGS = {"problem.p": P, "problem.shortage_cost": SHORTAGE}
+
+
+@cache
+def enumerated(seed):
+    """An instance, its sets of sites, and each set's cost in each scenario by SciPy."""
+    rng = np.random.default_rng(seed)
+    costs = rng.uniform(0, 70, (3, 9, 7))
+    costs[rng.random(costs.shape) < 0.1] = np.inf
+    forced = {"forced_open": [2], "forced_closed": [0]} if seed % 2 else {}
+    demands = rng.uniform(0, 9, (3, 9)) * (rng.random((3, 9)) > 0.1)
+    instance = flpbench.RobustCflpInstance.from_scenarios(
+        rng.uniform(20, 90, (3, 7)),
+        rng.uniform(8, 20, 7),
+        demands,
+        costs,
+        [0.5, 0.3, 0.2],
+        **forced,
+    )
+    sets = [
+        list(each)
+        for each in itertools.combinations(range(7), P)
+        if not forced or (2 in each and 0 not in each)
+    ]
+
+    def cost(s, opened):
+        rates = np.column_stack([costs[s][:, opened], np.full(9, SHORTAGE)])
+        return instance.fixed_costs[s, opened].sum() + transport_by_lp(
+            rates, demands[s], [*instance.capacities[opened], 1e6]
+        )
+
+    return instance, np.array([[cost(s, opened) for s in range(3)] for opened in sets])
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [
+        ("auto", {}),
+        ("vns", {}),
+        ("mip", {"solver.backend": "highs", "solver.warm_start": True}),
+        ("mip", {"solver.backend": "gurobi"}),
+    ],
+)
+def test_both_objectives_against_enumeration(seed, name, more):
+    instance, costs = enumerated(seed)
+    regrets, expected = costs / costs.min(axis=0) - 1, costs @ instance.probabilities
+    least = regrets.max(axis=1).min()
+    each = (regrets[regrets.max(axis=1).argmin()] + 0.02).tolist()
+    for keys, optimum in (
+        ({"problem.objective": "regret"}, least),
+        ({}, expected.min()),
+        ({"problem.rho": least + 1e-4}, expected[regrets.max(axis=1) <= least + 1e-4].min()),
+        ({"problem.rho": each}, expected[(regrets <= each).all(axis=1)].min()),
+    ):
+        found = flpbench.solve(instance, name, settings=SETTINGS | keys | more)
+        assert found.objective == pytest.approx(optimum, abs=1e-8), keys
+        assert found.status == ("feasible" if name == "vns" else "optimal")
+        assert [row["optimum"] for row in found.metrics["scenarios"]] == pytest.approx(
+            costs.min(axis=0)
+        )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_lagrangian_bound_holds_without_enumeration(seed, monkeypatch):
+    instance, costs = enumerated(seed)
+    flpbench.solve(instance, settings=SETTINGS)
+    monkeypatch.setattr(search, "MAX_SETS_ENUMERATED", 0)
+    for objective, optimum in (
+        ("regret", (costs / costs.min(axis=0)).max(axis=1).min() - 1),
+        ("expected", (costs @ instance.probabilities).min()),
+    ):
+        found = flpbench.solve(
+            instance, settings=SETTINGS | {"problem.objective": objective, "solver.rounds": 2}
+        )
+        assert found.objective == pytest.approx(optimum)
+        assert optimum - 0.2 * (1 + optimum) < found.bound <= optimum + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("name", "status"),
+    [("auto", "infeasible"), ("mip", "infeasible"), ("vns", "timeout"), ("sa", "timeout")],
+)
+def test_a_limit_that_nothing_meets(name, status):
+    instance, costs = enumerated(0)
+    least = (costs / costs.min(axis=0)).max(axis=1).min() - 1
+    found = flpbench.solve(instance, name, settings=SETTINGS | {"problem.rho": least / 2})
+    assert found.status == status
+    assert (
+        found.metrics["least_regret"] == pytest.approx(least)
+        if name == "auto"
+        else found.metrics["least_regret"] >= least - 1e-9
+    )
+    assert "least regret found" in found.error
+
+
+def test_unmet_demand_by_hand():
+    instance = flpbench.RobustCflpInstance.from_scenarios(
+        [10, 30], [5, 8], [[4], [7]], [[1, 2]], [0.75, 0.25], ["calm", "busy"]
+    )
+    checked = flpbench.check(
+        instance, {"open": [0]}, {"problem.p": 1, "problem.shortage_cost": 100}
+    )
+    rows = [
+        (row["scenario"], row["cost"], row["unmet_demand"], row["optimum"])
+        for row in checked.metrics["scenarios"]
+    ]
+    assert rows == [("calm", 14, 0, 14), ("busy", 215, 2, 44)]
+    assert checked.objective == 0.75 * 14 + 0.25 * 215
+    assert (
+        "'busy'"
+        in flpbench.check(
+            instance, {"open": [0]}, {"problem.p": 1, "problem.rho": {"calm": 0, "busy": 1}}
+        ).error
+    )
+    assert (
+        "2 sites are open, not 1"
+        in flpbench.check(instance, {"open": [0, 1]}, {"problem.p": 1}).error
+    )
+
+
+def test_the_generator_follows_the_paper():
+    instance = SingleRun("rahmaniani/12-1", {"uncertainty.level": 0.5, "problem.p": 2}).configured
+    demand_ratios = instance.demands[1:] / instance.demands[0]
+    apart = instance.unit_costs[0] > 0
+    cost_ratios = instance.unit_costs[1:, apart] / instance.unit_costs[0, apart]
+    assert [demand_ratios.min(), demand_ratios.max()] == pytest.approx([0.5, 1.5], abs=0.05)
+    assert [cost_ratios.min(), cost_ratios.max()] == pytest.approx([0.8, 1.3], abs=0.01)
+    totals = instance.demands.sum(axis=1)
+    assert instance.probabilities == pytest.approx(totals / totals.sum())
+    assert instance.capacities == pytest.approx(totals.max() / 2)
+
+
+def test_scenario_optima_are_computed_once_and_timed_apart(tmp_path):
+    problem = {"name": "robust_cflp", "p": 2, "scenarios": 3, "objective": ["expected", "regret"]}
+    runs = flpbench.run_campaign(
+        campaign(problem=problem, instances=["rahmaniani/9-7"], solvers=["vns", "sa"], levels=[0.5])
+    )
+    assert len(runs) == 8
+    assert runs.preparation_seconds.nunique() == 1
+    assert len(list((tmp_path / "results/test/shared").iterdir())) == 3
+
+
+def test_bad_input_is_named(cli):
+    cli("solve", "rahmaniani/10", "problem.p=11").refuses("p=11", "10")
+    cli("solve", "rahmaniani/10", "uncertainty.level=0.5", "problem.rho=[0.1,0.2]").refuses(
+        "2 limits for 10 scenarios"
+    )
+    cli("solve", "rahmaniani/10", "uncertainty.level=5").refuses("uncertainty.level=5")
+    with pytest.raises(flpbench.InputError, match=r"sum to 0\.9, not 1"):
+        flpbench.RobustCflpInstance.from_scenarios([1], None, [1], [[1]], [0.5, 0.4])
