@@ -1,0 +1,177 @@
+"""Speed and memory of solvers and kernels: `python -m benchmarks.speed NAME …`."""
+
+import json
+import sys
+import time
+
+import numpy as np
+
+import flpbench
+from benchmarks.common import (
+    at_least,
+    at_most,
+    cpu_seconds,
+    flpbench_command,
+    peak_memory,
+    run_named,
+)
+from flpbench.campaign.single import SingleRun
+
+
+def solved_in_a_process(*arguments):
+    megabytes, output = peak_memory(flpbench_command("solve", *arguments, "--json"))
+    return json.loads(output), megabytes
+
+
+def sampler():
+    """Against the faster of two plain NumPy forms, which only draw and add, without the penalty."""
+    from flpbench.problems.uflp.problem import PROBLEM
+
+    keys = {"uncertainty.level": 10, "uncertainty.penalty": "replace", "uncertainty.threshold": 992}
+    instance = SingleRun("med/3000-100", keys).configured
+    solution = PROBLEM.decode(instance, flpbench.solve("med/3000-100").solution)
+    simulation, rng = PROBLEM.simulation(instance, solution), np.random.default_rng(1)
+    costs = instance.risk.nominal.between(solution.customers, solution.facilities)
+    sigma = np.sqrt(np.log1p(10 / costs[costs > 0]))
+    mu, shape = np.log(costs[costs > 0]) - sigma**2 / 2, (32, len(sigma))
+    forms = (
+        lambda: rng.lognormal(mu, sigma, shape).sum(axis=1),
+        lambda: np.exp(mu + sigma * rng.standard_normal(shape)).sum(axis=1),
+    )
+    theirs = min(cpu_seconds(form, 200) for form in forms) / shape[0]
+    ours = cpu_seconds(lambda: simulation.sample(1, 0, 2**15), 10) / 2**15
+    print(f"{1e9 * ours / len(sigma):.2f} ns a draw, against {1e9 * theirs / len(sigma):.2f} ns")
+    yield at_least("draws per second, over NumPy's", theirs / ours, 10)
+
+
+def exact():
+    for name in ("med/500-10", "med/500-100", "med/500-1000"):
+        ours, plain = (
+            flpbench.solve(name, "exact"),
+            flpbench.solve(name, "mip", settings={"solver.backend": "highs"}),
+        )
+        assert (ours.status, ours.objective) == (plain.status, plain.objective)
+        yield at_least(
+            f"{name}, mip's {plain.row['cpu_seconds']:.1f} s over exact's",
+            plain.row["cpu_seconds"] / ours.row["cpu_seconds"],
+            50,
+        )
+
+
+def large_uflp():
+    for size in (3000, 10_000, 30_000, 100_000):
+        row, megabytes = solved_in_a_process(f"med-like/{size}-1000-1")
+        yield at_most(
+            f"{size} points in {row['cpu_seconds']:.1f} CPU s, certified gap",
+            row["certified_gap_pct"],
+            0.5,
+        )
+        yield at_most(f"{size} points, MB", megabytes, 4096)
+
+
+def large_cflp():
+    for name, sourcing in (
+        ("cornuejols/1000x500-5-1", "single"),
+        ("cornuejols/1000x1000-10-1", "multi"),
+    ):
+        row, megabytes = solved_in_a_process(name, f"problem.sourcing={sourcing}", "time_limit=30")
+        plain, _ = solved_in_a_process(
+            name,
+            f"problem.sourcing={sourcing}",
+            "time_limit=300",
+            "solver=mip",
+            "solver.backend=highs",
+        )
+        print(
+            f"{name} {sourcing}: certified gap {row['certified_gap_pct']:.2f}%; "
+            f"mip ended as {plain['status']}"
+        )
+        yield at_most(
+            "auto after 30 s, against mip after 300 s",
+            row["objective"],
+            plain["objective"] or np.inf,
+        )
+        yield at_most("MB", megabytes, 2048)
+
+
+def pricing():
+    """A swap away from the set priced before, as inside a search, with each LP handed to HiGHS."""
+    from flpbench.backends import highs
+    from flpbench.backends.model import Model
+    from flpbench.problems.common.siting.pricing import allocate
+    from flpbench.problems.robust_cflp.scenarios import RobustSettings, with_scenarios
+    from flpbench.problems.robust_cflp.siting import Siting
+
+    sites = Siting(
+        with_scenarios(flpbench.load_instance("rahmaniani/80-1").data, RobustSettings(p=8), 0.5)
+    ).sites
+    rng, margins, ours, theirs = np.random.default_rng(1), np.zeros((10, 80)), 0.0, 0.0
+    opened = rng.permutation(80)[:8]
+    allocate(sites, 0, opened, margins[0], np.inf)
+    for _ in range(100):
+        opened[rng.integers(8)] = rng.choice(np.setdiff1d(np.arange(80), opened))
+        started = time.process_time()
+        costs = [allocate(sites, s, opened, margins[s], np.inf)[0] for s in range(10)]
+        ours += time.process_time() - started
+        for s, demands in enumerate(sites.demands):
+            model = Model()
+            flows = model.add_variables(
+                np.vstack([sites.rates[s, opened], np.full(80, sites.shortage_rate)]), upper=np.inf
+            )
+            model.add_terms(model.add_rows(80, demands, demands), flows)
+            model.add_terms(model.add_rows(8, upper=sites.capacities[opened])[:, None], flows[:8])
+            solver = highs.load(model.arrays())
+            started = time.process_time()
+            solver.run()
+            theirs += time.process_time() - started
+            assert np.isclose(
+                solver.getInfo().objective_function_value + sites.fixed[s, opened].sum(), costs[s]
+            )
+    yield at_least(f"HiGHS's time over ours ({10 * ours:.2f} ms a set)", theirs / ours, 20)
+
+
+def robust(cases=((60, "regret"), (80, "expected"), (100, "expected"), (150, "regret"))):
+    for nodes, objective in cases:
+        keys = [f"rahmaniani/{nodes}-1", "uncertainty.level=0.5", f"problem.objective={objective}"]
+        row, _ = solved_in_a_process(*keys, "time_limit=10")
+        plain, _ = solved_in_a_process(
+            *keys, "time_limit=600", "solver=mip", "solver.backend=highs"
+        )
+        print(
+            f"{nodes} nodes, {objective}: mip ended as {plain['status']} "
+            f"after {plain['cpu_seconds']:.0f} CPU s"
+        )
+        yield at_most(
+            "auto after 10 s, against mip after 600 s",
+            round(row["objective"], 6),
+            round(plain["objective"] or np.inf, 6),
+        )
+
+
+def large_robust():
+    row, megabytes = solved_in_a_process(
+        "rahmaniani/500-1", "uncertainty.level=0.5", "problem.scenarios=20", "time_limit=20"
+    )
+    print(
+        f"{row['metrics']['unproved_optima']} optima are not proved, "
+        f"after {row['preparation_seconds']:.0f} CPU s"
+    )
+    yield at_most("seconds, under a limit of 20", row["seconds"], 21)
+    yield at_most("MB", megabytes, 2048)
+
+
+def large_routing():
+    row, megabytes = solved_in_a_process("routing/2000x50-1", "time_limit=30")
+    early = min(cost for seconds, cost in row["trace"] if seconds <= 10)
+    yield at_most("seconds to the first solution", row["trace"][0][0], 10)
+    yield at_least("improvement from 10 s to 30 s (%)", 100 * (1 - row["objective"] / early), 1e-9)
+    yield at_most("MB", megabytes, 1024)
+
+
+if __name__ == "__main__":
+    sys.exit(
+        run_named(
+            [sampler, exact, large_uflp, large_cflp, pricing, robust, large_robust, large_routing],
+            __doc__,
+        )
+    )

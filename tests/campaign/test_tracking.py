@@ -1,0 +1,139 @@
+"""On a real MLflow store, and a real server."""
+
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import urllib.request
+from pathlib import Path
+
+import pytest
+
+import flpbench
+from flpbench.campaign.tracking.client import connect
+from tests.helpers import MOODY, campaign, campaign_file, is_gone, num_rows, start, wait_until
+
+URI = "sqlite:///results/mlflow.db"
+
+
+def tracked(uri=URI, name="test"):
+    client = connect(uri)
+    experiment = client.get_experiment_by_name(name)
+    runs = client.search_runs([experiment.experiment_id]) if experiment else []
+    assert len({run.info.run_name for run in runs}) == len(runs)
+    return client, {run.info.run_name: run for run in runs}
+
+
+def test_a_run_for_each_cell_and_no_duplicates():
+    keys = campaign(
+        instances=["med/500-1000"],
+        solvers=[{"name": "tspr", "starts": 3}, {"name": MOODY, "mood": "raises"}],
+        tracking="mlflow",
+        seeds=3,
+    )
+    rows = flpbench.run_campaign(keys, {"report": True}).query("solver == 'tspr'")
+    client, runs = tracked()
+    assert set(runs) == {"tspr · med/500-1000", "moody · med/500-1000", "report"}
+    good, bad = runs["tspr · med/500-1000"], runs["moody · med/500-1000"]
+    assert (good.data.params["solver.starts"], good.data.params["instance"]) == (
+        "3",
+        "med/500-1000",
+    )
+    assert [
+        good.data.metrics[f"gap_pct_{name}"] for name in ("best", "mean", "std")
+    ] == pytest.approx(rows.gap_pct.agg(["min", "mean", "std"]).tolist())
+    series = client.get_metric_history(good.info.run_id, "by_seed/gap_pct")
+    assert {point.step: point.value for point in series} == dict(
+        zip(rows.seed, rows.gap_pct, strict=True)
+    )
+    curve = [
+        point.value
+        for point in sorted(
+            client.get_metric_history(good.info.run_id, "convergence_gap_pct"), key=lambda p: p.step
+        )
+    ]
+    assert curve == sorted(curve, reverse=True)
+    assert curve[-1] == pytest.approx(rows.gap_pct.mean())
+    assert (bad.info.status, bad.data.metrics["failures"]) == ("FAILED", 3)
+    assert [each.path for each in client.list_artifacts(runs["report"].info.run_id)] == [
+        "report.html"
+    ]
+
+    flpbench.run_campaign(keys)
+    assert {run.info.run_id for run in tracked()[1].values()} == {
+        run.info.run_id for run in runs.values()
+    }
+    for seeds in (4, 5):
+        flpbench.run_campaign(keys, {"seeds": seeds, "tracking.per_seed": True})
+    runs = tracked()[1]
+    assert len(runs) == 1 + 2 * (1 + 5)
+    assert (
+        runs["tspr · med/500-1000 · seed 5"].data.tags["mlflow.parentRunId"]
+        == runs["tspr · med/500-1000"].info.run_id
+    )
+
+
+def test_a_broken_store_loses_nothing_and_the_next_run_catches_up(cli):
+    Path("results").mkdir()
+    Path("results/mlflow.db").write_text("not a database, and long enough to be taken for one" * 9)
+    outcome = cli("run", campaign_file(tracking="mlflow"))
+    assert (outcome.status, num_rows(), "tracking failed" in outcome.err) == (0, 2, True)
+    Path("results/mlflow.db").unlink()
+    cli("run", "test.yaml")
+    assert tracked()[1]["moody · med-like/20-10-1"].data.metrics["runs"] == 2
+
+
+def test_a_copied_folder_in_the_ui_whose_server_then_goes_down_and_comes_back(cli):
+    flpbench.run_campaign(campaign(name="copied", output="cluster"))
+    shutil.move("cluster", "laptop")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    uri, started = f"http://127.0.0.1:{port}", []
+
+    def serve(*words):
+        started.append(
+            server := start(
+                "ui",
+                *words,
+                "--port",
+                port,
+                stderr=None,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            )
+        )
+        link = server.stdout.readline()
+        wait_until(lambda: urllib.request.urlopen(f"{uri}/health", timeout=120).status == 200)
+        return server, link
+
+    def stop(server):
+        family = server.children(recursive=True)
+        server.send_signal(signal.SIGINT)
+        assert server.wait(30) == 0
+        wait_until(lambda: all(map(is_gone, family)), 20)
+
+    try:
+        server, link = serve("laptop")
+        assert re.fullmatch(
+            rf"copied: {uri}/#/experiments/\d+/runs\?workflowType=machine_learning\n", link
+        )
+        assert len(tracked(uri, "copied")[1]) == 1
+        stop(server)
+
+        solvers = [{"name": MOODY, "seconds": [0.2 + n / 1e4 for n in range(3000)]}]
+        file = campaign_file(solvers=solvers, seeds=1, tracking={"uri": uri, "interval": 1})
+        with Path("log").open("w") as log:
+            started.append(driver := start("run", file, stdout=log, stderr=subprocess.STDOUT))
+        wait_until(lambda: "tracking failed" in Path("log").read_text(), 300)
+        serve()
+        wait_until(lambda: connect(uri).get_experiment_by_name("test") and tracked(uri)[1], 300)
+        assert driver.poll() is None
+        driver.terminate()
+        driver.wait()
+        assert cli("ui", "results/test", f"tracking.uri={uri}").status == 0
+        assert len(tracked(uri)[1]) == num_rows()
+    finally:
+        for process in started:
+            if process.poll() is None:
+                process.terminate()
+                process.wait()

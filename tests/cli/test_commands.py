@@ -1,0 +1,139 @@
+import json
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from flpbench.campaign.compose import shipped_campaigns
+from tests.helpers import ROOT, campaign_file
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("run quickstrat", "did you mean 'quickstart'"),
+        ("run quickstart time_limt=3", "did you mean 'time_limit'"),
+        ("run quickstart executor.worker=2", "did you mean 'executor.workers'"),
+        ("run quickstart solver=tpsr", "did you mean 'tspr'"),
+        ("run quickstart solver.elit_size=3", "did you mean 'solver.elite_size'"),
+        ("run quickstart solver.tenure=1.5", "solver.tenure=1.5"),
+        ("run quickstart solver.starts=true", "solver.starts=True"),
+        ("run quickstart instances=[med/500-11]", "did you mean 'med/500-10'"),
+        ("run quickstart instances=[med/9*]", "no instance matches"),
+        ("run quickstart seeds=0", "the grid is empty"),
+        ("run quickstart solvers=[]", "the grid is empty"),
+        ("run quickstart seeds=[-1]", "seeds"),
+        ("run quickstart seeds=10000000", "the limit is 10,000,000"),
+        ("run quickstart time_limit=nan", "time_limit"),
+        ("run quickstart memory_limit=lots", "such as 2GB"),
+        ("run quickstart shard=3/2", "K/N"),
+        ("run quickstart levels=[-1]", "uncertainty.level=-1"),
+        ("run quickstart uncertainty.distribution=cauchy", "'lognormal'"),
+        ("run quickstart problem=cflp", "is for problem=uflp"),
+        ("run quickstart seeds", "key=value"),
+        ("solve med/500-10 seed=1,2", "2 runs"),
+        ("solve med-like/0-10", "POINTS"),
+        ("check med/500-10 nowhere.json", "nowhere.json"),
+        ("report nowhere", "not a results folder"),
+        ("ui", "no MLflow database"),
+        ("data fetch orlb", "did you mean 'orlib'"),
+    ],
+)
+def test_bad_input_gets_one_message_before_anything_starts(cli, arguments, expected):
+    cli(*arguments.split()).refuses(expected)
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("seeds: 2\nseeds: 3\n", "line 2"),
+        ("solvers:\n\t- tspr\n", "line 2: indent with spaces"),
+        ("instances: [med/500-10\n", "line 2"),
+        ("Seeds: 3\n", "did you mean 'seeds'"),
+        ("time_limit: 1,5\n", "time_limit='1,5'"),
+        ("- a list\n", "key: value"),
+        ("name: ${nothing}\n", "nothing"),
+    ],
+)
+def test_a_broken_campaign_file_is_placed(cli, text, expected):
+    Path("mine.yaml").write_text(text)
+    cli("run", "mine.yaml").refuses("mine.yaml", expected)
+
+
+def test_overrides_and_sweeps(cli):
+    file = campaign_file(solvers=["savings", {"name": "tspr", "starts": 4}])
+    Path(file).write_text(Path(file).read_text().replace("\n", "\r\n"), "utf-16")
+    listed = cli(
+        "run",
+        file,
+        "--dry-run",
+        "seed=range(1,31)",
+        "solver.elite_size=5,6",
+        "uncertainty.level=0,5",
+    ).out
+    assert "6 cells × 30 seeds = 180 runs" in listed
+    assert "tspr(starts=4, elite_size=6)  level 5" in listed
+    assert "tspr(starts=4)" in cli("run", file, "solver=tspr", "--dry-run").out
+    assert "= 1000000 runs" in cli("run", file, "seeds=500000", "--dry-run").out
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in shipped_campaigns() if not name.startswith("tune")]
+)
+def test_shipped_campaigns_lay_out(cli, name, request):
+    if re.search(r"orlib|avella|akca|prins|daskin", shipped_campaigns()[name].read_text()):
+        request.getfixturevalue("data")
+    outcome = cli("doe" if name.startswith("doe") else "run", name, "--dry-run")
+    assert (outcome.status, outcome.err) == (0, "")
+
+
+def test_solve_then_check(cli):
+    solved = cli("solve", "med-like/50-10-1", "--json").json
+    for document in (solved, solved["solution"], {"open": solved["solution"]["open"]}):
+        Path("solution.json").write_text(json.dumps(document))
+        assert (
+            cli("check", "med-like/50-10-1", "solution.json", "--json").json["objective"]
+            == solved["objective"]
+        )
+    Path("solution.json").write_text(json.dumps(solved["solution"] | {"open": [0]}))
+    outcome = cli("check", "med-like/50-10-1", "solution.json")
+    assert (outcome.status, "not open" in outcome.err) == (1, True)
+    Path("solution.json").write_text('{"open": [50]}')
+    cli("check", "med-like/50-10-1", "solution.json").refuses("solution.json", "no facility '50'")
+
+
+def test_ufllib_solution_files(cli, data):
+    for name, file in (("med/500-10", "med/500-10.opt"), ("orlib/capb", "orlib/capb.txt.opt")):
+        assert cli("check", name, data / "uflp" / file, "--json").json["gap_pct"] == pytest.approx(
+            0, abs=1e-7
+        )
+
+
+def test_init_writes_a_campaign_and_overwrites_nothing(cli):
+    assert cli("init").status == 0
+    assert "27 runs" in cli("run", "campaign.yaml", "--dry-run").out
+    cli("init").refuses("exists")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_the_docs_short_commands_and_examples_run(cli, page):
+    """Those in `console` and `python` blocks. Long ones stand in `sh` blocks."""
+    shutil.copytree(ROOT / "examples", "examples")
+    for language, block in re.findall(
+        r"```(console|python)\n(.*?)```", page.read_text(), re.DOTALL
+    ):
+        if language == "python":
+            exec(block, {})
+        for line in re.findall(r"^\$ flpbench (.*)", block.replace("\\\n", ""), re.MULTILINE):
+            command, _, target = line.partition(" > ")
+            outcome = cli(*shlex.split(command, comments=True))
+            assert outcome.status == 0, (line, outcome.err)
+            if target:
+                Path(target).write_text(outcome.out)
+    for target in re.findall(r"\]\(([^):#]+)[)#]", page.read_text()):
+        assert (page.parent / target).exists(), target
