@@ -100,7 +100,7 @@ def run_with_kills(folder: Path, num_kills: int, seed: int) -> Trial:
 
 
 def _count_survivors(family: list[psutil.Process]) -> int:
-    deadline = time.monotonic() + 60
+    deadline = time.monotonic() + 15
     while family and time.monotonic() < deadline:
         time.sleep(0.2)
         with suppress(psutil.NoSuchProcess):

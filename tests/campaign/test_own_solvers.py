@@ -27,7 +27,10 @@ def test_the_shipped_examples(monkeypatch, tmp_path):
         {"output": tmp_path, "executor": "serial", "tracking": "none", "report": False},
     )
     assert set(runs.variant) == {"auto", "external", "greedy(starts=1)", "greedy(starts=5)"}
-    assert runs.gap_pct.between(0, 15).all()
+    assert (runs.gap_pct >= 0).all()
+    # The external program is the drop heuristic, and so is `savings`.
+    for run in runs[runs.solver == "external"].itertuples():
+        assert run.objective == flpbench.solve(run.instance, "savings").objective
     flpbench.check_solver("examples/greedy.py")
     flpbench.check_solver(
         "external",

@@ -77,7 +77,9 @@ def test_auto_brackets_the_mips_optimum_with_and_without_its_own_mip(seed, sourc
     for rounds in (1, 2):
         found = flpbench.solve(instance, settings=settings | {"solver.rounds": rounds})
         assert 0.8 * optimum < found.bound <= optimum * (1 + 1e-9)
-        assert optimum * (1 - 1e-9) <= found.objective < 1.02 * optimum
+        assert found.objective >= optimum * (1 - 1e-9)
+    # The first round is a quick start with no MIP; quality is promised from the second.
+    assert found.objective < 1.005 * optimum
 
 
 def test_the_covering_knapsack_against_brute_force():

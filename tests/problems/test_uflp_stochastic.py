@@ -126,7 +126,8 @@ def test_published_costs_of_the_deterministic_optima(data, published):
             level=float(row["k"]),
             penalty="replace",
             threshold=float(row["threshold"]),
-            replications=200_000,
+            # Few open sites mean rare, dear penalties, whose mean settles slowly.
+            replications=2_000_000 if row["instance"] == "3000-10" else 200_000,
         )
         checked = flpbench.check(
             f"med/{row['instance']}", data / "uflp/med" / f"{row['instance']}.opt", settings

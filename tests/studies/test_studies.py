@@ -83,7 +83,8 @@ def test_a_fraction_shows_its_aliases_and_failed_cells_are_named(cli):
         PLANTED.replace("    noise =", "    assert params.a == 1 or params.c == 0\n    noise =")
     )
     outcome = cli("doe", "study.yaml", "responses=[gap_pct]")
-    assert (outcome.status, "2 runs failed at a=20, b=2.0, c=2" in outcome.out) == (1, True)
+    assert outcome.status == 1
+    assert "2 runs failed at a=20, b=2, c=2" in outcome.out
 
 
 def test_bad_designs_are_refused(cli):

@@ -62,9 +62,10 @@ class SingleRun:
 
     def check(self, solution: Path | Mapping[str, Any]) -> dict[str, Any]:
         """The row that this solution would get."""
+        target = self.configured
         with self._scheduler() as scheduler:
             try:
-                result = Result(self._decode(solution))
+                result = Result(self._decode(target, solution))
                 outcomes = scoring.score_all(
                     self.instance, [self.case], True, result, [], self.job.seed
                 )
@@ -81,8 +82,8 @@ class SingleRun:
                 f"replications={replications}: expected a whole number "
                 f"from 2 to {statistics.MAX_REPLICATIONS:,}"
             )
-        with self._scheduler():
-            target, decoded = self.configured, self._decode(solution)
+        target = self.configured
+        decoded = self._decode(target, solution)
         score, simulation = (
             self.problem.check(target, decoded),
             self.problem.simulation(target, decoded),
@@ -129,7 +130,9 @@ class SingleRun:
 
     @property
     def configured(self) -> Any:
-        return scoring.configured(self.instance, self.case)
+        """The instance as a solver gets it."""
+        with self._scheduler():
+            return scoring.configured(self.instance, self.case)
 
     @contextmanager
     def _scheduler(self, parallel: bool | None = None) -> Iterator[Scheduler]:
@@ -145,8 +148,8 @@ class SingleRun:
             scheduler.run([self._shared.prepare(self.job.subject)])
             yield scheduler
 
-    def _decode(self, solution: Path | Mapping[str, Any]) -> Any:
-        target, place = self.configured, f"{solution}: " if isinstance(solution, Path) else ""
+    def _decode(self, target: Any, solution: Path | Mapping[str, Any]) -> Any:
+        place = f"{solution}: " if isinstance(solution, Path) else ""
         if isinstance(solution, Path):
             solution = read_solution(
                 solution, self.problem.describe(self.instance)["num_customers"]

@@ -7,10 +7,13 @@ import socket
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import psutil
+
 from flpbench.campaign import quiet
+from flpbench.campaign.executors.sweeper import swept_afterwards
 from flpbench.core.errors import CampaignError, InputError
 
 CONNECT_SECONDS = 10
@@ -23,12 +26,22 @@ def ray_session(address: str | None, num_cpus: int) -> Iterator[Any]:
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         yield sys.modules["ray"]
         return
+    earlier = set(psutil.Process().children())
     with _keeping_sigterm():
         ray = _start_local(num_cpus) if address is None else _join(address)
-    try:
-        yield ray
-    finally:
-        ray.shutdown()
+    with swept_afterwards(_started_since(earlier)):
+        try:
+            yield ray
+        finally:
+            ray.shutdown()
+
+
+def _started_since(earlier: set[psutil.Process]) -> Iterator[psutil.Process]:
+    for child in set(psutil.Process().children()) - earlier:
+        with suppress(psutil.NoSuchProcess):
+            # Another thread of the caller's may have started something of its own meanwhile.
+            if child.name() in ("raylet", "gcs_server"):
+                yield from (child, *child.children(recursive=True))
 
 
 def _start_local(num_cpus: int) -> Any:

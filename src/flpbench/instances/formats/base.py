@@ -20,5 +20,3 @@ class Format:
     strip_words: Callable[[str], str] = str
     # Whether files without the signature may be in this format too.
     signature_optional: bool = False
-    # From the header's two sizes: where each row of the cost matrix starts.
-    row_starts: Callable[[int, int], range] | None = None

@@ -92,10 +92,6 @@ def _sizes(numbers: Numbers, name: str, n: int, m: int) -> tuple[int, int]:
     return n, m
 
 
-def _rows_by_facility(n: int, m: int) -> range:
-    return range(2 + 2 * n + m, 2 + 2 * n + m + n * m, m)
-
-
 def _klose_numbers(text: str) -> str:
     lines, section = [], ""
     for line in text.split("\n"):
@@ -113,9 +109,9 @@ def _klose_numbers(text: str) -> str:
     return "\n".join(lines)
 
 
-HOLMBERG = Format("holmberg", PROBLEMS, read_holmberg, row_starts=_rows_by_facility)
-DIAZ = Format("diaz", PROBLEMS, read_diaz, row_starts=lambda m, n: range(2, 2 + m * n, n))
-AVELLA = Format("avella", PROBLEMS, read_avella, row_starts=_rows_by_facility)
+HOLMBERG = Format("holmberg", PROBLEMS, read_holmberg)
+DIAZ = Format("diaz", PROBLEMS, read_diaz)
+AVELLA = Format("avella", PROBLEMS, read_avella)
 KLOSE = Format(
     "klose", PROBLEMS, read_klose, signature=r"\[CFLP-PROBLEMFILE\]", strip_words=_klose_numbers
 )

@@ -1,6 +1,5 @@
 """Reads a benchmark file, working out its format where only one fits."""
 
-import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,8 +14,6 @@ from flpbench.instances.formats.nodes import DASKIN, SNYDER, SWAIN
 from flpbench.instances.formats.numbers import Numbers
 from flpbench.instances.formats.routing import AKCA, PRODHON
 from flpbench.instances.formats.ufllib import ORLIB, SIMPLE
-
-log = logging.getLogger(__name__)
 
 FORMATS = {
     each.name: each
@@ -69,19 +66,11 @@ def read_benchmark(
 def _is_uflp_file(numbers: Numbers, fitting: list[str]) -> bool:
     """Every `orlib` file has as many numbers as a capacitated one of its size.
 
-    The default problem is the UFLP, so it counts as `orlib` unless its lines speak against that.
+    The default problem is the UFLP, so it counts as `orlib` if its lines are laid out that way.
     """
-    laid_out = [
-        name
-        for name in fitting
-        if (starts := FORMATS[name].row_starts) and numbers.lines_start_at(starts(*numbers.sizes()))
-    ]
-    if ORLIB.name in fitting and not laid_out:
-        log.warning(
-            "%s: read as orlib, though its lines do not show it; format= can say otherwise.",
-            numbers.path,
-        )
-    return ORLIB.name in (laid_out or fitting)
+    n, m = numbers.sizes()
+    customer_starts = range(2 + 2 * n, 2 + 2 * n + m * (n + 1), n + 1)
+    return ORLIB.name in fitting and numbers.lines_start_at(customer_starts)
 
 
 def _candidates(text: str, format_name: str | None) -> list[Format]:

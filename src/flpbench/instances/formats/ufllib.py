@@ -50,7 +50,6 @@ ORLIB = Format(
     "orlib",
     ("uflp", "cflp"),
     read_orlib,
-    row_starts=lambda n, m: range(2 + 2 * n, 2 + 2 * n + m * (n + 1), n + 1),
 )
 SIMPLE = Format(
     "simple",

@@ -1,14 +1,12 @@
 """Checks and prices a CFLP solution from the instance alone."""
 
-import math
-
 import numpy as np
 
 from flpbench.core.arrays import as_text
 from flpbench.core.errors import InvalidSolution
 from flpbench.core.problem import Score
 from flpbench.problems.cflp.instance import CflpInstance
-from flpbench.problems.common.flows import FlowSolution, check_flows, reject_flows
+from flpbench.problems.common.flows import FlowSolution, check_flows, price_flows, reject_flows
 
 CAPACITY_TOLERANCE = 1e-9
 
@@ -32,11 +30,4 @@ def check(instance: CflpInstance, solution: FlowSolution) -> Score:
             f"facility {network.facility_ids[worst]!r} serves {as_text(loads[worst])}, "
             f"above its capacity of {as_text(instance.capacities[worst])}"
         )
-    fixed_cost = math.fsum(instance.fixed_costs[solution.open])
-    service_cost = math.fsum(costs * solution.fractions)
-    metrics = {
-        "num_open": len(solution.open),
-        "fixed_cost": fixed_cost,
-        "service_cost": service_cost,
-    }
-    return Score(fixed_cost + service_cost, metrics)
+    return price_flows(instance.fixed_costs, solution, costs)

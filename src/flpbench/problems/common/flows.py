@@ -1,5 +1,6 @@
 """Solutions that open facilities and send each customer's demand to them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from flpbench.core.arrays import Floats, Ints, as_text
 from flpbench.core.errors import InputError, InvalidSolution
+from flpbench.core.problem import Score
 from flpbench.problems.common.network import Network, as_positions
 
 FRACTION_TOLERANCE = 1e-9
@@ -126,3 +128,10 @@ def flow_rows(
         }
         for (customer, facility, share), demand, cost in amounts
     ]
+
+
+def price_flows(fixed_costs: Floats, solution: FlowSolution, costs: Floats) -> Score:
+    """`costs` has each flow's cost for its customer's whole demand."""
+    fixed, service = math.fsum(fixed_costs[solution.open]), math.fsum(costs * solution.fractions)
+    metrics = {"num_open": len(solution.open), "fixed_cost": fixed, "service_cost": service}
+    return Score(fixed + service, metrics)

@@ -6,7 +6,7 @@ import numpy as np
 
 from flpbench.core.errors import InvalidSolution
 from flpbench.core.problem import Score
-from flpbench.problems.common.flows import FlowSolution, check_flows, reject_flows
+from flpbench.problems.common.flows import FlowSolution, check_flows, price_flows, reject_flows
 from flpbench.problems.uflp.instance import UflpInstance
 
 
@@ -15,21 +15,16 @@ def check(instance: UflpInstance, solution: FlowSolution) -> Score:
     customers, facilities = solution.customers, solution.facilities
     costs = instance.costs.between(customers, facilities)
     reject_flows(instance.network, solution, np.isinf(costs), "uses a forbidden pair")
-    fixed_cost = math.fsum(instance.fixed_costs[solution.open])
-    service_cost = math.fsum(costs * solution.fractions)
-    metrics = {
-        "num_open": len(solution.open),
-        "fixed_cost": fixed_cost,
-        "service_cost": service_cost,
-    }
+    score = price_flows(instance.fixed_costs, solution, costs)
     if (risk := instance.risk) is None:
-        return Score(fixed_cost + service_cost, metrics)
+        return score
 
     if len(customers) != instance.num_customers:
         raise InvalidSolution("under uncertainty, each customer must be served by one facility")
     nominal = risk.nominal.between(customers, facilities)
     mean, variance, _ = risk.moments(nominal, customers, facilities)
-    metrics |= {
+    fixed_cost = score.metrics["fixed_cost"]
+    metrics = score.metrics | {
         "service_cost": math.fsum(mean),
         "nominal_cost": fixed_cost + math.fsum(nominal),
         "expected_cost": fixed_cost + math.fsum(mean),
@@ -37,6 +32,4 @@ def check(instance: UflpInstance, solution: FlowSolution) -> Score:
     }
     if math.isfinite(risk.threshold):
         metrics["threshold"] = risk.threshold
-    return Score(
-        fixed_cost + service_cost if risk.settings.scoring == "closed_form" else None, metrics
-    )
+    return Score(score.objective if risk.settings.scoring == "closed_form" else None, metrics)

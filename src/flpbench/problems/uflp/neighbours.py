@@ -87,10 +87,12 @@ class Neighbours:
         It costs no more than in the lists, except where a fallback was too hopeful.
         """
         is_open = is_open | self.instance.network.forced_open
-        if (slots := kth_open_slots(self.lists, is_open, 1)).min() < 0:
-            if may_grow and self.grow(slots < 0):
-                slots = kth_open_slots(self.lists, is_open, 1)
-            cover(self.lists, is_open, np.flatnonzero(slots < 0))
+        slots = kth_open_slots(self.lists, is_open, 1)
+        if may_grow and slots.min() < 0 and self.grow(slots < 0):
+            slots = kth_open_slots(self.lists, is_open, 1)
+        # Called even for no customer, so that a warm-up compiles it.
+        cover(self.lists, is_open, unserved := np.flatnonzero(slots < 0))
+        if len(unserved):
             slots = kth_open_slots(self.lists, is_open, 1)
         solution = FlowSolution.assigned(
             self.lists.facility[slots], np.flatnonzero(self.instance.network.forced_open)
