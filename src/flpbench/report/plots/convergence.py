@@ -22,9 +22,9 @@ def draw_convergence(figure: Any, instances: list[Curves], variants: list[str]) 
         shown = []
         for name, (traces, end) in curves.by_variant.items():
             times, look = time_grid(traces, 150, end), line(variants.index(name))
-            low, median, high = np.quantile(
-                incumbents_at(traces, times * (1 + 1e-9)), [0.25, 0.5, 0.75], axis=0
-            )
+            # Rounded, or an axis would magnify floating-point noise.
+            gaps = incumbents_at(traces, times * (1 + 1e-9)).round(9)
+            low, median, high = np.quantile(gaps, [0.25, 0.5, 0.75], axis=0)
             axes.fill_between(
                 times, low, high, step="post", color=look["color"], alpha=0.2, linewidth=0
             )

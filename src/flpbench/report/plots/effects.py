@@ -67,7 +67,7 @@ def draw_main_effects(figure: Any, anova: Anova) -> None:
             range(len(means)), means, margins, marker="o", markersize=4, capsize=3, color=COLOURS[0]
         )
         _label_levels(axes, factor.name, factor.levels)
-        axes.set_ylabel(wrapped(anova.response, 28) if position % 4 == 0 else "")
+        axes.set_ylabel(wrapped(_with_unit(anova.response), 28) if position % 4 == 0 else "")
 
 
 def strongest_interactions(anova: Anova) -> list[Term]:
@@ -101,7 +101,7 @@ def draw_interactions(figure: Any, anova: Anova) -> None:
         )
         _label_levels(axes, across.name, across.levels)
         axes.set_ylabel(
-            wrapped(anova.response, 28) if axes.get_subplotspec().is_first_col() else ""
+            wrapped(_with_unit(anova.response), 28) if axes.get_subplotspec().is_first_col() else ""
         )
 
 
@@ -115,7 +115,7 @@ def draw_residuals(figure: Any, anova: Anova) -> None:
     )
     against_fit.scatter(anova.fit.fittedvalues + anova.offset, residuals, **dots)
     against_fit.axhline(0, color="black", linewidth=0.8)
-    against_fit.set(xlabel=wrapped(f"Fitted {anova.response}", 45), ylabel="Residual")
+    against_fit.set(xlabel=wrapped(f"{_with_unit(anova.response)}, fitted", 45), ylabel="Residual")
     (expected, ordered), (slope, intercept, _) = stats.probplot(residuals)
     against_normal.scatter(expected, ordered, **dots)
     against_normal.plot(expected, intercept + slope * expected, color="black", linewidth=0.8)
@@ -129,3 +129,8 @@ def _label_levels(axes: Any, name: str, levels: tuple[Any, ...]) -> None:
         range(len(texts)), texts, rotation=45 * crowded, ha="right" if crowded else "center"
     )
     axes.set(xlabel=wrapped(name, 24), xlim=(-0.4, len(texts) - 0.6))
+
+
+def _with_unit(response: str) -> str:
+    labels = {"gap_pct": "Gap (%)", "cpu_seconds": "CPU time (s)", "seconds": "Time (s)"}
+    return labels.get(response, response)

@@ -9,6 +9,10 @@ from flpbench.report.plots.style import MARKERS, legend, line, wrapped
 
 def draw_risk(figure: Any, profiles: dict[str, dict[str, Any]]) -> None:
     """`profiles` maps each solution's name to its simulated statistics."""
+    if len(profiles) == 1:
+        # The radar chart only ranks solutions against each other.
+        _draw_boxes(figure.add_subplot(), profiles)
+        return
     grid = figure.add_gridspec(1, 2, width_ratios=(1.3, 1))
     _draw_boxes(figure.add_subplot(grid[0]), profiles)
     legend(
@@ -70,13 +74,13 @@ def _draw_radar(axes: Any, profiles: dict[str, dict[str, Any]]) -> list[Any]:
     names = [
         f"{name}\n(range {share:.2g}%)"
         for name, share in zip(
-            ("Mean", "Third quartile", "Standard deviation"), ranges, strict=True
+            ("Mean", "Third\nquartile", "Standard\ndeviation"), ranges, strict=True
         )
     ]
     axes.set_theta_zero_location("N")
     axes.set_xticks(angles[:3], names)
     axes.set_yticks([0.3, 1.0], ["", ""])
     axes.set_ylim(0, 1.08)
-    axes.tick_params(axis="x", pad=14)
+    axes.tick_params(axis="x", pad=20)
     axes.spines["polar"].set_visible(False)
     return handles

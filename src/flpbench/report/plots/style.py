@@ -70,7 +70,7 @@ def plain_log_ticks(axis: Any) -> None:
     low, high = axis.get_view_interval()
     if axis.get_scale() == "log" and high < 30 * low:
         axis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5)) if high > 4 * low else ticker.MaxNLocator(4)
+            ticker.LogLocator(subs=(1, 2, 5)) if high > 4 * low else ticker.MaxNLocator(3)
         )
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
