@@ -194,3 +194,9 @@ def test_fractions_have_the_textbook_resolution_and_true_aliases(count, fraction
             == 1
         )
     assert design.aliases
+
+
+def test_levels_that_differ_only_in_case_get_a_warning(cli, tmp_path):
+    (table := tmp_path / "table.csv").write_text("A,y\nlow,1\nLow,2\nlow,3\nhigh,7\nhigh,9\n")
+    outcome = cli("anova", table, "--factors", "A", "--response", "y")
+    assert "'low' and 'Low' count as two levels" in outcome.err

@@ -1,7 +1,10 @@
 import json
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -112,6 +115,12 @@ def test_ufllib_solution_files(cli, data):
         assert cli("check", name, data / "uflp" / file, "--json").json["gap_pct"] == pytest.approx(
             0, abs=1e-7
         )
+
+
+def test_an_ascii_locale_does_not_crash_the_output():
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "flpbench", "run", "quickstart", "--dry-run"]
+    assert b"120 runs" in subprocess.check_output(command, env=ascii_only)
 
 
 def test_init_writes_a_campaign_and_overwrites_nothing(cli):

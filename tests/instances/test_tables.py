@@ -109,6 +109,8 @@ PLACES = {"facilities": "id,fixed_cost,lat,lon\nA,1,48.9,2.4\n", "costs": None}
             ["facilities.csv, row 4", "'007' is already in row 2"],
         ),
         ({"costs": COSTS + "Orleans,01,3\n"}, ["costs.csv, row 6", "did you mean 'Orléans'"]),
+        ({"facilities": FACILITIES + "Total,2100.5\n"}, ["facilities.csv, row 4", "totals"]),
+        ({"customers": CUSTOMERS + "SUM:,3002\n"}, ["customers.csv, row 4", "totals"]),
         ({"costs": COSTS + "007,01,3\n"}, ["costs.csv, row 6", "already in row 2"]),
         ({"costs": COSTS.replace("1.5", "NaN")}, ["costs.csv, row 2", "'NaN'"]),
         ({"costs": COSTS.replace("1.5", "")}, ["costs.csv, row 2", "empty"]),

@@ -1,5 +1,8 @@
 """Reads anyone's table of experimental results."""
 
+import logging
+import unicodedata
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +12,8 @@ from flpbench.core.errors import InputError
 from flpbench.core.tables.numbers import is_numeric, read_numbers
 from flpbench.core.tables.read import read_table
 from flpbench.core.tables.table import Dialect, as_objects
+
+log = logging.getLogger(__name__)
 
 MISSING = {"na", "n/a", "nan", "#n/a", "null", "none"}
 
@@ -40,4 +45,14 @@ def read_observations(
             except InputError:
                 # Levels only need telling apart, which their spelling does too.
                 continue
+        else:
+            _warn_of_lookalikes(f"{table.place}, column {name!r}", data[name].unique())
     return data
+
+
+def _warn_of_lookalikes(place: str, levels: Iterable[str]) -> None:
+    first: dict[str, str] = {}
+    for level in levels:
+        plain = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
+        if (other := first.setdefault(plain, level)) != level:
+            log.warning("%s: %r and %r count as two levels.", place, other, level)

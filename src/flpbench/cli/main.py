@@ -1,6 +1,7 @@
 """The `flpbench` command. A command's module imports heavy libraries only when it runs."""
 
 import argparse
+import io
 import logging
 import os
 import signal
@@ -38,6 +39,9 @@ class Terminated(KeyboardInterrupt):
 
 
 def main(arguments: list[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Batch jobs often run in an ASCII locale, which has no × and no Zürich.
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = sys.argv[1:] if arguments is None else arguments
     name = _top_parser().parse_args(words[:1]).command
     command = import_module(f"flpbench.cli.{name.replace('list', 'listing').replace('-', '_')}")

@@ -30,7 +30,8 @@ def unknown(kind: str, name: object, known: Iterable[str], place: str = "") -> I
     if nearest := get_close_matches(str(name), names, n=1, cutoff=0.6):
         hint = f"; did you mean {nearest[0]!r}?"
     elif 0 < len(names) <= 25:
-        hint = f"; choose from {', '.join(names)}"
+        shown = (each if each.isprintable() else repr(each) for each in names)
+        hint = f"; choose from {', '.join(shown)}"
     else:
         hint = ""
     return InputError(f"{place + ': ' if place else ''}unknown {kind} {name!r}{hint}")

@@ -77,6 +77,8 @@ class _Tables:
             list(dict.fromkeys(customers.text("id"))),
         )
         facilities.refuse_repeats(self._facility_ids, "id", "the id")
+        facilities.refuse_totals("fixed_cost")
+        customers.refuse_totals("demand")
         if "scenario" not in customers:
             customers.refuse_repeats(customers.text("id"), "id", "the id")
         self._customer_of_row = customers.positions("id", self._customer_ids, "customer")

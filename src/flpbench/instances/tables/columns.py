@@ -1,6 +1,7 @@
 """A user's table, read under our column names."""
 
 import logging
+import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import cached_property
@@ -22,6 +23,9 @@ _NUMERIC = ("fixed_cost", "capacity", "demand", "cost", "probability", "x", "y",
 
 def header_names(kind: str, described: TableDescription) -> list[str]:
     return [str(described.columns.get(name, name)) for name in COLUMNS[kind]]
+
+
+_TOTAL = re.compile(r"(grand )?(totale?s?|sum(me|a)?|gesamt|somme):?", re.IGNORECASE)
 
 
 class Columns:
@@ -99,6 +103,14 @@ class Columns:
                 else ""
             )
             raise self.fault(row, name, cause + found)
+
+    def refuse_totals(self, name: str) -> None:
+        """A spreadsheet's row of totals would pass for one more facility or customer."""
+        labelled = np.array([bool(_TOTAL.fullmatch(each)) for each in self.text("id")])
+        if name in self and labelled.any() and len(labelled) > 2:
+            values = self.amounts(name)
+            sums_up = np.isclose(values, values[~labelled].sum(), rtol=1e-3) & (values > 0)
+            self.refuse(labelled & sums_up, "id", "the row holds totals; remove it")
 
     def refuse_repeats(self, keys: Sequence[object] | Ints, name: str, what: str) -> None:
         if (repeated := pd.Index(keys).duplicated()).any():
