@@ -21,9 +21,7 @@ from flpbench.instances import catalogue, sources
 
 
 def popstar(options: argparse.Namespace, folder: Path) -> list[bool]:
-    """POPSTAR's `totaltime` leaves out reading the file and sorting the costs; ours
-    includes sorting.
-    """
+    """POPSTAR's `totaltime` leaves out reading and sorting the costs; ours includes sorting."""
     seconds, gaps, names = Counter(), Counter(), sources.expand("med/*")
     for name in names:
         instance, optimum = flpbench.load_instance(name).data, catalogue.named(name)[0].best_known

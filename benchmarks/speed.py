@@ -46,10 +46,8 @@ def sampler():
 
 def exact():
     for name in ("med/500-10", "med/500-100", "med/500-1000"):
-        ours, plain = (
-            flpbench.solve(name, "exact"),
-            flpbench.solve(name, "mip", settings={"solver.backend": "highs"}),
-        )
+        ours = flpbench.solve(name, "exact")
+        plain = flpbench.solve(name, "mip", settings={"solver.backend": "highs"})
         assert (ours.status, ours.objective) == (plain.status, plain.objective)
         yield at_least(
             f"{name}, mip's {plain.row['cpu_seconds']:.1f} s over exact's",

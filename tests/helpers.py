@@ -73,9 +73,7 @@ def subsets(count):
 
 
 def random_uflp(seed, n=8, m=10):
-    """Whole or fractional costs at any scale, with ties, zeros, forbidden pairs and forced
-    sites.
-    """
+    """Whole or fractional costs at any scale, with ties, zeros, and forbidden or forced choices."""
     rng = np.random.default_rng(seed)
     n, m = rng.integers(1, n + 1), rng.integers(1, m + 1)
     top = rng.choice([3, 20, 1000])

@@ -38,11 +38,9 @@ def test_cold_and_warm_starts_equal_scipy(seed):
 
 def test_a_cutoff_gives_a_bound_between_it_and_the_optimum():
     rng = np.random.default_rng(0)
-    costs, demands, capacities = (
-        rng.random((60, 6)),
-        rng.random(60),
-        np.array([20.0, 9, 1, 1, 1, 1]),
-    )
+    costs = rng.random((60, 6))
+    demands = rng.random(60)
+    capacities = np.array([20.0, 9, 1, 1, 1, 1])
     optimum, loose = transport_by_lp(costs, demands, capacities), demands @ costs.min(axis=1)
     cutoff = (optimum + loose) / 2
     assert cutoff < transport(costs, demands, capacities, np.zeros(6), cutoff)[0] < optimum

@@ -34,10 +34,8 @@ def test_ray_gives_the_serial_rows_and_a_real_store_and_stays_on_loopback():
         text=True,
     )
     assert (done.returncode, "warning" in done.stderr) == (0, False), done.stderr
-    on_ray, serial = (
-        flpbench.read_results("results/test"),
-        flpbench.run_campaign(file, {"output": "serial"}),
-    )
+    on_ray = flpbench.read_results("results/test")
+    serial = flpbench.run_campaign(file, {"output": "serial"})
     assert stable(on_ray).equals(stable(serial))
     assert on_ray.metrics.tolist() == serial.metrics.tolist()
     assert Path("results/mlflow.db").exists()

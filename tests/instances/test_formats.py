@@ -25,17 +25,13 @@ def written(name, seed):
     rng = np.random.default_rng(seed)
     n = int(rng.integers(2, 6))
     m = n if name == "avella" else n + int(rng.integers(1, 5))
-    f, s, d, c = (
-        rng.uniform(1, 99, n),
-        rng.uniform(50, 99, n),
-        rng.uniform(1, 9, m),
-        rng.uniform(0, 50, (m, n)),
-    )
-    depots, places, ones = (
-        rng.uniform(0, 80, (n, 2)),
-        rng.uniform(0, 80, (m, 2)),
-        np.arange(1, n + 1),
-    )
+    f = rng.uniform(1, 99, n)
+    s = rng.uniform(50, 99, n)
+    d = rng.uniform(1, 9, m)
+    c = rng.uniform(0, 50, (m, n))
+    depots = rng.uniform(0, 80, (n, 2))
+    places = rng.uniform(0, 80, (m, 2))
+    ones = np.arange(1, n + 1)
     capacitated = {"fixed_costs": f, "capacities": s, "demands": d, "costs": c}
     routing = {
         "fixed_costs": f,

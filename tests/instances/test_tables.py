@@ -199,10 +199,8 @@ def test_random_tables_come_back_and_damage_is_reported():
             flpbench.load_instance(frames).data
         )
         for _ in range(5):
-            damaged, at = (
-                bytearray(texts["customers"].encode()),
-                rng.integers(len(texts["customers"])),
-            )
+            damaged = bytearray(texts["customers"].encode())
+            at = rng.integers(len(texts["customers"]))
             damaged[at : at + rng.integers(9)] = rng.choice([rng.bytes(3), b'"', b"\n", b";,"])
             Path("net/customers.csv").write_bytes(damaged)
             try:

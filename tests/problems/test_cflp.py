@@ -85,10 +85,8 @@ def test_auto_brackets_the_mips_optimum_with_and_without_its_own_mip(seed, sourc
 def test_the_covering_knapsack_against_brute_force():
     rng = np.random.default_rng(0)
     for _ in range(200):
-        worths, capacities = (
-            rng.integers(-3, 20, 8).astype(float),
-            rng.integers(0, 12, 8).astype(float),
-        )
+        worths = rng.integers(-3, 20, 8).astype(float)
+        capacities = rng.integers(0, 12, 8).astype(float)
         demand = float(rng.integers(1, capacities.sum() + 1))
         best = min(worths[each].sum() for each in subsets(8) if capacities[each].sum() >= demand)
         bound, chosen, _ = cheapest_cover(worths, capacities, demand)

@@ -32,12 +32,12 @@ def plain_recourse(distances, depot, route, means, demands, capacity, preventive
             load, cost = load + capacity, cost + 2 * distances[customer, depot]
         if preventive and stop + 1 < len(route) and load < means[route[stop + 1 :]].sum():
             following = route[stop + 1]
-            load, cost = (
-                capacity,
+            load = capacity
+            cost = (
                 cost
                 + distances[customer, depot]
                 + distances[depot, following]
-                - distances[customer, following],
+                - distances[customer, following]
             )
     return cost
 

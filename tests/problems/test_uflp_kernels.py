@@ -126,10 +126,8 @@ def test_cover_scores_equal_recomputed_ones():
 def test_savings_is_the_textbook_rule(seed):
     instance = random_uflp(6 * seed + 2, 12, 15)
     rng = np.random.default_rng(seed)
-    fixed, costs = (
-        rng.uniform(20, 60, instance.num_facilities),
-        rng.uniform(60, 160, instance.cost_matrix().shape),
-    )
+    fixed = rng.uniform(20, 60, instance.num_facilities)
+    costs = rng.uniform(60, 160, instance.cost_matrix().shape)
     opened = list(range(len(fixed)))
 
     def total(sites):

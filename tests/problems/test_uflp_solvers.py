@@ -53,9 +53,7 @@ def test_heuristics_are_feasible_and_nearly_always_optimal(name, params):
 @pytest.mark.parametrize("seed", range(16))
 @pytest.mark.parametrize("use_mip", [True, False])
 def test_exact_agrees_with_mip_where_there_is_a_duality_gap(seed, use_mip, monkeypatch):
-    """The primal search is crippled and the lists start short, so the tree must find the
-    optimum.
-    """
+    """With the primal search crippled and the lists short, the tree must find the optimum."""
     for step in ("round_relaxation", "polish", "explore", "cover"):
         monkeypatch.setattr(search.CertifiedSearch, step, lambda *_, **__: None)
     monkeypatch.setattr(search, "FIRST_PAIRS", 1)

@@ -192,10 +192,8 @@ def test_scoring_by_simulation_gives_a_standard_error_and_no_proof():
 
 
 def test_frontier_points_are_optimal_for_their_weights():
-    loaded, settings = (
-        flpbench.load_instance("med-like/9-10-2"),
-        keys(level=30, penalty="add", threshold=4000),
-    )
+    loaded = flpbench.load_instance("med-like/9-10-2")
+    settings = keys(level=30, penalty="add", threshold=4000)
     points = frontier(loaded, settings, 6)
     assert len(points) >= 3
     assert np.all(np.diff([each.mean for each in points]) > 0)

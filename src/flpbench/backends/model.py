@@ -39,9 +39,8 @@ class Model:
         block = np.broadcast_arrays(cost, lower, upper, integer)
         self._variables.append([part.ravel() for part in block])
         self.num_variables += block[0].size
-        return np.arange(self.num_variables - block[0].size, self.num_variables).reshape(
-            block[0].shape
-        )
+        indices = np.arange(self.num_variables - block[0].size, self.num_variables)
+        return indices.reshape(block[0].shape)
 
     def add_rows(
         self, count: int, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf

@@ -54,14 +54,7 @@ def transport(
     while bound <= cutoff and bound < np.inf:
         source = int(flows.excess.argmax())
         if flows.excess[source] <= dust or flows.excess.min() >= 0:
-            bound = 0.0
-            for facility in range(n):
-                for customer in flows.members[facility, : flows.counts[facility]]:
-                    bound += (
-                        flows.amounts[facility, customer] * costs[customer, facility]
-                        if customer < m
-                        else 0.0
-                    )
+            bound = _cost_of(flows, costs)
             break
         distance[:], settled[:] = np.inf, False
         distance[source], node = 0.0, source
@@ -116,6 +109,16 @@ def _assign_by_price(
         _add(flows, cheapest, m, spare)
         flows.excess[cheapest] += spare
     return float(value)
+
+
+@inner
+def _cost_of(flows: _Flows, costs: Floats) -> float:
+    total = 0.0
+    for facility in range(len(flows.counts)):
+        for customer in flows.members[facility, : flows.counts[facility]]:
+            if customer < len(costs):
+                total += flows.amounts[facility, customer] * costs[customer, facility]
+    return total
 
 
 @inner

@@ -131,9 +131,7 @@ class Grid:
         ]
 
     def jobs(self) -> Iterator[Job]:
-        """This shard's jobs, instance by instance, the largest first so that none is left
-        for last.
-        """
+        """This shard's jobs, instance by instance, the largest first so that none ends alone."""
         (shard, num_shards), offset = self.config.shard_numbers, 0
         for subject in sorted(self.subjects, key=lambda each: -each.size):
             groups = list(self.groups(subject))

@@ -50,10 +50,8 @@ def merge(target: Path, folders: list[Path]) -> Results:
             listed = [
                 range(1, s + 1) if isinstance(s := grid["seeds"], int) else s for grid in grids
             ]
-            seeds, cells = (
-                sorted(set().union(*listed)),
-                sorted({cell for grid in grids for cell in grid["cells"]}),
-            )
+            seeds = sorted(set().union(*listed))
+            cells = sorted({cell for grid in grids for cell in grid["cells"]})
             store.save(
                 "grid",
                 grids[0] | {"seeds": seeds, "cells": cells, "num_runs": len(seeds) * len(cells)},

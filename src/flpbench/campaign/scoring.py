@@ -68,10 +68,8 @@ def scoring_key(seed: int) -> int:
 
 
 def _score(target: Any, case: Case, result: Result, seed: int) -> Outcome:
-    problem, bound = (
-        get_problem(case.problem),
-        None if result.bound is None else float(result.bound),
-    )
+    problem = get_problem(case.problem)
+    bound = None if result.bound is None else float(result.bound)
     metrics = json.loads(to_json(dict(result.metrics)))
     if result.solution is None:
         if bound == math.inf:

@@ -84,10 +84,8 @@ class SingleRun:
             )
         target = self.configured
         decoded = self._decode(target, solution)
-        score, simulation = (
-            self.problem.check(target, decoded),
-            self.problem.simulation(target, decoded),
-        )
+        score = self.problem.check(target, decoded)
+        simulation = self.problem.simulation(target, decoded)
         if simulation is None:
             if self.case.uncertainty.level > 0 or not hasattr(
                 self.case.uncertainty, "replications"

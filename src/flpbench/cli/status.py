@@ -53,10 +53,8 @@ def _status(folder: Path) -> tuple[dict[str, Any], Any]:
 
     results = Results.existing(folder)
     runs = in_last_grid(load_runs(results), results)
-    total, running = (
-        results.document("grid", {}).get("num_runs", len(runs)),
-        is_being_written(results.folder),
-    )
+    total = results.document("grid", {}).get("num_runs", len(runs))
+    running = is_being_written(results.folder)
     left = None
     if running and (starts := results.document("provenance")):
         started = datetime.fromisoformat(starts[-1]["started"]).timestamp()

@@ -28,10 +28,15 @@ def scramble(word: np.uint64) -> np.uint64:
 
 
 @inlined
+def as_share(word: np.uint64) -> float:
+    """A number in [0, 1), from the high bits."""
+    return float(np.int64(word >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
 def uniform(stream: Stream) -> float:
-    """A number in [0, 1)."""
     stream[0] += GOLDEN
-    return float(np.int64(scramble(stream[0]) >> np.uint64(11))) * 2.0**-53
+    return as_share(scramble(stream[0]))
 
 
 @inlined

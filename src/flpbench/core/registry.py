@@ -29,9 +29,8 @@ def problem_names() -> list[str]:
 def get_problem(name: str) -> Problem[Any, Any]:
     if name not in problem_names():
         raise unknown("problem", name, problem_names())
-    problem: Problem[Any, Any] = importlib.import_module(
-        f"flpbench.problems.{name}.problem"
-    ).PROBLEM
+    module = importlib.import_module(f"flpbench.problems.{name}.problem")
+    problem: Problem[Any, Any] = module.PROBLEM
     return problem
 
 
@@ -93,9 +92,8 @@ def _load(ref: SolverRef) -> Solver:
         built_in: Solver = module.solve
         return built_in
     if ref.name == "external":
-        external: Solver = importlib.import_module("flpbench.campaign.external").for_problem(
-            ref.problem
-        )
+        module = importlib.import_module("flpbench.campaign.external")
+        external: Solver = module.for_problem(ref.problem)
         return external
     if ref.name in _installed(ref.problem):
         return _installed(ref.problem)[ref.name]

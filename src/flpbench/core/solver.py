@@ -33,6 +33,10 @@ class Result:
 SolveFunction = Callable[[Any, Any, np.random.Generator, Budget], Result]
 
 
+def _as_it_is(instance: Any, params: Any) -> AbstractContextManager[Any]:
+    return nullcontext(instance)
+
+
 @dataclass(frozen=True)
 class Solver:
     name: str
@@ -42,9 +46,7 @@ class Solver:
     stochastic: bool
     warm_up: tuple[dict[str, Any], ...]
     # Runs around the solve, off the clock, and gives what `solve` gets in the instance's place.
-    stage: Callable[[Any, Any], AbstractContextManager[Any]] = lambda instance, _: nullcontext(
-        instance
-    )
+    stage: Callable[[Any, Any], AbstractContextManager[Any]] = _as_it_is
 
     @property
     def summary(self) -> str:

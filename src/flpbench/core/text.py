@@ -75,8 +75,7 @@ def _marked_encoding(data: bytes) -> str | None:
     # UTF-16 without a mark shows as a zero in every other byte of its ASCII characters.
     head = data[:64]
     for offset, codec in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if len(head) >= 4 and head[offset::2].count(0) > 0.4 * len(head) > head[
-            1 - offset :: 2
-        ].count(0):
+        zeros, other_zeros = head[offset::2].count(0), head[1 - offset :: 2].count(0)
+        if len(head) >= 4 and zeros > 0.4 * len(head) > other_zeros:
             return codec
     return None

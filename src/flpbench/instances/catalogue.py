@@ -41,9 +41,7 @@ def data_folder() -> Path:
 
 @cache
 def entries() -> list[Entry]:
-    """In the order of the problems, so that a name or a file that serves several defaults
-    to the UFLP.
-    """
+    """In the order of the problems, so that a name or file of several defaults to the UFLP."""
     with Path(__file__).with_name("catalogue.csv").open(encoding="utf-8", newline="") as file:
         return [_entry(row) for row in csv.DictReader(file)]
 

@@ -8,11 +8,9 @@ from flpbench.report.tables import Column, Table
 
 GAP, SECONDS = "z.3f", ".3f"
 
-_INSTANCE, _LEVEL, _SOLVER = (
-    Column("case", "Instance"),
-    Column("level", "Level", "g"),
-    Column("variant", "Solver"),
-)
+_INSTANCE = Column("case", "Instance")
+_LEVEL = Column("level", "Level", "g")
+_SOLVER = Column("variant", "Solver")
 _COUNTS = [
     Column("runs", "Runs", "d"),
     Column("failed", "Failed", "d"),

@@ -42,10 +42,8 @@ def title_of(case: str, level: float) -> str:
 
 
 def risk_section(runs: pd.DataFrame) -> Section:
-    section, best = (
-        Section("Risk"),
-        best_runs(runs[runs.metrics.str.contains('"risk":|"candidates":')], CELL),
-    )
+    section = Section("Risk")
+    best = best_runs(runs[runs.metrics.str.contains('"risk":|"candidates":')], CELL)
     for number, chosen in enumerate(
         spread(best.drop_duplicates(["case", "level"]), MAX_RISK_FIGURES).itertuples(), 1
     ):
@@ -75,10 +73,8 @@ def risk_section(runs: pd.DataFrame) -> Section:
 
 
 def scenario_section(runs: pd.DataFrame) -> Section:
-    section, best = (
-        Section("Scenarios"),
-        best_runs(runs[runs.metrics.str.contains('"scenarios":')], CELL),
-    )
+    section = Section("Scenarios")
+    best = best_runs(runs[runs.metrics.str.contains('"scenarios":')], CELL)
     points = []
     for run in best.itertuples():
         settings = json.loads(run.settings)

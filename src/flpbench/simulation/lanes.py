@@ -48,9 +48,7 @@ def _polynomial(x: np.float32, coefficients: tuple[np.float32, ...]) -> np.float
 
 @inlined
 def log(x: np.float32) -> np.float32:
-    """For positive normal x: split it as m × 2ᵉ with m near 1, where ln m = 2
-    atanh((m-1)/(m+1)).
-    """
+    """For positive normal x = m × 2ᵉ with m near 1, by ln m = 2 atanh((m-1)/(m+1))."""
     bits = F(x).view(np.int32)
     exponent = np.int32(np.int32(bits - _SQRT_HALF_BITS) >> 23)
     mantissa = np.int32(bits - (exponent << 23)).view(F)

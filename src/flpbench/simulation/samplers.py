@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flpbench.core.draws import GOLDEN, scramble
+from flpbench.core.draws import GOLDEN, as_share, scramble
 from flpbench.core.jit import inlined, inner
 from flpbench.simulation.lanes import F, exp2, log, multiply_add, on_circle
 
@@ -41,7 +41,7 @@ def draw_factors(sampler: Sampler, variable: int, block: int, spread: float, out
     origin += np.uint64(block * BLOCK) * GOLDEN
     if sampler.family == EMPIRICAL:
         for lane in range(BLOCK):
-            chance = _unit(scramble(origin + np.uint64(lane) * GOLDEN))
+            chance = as_share(scramble(origin + np.uint64(lane) * GOLDEN))
             out[lane] = sampler.table[int(chance * len(sampler.table))]
     elif spread == 0:
         for lane in range(BLOCK):
@@ -58,8 +58,7 @@ def draw_factors(sampler: Sampler, variable: int, block: int, spread: float, out
 
 @inner
 def _draw_normals(origin: np.uint64, out: Lanes) -> None:
-    # The words go through `out`, so that the 64-bit hashing does not halve the float32 loop's
-    # width.
+    # The words go through `out`, so that 64-bit hashing does not halve the float32 loop's width.
     words = out.view(np.int32)
     for lane in range(_HALF_BLOCK):
         word = scramble(origin + np.uint64(lane) * GOLDEN)
@@ -97,7 +96,7 @@ def _to_gamma(origin: np.uint64, spread: float, out: Lanes) -> None:
     for lane in range(BLOCK):
         z, word = float(out[lane]), _spare_word(origin, lane)
         while True:
-            cube, chance = (1 + c * z) ** 3, 1 - _unit(word)
+            cube, chance = (1 + c * z) ** 3, 1 - as_share(word)
             if cube > 0 and (
                 chance < 1 - 0.0331 * z**4
                 or math.log(chance) < z * z / 2 + d * (1 - cube + math.log(cube))
@@ -105,7 +104,7 @@ def _to_gamma(origin: np.uint64, spread: float, out: Lanes) -> None:
                 break
             word = scramble(word + GOLDEN)
             z, word = _normal(word), scramble(word + GOLDEN)
-        boost = 1.0 if shape >= 1 else (1 - _unit(scramble(word + GOLDEN))) ** spread
+        boost = 1.0 if shape >= 1 else (1 - as_share(scramble(word + GOLDEN))) ** spread
         out[lane] = d * cube * boost * spread
 
 
@@ -129,8 +128,3 @@ def _spare_word(origin: np.uint64, lane: int) -> np.uint64:
 @inlined
 def _normal(word: np.uint64) -> float:
     return float(_box_muller(np.int32(word >> np.uint64(33)), np.int32(word))[0])
-
-
-@inlined
-def _unit(word: np.uint64) -> float:
-    return float(np.int64(word >> np.uint64(11))) * 2.0**-53

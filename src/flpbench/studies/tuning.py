@@ -42,10 +42,8 @@ def tune(study: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]) ->
             with_settings(composed, [{}], instances=settings.test_instances)
         ).subjects
     else:
-        held_out, training.subjects = (
-            training.subjects[1::3],
-            [s for n, s in enumerate(training.subjects) if n % 3 != 1],
-        )
+        held_out = training.subjects[1::3]
+        training.subjects = [s for n, s in enumerate(training.subjects) if n % 3 != 1]
     if not held_out or {each.instance.key for each in held_out} & {
         each.instance.key for each in training.subjects
     }:
@@ -83,11 +81,9 @@ def _judge(results: Results, test: Grid, winner: Variant, default: Variant) -> l
         variant=runs.cell_id.isin(tuned_cells).map({True: "tuned", False: "default"})
     )
     comparison = compare(runs)
-    (pair,), gaps, seconds = (
-        comparison.pairs,
-        comparison.scores.mean(),
-        runs.groupby("variant").cpu_seconds.mean(),
-    )
+    (pair,) = comparison.pairs
+    gaps = comparison.scores.mean()
+    seconds = runs.groupby("variant").cpu_seconds.mean()
     wins, losses = (pair.wins, pair.losses) if pair.first == "tuned" else (pair.losses, pair.wins)
     finding = "better" if gaps["tuned"] < gaps["default"] else "no better"
     return [

@@ -15,9 +15,7 @@ _PARENT = "FLPBENCH_PARENT_PID"
 
 
 def start_helper(module: str, *arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
-    """Run the `main` of a module of this package in a process group of its own, out of
-    reach of Ctrl-C.
-    """
+    """Run a module's `main` in a process group of its own, out of reach of Ctrl-C."""
     environment = os.environ | {_PARENT: str(os.getpid())} | options.pop("env", {})
     command = [sys.executable, "-P", "-m", __name__, module, *arguments]
     return subprocess.Popen(

@@ -64,11 +64,9 @@ def cell_entry(runs: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
 def seed_entry(run: pd.Series, traces: dict[str, Trace]) -> Entry:
     entry = _named(run, [traces[run.run_id]] if run.run_id in traces else [])
     entry.name += f" · seed {run.seed}"
-    entry.params["seed"], entry.tags["status"], entry.failed = (
-        run.seed,
-        run.status,
-        run.status in FAILED,
-    )
+    entry.params["seed"] = run.seed
+    entry.tags["status"] = run.status
+    entry.failed = run.status in FAILED
     for column in ("gap_pct", "objective", "bound", "seconds", "cpu_seconds"):
         entry.add(column, run[column])
     return entry

@@ -29,23 +29,17 @@ def instance_for(
 def read_holmberg(numbers: Numbers, problem: str) -> Any:
     n, m = _sizes(numbers, "holmberg", *numbers.sizes())
     facilities = numbers.block(2, n, 2)
-    capacities, fixed_costs = (
-        facilities.column(0).amounts("a capacity"),
-        facilities.column(1).amounts("an opening cost"),
-    )
-    demands, costs = (
-        numbers.block(2 + 2 * n, m).amounts("a demand"),
-        numbers.block(2 + 2 * n + m, n, m).amounts("a cost"),
-    )
+    capacities = facilities.column(0).amounts("a capacity")
+    fixed_costs = facilities.column(1).amounts("an opening cost")
+    demands = numbers.block(2 + 2 * n, m).amounts("a demand")
+    costs = numbers.block(2 + 2 * n + m, n, m).amounts("a cost")
     return instance_for(problem, fixed_costs, capacities, demands, costs.T)
 
 
 def read_diaz(numbers: Numbers, problem: str) -> Any:
     n, m = _sizes(numbers, "diaz", *numbers.sizes()[::-1])
-    costs, demands = (
-        numbers.block(2, m, n).amounts("a cost"),
-        numbers.block(2 + m * n, m).amounts("a demand"),
-    )
+    costs = numbers.block(2, m, n).amounts("a cost")
+    demands = numbers.block(2 + m * n, m).amounts("a demand")
     fixed_costs, capacities = numbers.block(2 + m * n + m, 2, n).amounts(
         "an opening cost or a capacity"
     )
@@ -67,11 +61,9 @@ def read_klose(numbers: Numbers, problem: str) -> Any:
     """After `_klose_numbers`: m n; n × (s f unit_cost x y); m × (d x y); n m; n × m costs."""
     n, m = numbers.sizes()[::-1]
     numbers.expect(4 + 5 * n + 3 * m + n * m, f"klose, {n:,} facilities and {m:,} customers")
-    depots, customers, sizes = (
-        numbers.block(2, n, 5),
-        numbers.block(2 + 5 * n, m, 3),
-        numbers.block(2 + 5 * n + 3 * m, 2),
-    )
+    depots = numbers.block(2, n, 5)
+    customers = numbers.block(2 + 5 * n, m, 3)
+    sizes = numbers.block(2 + 5 * n + 3 * m, 2)
     sizes.require(sizes.values == [n, m], f"expected the matrix's size, {n} by {m}")
     capacities, fixed_costs, unit_costs = depots.columns(0, 3).amounts("a capacity or a cost").T
     depots.column(2).require(

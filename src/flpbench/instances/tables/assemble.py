@@ -72,10 +72,8 @@ class _Tables:
         self, description: Description, facilities: Columns, customers: Columns, open_table: Opener
     ) -> None:
         self._description, self._facilities, self._customers = description, facilities, customers
-        self._facility_ids, self._customer_ids = (
-            facilities.text("id"),
-            list(dict.fromkeys(customers.text("id"))),
-        )
+        self._facility_ids = facilities.text("id")
+        self._customer_ids = list(dict.fromkeys(customers.text("id")))
         facilities.refuse_repeats(self._facility_ids, "id", "the id")
         facilities.refuse_totals("fixed_cost")
         customers.refuse_totals("demand")
@@ -99,11 +97,9 @@ class _Tables:
         )
 
     def uflp(self) -> UflpInstance:
-        network, fixed, demands = (
-            self._network(),
-            self._facilities.amounts("fixed_cost"),
-            self._demands()[0],
-        )
+        network = self._network()
+        fixed = self._facilities.amounts("fixed_cost")
+        demands = self._demands()[0]
         if self.costs is None:
             points, rate = self._points(network), self._description.cost_per_distance
             return UflpInstance.from_points(

@@ -51,9 +51,9 @@ def tables_at(path: Path) -> tuple[Description, Opener]:
         if described.file is not None:
             file = folder / described.file
         elif workbook is not None:
-            file, sheet = (
-                workbook,
-                sheet or next((name for name in sheet_names(workbook) if fold(name) == kind), None),
+            file = workbook
+            sheet = sheet or next(
+                (name for name in sheet_names(workbook) if fold(name) == kind), None
             )
             if sheet is None:
                 return None

@@ -25,10 +25,8 @@ def read_pairs(
 ) -> Pairs:
     if sum(name in costs for name in ("facility", "customer", "cost")) < 2:
         return _from_matrix(costs, facility_ids, customer_ids)
-    facilities, customers = (
-        costs.positions("facility", facility_ids, "facility"),
-        costs.positions("customer", customer_ids, "customer"),
-    )
+    facilities = costs.positions("facility", facility_ids, "facility")
+    customers = costs.positions("customer", customer_ids, "customer")
     scenarios = (
         costs.positions("scenario", scenario_ids, "scenario") if "scenario" in costs else None
     )

@@ -34,10 +34,8 @@ class CflpInstance:
         **network: Any,
     ) -> "CflpInstance":
         """Further keywords go to `Network.of`."""
-        fixed, loads = (
-            amounts("fixed_costs", fixed_costs, [None]),
-            amounts("demands", demands, [None]),
-        )
+        fixed = amounts("fixed_costs", fixed_costs, [None])
+        loads = amounts("demands", demands, [None])
         return cls(
             fixed,
             None

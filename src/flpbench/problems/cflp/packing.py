@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flpbench.core.arrays import Ints
+from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.draws import Stream, uniform
 from flpbench.problems.cflp.allocation import Allocator, Priced
@@ -57,13 +57,7 @@ def pack(
     # What a pair costs above the LP's choice. Those near 0 set the scale of the whole search.
     regrets = costs + demands[:, None] * margins
     regrets -= regrets.min(axis=1, keepdims=True)
-    others = np.sort(regrets[np.isfinite(regrets) & (shares == 0)])
-    scale = (
-        max(float(others[min(3 * len(opened), len(others) - 1)]), 1e-6 * others.mean())
-        if len(others)
-        else 0.0
-    )
-    scale = scale or 1e-6 * float(np.abs(costs[shares > 0]).mean()) or 1.0
+    scale = _regret_scale(regrets, shares, costs)
     # Tight capacities need detours over dear pairs, and nothing tells in advance how dear.
     scale *= 1 + (warmth - 1) * uniform(stream) ** 2
     worthwhile = (regrets <= 4 * scale) | (shares > 0)
@@ -92,3 +86,11 @@ def pack(
     if packing.best_cost[0] == math.inf:
         return None, math.inf
     return allocator.assigned(opened[packing.best])
+
+
+def _regret_scale(regrets: Floats, shares: Floats, costs: Floats) -> float:
+    """The regret below which each site has about three unused pairs; never 0."""
+    others = np.sort(regrets[np.isfinite(regrets) & (shares == 0)])
+    if others.any():
+        return float(max(others[min(3 * shares.shape[1], len(others) - 1)], 1e-6 * others.mean()))
+    return 1e-6 * float(np.abs(costs[shares > 0]).mean()) or 1.0

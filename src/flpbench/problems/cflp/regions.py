@@ -45,16 +45,11 @@ def redo_region(
     search.offer(np.unique(present))
     search.raise_bound(DUAL_STEPS, budget)
     search.anneal(WORK, budget, heat=3.0)
-    hopeful = [
-        sites
-        for sites, value in sorted(search.pool.items(), key=lambda item: item[1])
-        if value < cost
-    ]
-    drawn = np.sort(rng.permutation(len(hopeful[: 2 * NUM_SETS_RACED]))[:NUM_SETS_RACED])
-    candidates = [
-        np.array(each)
-        for each in {tuple(np.unique(present).tolist()): None, **{hopeful[k]: None for k in drawn}}
-    ]
+    ranked = sorted(search.pool, key=search.pool.__getitem__)
+    hopeful = [each for each in ranked if search.pool[each] < cost][: 2 * NUM_SETS_RACED]
+    drawn = np.sort(rng.permutation(len(hopeful))[:NUM_SETS_RACED])
+    sets = dict.fromkeys([tuple(np.unique(present).tolist()), *(hopeful[k] for k in drawn)])
+    candidates = list(map(np.array, sets))
     found, found_cost = race(local, candidates, SWEEPS, new_stream(rng), budget, lambda _: None)
     facilities = solution.facilities.copy()
     if found is not None and found_cost <= cost:

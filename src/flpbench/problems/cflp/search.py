@@ -53,9 +53,7 @@ class CflpSearch:
         return self.bound >= self.cost * (1 - 1e-10) or self.budget.expired
 
     def start(self) -> None:
-        """A first solution within moments: the sites with the cheapest capacity, and some
-        to spare.
-        """
+        """A first solution within moments, from the sites with the cheapest capacity."""
         sites = self.allocator.sites
         order = np.argsort(sites.fixed[0] / np.maximum(sites.capacities, 1e-300), kind="stable")
         needed = (
@@ -138,10 +136,8 @@ class CflpSearch:
             lift += np.maximum(
                 self.allocator.costs + margins - (sites.masses * point.prices)[0][:, None], 0.0
             )
-        usable = np.isfinite(self.allocator.costs)
-        return usable & (lift <= slack), self.allocator.instance.network.forced_open | (
-            -point.reduced > slack
-        )
+        usable = np.isfinite(self.allocator.costs) & (lift <= slack)
+        return usable, self.allocator.instance.network.forced_open | (-point.reduced > slack)
 
     def close_by_mip(self, node_limit: int | None, budget: Budget) -> None:
         """Give HiGHS all that the reduced costs leave."""

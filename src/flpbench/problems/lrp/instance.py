@@ -66,10 +66,8 @@ class LrpInstance:
         **network: Any,
     ) -> "LrpInstance":
         """Rounding applies after `cost_per_distance`. Further keywords go to `Network.of`."""
-        fixed, loads = (
-            amounts("fixed_costs", fixed_costs, [None]),
-            amounts("demands", demands, [None]),
-        )
+        fixed = amounts("fixed_costs", fixed_costs, [None])
+        loads = amounts("demands", demands, [None])
         if len(fixed) + len(loads) > MAX_NODES:
             raise InputError(
                 f"{len(fixed) + len(loads):,} depots and customers; the limit is {MAX_NODES:,}"
@@ -107,9 +105,8 @@ class LrpInstance:
     def sizes(self) -> tuple[Floats, Floats]:
         """Each depot's sizes, ascending, and their costs (Tordecilla et al. 2020, equation 1)."""
         steps = self.size_step * (np.arange(-2.0, 3.0) if self.size_step else np.zeros(1))
-        return self.capacities[:, None] * (1 + steps), self.fixed_costs[
-            :, None
-        ] + steps / 2 * self.fixed_costs.mean()
+        sizes = self.capacities[:, None] * (1 + steps)
+        return sizes, self.fixed_costs[:, None] + steps / 2 * self.fixed_costs.mean()
 
     def solution(self, routes: list["Route"]) -> "LrpSolution":
         """Open the depots in use, each in the cheapest size that fits."""
@@ -117,16 +114,11 @@ class LrpInstance:
         loads = dict.fromkeys(np.flatnonzero(self.network.forced_open).tolist(), 0.0)
         for depot, customers in routes:
             loads[depot] = loads.get(depot, 0.0) + self.demands[customers].sum()
-        sizes = self.sizes()[0]
-        fitting = {
-            depot: min(
-                np.searchsorted(sizes[depot] * (1 + LOAD_TOLERANCE), load), sizes.shape[1] - 1
-            )
-            for depot, load in loads.items()
-        }
-        return LrpSolution(
-            routes, {depot: float(sizes[depot, fitting[depot]]) for depot in sorted(loads)}
-        )
+        sizes, fitted = self.sizes()[0], {}
+        for depot, load in sorted(loads.items()):
+            step = np.searchsorted(sizes[depot] * (1 + LOAD_TOLERANCE), load)
+            fitted[depot] = float(sizes[depot, min(step, sizes.shape[1] - 1)])
+        return LrpSolution(routes, fitted)
 
 
 class Route(NamedTuple):

@@ -8,13 +8,14 @@ import numpy as np
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.draws import new_stream
-from flpbench.problems.lrp.checker import check
 from flpbench.problems.lrp.instance import LrpInstance, Route
 from flpbench.problems.lrp.kernels.exchange import MAX_CHAIN, exchange_chains
+from flpbench.problems.lrp.kernels.plan import depot_cost, route_cost
 from flpbench.problems.lrp.kernels.savings import allocate_customers, savings_routes
 from flpbench.problems.lrp.router import kernel_data
 
 ALLOCATION_BETAS, ROUTING_BETAS = (0.05, 0.80), (0.07, 0.23)
+SPLIT_TRIES = 5
 # Savings runs between two looks at the clock, times the customers.
 CUSTOMERS_PER_CLOCK_CHECK = 20_000
 
@@ -28,25 +29,25 @@ class Map:
 
 class MapSearch:
     def __init__(self, instance: LrpInstance, rng: np.random.Generator, budget: Budget) -> None:
-        self._instance, self._data, self._rng, self._stream, self._budget = (
-            instance,
-            kernel_data(instance),
-            rng,
-            new_stream(rng),
-            budget,
-        )
+        self._instance = instance
+        self._data = kernel_data(instance)
+        self._rng = rng
+        self._stream = new_stream(rng)
+        self._budget = budget
 
     def cost(self, routes: list[Route]) -> float:
-        metrics = check(self._instance, self._instance.solution(routes)).metrics
-        return float(metrics["opening_cost"] + metrics["routing_cost"])
+        """With each depot in use at the cheapest size that fits."""
+        loads = dict.fromkeys(np.flatnonzero(self._data.forced_open).tolist(), 0.0)
+        for depot, customers in routes:
+            loads[depot] = loads.get(depot, 0.0) + self._data.demands[customers].sum()
+        opening = sum(depot_cost(self._data, depot, load) for depot, load in loads.items())
+        return opening + self._routing_cost(routes)
 
     def random_map(self, everything: bool = False) -> Map | None:
         """Between the fewest and the most depots that the demand can call for, in random sizes."""
-        network, sizes, demand = (
-            self._instance.network,
-            self._data.sizes,
-            self._instance.demands.sum(),
-        )
+        network = self._instance.network
+        sizes = self._data.sizes
+        demand = self._instance.demands.sum()
         usable = self._rng.permutation(np.flatnonzero(~network.forced_closed))
         usable = usable[np.argsort(~network.forced_open[usable], kind="stable")]
         fewest = max(
@@ -74,10 +75,8 @@ class MapSearch:
     def perturbed(self, base: Map, share: float) -> Map:
         """Send some customers to other depots, or exchange the depots of a share of them."""
         demands, depot_of = self._instance.demands, base.depot_of.copy()
-        room, depots = (
-            base.sizes - np.bincount(depot_of, demands, len(base.sizes)),
-            np.flatnonzero(base.sizes >= 0),
-        )
+        room = base.sizes - np.bincount(depot_of, demands, len(base.sizes))
+        depots = np.flatnonzero(base.sizes >= 0)
         order = self._rng.permutation(len(demands)).tolist()
         if self._rng.random() < 0.5:
             for customer in order[: self._rng.integers(1, max(len(order) // 5, 1) + 1)]:
@@ -105,17 +104,13 @@ class MapSearch:
 
     def improve(self, plan: Map, routes: list[Route], capacity: float) -> tuple[Map, list[Route]]:
         """Exchange chains of customers until no exchange saves anything."""
-        m, length = (
-            self._instance.num_customers,
-            np.array([len(route.customers) for route in routes]),
-        )
+        m = self._instance.num_customers
+        length = np.array([len(route.customers) for route in routes])
         nodes = np.zeros((len(routes), length.max() + 2 * MAX_CHAIN + 2), np.int64)
         for row, (depot, customers) in zip(nodes, routes, strict=True):
             row[: len(customers) + 2] = [m + depot, *customers, m + depot]
-        room, improved = (
-            plan.sizes - np.bincount(plan.depot_of, self._instance.demands, len(plan.sizes)),
-            True,
-        )
+        room = plan.sizes - np.bincount(plan.depot_of, self._instance.demands, len(plan.sizes))
+        improved = True
         while improved:
             improved = False
             for route in range(len(routes) - 1):
@@ -135,43 +130,28 @@ class MapSearch:
 
     def split(self, routes: list[Route], capacity: float, iterations: int) -> list[Route]:
         """Route again, by themselves, the customers of a few neighbouring routes of one depot."""
-        distances, m = self._instance.distances, self._instance.num_customers
+        distances = self._instance.distances
         for _ in range(0 if self._budget.expired else iterations):
             depot, seed = routes[self._rng.integers(len(routes))]
-            own = sorted(
-                (r for r in routes if r.depot == depot),
-                key=lambda r: distances[seed[0], r.customers].mean(),
-            )
+            own = [route for route in routes if route.depot == depot]
+            own.sort(key=lambda route: distances[seed[0], route.customers].mean())
             part = own[: self._rng.integers(1, 4)]
-            again = self._savings(
-                depot, np.concatenate([route.customers for route in part]), capacity, 5
-            )
-            old, new = (
-                sum(
-                    distances[[m + depot, *r.customers], [*r.customers, m + depot]].sum()
-                    + self._instance.vehicle_cost
-                    for r in each
-                )
-                for each in (part, again)
-            )
-            if new < old:
-                routes = [
-                    route for route in routes if not any(route is gone for gone in part)
-                ] + again
+            customers = np.concatenate([route.customers for route in part])
+            again = self._savings(depot, customers, capacity, SPLIT_TRIES)
+            if self._routing_cost(again) < self._routing_cost(part):
+                routes = [each for each in routes if not any(each is gone for gone in part)] + again
         return routes
+
+    def _routing_cost(self, routes: list[Route]) -> float:
+        return sum(route_cost(self._data, depot, customers) for depot, customers in routes)
 
     def _savings(self, depot: int, customers: Ints, capacity: float, tries: int) -> list[Route]:
         found, at_once = [], max(CUSTOMERS_PER_CLOCK_CHECK // len(customers), 1)
         for done in range(0, tries, at_once):
+            count = min(at_once, tries - done)
             found.append(
                 savings_routes(
-                    self._data,
-                    depot,
-                    customers,
-                    capacity,
-                    ROUTING_BETAS,
-                    min(at_once, tries - done),
-                    self._stream,
+                    self._data, depot, customers, capacity, ROUTING_BETAS, count, self._stream
                 )
             )
             if self._budget.expired:

@@ -120,26 +120,13 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
             for number, each in enumerate(listed, start=1)
         ]
         fitted = instance.solution(routes)
-        given = dict(
-            zip(
-                network.facilities_named(list(sizes), "'sizes'").tolist(),
-                map(float, sizes.values()),
-                strict=True,
-            )
-        )
-        opened = (
-            network.facilities_named(data["open"], "'open'").tolist()
-            if "open" in data
-            else sorted({*fitted.sizes, *given})
-        )
-        smallest = instance.sizes()[0][:, 0]
-        return LrpSolution(
-            fitted.routes,
-            {
-                depot: given.get(depot, fitted.sizes.get(depot, float(smallest[depot])))
-                for depot in opened
-            },
-        )
+        sized = network.facilities_named(list(sizes), "'sizes'").tolist()
+        known = fitted.sizes | dict(zip(sized, map(float, sizes.values()), strict=True))
+        opened = sorted(known)
+        if "open" in data:
+            opened = network.facilities_named(data["open"], "'open'").tolist()
+        smallest = instance.sizes()[0][:, 0].tolist()
+        return LrpSolution(fitted.routes, {d: known.get(d, smallest[d]) for d in opened})
 
     def assignments(self, instance: LrpInstance, solution: LrpSolution) -> list[dict[str, Any]]:
         depots, customers = instance.network.facility_ids, instance.network.customer_ids

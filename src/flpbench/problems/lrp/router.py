@@ -44,14 +44,10 @@ class Router:
         m, self._data = instance.num_customers, kernel_data(instance)
         between, neighbours = instance.distances[:m], self._data.neighbours
         self._instance, self._budget, self._stream = instance, budget, new_stream(rng)
-        self._unit = (
-            float(np.take_along_axis(between, neighbours[:, :6], axis=1).mean())
-            or float(instance.distances.mean())
-            or 1.0
-        )
-        self._first_weight = (
-            4 * self._unit + instance.vehicle_cost + float(instance.distances[m:].mean())
-        ) / (float(instance.demands.mean()) or 1.0)
+        spacing = float(np.take_along_axis(between, neighbours[:, :6], axis=1).mean())
+        self._unit = spacing or float(instance.distances.mean()) or 1.0
+        extra_trip = 4 * self._unit + instance.vehicle_cost + float(instance.distances[m:].mean())
+        self._first_weight = extra_trip / (float(instance.demands.mean()) or 1.0)
         self._plan = new_plan(self._data)
         drawn = scenarios(instance, new_key(rng), 0, SEARCH_REPLICATIONS)
         self._search = annealing.new_search(self._data, self._plan, drawn, self._first_weight)
@@ -75,10 +71,8 @@ class Router:
         """
         search, budget, started = self._search, self._budget, self._budget.elapsed
         allowed, hottest = np.array(depots), max(heat * HOT, COLD)
-        search.weights[:], search.best_cost[0] = (
-            self._first_weight * (1e5 if strict else 1),
-            math.inf,
-        )
+        search.weights[:] = self._first_weight * (1e5 if strict else 1)
+        search.best_cost[0] = math.inf
         annealing.complete(
             self._data, self._plan, search, allowed, self._load(start, depots), self._stream
         )
@@ -124,13 +118,11 @@ class Router:
         best, cost = self._search.best, float(self._search.best_cost[0])
         if cost == math.inf:
             return NOTHING
-        found = Found(
-            cost,
-            [
-                Route(int(best.depot[r]), best.nodes[r, : best.length[r]].copy())
-                for r in np.flatnonzero(best.length)
-            ],
-        )
+        routes = [
+            Route(int(best.depot[r]), best.nodes[r, : best.length[r]].copy())
+            for r in np.flatnonzero(best.length)
+        ]
+        found = Found(cost, routes)
         if cost < self.best.cost - 1e-12 * abs(cost):
             self.best = found
             self._budget.record(cost, lambda: self._instance.solution(found.routes))
@@ -152,11 +144,9 @@ def kernel_data(instance: LrpInstance) -> Data:
 
 
 def _nearest(between: Floats) -> Ints:
-    rows = []
+    rows, last = [], min(NUM_NEIGHBOURS, len(between)) - 1
     for customer, distances in enumerate(between):
-        farthest = np.partition(distances, min(NUM_NEIGHBOURS, len(distances)) - 1)[
-            min(NUM_NEIGHBOURS, len(distances)) - 1
-        ]
+        farthest = np.partition(distances, last)[last]
         close = np.flatnonzero(distances <= farthest)
         rows.append(close[np.lexsort((close != customer, distances[close]))][:NUM_NEIGHBOURS])
     return np.array(rows)

@@ -11,6 +11,7 @@ from flpbench.problems.lrp.kernels.recourse import (
     draw_demands,
     drive,
 )
+from flpbench.simulation.samplers import BLOCK
 from flpbench.simulation.statistics import Batch
 
 # Each route's policy is chosen on these replications, which never score it.
@@ -88,6 +89,7 @@ class LrpSimulation:
 
     def sample(self, key: int, first: int, count: int) -> Batch:
         instance, totals, num_reliable = self._instance, [], 0
+        full = instance.vehicle_capacity * (1 + SHORTFALL_TOLERANCE)
         if self._preventive is None:
             means = mean_recourse(instance, self._routes, POLICY_KEY, POLICY_REPLICATIONS)
             self._preventive = (means[:, 1] < means[:, 0]).tolist()
@@ -97,16 +99,14 @@ class LrpSimulation:
             for (depot, customers), preventive in zip(self._routes, self._preventive, strict=True):
                 drive(drawn, instance.num_customers + depot, customers, False, preventive)
                 costs += drawn.costs
-                reliable &= drawn.drawn[customers].sum(axis=0) <= instance.vehicle_capacity * (
-                    1 + SHORTFALL_TOLERANCE
-                )
+                reliable &= drawn.drawn[customers].sum(axis=0) <= full
             totals.append(costs)
             num_reliable += int(reliable.sum())
         return np.concatenate(totals), {"reliability": num_reliable}
 
 
 def _pieces(instance: LrpInstance, first: int, count: int) -> list[tuple[int, int]]:
-    size = min(max(MAX_DRAWS_AT_ONCE // instance.num_customers // 512, 1) * 512, 4096)
+    size = min(max(MAX_DRAWS_AT_ONCE // instance.num_customers // BLOCK, 1) * BLOCK, 8 * BLOCK)
     return [
         (begin, min(size, first + count - begin)) for begin in range(first, first + count, size)
     ]

@@ -70,10 +70,8 @@ class RobustCflpInstance:
             array = amounts(what, values, shape if shared else [len(chances), *shape], forbids)
             return frozen(np.broadcast_to(array, (len(chances), *array.shape))) if shared else array
 
-        fixed, loads = (
-            by_scenario("fixed_costs", fixed_costs, [None]),
-            by_scenario("demands", demands, [None]),
-        )
+        fixed = by_scenario("fixed_costs", fixed_costs, [None])
+        loads = by_scenario("demands", demands, [None])
         n, m = fixed.shape[1], loads.shape[1]
         return cls(
             fixed,

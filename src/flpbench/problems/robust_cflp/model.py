@@ -27,10 +27,8 @@ class ExtensiveForm(Model):
         served = self.add_rows(num_scenarios * m, 1.0, 1.0).reshape(num_scenarios, m)
         self.add_terms(served[scenarios, customers], self._serves)
         self.add_terms(served, self._unmet)
-        loads, unit = (
-            self.add_rows(num_scenarios * n, upper=0.0).reshape(num_scenarios, n),
-            sites.demands.mean() or 1.0,
-        )
+        loads = self.add_rows(num_scenarios * n, upper=0.0).reshape(num_scenarios, n)
+        unit = sites.demands.mean() or 1.0
         self.add_terms(loads[scenarios, facilities], self._serves, demands / unit)
         self.add_terms(loads, self._is_open, -sites.capacities / unit)
         self.require_at_most(self._serves, self._is_open[facilities])

@@ -28,10 +28,8 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
         self, instance: RobustCflpInstance, settings: RobustSettings, uncertainty: Spread
     ) -> None:
         network = instance.network
-        num_open, num_usable = (
-            settings.num_open(network.num_facilities),
-            int((~network.forced_closed).sum()),
-        )
+        num_open = settings.num_open(network.num_facilities)
+        num_usable = int((~network.forced_closed).sum())
         if num_open > num_usable:
             raise Infeasible(f"problem.p={num_open} is above the number of sites, {num_usable}")
         if num_open < network.forced_open.sum():

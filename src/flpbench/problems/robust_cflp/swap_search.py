@@ -75,13 +75,12 @@ class SwapSearch:
     def _price(self, sites: Ints, threshold: float) -> float:
         self._visited.add(sites.tobytes())
         value, costs = self._workshop.price(sites, threshold)
-        if value < self.best_value and costs is not None:
+        if costs is None:
+            return value
+        if value < self.best_value:
             self.best, self.best_value = sites, value
-        if (
-            costs is not None
-            and self._siting.within_limits(costs)
-            and (self._feasible is None or value < self._feasible[0])
-        ):
+        record = math.inf if self._feasible is None else self._feasible[0]
+        if value < record and self._siting.within_limits(costs):
             self._feasible = (value, sites)
             self._siting.record(self._budget, sites, value)
         return value

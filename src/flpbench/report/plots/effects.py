@@ -109,10 +109,8 @@ def draw_residuals(figure: Any, anova: Anova) -> None:
     from scipy import stats
 
     against_fit, against_normal = figure.subplots(1, 2, sharey=True)
-    residuals, dots = (
-        anova.fit.resid,
-        {"s": 10, "color": COLOURS[0], "rasterized": len(anova.fit.resid) > 5000},
-    )
+    residuals = anova.fit.resid
+    dots = {"s": 10, "color": COLOURS[0], "rasterized": len(anova.fit.resid) > 5000}
     against_fit.scatter(anova.fit.fittedvalues + anova.offset, residuals, **dots)
     against_fit.axhline(0, color="black", linewidth=0.8)
     against_fit.set(xlabel=wrapped(f"{_with_unit(anova.response)}, fitted", 45), ylabel="Residual")

@@ -13,10 +13,8 @@ def draw_critical_difference(figure: Any, comparison: Comparison) -> None:
     top, overhang = 0.8 + 0.35 * len(cliques), 0.06 * count
     for position, (name, rank) in enumerate(ranks.items()):
         left = position < half
-        depth, edge = (
-            top + (position if left else count - 1 - position),
-            1 - overhang if left else count + overhang,
-        )
+        depth = top + (position if left else count - 1 - position)
+        edge = 1 - overhang if left else count + overhang
         axes.plot(
             [rank, rank, edge], [0, -depth, -depth], color="black", linewidth=0.8, clip_on=False
         )

@@ -100,10 +100,8 @@ def anneal(
             end = origin if kind < 0.6 else _target(p, second, stream)
             if end == via:
                 continue
-            change, ejected = (
-                change + p.costs[second, end] - p.costs[second, via],
-                p.demands[second],
-            )
+            change = change + p.costs[second, end] - p.costs[second, via]
+            ejected = p.demands[second]
         moved = p.demands[first]
         penalty = _penalty(p, via, moved - ejected)
         if end == origin:

@@ -19,22 +19,13 @@ def allocate_at_random(
     for customer in np.argsort(-demands, kind="mergesort"):
         demand, left = demands[customer], 1.0
         while left > 0:
-            fitting = np.flatnonzero(
-                allowed[customer] & ((room >= demand) if whole or demand == 0 else (room > 0))
-            )
+            has_room = room >= demand if whole or demand == 0 else room > 0
+            fitting = np.flatnonzero(allowed[customer] & has_room)
             if len(fitting) == 0:
                 return shares[:0]
             site = fitting[below(stream, len(fitting))]
-            if room[site] >= left * demand * (1 - 1e-12):
-                shares[customer, site], room[site], left = (
-                    left,
-                    max(room[site] - left * demand, 0.0),
-                    0.0,
-                )
-            else:
-                shares[customer, site], left, room[site] = (
-                    room[site] / demand,
-                    left - room[site] / demand,
-                    0.0,
-                )
+            takes_rest = room[site] >= left * demand * (1 - 1e-12)
+            share = left if takes_rest else room[site] / demand
+            shares[customer, site], left = share, left - share
+            room[site] = max(room[site] - share * demand, 0.0) if takes_rest else 0.0
     return shares

@@ -46,9 +46,9 @@ def new_elite(size: int, num_sites: int) -> Elite:
 
 def new_walk(sites: Sites, codes: Ints) -> Walk:
     rates = sites.rates[0]
-    similar = np.argsort(rates[:, rates.argmin(axis=1)].T, axis=1, kind="stable")[
-        :, :NUM_SIMILAR
-    ].copy()
+    home_customers = rates.argmin(axis=1)
+    nearest_first = np.argsort(rates[:, home_customers].T, axis=1, kind="stable")
+    similar = nearest_first[:, :NUM_SIMILAR].copy()
     memory = np.zeros(MEMORY_SLOTS, np.int64), np.zeros(MEMORY_SLOTS)
     return Walk(
         np.arange(len(rates)),

@@ -1,8 +1,10 @@
 """The knapsack problems of the Lagrangian relaxation.
 
 With a price on each customer, a site is worth its opening cost less the most that it can earn
-within its capacity. For any prices, Σ mass × price + Σ worth of the open sites is a lower bound
-on that set's cost, and the prices of its own optimal allocation make the bound exact.
+within its capacity.
+
+Invariant: for any prices, Σ mass × price + Σ worth of the open sites is a lower bound on that set's
+cost. The prices of its own optimal allocation make the bound exact.
 """
 
 import numpy as np
@@ -108,27 +110,21 @@ def cheapest_cover(worths: Floats, capacities: Floats, demand: float) -> tuple[f
     price = costs[critical] / sizes[critical]
 
     # `taken[:depth]` is in, and all other items before `item` are out.
-    taken, paid, needed = (
-        np.empty(len(items), np.int64),
-        np.zeros(len(items) + 1),
-        np.full(len(items) + 1, missing),
-    )
+    taken = np.empty(len(items), np.int64)
+    paid = np.zeros(len(items) + 1)
+    needed = np.full(len(items) + 1, missing)
     best_cost, best, depth, item = np.inf, np.arange(len(items)), 0, 0
     bound = cost_sums[critical] + price * (missing - size_sums[critical])
     for _ in range(MAX_COVER_NODES):
         last = int(np.searchsorted(size_sums, size_sums[item] + needed[depth])) - 1
         if item <= last < len(items):
             rest = size_sums[item] + needed[depth] - size_sums[last]
-            if (
-                paid[depth] + cost_sums[last] - cost_sums[item] + rest * costs[last] / sizes[last]
-                < best_cost
-            ):
+            whole_items = paid[depth] + cost_sums[last] - cost_sums[item]
+            if whole_items + rest * costs[last] / sizes[last] < best_cost:
                 taken[depth] = item
                 if sizes[item] < needed[depth]:
-                    paid[depth + 1], needed[depth + 1] = (
-                        paid[depth] + costs[item],
-                        needed[depth] - sizes[item],
-                    )
+                    paid[depth + 1] = paid[depth] + costs[item]
+                    needed[depth + 1] = needed[depth] - sizes[item]
                     depth += 1
                 elif paid[depth] + costs[item] < best_cost:
                     best_cost, best = paid[depth] + costs[item], taken[: depth + 1].copy()

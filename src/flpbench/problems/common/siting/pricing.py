@@ -88,10 +88,8 @@ def price(
     `costs` comes with a lower bound for each scenario, and gets the exact costs.
     """
     for scenario in np.argsort(-goal.weights * costs):
-        weight, others = (
-            goal.weights[scenario],
-            (goal.weights * costs).sum() - goal.weights[scenario] * costs[scenario],
-        )
+        weight = goal.weights[scenario]
+        others = (goal.weights * costs).sum() - goal.weights[scenario] * costs[scenario]
         cutoff = (threshold - (0.0 if goal.minimax else others)) / weight if weight > 0 else np.inf
         margins = cuts.margins[scenario].copy()
         costs[scenario], _, prices = allocate(
@@ -151,17 +149,14 @@ def draw_unrefuted(
     max_draws: int,
     stream: Stream,
 ) -> Ints:
-    """Swap `count` random sites of the first pool for the second's, until the cuts allow
-    `threshold`.
+    """Swap `count` random sites between the pools, until the cuts allow `threshold`.
 
     Returns the sites swapped, or none if all draws were refuted.
     """
     centre_on(cuts, origin)
-    (leaving, entering), costs, bounds = (
-        pools,
-        np.zeros(len(cuts.sums)),
-        np.empty(cuts.sums.shape[1]),
-    )
+    (leaving, entering) = pools
+    costs = np.zeros(len(cuts.sums))
+    bounds = np.empty(cuts.sums.shape[1])
     for _ in range(max_draws):
         for pool in (leaving, entering):
             for position in range(count):
@@ -172,10 +167,8 @@ def draw_unrefuted(
             for slot in range(len(bounds)):
                 bounds[slot] = cuts.sums[scenario, slot]
             for position in range(count):
-                added, removed = (
-                    cuts.worths[scenario, entering[position]],
-                    cuts.worths[scenario, leaving[position]],
-                )
+                added = cuts.worths[scenario, entering[position]]
+                removed = cuts.worths[scenario, leaving[position]]
                 for slot in range(len(bounds)):
                     bounds[slot] += added[slot] - removed[slot]
             costs[scenario] = bounds.max()

@@ -56,10 +56,8 @@ class Relaxation:
         )
 
         change = point.subgradient - direction
-        spread, against = (
-            float((metric * change**2).sum()),
-            -float((metric * change * direction).sum()),
-        )
+        spread = float((metric * change**2).sum())
+        against = -float((metric * change * direction).sum())
         weight = min(max(against / spread if spread else 0.0, self._memory / 10), self._memory)
         self._direction = direction + weight * change
         self.openness += weight * (point.is_open - self.openness)
@@ -81,10 +79,8 @@ class Relaxation:
             np.array, zip(*(site_worths(sites, s, prices[s]) for s in scenarios), strict=True)
         )
         constants = (sites.masses * prices).sum(axis=1)
-        combined, constant = (
-            (self._weights[:, None] * worths).sum(axis=0),
-            float((self._weights * constants).sum()),
-        )
+        combined = (self._weights[:, None] * worths).sum(axis=0)
+        constant = float((self._weights * constants).sum())
         if sites.cardinality:
             chosen = np.lexsort((combined, ~sites.required))[: sites.cardinality]
             is_open = np.isin(np.arange(len(combined)), chosen)

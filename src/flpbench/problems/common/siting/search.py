@@ -77,9 +77,7 @@ class SiteSearch:
         self.relaxation = Relaxation(self.sites, self._weights(), self.relaxation.best.prices)
 
     def anneal(self, work: float, budget: Budget, heat: float = 1.0) -> None:
-        """One cooling run, on promising sites and from a temperature that vary from call to
-        call.
-        """
+        """One cooling run, on sites and from a temperature that vary from call to call."""
         if self.proved or budget.expired:
             return
         shop = Workshop(self.sites, self.goal, self._promising(), self._codes, self._pool_size)
@@ -145,10 +143,8 @@ class SiteSearch:
     def _collect(self, shop: Workshop, with_pool: bool = True) -> None:
         elite, current = shop.elite, float(shop.walk.value[0])
         if current < self._lowest and shop.walk.size[0]:
-            self._lowest, self._lowest_set = (
-                current,
-                shop.kept[shop.walk.order[: shop.walk.size[0]]],
-            )
+            self._lowest = current
+            self._lowest_set = shop.kept[shop.walk.order[: shop.walk.size[0]]]
         if (value := float(elite.values.min())) < self.value:
             self.best, self.value = shop.kept[elite.sets[elite.values.argmin()]], value
             if value <= self._lowest:

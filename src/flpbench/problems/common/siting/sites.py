@@ -53,19 +53,12 @@ def make_sites(
 ) -> Sites:
     """Copies the arrays, so that the kernels always meet the same types."""
     usable = np.minimum(capacities, demands.sum(axis=1).max())
-    arrays = [
+    rates, demands, masses, fixed, usable = (
         np.array(each, dtype=float, order="C") for each in (rates, demands, masses, fixed, usable)
-    ]
-    rates, demands, masses, fixed, usable = arrays
+    )
+    required = np.zeros(len(usable), dtype=bool)
     return Sites(
-        rates,
-        demands,
-        masses,
-        fixed,
-        usable,
-        float(shortage_rate),
-        int(cardinality),
-        np.zeros(len(usable), dtype=bool),
+        rates, demands, masses, fixed, usable, float(shortage_rate), int(cardinality), required
     )
 
 
@@ -85,7 +78,7 @@ def total_cost() -> Goal:
 
 @inner
 def value_of(goal: Goal, costs: Floats) -> float:
-    """Never falls when a cost rises, so lower bounds on the costs give one on the value."""
+    """Invariant: it never falls when a cost rises, so lower bounds on the costs give one on it."""
     value = 0.0
     for scenario in range(len(costs)):
         if costs[scenario] == np.inf:

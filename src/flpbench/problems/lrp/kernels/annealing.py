@@ -13,12 +13,14 @@ from flpbench.core.arrays import Floats, Ints
 from flpbench.core.draws import Stream, below, scramble, uniform
 from flpbench.core.jit import inner, signed
 from flpbench.problems.lrp.kernels.plan import (
+    SLACK,
     Data,
     Plan,
     Routes,
     add_up_depot_loads,
     close_step,
     copy_route,
+    depot_cost,
     new_routes,
     reprice,
     soft_depot_cost,
@@ -34,7 +36,6 @@ FEASIBLE_SHARE = 0.5
 # Routes with more standard deviations to spare are taken to need no recourse.
 SAFE_DEVIATIONS = 5.0
 CACHE_SLOTS = 2**18
-SLACK = 1 + 1e-9
 
 
 class Search(NamedTuple):
@@ -56,6 +57,7 @@ class Search(NamedTuple):
 def new_search(data: Data, plan: Plan, scenarios: Scenarios, weight: float) -> Search:
     m, n, drawn = len(data.demands), len(data.sizes), scenarios.drawn
     slots = CACHE_SLOTS if drawn.size else 1
+    moments = np.array([drawn.mean(axis=1), drawn.var(axis=1)]) if drawn.size else np.zeros((2, m))
     return Search(
         weights=np.full(2, weight),
         least_weight=weight / 1000,
@@ -65,9 +67,7 @@ def new_search(data: Data, plan: Plan, scenarios: Scenarios, weight: float) -> S
         scratch=np.zeros(m + n),
         num_routes_at=np.zeros(n, np.int64),
         scenarios=scenarios,
-        moments=np.array([drawn.mean(axis=1), drawn.var(axis=1)])
-        if drawn.size
-        else np.zeros((2, m)),
+        moments=moments,
         cached_keys=np.zeros(slots, np.int64),
         cached_costs=np.zeros(slots),
     )
@@ -125,26 +125,23 @@ def anneal(
             if vehicles_fit:
                 _keep_if_best(data, plan, search)
 
-        num_vehicles_fit, num_depots_fit = (
-            num_vehicles_fit + vehicles_fit,
-            num_depots_fit + depots_fit,
-        )
+        num_vehicles_fit = num_vehicles_fit + vehicles_fit
+        num_depots_fit = num_depots_fit + depots_fit
         if step % STEPS_PER_WEIGHING == 0:
-            for kind, count in enumerate((num_vehicles_fit, num_depots_fit)):
-                factor = (
-                    WEIGHT_FACTOR
-                    if count < FEASIBLE_SHARE * STEPS_PER_WEIGHING
-                    else 1 / WEIGHT_FACTOR
-                )
-                # A short run cannot wait for a weight that is far too low.
-                if count == 0 and (short or search.best_cost[0] == np.inf):
-                    factor = URGENT_FACTOR
-                search.weights[kind] = min(
-                    max(search.weights[kind] * factor, search.least_weight),
-                    1e9 * search.least_weight,
-                )
+            _reweigh(search, 0, num_vehicles_fit, short)
+            _reweigh(search, 1, num_depots_fit, short)
             num_vehicles_fit = num_depots_fit = 0
             value, vehicles_fit, depots_fit = _soft_value(data, plan, search, depots)
+
+
+@inner
+def _reweigh(search: Search, kind: int, num_fit: int, short: bool) -> None:
+    factor = WEIGHT_FACTOR if num_fit < FEASIBLE_SHARE * STEPS_PER_WEIGHING else 1 / WEIGHT_FACTOR
+    # A short run cannot wait for a weight that is far too low.
+    if num_fit == 0 and (short or search.best_cost[0] == np.inf):
+        factor = URGENT_FACTOR
+    least = search.least_weight
+    search.weights[kind] = min(max(search.weights[kind] * factor, least), 1e9 * least)
 
 
 @inner
@@ -168,19 +165,9 @@ def _soft_value(data: Data, plan: Plan, search: Search, depots: Ints) -> tuple[f
         excess += max(routes.load[route] - data.capacity * SLACK, 0.0)
     for depot in depots:
         cost = soft_depot_cost(data, depot, plan.depot_load[depot], search.weights[1])
-        value, depots_fit = (
-            value + cost,
-            depots_fit and cost >= _depot_cost(data, depot, plan.depot_load[depot]),
-        )
+        value = value + cost
+        depots_fit = depots_fit and cost >= depot_cost(data, depot, plan.depot_load[depot])
     return value + search.weights[0] * excess, excess == 0, depots_fit
-
-
-@inner
-def _depot_cost(data: Data, depot: int, load: float) -> float:
-    for size in range(data.sizes.shape[1]):
-        if load <= data.sizes[depot, size] * SLACK:
-            return float(data.size_costs[depot, size])
-    return np.inf
 
 
 @inner
@@ -188,15 +175,12 @@ def _keep_if_best(data: Data, plan: Plan, search: Search) -> None:
     routes, cost = plan.routes, 0.0
     search.num_routes_at[:] = 0
     for route in range(plan.top[0]):
-        cost += (
-            routes.cost[route] + routes.recourse[route]
-            if routes.load[route] <= data.capacity * SLACK
-            else np.inf
-        )
+        fits = routes.load[route] <= data.capacity * SLACK
+        cost += routes.cost[route] + routes.recourse[route] if fits else np.inf
         search.num_routes_at[routes.depot[route]] += routes.length[route] > 0
     for depot in range(len(data.sizes)):
         if search.num_routes_at[depot] or data.forced_open[depot]:
-            cost += _depot_cost(data, depot, plan.depot_load[depot])
+            cost += depot_cost(data, depot, plan.depot_load[depot])
     if cost < search.best_cost[0]:
         search.best_cost[0] = cost
         search.best.length[:] = 0

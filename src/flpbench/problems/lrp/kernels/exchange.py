@@ -7,10 +7,14 @@ customers. Every exchange keeps the vehicles and the depots within their capacit
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
-from flpbench.core.jit import inner, kernel
+from flpbench.core.jit import inlined, inner, kernel
 from flpbench.problems.lrp.kernels.plan import Data
 
 MAX_CHAIN = 3
+
+
+# In each of two routes: the stop after which a chain starts, and its number of customers.
+Chains = tuple[int, int, int, int]
 
 
 @kernel
@@ -22,59 +26,90 @@ def exchange_chains(
     for other in range(route, len(length)):
         for stop in range(1, length[other] + 1):
             loads[other, stop] = loads[other, stop - 1] + data.demands[nodes[other, stop]]
-    own, best = nodes[route], 1e-9 * data.distances[nodes[route, 0], nodes[route, 1]]
-    move = (-1, 0, 0, 0, 0)
+    home = nodes[route, 0]
+    best, partner, chains = 1e-9 * data.distances[home, nodes[route, 1]], -1, (0, 0, 0, 0)
     for other in range(route + 1, len(length)):
-        theirs, same_depot = nodes[other], nodes[other, 0] == own[0]
-        may_take = min(
-            capacity - loads[route, length[route]], np.inf if same_depot else depot_room[own[0] - m]
+        may_take = capacity - loads[route, length[route]]
+        may_give = capacity - loads[other, length[other]]
+        if nodes[other, 0] != home:
+            may_take = min(may_take, depot_room[home - m])
+            may_give = min(may_give, depot_room[nodes[other, 0] - m])
+        saving, found = _best_chains(
+            data, nodes, length, loads, (route, other), (-may_give, may_take), best
         )
-        may_give = min(
-            capacity - loads[other, length[other]],
-            np.inf if same_depot else depot_room[theirs[0] - m],
-        )
-        for a in range(length[route] + 1):
-            for size_a in range(min(MAX_CHAIN, length[route] - a) + 1):
-                for b in range(length[other] + 1):
-                    for size_b in range(min(MAX_CHAIN, length[other] - b) + 1):
-                        taken = (
-                            loads[other, b + size_b]
-                            - loads[other, b]
-                            - loads[route, a + size_a]
-                            + loads[route, a]
-                        )
-                        if (
-                            not -may_give <= taken <= may_take
-                            or max(length[route] + size_b - size_a, length[other] + size_a - size_b)
-                            > len(own) - 2
-                        ):
-                            continue
-                        saving = _joint(data, own, a, size_a, own, a, size_a) + _joint(
-                            data, theirs, b, size_b, theirs, b, size_b
-                        )
-                        saving -= _joint(data, own, a, size_a, theirs, b, size_b) + _joint(
-                            data, theirs, b, size_b, own, a, size_a
-                        )
-                        if saving > best + 1e-12 * abs(saving):
-                            best, move = saving, (other, a, size_a, b, size_b)
-    other, a, size_a, b, size_b = move
-    if other < 0:
+        if saving > best:
+            best, partner, chains = saving, other, found
+    if partner < 0:
         return False
-    mine, theirs = own[: length[route] + 2].copy(), nodes[other, : length[other] + 2].copy()
-    taken = loads[other, b + size_b] - loads[other, b] - loads[route, a + size_a] + loads[route, a]
-    depot_room[mine[0] - m] -= taken
-    depot_room[theirs[0] - m] += taken
-    length[route], length[other] = length[route] + size_b - size_a, length[other] + size_a - size_b
-    nodes[route, : length[route] + 2] = np.concatenate(
-        (mine[: a + 1], theirs[b + 1 : b + 1 + size_b], mine[a + 1 + size_a :])
-    )
-    nodes[other, : length[other] + 2] = np.concatenate(
-        (theirs[: b + 1], mine[a + 1 : a + 1 + size_a], theirs[b + 1 + size_b :])
-    )
+    taken = _load_taken(loads, route, partner, chains)
+    depot_room[home - m] -= taken
+    depot_room[nodes[partner, 0] - m] += taken
+    _exchange(nodes, length, route, partner, chains)
     return True
 
 
 @inner
+def _best_chains(
+    data: Data,
+    nodes: Ints,
+    length: Ints,
+    loads: Floats,
+    routes: tuple[int, int],
+    allowed_load: tuple[float, float],
+    best: float,
+) -> tuple[float, Chains]:
+    """The exchange between two routes that saves most, if that is more than `best`."""
+    route, other = routes
+    own, theirs, chains = nodes[route], nodes[other], (0, 0, 0, 0)
+    for a in range(length[route] + 1):
+        for size_a in range(min(MAX_CHAIN, length[route] - a) + 1):
+            own_joint = _joint(data, own, a, size_a, own, a, size_a)
+            for b in range(length[other] + 1):
+                for size_b in range(min(MAX_CHAIN, length[other] - b) + 1):
+                    taken = _load_taken(loads, route, other, (a, size_a, b, size_b))
+                    longest = max(length[route] + size_b - size_a, length[other] + size_a - size_b)
+                    if not allowed_load[0] <= taken <= allowed_load[1] or longest > len(own) - 2:
+                        continue
+                    saving = own_joint + _joint(data, theirs, b, size_b, theirs, b, size_b)
+                    saving -= _joint(data, own, a, size_a, theirs, b, size_b)
+                    saving -= _joint(data, theirs, b, size_b, own, a, size_a)
+                    if saving > best + 1e-12 * abs(saving):
+                        best, chains = saving, (a, size_a, b, size_b)
+    return best, chains
+
+
+@inlined
+def _load_taken(loads: Floats, route: int, other: int, chains: Chains) -> float:
+    """What `route` gains. `loads` are running sums along the routes."""
+    a, size_a, b, size_b = chains
+    return float(
+        loads[other, b + size_b] - loads[other, b] - loads[route, a + size_a] + loads[route, a]
+    )
+
+
+@inner
+def _exchange(nodes: Ints, length: Ints, route: int, other: int, chains: Chains) -> None:
+    a, size_a, b, size_b = chains
+    own, theirs, common = nodes[route], nodes[other], min(size_a, size_b)
+    for step in range(1, common + 1):
+        own[a + step], theirs[b + step] = theirs[b + step], own[a + step]
+    for step in range(common + 1, size_a + 1):
+        _move_stop(nodes, length, route, a + common + 1, other, b + step)
+    for step in range(common + 1, size_b + 1):
+        _move_stop(nodes, length, other, b + common + 1, route, a + step)
+
+
+@inner
+def _move_stop(nodes: Ints, length: Ints, source: int, stop: int, target: int, place: int) -> None:
+    for later in range(length[target] + 2, place, -1):
+        nodes[target, later] = nodes[target, later - 1]
+    nodes[target, place] = nodes[source, stop]
+    for later in range(stop, length[source] + 1):
+        nodes[source, later] = nodes[source, later + 1]
+    length[source], length[target] = length[source] - 1, length[target] + 1
+
+
+@inlined
 def _joint(
     data: Data, host: Ints, after: int, gap: int, donor: Ints, begin: int, size: int
 ) -> float:

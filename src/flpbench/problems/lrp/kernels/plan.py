@@ -11,6 +11,9 @@ import numpy as np
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.jit import inlined, inner, view
 
+# A load may pass a capacity by this factor, which is rounding error.
+SLACK = 1 + 1e-9
+
 
 class Data(NamedTuple):
     distances: Floats
@@ -46,24 +49,21 @@ class Plan(NamedTuple):
 
 
 def new_routes(count: int, width: int) -> Routes:
-    whole = [np.zeros(count, np.int64) for _ in range(2)]
     return Routes(
-        np.zeros((count, width), np.int64),
-        whole[0],
-        whole[1],
-        np.zeros(count),
-        np.zeros(count),
-        np.zeros(count),
+        nodes=np.zeros((count, width), np.int64),
+        length=np.zeros(count, np.int64),
+        depot=np.zeros(count, np.int64),
+        load=np.zeros(count),
+        cost=np.zeros(count),
+        recourse=np.zeros(count),
     )
 
 
 def new_plan(data: Data) -> Plan:
     m = len(data.demands)
     # Soft capacities let a route run over, but not by more than a whole vehicle.
-    width = min(
-        int(np.searchsorted(np.cumsum(np.sort(data.demands)), 2 * data.capacity, side="right")) + 1,
-        m,
-    )
+    lightest_first = np.cumsum(np.sort(data.demands))
+    width = min(int(np.searchsorted(lightest_first, 2 * data.capacity, side="right")) + 1, m)
     return Plan(
         new_routes(m + 1, width),
         route_of=np.full(m, -1),
@@ -100,19 +100,21 @@ def copy_route(source: Routes, target: Routes, route: int) -> None:
     target.recourse[route] = source.recourse[route]
 
 
+@inlined
+def route_cost(data: Data, depot: int, stops: Ints) -> float:
+    home = previous = len(data.demands) + depot
+    cost = 0.0
+    for customer in stops:
+        cost, previous = cost + data.distances[previous, customer], customer
+    return float(cost + data.distances[previous, home] + data.vehicle_cost * (len(stops) > 0))
+
+
 @inner
 def reprice(data: Data, routes: Routes, route: int) -> None:
-    home = previous = len(data.demands) + routes.depot[route]
-    cost, load = 0.0, 0.0
-    for customer in stops_of(routes, route):
-        cost, load, previous = (
-            cost + data.distances[previous, customer],
-            load + data.demands[customer],
-            customer,
-        )
-    routes.cost[route] = (
-        cost + data.distances[previous, home] + data.vehicle_cost * (routes.length[route] > 0)
-    )
+    stops, load = stops_of(routes, route), 0.0
+    for customer in stops:
+        load += data.demands[customer]
+    routes.cost[route] = route_cost(data, routes.depot[route], stops)
     routes.load[route], routes.recourse[route] = load, 0.0
 
 
@@ -136,6 +138,15 @@ def add_up_depot_loads(plan: Plan) -> None:
     plan.depot_load[:] = 0.0
     for route in range(plan.top[0]):
         plan.depot_load[plan.routes.depot[route]] += plan.routes.load[route]
+
+
+@inner
+def depot_cost(data: Data, depot: int, load: float) -> float:
+    """Of the cheapest size that fits; infinite if none does."""
+    for size in range(data.sizes.shape[1]):
+        if load <= data.sizes[depot, size] * SLACK:
+            return float(data.size_costs[depot, size])
+    return np.inf
 
 
 @inlined

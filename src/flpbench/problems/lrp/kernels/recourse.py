@@ -35,10 +35,8 @@ def draw_demands(
         for block in range(first // BLOCK, (first + count - 1) // BLOCK + 1):
             draw_factors(sampler, customer, block, level / mean if mean > 0 else 0.0, factors)
             begin, end = max(block * BLOCK, first), min((block + 1) * BLOCK, first + count)
-            source, target = (
-                factors[begin - block * BLOCK :],
-                drawn[customer, begin - first : end - first],
-            )
+            source = factors[begin - block * BLOCK :]
+            target = drawn[customer, begin - first : end - first]
             for lane in range(len(target)):
                 target[lane] = np.floor(mean * source[lane]) if whole else mean * source[lane]
     return drawn
@@ -53,12 +51,10 @@ def drive(
     A vehicle that runs out at a customer drives to the depot and back, as often as it takes. With
     `preventive` it also refills on its way on, if it carries less than it expects to deliver.
     """
-    distances, capacity, load, costs = (
-        scenarios.distances,
-        scenarios.capacity,
-        scenarios.load,
-        scenarios.costs,
-    )
+    distances = scenarios.distances
+    capacity = scenarios.capacity
+    load = scenarios.load
+    costs = scenarios.costs
     load[:], costs[:] = capacity, 0.0
     expected, last = 0.0, len(customers) - 1
     for customer in customers:

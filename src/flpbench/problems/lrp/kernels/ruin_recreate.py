@@ -92,30 +92,24 @@ def recreate(
     """
     _order(data, waiting, depots, scratch, stream)
     routes, m, distances = plan.routes, len(data.demands), data.distances
-    until_blink = below(stream, int(2 / BLINK_RATE))
+    until_blink, scan_all = below(stream, int(2 / BLINK_RATE)), m <= MAX_FULL_SCAN
     for customer in waiting:
         demand, near = data.demands[customer], distances[customer]
         best, best_route, best_stop, best_depot = np.inf, -1, 0, -1
         for depot in depots:
             load = plan.depot_load[depot]
-            scratch[depot] = soft_depot_cost(
-                data, depot, load + demand, weights[1]
-            ) - soft_depot_cost(data, depot, load, weights[1])
-            if scratch[depot] + 2 * near[m + depot] + data.vehicle_cost < best:
-                best, best_depot = scratch[depot] + 2 * near[m + depot] + data.vehicle_cost, depot
+            before_cost = soft_depot_cost(data, depot, load, weights[1])
+            scratch[depot] = soft_depot_cost(data, depot, load + demand, weights[1]) - before_cost
+            own_route = scratch[depot] + 2 * near[m + depot] + data.vehicle_cost
+            if own_route < best:
+                best, best_depot = own_route, depot
 
         previous_route = -1
-        for candidate in range(plan.top[0] if m <= MAX_FULL_SCAN else NUM_NEAR):
-            route = (
-                candidate
-                if m <= MAX_FULL_SCAN
-                else plan.route_of[data.neighbours[customer, candidate]]
-            )
-            if (
-                route < 0
-                or route == previous_route
-                or not 0 < routes.length[route] < routes.nodes.shape[1]
-            ):
+        for rank in range(plan.top[0] if scan_all else NUM_NEAR):
+            route = rank if scan_all else plan.route_of[data.neighbours[customer, rank]]
+            if route < 0 or route == previous_route:
+                continue
+            if not 0 < routes.length[route] < routes.nodes.shape[1]:
                 continue
             previous_route, excess = route, min(routes.load[route] + demand - data.capacity, demand)
             base = scratch[routes.depot[route]] + weights[0] * max(excess, 0.0)
@@ -133,13 +127,9 @@ def recreate(
                     else:
                         best, best_route, best_stop = change, route, stop
                 before = after
-        _insert(
-            data,
-            plan,
-            int(customer),
-            best_route if best_route >= 0 else _new_route(plan, best_depot),
-            best_stop,
-        )
+        if best_route < 0:
+            best_route = _new_route(plan, best_depot)
+        _insert(data, plan, int(customer), best_route, best_stop)
 
 
 @inner

@@ -1,4 +1,7 @@
-"""Biased-randomised allocation and savings (Tordecilla et al. 2020, section 3)."""
+"""Biased-randomised allocation and savings (Tordecilla et al. 2020, section 3).
+
+Invariant: a queue is sorted with its best item last, and taking one keeps the others in order.
+"""
 
 import numpy as np
 
@@ -58,29 +61,21 @@ def savings_routes(
     best_saving, best_links = -np.inf, np.full((count, 2), -1)
     for _ in range(tries):
         queue, beta = np.arange(len(savings)), betas[0] + (betas[1] - betas[0]) * uniform(stream)
-        links, far_end, load, saving = (
-            np.full((count, 2), -1),
-            np.arange(count),
-            data.demands[customers],
-            0.0,
-        )
+        links = np.full((count, 2), -1)
+        far_end = np.arange(count)
+        load = data.demands[customers]
+        saving = 0.0
         for length in range(len(queue), 0, -1):
             pair = _take_biased(queue, length, beta, stream)
             a, b = pairs[pair, 0], pairs[pair, 1]
-            if (
-                links[a, 1] < 0
-                and links[b, 1] < 0
-                and far_end[a] != b
-                and load[a] + load[b] <= capacity
-            ):
+            both_ends = links[a, 1] < 0 and links[b, 1] < 0
+            if both_ends and far_end[a] != b and load[a] + load[b] <= capacity:
                 links[a, int(links[a, 0] >= 0)], links[b, int(links[b, 0] >= 0)] = b, a
                 end_a, end_b, joint_load = far_end[a], far_end[b], load[a] + load[b]
-                far_end[end_a], far_end[end_b], load[end_a], load[end_b] = (
-                    end_b,
-                    end_a,
-                    joint_load,
-                    joint_load,
-                )
+                far_end[end_a] = end_b
+                far_end[end_b] = end_a
+                load[end_a] = joint_load
+                load[end_b] = joint_load
                 saving += savings[pair]
         if saving > best_saving:
             best_saving, best_links = saving, links
@@ -97,11 +92,9 @@ def _savings_list(data: Data, home: Floats, customers: Ints) -> tuple[Ints, Floa
     """Pairs of positions in `customers`, in rising order of their savings."""
     position = np.full(len(data.demands), -1)
     position[customers] = np.arange(len(customers))
-    pairs, savings, count = (
-        np.empty((len(customers) * MAX_PARTNERS, 2), np.int64),
-        np.empty(len(customers) * MAX_PARTNERS),
-        0,
-    )
+    pairs = np.empty((len(customers) * MAX_PARTNERS, 2), np.int64)
+    savings = np.empty(len(customers) * MAX_PARTNERS)
+    count = 0
     for a, first in enumerate(customers):
         for second in data.neighbours[first, 1 : MAX_PARTNERS + 1]:
             saving = home[first] + home[second] - data.distances[first, second] + data.vehicle_cost
@@ -129,11 +122,9 @@ def _take_biased(queue: Ints, length: int, beta: float, stream: Stream) -> int:
 
 @kernel
 def _walk(links: Ints) -> tuple[Ints, Ints]:
-    tour, ends, seen = (
-        np.empty(len(links), np.int64),
-        np.empty(len(links), np.int64),
-        np.zeros(len(links), np.bool_),
-    )
+    tour = np.empty(len(links), np.int64)
+    ends = np.empty(len(links), np.int64)
+    seen = np.zeros(len(links), np.bool_)
     count = num_routes = 0
     for start in range(len(links)):
         if not seen[start] and links[start, 1] < 0:

@@ -34,15 +34,9 @@ class AutoParams(Parameters):
 def solve(
     instance: LrpInstance, params: AutoParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """Race sets of depots with ruin-and-recreate annealing, pricing the expected recourse
-    inside.
-    """
+    """Race sets of depots with ruin-and-recreate annealing that prices the expected recourse."""
     certain = replace(instance, risk=None)
-    first = (
-        budget
-        if instance.risk is None
-        else budget.at_most(DETERMINISTIC * budget.remaining).untraced()
-    )
+    first = budget.at_most(DETERMINISTIC * budget.remaining).untraced() if instance.risk else budget
     router, sets = Router(certain, rng, first), DepotSets(instance)
     everywhere = tuple(np.flatnonzero(~instance.network.forced_closed).tolist())
     router.run(everywhere, 1, strict=True)
@@ -58,13 +52,8 @@ def solve(
     second = budget.at_most(0.95 * budget.remaining)
     risk_router = Router(instance, rng, second)
     risk_router.run(router.best.depots, 1, router.best, heat=0.0)
-    _intensify(
-        risk_router,
-        finalists,
-        _Effort(risk_router, params.steps, second),
-        instance.num_customers,
-        rng,
-    )
+    effort = _Effort(risk_router, params.steps, second)
+    _intensify(risk_router, finalists, effort, instance.num_customers, rng)
     return Result(_choose(instance, [router.best, risk_router.best], new_key(rng)))
 
 
@@ -89,9 +78,8 @@ def _race(
 ) -> dict[DepotSet, Found]:
     """Successive halving: each round keeps a third of the sets. Returns the last few."""
     per_round = num_steps // RACE_ROUNDS
-    alive = dict.fromkeys(
-        ranked[: min(max(per_round // (LEAST_STEPS * num_customers), 1), MAX_RACERS)], NOTHING
-    )
+    num_racers = min(max(per_round // (LEAST_STEPS * num_customers), 1), MAX_RACERS)
+    alive = dict.fromkeys(ranked[:num_racers], NOTHING)
     scores: dict[DepotSet, float] = {}
     for number in range(RACE_ROUNDS):
         if number > 0:
@@ -102,13 +90,9 @@ def _race(
             ]
             alive = {depots: alive[depots] for depots in (*survivors, *favourites)}
         for depots, found in alive.items():
-            alive[depots] = min(
-                found,
-                router.run(depots, per_round // len(alive), found),
-                key=lambda each: each.cost,
-            )
-            # Depots that fit the demand exactly are often best, and are the last to become
-            # feasible.
+            again = router.run(depots, per_round // len(alive), found)
+            alive[depots] = again if again.cost < found.cost else found
+            # Depots that fit the demand exactly are often best, and the last to become feasible.
             unproven = alive[depots] is NOTHING and number < RACE_ROUNDS - 2
             scores[depots] = router.last_cost(depots) if unproven else alive[depots].cost
     return alive
@@ -126,16 +110,13 @@ def _intensify(
     while num_steps := effort.steps(0.6, MOST_STEPS * num_customers):
         order = sorted(costs, key=costs.__getitem__)
         depots = order[min(int(rng.geometric(0.6)), len(order)) - 1]
-        if router.best is not NOTHING and (
-            num_steps < MOST_STEPS * num_customers / 4 or rng.random() < 0.3
-        ):
-            router.run(
-                router.best.depots, num_steps, router.best, heat=10 ** rng.uniform(-0.8, -0.2)
-            )
+        short = num_steps < MOST_STEPS * num_customers / 4
+        if router.best is not NOTHING and (short or rng.random() < 0.3):
+            heat = 10 ** rng.uniform(-0.8, -0.2)
+            router.run(router.best.depots, num_steps, router.best, heat)
         else:
-            costs[depots] = min(
-                costs[depots], router.run(depots, num_steps, finalists[depots]).cost
-            )
+            found = router.run(depots, num_steps, finalists[depots])
+            costs[depots] = min(costs[depots], found.cost)
 
 
 def _choose(instance: LrpInstance, candidates: list[Found], key: int) -> LrpSolution:

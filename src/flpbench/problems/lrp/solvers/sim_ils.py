@@ -52,22 +52,12 @@ class _Candidate:
     problem="lrp",
     params=SimIlsParams,
     stochastic=True,
-    warm_up=(
-        {
-            "maps": 5,
-            "perturbations": 3,
-            "savings_iterations": 2,
-            "splitting_iterations": 2,
-            "long_runs": 2,
-        },
-    ),
+    warm_up=({"maps": 5, "perturbations": 3, "savings_iterations": 2, "long_runs": 2},),
 )
 def solve(
     instance: LrpInstance, params: SimIlsParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """Draw maps of depots, improve the best two by iterated local search, and simulate the
-    elite.
-    """
+    """Draw maps of depots, improve the best two by local search, and simulate the elite."""
     run = _Run(instance, params, rng, budget)
     if not (maps := run.promising_maps(budget.at_most(FIRST_STAGE * budget.remaining))):
         return Result(None, note="no map was found that fits the customers into the depots")
@@ -81,10 +71,8 @@ class _Run:
         self, instance: LrpInstance, params: SimIlsParams, rng: np.random.Generator, budget: Budget
     ) -> None:
         self._instance, self._params, self._rng, self._budget = instance, params, rng, budget
-        self._maps, self._short = (
-            MapSearch(instance, rng, budget),
-            scenarios(instance, new_key(rng), 0, params.short_runs),
-        )
+        self._maps = MapSearch(instance, rng, budget)
+        self._short = scenarios(instance, new_key(rng), 0, params.short_runs)
         self._elite: dict[float, _Candidate] = {}
 
     def promising_maps(self, budget: Budget) -> list[Map]:
@@ -101,10 +89,8 @@ class _Run:
                 cost, key = self._maps.cost(routes), plan.sizes.tobytes()
                 if cost < best.get(key, (math.inf,))[0]:
                     best[key] = (cost, plan)
-        return [
-            plan
-            for _, plan in sorted(best.values(), key=lambda each: each[0])[: self._params.kept_maps]
-        ]
+        ranked = sorted(best.values(), key=lambda each: each[0])
+        return [plan for _, plan in ranked[: self._params.kept_maps]]
 
     def iterate(self, plan: Map, budget: Budget) -> None:
         """The second stage: a safety stock, then the iterated local search."""
@@ -125,12 +111,10 @@ class _Run:
                 *self._maps.improve(plan, self._maps.route(plan, capacity, 1), capacity), percent
             )
             # The many savings and splitting runs go only to maps that come close.
-            if trial.cost < 1.01 * base.cost and not np.array_equal(
-                trial.plan.depot_of, base.plan.depot_of
-            ):
-                trial = min(
-                    trial, self._thorough(trial.plan, percent), key=lambda each: each.expected_cost
-                )
+            is_new = not np.array_equal(trial.plan.depot_of, base.plan.depot_of)
+            if is_new and trial.cost < 1.01 * base.cost:
+                thorough = self._thorough(trial.plan, percent)
+                trial = min(trial, thorough, key=lambda each: each.expected_cost)
             if (change := trial.expected_cost - base.expected_cost) <= credit:
                 base, credit = trial, max(-change, 0.0)
 
@@ -164,9 +148,8 @@ class _Run:
                 least_recourse(self._short, instance.num_customers + depot, stops, back)
                 for back in (False, True)
             )
-        candidate = self._elite[round(cost + recourse, 9)] = _Candidate(
-            cost + recourse, cost, plan, routes, percent
-        )
+        candidate = _Candidate(cost + recourse, cost, plan, routes, percent)
+        self._elite[round(candidate.expected_cost, 9)] = candidate
         if len(self._elite) > self._params.elite_size:
             del self._elite[max(self._elite)]
         self._budget.record(candidate.expected_cost, lambda: instance.solution(routes))

@@ -35,15 +35,11 @@ def solve(
     search = SwapSearch(instance, rng, budget)
     current, temperature, failures = search.best, params.start_temperature, 0
     unit = 0.01 if instance.minimises_regret else 1.0
-    while (
-        temperature >= params.end_temperature
-        and failures < (params.patience or search.patience)
-        and not budget.expired
-    ):
+    patience = params.patience or search.patience
+    while temperature >= params.end_temperature and failures < patience and not budget.expired:
         record = search.best_value
-        if accepted := search.try_swaps(
-            current, 1, record + unit * rng.exponential(temperature), params.draws
-        ):
+        threshold = record + unit * rng.exponential(temperature)
+        if accepted := search.try_swaps(current, 1, threshold, params.draws):
             current = accepted[0]
         failures = 0 if search.best_value < record else failures + 1
         if failures % params.restart_after == 0:

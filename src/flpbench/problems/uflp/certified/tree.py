@@ -39,8 +39,7 @@ class Node:
 
 
 class Tree:
-    """Invariant: every solution of the lists below the cutoff lies in a waiting node, or costs at
-    least `unresolved`."""
+    """Invariant: each solution below both the cutoff and `unresolved` is in a waiting node."""
 
     def __init__(
         self, root: Core, bound: float, incumbent: Incumbent, cutoff: Cutoff, stream: Stream

@@ -1,4 +1,8 @@
-"""Local searches over flips and swaps."""
+"""Local searches over flips and swaps.
+
+Invariant: every move lowers the cost by more than `state.noise`, so each search ends, and none
+flips a `barred` facility.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""One iteration of the iterated local search of de Armas et al. (2017), section 6."""
+"""One iteration of the iterated local search of de Armas et al. (2017), section 6.
+
+Invariant: a perturbation leaves at least one of its openings in place, if it could make any.
+"""
 
 import numpy as np
 

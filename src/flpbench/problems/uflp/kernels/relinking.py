@@ -1,4 +1,8 @@
-"""Path relinking: Algorithm 3 of Peidro et al. (2024)."""
+"""Path relinking: Algorithm 3 of Peidro et al. (2024).
+
+Invariant: `path[:step]` are the flips made, and `path[step:]` where the state still differs from
+the reference.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""From the relaxation's averaged openness to solutions, and from a solution to starting prices."""
+"""From the relaxation's averaged openness to solutions, and from a solution to starting prices.
+
+Invariant: a rounded solution has every facility fixed open and none fixed closed, and no starting
+price exceeds its customer's second-nearest cost.
+"""
 
 import numpy as np
 

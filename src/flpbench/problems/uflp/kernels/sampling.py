@@ -42,9 +42,7 @@ class SampleMeans(NamedTuple):
 def simulate_pairs(
     model: CostModel, customers: Ints, facilities: Ints, costs: Floats, first: int, count: int
 ) -> tuple[Floats, int]:
-    """The summed cost of these pairs in each replication, and how many replications had a
-    penalty.
-    """
+    """The summed cost of these pairs in each replication, and in how many a penalty was due."""
     first_block, skipped = divmod(first, BLOCK)
     num_blocks = (skipped + count + BLOCK - 1) // BLOCK
     totals, penalised = np.zeros((num_blocks, BLOCK)), np.zeros((num_blocks, BLOCK), np.float32)

@@ -76,8 +76,7 @@ class Risk:
 
 @dataclass(frozen=True, eq=False)
 class RiskCosts:
-    """Service costs under a risk: mean + weight × variance, or with `expected` off the
-    nominal ones.
+    """Service costs under a risk: mean + weight × variance, or the nominal ones.
 
     Pairs that break the chance constraint are forbidden either way.
     """
