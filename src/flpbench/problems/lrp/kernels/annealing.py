@@ -11,7 +11,7 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.draws import Stream, below, scramble, uniform
-from flpbench.core.jit import inner, signed
+from flpbench.core.jit import inlined, inner, signed
 from flpbench.problems.lrp.kernels.plan import (
     SLACK,
     Data,
@@ -156,7 +156,7 @@ def _change_depots(data: Data, plan: Plan, depots: Ints, stream: Stream) -> None
     rehook(data, plan, first, other if own != other else depots[below(stream, len(depots))])
 
 
-@inner
+@inlined
 def _soft_value(data: Data, plan: Plan, search: Search, depots: Ints) -> tuple[float, bool, bool]:
     """The cost with penalties, and whether the vehicles and the depots are without any."""
     routes, value, excess, depots_fit = plan.routes, 0.0, 0.0, True

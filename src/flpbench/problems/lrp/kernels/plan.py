@@ -91,7 +91,7 @@ def touch(plan: Plan, route: int) -> None:
         copy_route(plan.routes, plan.saved, route)
 
 
-@inner
+@inlined
 def copy_route(source: Routes, target: Routes, route: int) -> None:
     for stop in range(source.length[route]):
         target.nodes[route, stop] = source.nodes[route, stop]
@@ -109,7 +109,7 @@ def route_cost(data: Data, depot: int, stops: Ints) -> float:
     return float(cost + data.distances[previous, home] + data.vehicle_cost * (len(stops) > 0))
 
 
-@inner
+@inlined
 def reprice(data: Data, routes: Routes, route: int) -> None:
     stops, load = stops_of(routes, route), 0.0
     for customer in stops:
@@ -118,7 +118,7 @@ def reprice(data: Data, routes: Routes, route: int) -> None:
     routes.load[route], routes.recourse[route] = load, 0.0
 
 
-@inner
+@inlined
 def close_step(plan: Plan, keep: bool) -> None:
     """End a step, keeping its changes or undoing them."""
     for route in plan.changed[: plan.num_changed[0]]:
@@ -133,14 +133,14 @@ def close_step(plan: Plan, keep: bool) -> None:
     add_up_depot_loads(plan)
 
 
-@inner
+@inlined
 def add_up_depot_loads(plan: Plan) -> None:
     plan.depot_load[:] = 0.0
     for route in range(plan.top[0]):
         plan.depot_load[plan.routes.depot[route]] += plan.routes.load[route]
 
 
-@inner
+@inlined
 def depot_cost(data: Data, depot: int, load: float) -> float:
     """Of the cheapest size that fits; infinite if none does."""
     for size in range(data.sizes.shape[1]):

@@ -8,7 +8,7 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.draws import Stream, below, shuffle, uniform
-from flpbench.core.jit import inner
+from flpbench.core.jit import inlined, inner
 from flpbench.problems.lrp.kernels.plan import Data, Plan, soft_depot_cost, stops_of, touch
 
 MEAN_REMOVED, MAX_STRING = 10.0, 10.0
@@ -143,7 +143,7 @@ def _new_route(plan: Plan, depot: int) -> int:
     return route
 
 
-@inner
+@inlined
 def _insert(data: Data, plan: Plan, customer: int, route: int, stop: int) -> None:
     touch(plan, route)
     routes = plan.routes
@@ -155,7 +155,7 @@ def _insert(data: Data, plan: Plan, customer: int, route: int, stop: int) -> Non
     plan.depot_load[routes.depot[route]] += data.demands[customer]
 
 
-@inner
+@inlined
 def _order(data: Data, waiting: Ints, depots: Ints, keys: Floats, stream: Stream) -> None:
     """At random, by demand, farthest first or nearest first, in the odds 4 : 4 : 2 : 1."""
     shuffle(stream, waiting)
