@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
-from flpbench.core.jit import inlined, inner, view
+from flpbench.core.jit import inlined, view
 
 # A load may pass a capacity by this factor, which is rounding error.
 SLACK = 1 + 1e-9

@@ -20,6 +20,8 @@ from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Columns, Lists, 
 
 # Gains below this share of the dearest fallback are rounding error.
 RELATIVE_NOISE = 1e-11
+# A block's largest gain is found in vector lanes; only the best block is walked for its place.
+SCAN_BLOCK = 256
 
 
 class State(NamedTuple):
@@ -140,13 +142,15 @@ def store(state: State, is_open: Bools) -> None:
 @inner
 def best_flip(state: State, barred: Bools) -> int:
     """The facility with the largest gain that is not barred, or -1 if no such flip improves."""
-    gain = state.gain[: len(state.lists.fixed)]
-    best = largest_allowed(gain, barred)
-    if best > state.noise:
-        for site in range(len(gain)):
-            if gain[site] == best and not barred[site]:
-                return site
-    return -1
+    gain, best, start = state.gain[: len(state.lists.fixed)], state.noise, -1
+    for first in range(0, len(gain), SCAN_BLOCK):
+        end = first + SCAN_BLOCK
+        largest = largest_allowed(gain[first:end], barred[first:end])
+        if largest > best:
+            best, start = largest, first
+    while start >= 0 and (gain[start] != best or barred[start]):
+        start += 1
+    return start
 
 
 @inner

@@ -6,21 +6,23 @@ import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.draws import Stream
-from flpbench.core.jit import inner
+from flpbench.core.jit import inlined, inner
 from flpbench.problems.uflp.kernels.state import State, best_flip, flip, random_site, store
 
 MIN_TENURE = 2
-ITERATION, FAILURES, TENURE, MAX_TENURE = range(4)
+ITERATION, FAILURES, TENURE, MAX_TENURE, NUM_BARRED, NUM_FREED = range(6)
 
 
 class Tabu(NamedTuple):
     """Invariant: facility i is `barred` while `counters[ITERATION]` < `until[i]`.
 
-    The tenure moves between half of its setting and all of it.
+    The tenure moves between half of its setting and all of it, by at most one an iteration.
+    Facilities are therefore freed in the order of the ring `queue`, in which they were barred.
     """
 
     until: Ints
     barred: Bools
+    queue: Ints
     counters: Ints
     best: Bools
     best_cost: Floats
@@ -31,7 +33,8 @@ def new_tabu(state: State, tenure: int) -> Tabu:
     return Tabu(
         until=np.zeros(size, np.int64),
         barred=np.zeros(size, dtype=bool),
-        counters=np.array([0, 0, tenure, tenure]),
+        queue=np.zeros(size, np.int64),
+        counters=np.array([0, 0, tenure, tenure, 0, 0]),
         best=state.is_open[:size].copy(),
         best_cost=state.total.copy(),
     )
@@ -43,13 +46,11 @@ def search(state: State, tabu: Tabu, patience: int, iterations: int, stream: Str
     counters = tabu.counters
     for _ in range(iterations):
         counters[ITERATION] += 1
-        iteration = counters[ITERATION]
-        for site in range(len(tabu.until)):
-            tabu.barred[site] = tabu.until[site] > iteration
+        _free_expired(tabu)
         site = best_flip(state, tabu.barred)
         if site >= 0:
             flip(state, site)
-            tabu.until[site] = iteration + counters[TENURE]
+            _bar(tabu, site)
             counters[TENURE] = max(counters[TENURE] - 1, counters[MAX_TENURE] // 2)
         else:
             _flip_at_random(state, stream)
@@ -61,6 +62,25 @@ def search(state: State, tabu: Tabu, patience: int, iterations: int, stream: Str
         if counters[FAILURES] >= patience:
             return True
     return False
+
+
+@inlined
+def _bar(tabu: Tabu, site: int) -> None:
+    counters = tabu.counters
+    tabu.barred[site], tabu.until[site] = True, counters[ITERATION] + counters[TENURE]
+    tabu.queue[counters[NUM_BARRED] % len(tabu.queue)] = site
+    counters[NUM_BARRED] += 1
+
+
+@inlined
+def _free_expired(tabu: Tabu) -> None:
+    counters = tabu.counters
+    while counters[NUM_FREED] < counters[NUM_BARRED]:
+        oldest = tabu.queue[counters[NUM_FREED] % len(tabu.queue)]
+        if tabu.until[oldest] > counters[ITERATION]:
+            return
+        tabu.barred[oldest] = False
+        counters[NUM_FREED] += 1
 
 
 @inner
