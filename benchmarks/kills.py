@@ -14,7 +14,8 @@ from tempfile import TemporaryDirectory
 import psutil
 
 import flpbench
-from benchmarks.common import at_most, flpbench_command, ray_workers
+from benchmarks.common import flpbench_command, ray_workers
+from benchmarks.figures import Figure, at_most, publish
 from flpbench.campaign.results import Results
 
 # It dawdles while a file exists, so that the campaign outlasts the kills however fast the machine.
@@ -119,12 +120,13 @@ def main() -> int:
     options = parser.parse_args()
     with TemporaryDirectory() as folder:
         trial = run_with_kills(Path(folder) / "trial", options.kills, options.seed)
-    print(dict(trial.kills))
-    verdicts = [
-        at_most(name.replace("_", " "), getattr(trial, name), 0)
-        for name in ("rows_lost", "rows_differing", "processes_left")
+    figures = [
+        *(Figure(f"Kills of a {victim}", count) for victim, count in sorted(trial.kills.items())),
+        at_most("Rows lost", trial.rows_lost, 0),
+        at_most("Rows that are doubled or differ from a serial run's", trial.rows_differing, 0),
+        at_most("Processes left by a killed driver", trial.processes_left, 0),
     ]
-    return int(not all(verdicts))
+    return int(publish("kills", figures, sys.argv[1:]))
 
 
 if __name__ == "__main__":

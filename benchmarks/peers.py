@@ -10,17 +10,20 @@ import re
 import subprocess
 import sys
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
 import flpbench
-from benchmarks.common import at_most
+from benchmarks.figures import Figure, at_most, publish
 from flpbench.instances import catalogue, sources
 
+SEED = 1
 
-def popstar(options: argparse.Namespace, folder: Path) -> list[bool]:
+
+def popstar(options: argparse.Namespace, folder: Path) -> Iterator[Figure]:
     """POPSTAR's `totaltime` leaves out reading and sorting the costs; ours includes sorting."""
     seconds, gaps, names = Counter(), Counter(), sources.expand("med/*")
     for name in names:
@@ -31,13 +34,8 @@ def popstar(options: argparse.Namespace, folder: Path) -> list[bool]:
             for j, costs in enumerate(instance.cost_matrix().astype(int).tolist(), 1):
                 file.write("".join([f"a {j} {i} {cost}\n" for i, cost in enumerate(costs, 1)]))
         command = [options.executable, file.name, "-graspit", "32", "-elite", "10"]
-        printed = dict(
-            re.findall(
-                r"^(\w+) (\S+)$",
-                subprocess.run(command, capture_output=True, text=True).stdout,
-                re.MULTILINE,
-            )
-        )
+        output = subprocess.run(command, capture_output=True, text=True).stdout
+        printed = dict(re.findall(r"^(\w+) (\S+)$", output, re.MULTILINE))
         found = {"popstar": (float(printed["totaltime"]), float(printed["bestsol"]))}
         for solver in ("ils", "tspr", "auto"):
             run = flpbench.solve(name, solver)
@@ -51,15 +49,14 @@ def popstar(options: argparse.Namespace, folder: Path) -> list[bool]:
             sep="  ",
             flush=True,
         )
-    for solver in seconds:
-        print(f"{solver}: {seconds[solver]:.1f} CPU s, mean gap {gaps[solver]:.4f}%")
-    return [
-        at_most(f"{solver}, CPU time over POPSTAR's", seconds[solver] / seconds["popstar"], share)
-        for solver, share in (("ils", 0.25), ("tspr", 0.25), ("auto", 0.1))
-    ]
+    yield Figure("POPSTAR on MED, CPU s", seconds["popstar"])
+    yield Figure("POPSTAR, mean gap (%)", gaps["popstar"])
+    for solver, share in (("ils", 0.25), ("tspr", 0.25), ("auto", 0.1)):
+        ratio = seconds[solver] / seconds["popstar"]
+        yield at_most(f"{solver}, CPU time over POPSTAR's", ratio, share)
 
 
-def hgamp(options: argparse.Namespace, folder: Path) -> list[bool]:
+def hgamp(options: argparse.Namespace, folder: Path) -> Iterator[Figure]:
     """HGAMP often overruns its limit. `auto` gets the limit, or less if HGAMP used less."""
     gaps = []
     for name in (each for pattern in options.instances for each in sources.expand(pattern)):
@@ -67,16 +64,8 @@ def hgamp(options: argparse.Namespace, folder: Path) -> list[bool]:
         if entry.best_known is None:
             continue
         before = os.times().children_user
-        command = [
-            options.executable,
-            entry.path().absolute(),
-            output,
-            0,
-            0,
-            options.seconds,
-            10**9,
-            1,
-        ]
+        files, limits = (entry.path().absolute(), output), (options.seconds, 10**9)
+        command = [options.executable, *files, 0, 0, *limits, SEED]
         subprocess.run(list(map(str, command)), cwd=folder, capture_output=True, check=True)
         used = os.times().children_user - before
         theirs = float(re.findall(r"objective is:\s*([\d.e+]+)", output.read_text())[-1])
@@ -88,7 +77,8 @@ def hgamp(options: argparse.Namespace, folder: Path) -> list[bool]:
             flush=True,
         )
     theirs, ours = np.mean(gaps, axis=0)
-    return [at_most("auto's mean gap, against HGAMP's", ours, theirs)]
+    yield Figure(f"HGAMP, mean gap on {len(gaps)} instances (%)", theirs)
+    yield at_most("auto in no more CPU time, mean gap (%)", ours, theirs)
 
 
 def main() -> int:
@@ -99,9 +89,8 @@ def main() -> int:
     parser.add_argument("--instances", nargs="+", default=["prins/*", "barreto/*"])
     options = parser.parse_args()
     with TemporaryDirectory() as folder:
-        return int(
-            not all({"popstar": popstar, "hgamp": hgamp}[options.peer](options, Path(folder)))
-        )
+        figures = {"popstar": popstar, "hgamp": hgamp}[options.peer](options, Path(folder))
+        return int(publish(f"peers {options.peer}", figures, ["PATH", *sys.argv[3:]]))
 
 
 if __name__ == "__main__":

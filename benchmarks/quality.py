@@ -1,6 +1,7 @@
 """Solution quality on the public instances: `python -m benchmarks.quality SET [key=value …]`.
 
-Each set is a campaign, which resumes. Overrides such as `time_limit=20` shorten it.
+Each set is a campaign, which resumes. Overrides such as `time_limit=20` shorten it. A set that is
+a shipped campaign shares the rows of `flpbench run`.
 """
 
 import argparse
@@ -10,11 +11,11 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 import flpbench
-from benchmarks.common import OUTPUT, UNTRACKED, at_least, at_most
-from flpbench.campaign.compose import read_campaign
+from benchmarks.figures import RESULTS, Figure, at_least, at_most, publish
+from flpbench.campaign.compose import read_campaign, shipped_campaigns
 from flpbench.campaign.overrides import parse_overrides
 
-Judge = Callable[[pd.DataFrame], Iterator[bool]]
+Judge = Callable[[pd.DataFrame], Iterator[Figure]]
 SETS: dict[str, tuple[dict, Judge]] = {}
 # Published values are rounded.
 AT_OPTIMUM = 1e-4
@@ -36,12 +37,12 @@ def best_of_seeds(runs: pd.DataFrame, column: str = "gap_pct") -> pd.Series:
 def med(runs):
     for solver, own in runs.groupby("solver"):
         yield at_most(
-            f"{solver}, mean gap",
+            f"{solver}, mean gap (%)",
             own.gap_pct.mean(),
             {"savings": 3.15, "ils": 0.26, "tspr": 0.08}[solver],
         )
         if solver == "tspr":
-            yield at_most("tspr, mean of the best gaps", best_of_seeds(own).mean(), 0.03)
+            yield at_most("tspr, mean of the best gaps (%)", best_of_seeds(own).mean(), 0.03)
 
 
 @judged("orlib", instances="orlib/*", solvers="tspr")
@@ -51,14 +52,14 @@ def orlib(runs):
 
 @judged("med-auto", instances="med/*", seeds=5)
 def med_auto(runs):
-    yield at_most("mean gap", runs.gap_pct.mean(), 0.005)
-    yield at_most("mean certified gap", runs.certified_gap_pct.mean(), 0.1)
+    yield at_most("Mean gap (%)", runs.gap_pct.mean(), 0.005)
+    yield at_most("Mean certified gap (%)", runs.certified_gap_pct.mean(), 0.1)
 
 
 @judged("med-exact", instances="med/*", solvers="exact", time_limit=120)
 def med_exact(runs):
     print(runs[["instance", "status", "cpu_seconds", "gap_pct", "certified_gap_pct"]].to_string())
-    yield at_least("proved", (runs.status == "optimal").sum(), 15)
+    yield at_least("Optima proved in 120 s", (runs.status == "optimal").sum(), 15)
 
 
 @judged(
@@ -70,7 +71,9 @@ def med_exact(runs):
 def ufllib(runs):
     for family, own in runs.groupby(runs.instance.str.partition("/")[0]):
         yield at_most(
-            f"{family}, mean gap", own.gap_pct.mean(), 0.1 if family[:3] in ("gap", "fpp") else 0.02
+            f"{family}, mean gap (%)",
+            own.gap_pct.mean(),
+            0.1 if family[:3] in ("gap", "fpp") else 0.02,
         )
 
 
@@ -88,7 +91,7 @@ def med_stochastic(runs):
     for (solver, level), own in runs[runs.solver.isin(targets)].groupby(["solver", "level"]):
         gap = best_of_seeds(own).mean() if solver == "sim_tspr" else own.gap_pct.mean()
         yield at_most(
-            f"{solver}, level {level:g}, gap to the deterministic optimum",
+            f"{solver}, level {level:g}, gap to the deterministic optimum (%)",
             gap,
             targets[solver][level],
         )
@@ -120,12 +123,12 @@ def med_stochastic(runs):
     instances="orlib/cap[0-9]*",
 )
 def cflp_small(runs):
-    yield at_least("at the optimum (%)", 100 * (runs.gap_pct < AT_OPTIMUM).mean(), 95)
-    yield at_most("largest gap", runs.gap_pct.max(), 0.1)
+    yield at_least("At the optimum (%)", 100 * (runs.gap_pct < AT_OPTIMUM).mean(), 95)
+    yield at_most("Largest gap (%)", runs.gap_pct.max(), 0.1)
 
 
 def mean_gap(target: float) -> Judge:
-    return lambda runs: iter([at_most("mean gap", runs.gap_pct.mean(), target)])
+    return lambda runs: iter([at_most("Mean gap (%)", runs.gap_pct.mean(), target)])
 
 
 judged("diaz", problem="cflp", instances="diaz*", time_limit=10)(mean_gap(0.15))
@@ -147,7 +150,7 @@ judged(
     instances="avella*",
     time_limit=120,
 )(mean_gap(0.4))
-judged("prins", "prins", seeds=1, reference={"enabled": False})(mean_gap(0.4))
+judged("prins-once", "prins", seeds=1, reference={"enabled": False})(mean_gap(0.4))
 
 
 @judged(
@@ -161,7 +164,7 @@ judged("prins", "prins", seeds=1, reference={"enabled": False})(mean_gap(0.4))
 def robust_small(runs):
     hit = (runs.objective - runs.reference).abs() <= 1e-8 * runs.reference.clip(lower=1)
     yield at_least(
-        "references that are proved optima (%)",
+        "References that are proved optima (%)",
         100 * (runs.reference_kind == "optimum").mean(),
         100,
     )
@@ -176,7 +179,7 @@ def robust_small(runs):
 @judged("akca-fixed", instances="akca/*", time_limit=2)
 def akca_fixed(runs):
     yield at_least(
-        "best-known values",
+        "Best-known values reached",
         (runs.objective <= runs.best_known + 0.05).groupby(runs.instance).all().sum(),
         12,
     )
@@ -208,28 +211,19 @@ LEAST_PUBLISHED = [
 )
 def akca_sizes(runs):
     excess = runs.groupby("instance").objective.max().round(2) - LEAST_PUBLISHED
-    yield at_most("most above the published cost", excess.max().round(2), 0)
+    yield at_most("Most above the paper's least opening and routing cost", excess.max().round(2), 0)
 
 
-@judged("akca", "akca", problem={"name": "lrp", "size_step": 0.25}, reference={"enabled": False})
+@judged("akca", "akca")
 def akca(runs):
     published = {0.05: 866.43, 0.1: 870.79, 0.2: 876.79}
-    rounded = runs.settings.str.contains("down")
-    for (solver, down, level), own in runs.groupby(["solver", rounded, "level"]):
-        total = (
-            best_of_seeds(own, "objective").mean() if solver == "sim_ils" else own.objective.mean()
-        )
-        if down and solver != "deterministic":
-            yield at_most(
-                f"{solver}, level {level}, rounded down",
-                total,
-                published[level] * (1.01 if solver == "sim_ils" else 1),
-            )
-        else:
-            print(
-                f"        {solver}, level {level}, "
-                f"{'rounded down' if down else 'as stated'}: {total:.2f}"
-            )
+    like_the_paper = runs[runs.settings.str.contains("size_step.*down")]
+    for level, own in like_the_paper.groupby("level"):
+        total = own.objective[own.solver == "auto"].mean()
+        yield at_most(f"auto, level {level}, mean over the published", total / published[level], 1)
+        total = best_of_seeds(own[own.solver == "sim_ils"], "objective").mean()
+        what = f"sim_ils, level {level}, best over the published"
+        yield at_most(what, total / published[level], 1.01)
     if {"auto", "deterministic"} <= set(runs.solver):
         auto, blind = (
             runs[runs.solver == name].set_index(["case", "level", "seed"])
@@ -249,19 +243,13 @@ def main() -> int:
     parser.add_argument("overrides", nargs="*")
     options = parser.parse_args()
     keys, judge = SETS[options.set]
-    settings = {
-        "output": OUTPUT / options.set,
-        "executor": "serial",
-        **UNTRACKED,
-        **parse_overrides(options.overrides),
-    }
+    folder = RESULTS if options.set in shipped_campaigns() else RESULTS / "benchmarks"
+    quiet = {"executor": "serial", "tracking": "none", "report": False}
+    settings = {"output": folder / options.set, **quiet, **parse_overrides(options.overrides)}
     runs = flpbench.run_campaign(keys | {"name": options.set}, settings)
-    print(
-        f"{options.set}: {len(runs)} runs on {runs.instance.nunique()} instances",
-        *options.overrides,
-    )
-    solved = at_most("runs without a solution", runs.objective.isna().sum(), 0)
-    return int(not all([*judge(runs), solved]))
+    size = f"Runs without a solution, of {len(runs):,} on {runs.instance.nunique()} instances"
+    figures = [*judge(runs), at_most(size, runs.objective.isna().sum(), 0)]
+    return int(publish(f"quality {options.set}", figures, options.overrides))
 
 
 if __name__ == "__main__":

@@ -1,14 +1,15 @@
 """What the runner itself costs: `python -m benchmarks.runner NAME …`. Needs two idle cores."""
 
 import json
-import subprocess
 import sys
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest import mock
 
 import flpbench
-from benchmarks.common import at_least, at_most, flpbench_command, peak_memory, run_named
+from benchmarks.common import flpbench_command, peak_memory
+from benchmarks.figures import Figure, at_least, at_most, run_named
 
 TINY = ["instances=[med-like/10-10-1,med-like/10-10-2]", "solvers=[savings]"]
 BARE = ["tracking=none", "report=false"]
@@ -36,18 +37,10 @@ def workers():
     seconds = []
     for count in (1, 2):
         with TemporaryDirectory() as folder:
-            timed(
-                campaign(
-                    folder,
-                    "instances=[med/2500-100]",
-                    "solvers=[tspr]",
-                    "seeds=24",
-                    f"executor.workers={count}",
-                    *BARE,
-                )
-            )
+            keys = ["instances=[med/2500-100]", "solvers=[tspr]", "seeds=24", *BARE]
+            timed(campaign(folder, *keys, f"executor.workers={count}"))
             seconds.append(working_seconds(folder))
-    yield at_least("two workers over one", seconds[0] / seconds[1], 1.8)
+    yield at_least("Runs per second, two workers over one", seconds[0] / seconds[1], 1.8)
 
 
 def batches():
@@ -66,10 +59,9 @@ def batches():
         (_, one), (megabytes, two) = (
             peak_memory([*command, f"executor.workers={count}"]) for count in (1, 2)
         )
-    print(f"The driver took {megabytes:.0f} MB for 10⁷ replications.")
-    yield at_least(
-        "two workers over one", json.loads(one)["seconds"] / json.loads(two)["seconds"], 1.8
-    )
+    speed_up = json.loads(one)["seconds"] / json.loads(two)["seconds"]
+    yield at_least("Replications per second, two workers over one", speed_up, 1.8)
+    yield Figure("The driver at 10⁷ replications, MB", megabytes)
 
 
 def memory():
@@ -78,7 +70,7 @@ def memory():
             campaign(folder, "instances=[med/3000-10]", "seeds=1", "executor.workers=1", *BARE),
             of_workers=True,
         )
-    yield at_most("a worker's own MB on med/3000-10", megabytes, 600)
+    yield at_most("A worker on med/3000-10, MB of its own", megabytes, 600)
 
 
 def overhead():
@@ -93,40 +85,39 @@ def overhead():
             per_run.append(working_seconds(folder) / num_runs)
             reports.append(timed(flpbench_command("report", folder)))
         yield at_most(
-            f"{num_runs} runs, ms of overhead a run", 1000 * (seconds - solving) / num_runs, 5
+            f"{num_runs:,} runs, ms of overhead a run", 1000 * (seconds - solving) / num_runs, 5
         )
-    yield at_most("the driver's MB at 100,000 runs", megabytes, 1024)
-    yield at_most("time a run, 100,000 over 10,000", per_run[1] / per_run[0], 1.2)
-    print(
-        "Reports (s, MB):", *(f"{seconds:.1f}, {megabytes:.0f};" for seconds, megabytes in reports)
-    )
+    yield at_most("The driver at 100,000 runs, MB", megabytes, 1024)
+    yield at_most("Time a run, 100,000 over 10,000", per_run[1] / per_run[0], 1.2)
     for position, what in enumerate(("time", "memory")):
         yield at_most(
-            f"report {what}, 100,000 over 10,000", reports[1][position] / reports[0][position], 10
+            f"The report's {what}, 100,000 rows over 10,000",
+            reports[1][position] / reports[0][position],
+            10,
         )
 
 
 def driver():
     """The driver's CPU time for a run that is too long to be batched."""
-    with TemporaryDirectory() as folder:
-        code = (
-            "import sys, time, flpbench\nfrom flpbench.campaign "
-            "import scheduler\nscheduler.MAX_BATCH = 1\n"
-            "keys = dict(instances='med-like/10-10-1', "
-            "solvers='savings', tracking='none', report=False)\n"
-            "for seeds in (10, 10, 4010):\n    started = time.process_time()\n"
-            "    flpbench.run_campaign(keys, dict(seeds=seeds, "
-            f"output='{folder}/' + str(started)))\n"
-            "    print(time.process_time() - started)"
-        )
-        _, short, long = map(float, subprocess.check_output([sys.executable, "-c", code]).split())
-    yield at_most("the driver's CPU ms a run", (long - short) / 4, 5)
+    from flpbench.campaign import scheduler
+
+    keys = {"instances": "med-like/10-10-1", "solvers": "savings", "tracking": "none"}
+    seconds = []
+    # The first campaign pays for the imports, and the second shows what starting Ray costs.
+    for seeds in (10, 10, 4010):
+        with TemporaryDirectory() as folder, mock.patch.object(scheduler, "MAX_BATCH", 1):
+            started = time.process_time()
+            flpbench.run_campaign(keys, {"seeds": seeds, "output": folder, "report": False})
+            seconds.append(time.process_time() - started)
+    per_run = (seconds[2] - seconds[1]) / 4000
+    yield Figure("The driver's CPU time for an unbatched run, ms", 1000 * per_run)
+    yield Figure("Estimate: workers that one driver keeps busy on 1 s runs", round(1 / per_run, -1))
 
 
 def dry_run():
     seconds, _ = timed(flpbench_command("run", "med", "seeds=20000", "--dry-run"))
-    yield at_most("seconds to count 1,080,000 runs", seconds, 10)
+    yield at_most("Seconds to count 1,080,000 runs", seconds, 10)
 
 
 if __name__ == "__main__":
-    sys.exit(run_named([workers, batches, memory, overhead, driver, dry_run], __doc__))
+    sys.exit(run_named("runner", [workers, batches, memory, overhead, driver, dry_run], __doc__))

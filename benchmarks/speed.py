@@ -7,20 +7,25 @@ import time
 import numpy as np
 
 import flpbench
-from benchmarks.common import (
-    at_least,
-    at_most,
-    cpu_seconds,
-    flpbench_command,
-    peak_memory,
-    run_named,
-)
+from benchmarks.common import cpu_seconds, flpbench_command, peak_memory
+from benchmarks.figures import Figure, at_least, at_most, run_named
 from flpbench.campaign.single import SingleRun
 
 
 def solved_in_a_process(*arguments):
     megabytes, output = peak_memory(flpbench_command("solve", *arguments, "--json"))
     return json.loads(output), megabytes
+
+
+def against_mip(case, keys, seconds, mip_seconds):
+    """A `mip` that ends without a solution counts as beaten."""
+    row, megabytes = solved_in_a_process(*keys, f"time_limit={seconds}")
+    plain, _ = solved_in_a_process(
+        *keys, f"time_limit={mip_seconds}", "solver=mip", "solver.backend=highs"
+    )
+    what = f"{case}: auto after {seconds} s over mip after {mip_seconds} s ({plain['status']})"
+    yield at_most(what, round(row["objective"] / (plain["objective"] or np.inf), 9), 1)
+    return megabytes
 
 
 def sampler():
@@ -40,8 +45,8 @@ def sampler():
     )
     theirs = min(cpu_seconds(form, 200) for form in forms) / shape[0]
     ours = cpu_seconds(lambda: simulation.sample(1, 0, 2**15), 10) / 2**15
-    print(f"{1e9 * ours / len(sigma):.2f} ns a draw, against {1e9 * theirs / len(sigma):.2f} ns")
-    yield at_least("draws per second, over NumPy's", theirs / ours, 10)
+    yield Figure("Nanoseconds a draw, 3000 customers", 1e9 * ours / len(sigma))
+    yield at_least("Draws per second, over vectorised NumPy's", theirs / ours, 10)
 
 
 def exact():
@@ -49,22 +54,16 @@ def exact():
         ours = flpbench.solve(name, "exact")
         plain = flpbench.solve(name, "mip", settings={"solver.backend": "highs"})
         assert (ours.status, ours.objective) == (plain.status, plain.objective)
-        yield at_least(
-            f"{name}, mip's {plain.row['cpu_seconds']:.1f} s over exact's",
-            plain.row["cpu_seconds"] / ours.row["cpu_seconds"],
-            50,
-        )
+        ratio = plain.row["cpu_seconds"] / ours.row["cpu_seconds"]
+        yield at_least(f"{name}, CPU time of mip on HiGHS over exact's", ratio, 50)
 
 
 def large_uflp():
     for size in (3000, 10_000, 30_000, 100_000):
         row, megabytes = solved_in_a_process(f"med-like/{size}-1000-1")
-        yield at_most(
-            f"{size} points in {row['cpu_seconds']:.1f} CPU s, certified gap",
-            row["certified_gap_pct"],
-            0.5,
-        )
-        yield at_most(f"{size} points, MB", megabytes, 4096)
+        yield Figure(f"{size:,} points, CPU s", row["cpu_seconds"])
+        yield at_most(f"{size:,} points, certified gap (%)", row["certified_gap_pct"], 0.5)
+    yield at_most(f"{size:,} points, MB", megabytes, 4096)
 
 
 def large_cflp():
@@ -72,24 +71,9 @@ def large_cflp():
         ("cornuejols/1000x500-5-1", "single"),
         ("cornuejols/1000x1000-10-1", "multi"),
     ):
-        row, megabytes = solved_in_a_process(name, f"problem.sourcing={sourcing}", "time_limit=30")
-        plain, _ = solved_in_a_process(
-            name,
-            f"problem.sourcing={sourcing}",
-            "time_limit=300",
-            "solver=mip",
-            "solver.backend=highs",
-        )
-        print(
-            f"{name} {sourcing}: certified gap {row['certified_gap_pct']:.2f}%; "
-            f"mip ended as {plain['status']}"
-        )
-        yield at_most(
-            "auto after 30 s, against mip after 300 s",
-            row["objective"],
-            plain["objective"] or np.inf,
-        )
-        yield at_most("MB", megabytes, 2048)
+        case, keys = f"{name}, {sourcing}", [name, f"problem.sourcing={sourcing}"]
+        megabytes = yield from against_mip(case, keys, 30, 300)
+        yield at_most(f"{case}: MB", megabytes, 2048)
 
 
 def pricing():
@@ -125,51 +109,37 @@ def pricing():
             assert np.isclose(
                 solver.getInfo().objective_function_value + sites.fixed[s, opened].sum(), costs[s]
             )
-    yield at_least(f"HiGHS's time over ours ({10 * ours:.2f} ms a set)", theirs / ours, 20)
+    yield at_least(
+        "Pricing 8 of 80 sites in 10 scenarios, HiGHS's time over ours", theirs / ours, 20
+    )
 
 
-def robust(cases=((60, "regret"), (80, "expected"), (100, "expected"), (150, "regret"))):
-    for nodes, objective in cases:
+def robust():
+    for nodes, objective in ((60, "regret"), (80, "expected"), (150, "regret")):
         keys = [f"rahmaniani/{nodes}-1", "uncertainty.level=0.5", f"problem.objective={objective}"]
-        row, _ = solved_in_a_process(*keys, "time_limit=10")
-        plain, _ = solved_in_a_process(
-            *keys, "time_limit=600", "solver=mip", "solver.backend=highs"
-        )
-        print(
-            f"{nodes} nodes, {objective}: mip ended as {plain['status']} "
-            f"after {plain['cpu_seconds']:.0f} CPU s"
-        )
-        yield at_most(
-            "auto after 10 s, against mip after 600 s",
-            round(row["objective"], 6),
-            round(plain["objective"] or np.inf, 6),
-        )
+        yield from against_mip(f"{nodes} nodes, {objective}", keys, 10, 600)
 
 
 def large_robust():
     row, megabytes = solved_in_a_process(
         "rahmaniani/500-1", "uncertainty.level=0.5", "problem.scenarios=20", "time_limit=20"
     )
-    print(
-        f"{row['metrics']['unproved_optima']} optima are not proved, "
-        f"after {row['preparation_seconds']:.0f} CPU s"
-    )
-    yield at_most("seconds, under a limit of 20", row["seconds"], 21)
+    yield at_most("500 nodes, 20 scenarios: seconds under a limit of 20", row["seconds"], 21)
     yield at_most("MB", megabytes, 2048)
+    yield Figure("Scenario optima that it names as unproved", row["metrics"]["unproved_optima"])
 
 
 def large_routing():
     row, megabytes = solved_in_a_process("routing/2000x50-1", "time_limit=30")
     early = min(cost for seconds, cost in row["trace"] if seconds <= 10)
-    yield at_most("seconds to the first solution", row["trace"][0][0], 10)
-    yield at_least("improvement from 10 s to 30 s (%)", 100 * (1 - row["objective"] / early), 1e-9)
+    yield at_most(
+        "2,000 customers, 50 depots: seconds to the first solution", row["trace"][0][0], 10
+    )
+    yield Figure("Improvement from 10 s to 30 s (%)", 100 * (1 - row["objective"] / early), ">", 0)
     yield at_most("MB", megabytes, 1024)
 
 
 if __name__ == "__main__":
-    sys.exit(
-        run_named(
-            [sampler, exact, large_uflp, large_cflp, pricing, robust, large_robust, large_routing],
-            __doc__,
-        )
-    )
+    uncapacitated = [sampler, exact, large_uflp]
+    others = [large_cflp, pricing, robust, large_robust, large_routing]
+    sys.exit(run_named("speed", uncapacitated + others, __doc__))

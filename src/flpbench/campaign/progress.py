@@ -47,7 +47,7 @@ class Meter:
     def show(self, working: bool = True) -> None:
         now, outlook = time.monotonic(), f"{self.failed} failed"
         if not working and self.done == self._done_before:
-            # Starting up says nothing about the pace.
+            # Starting up and computing references say nothing about the pace.
             self._started, outlook = now, "starting"
         if self._done_before < self.done < self._total:
             pace = (now - self._started) / (self.done - self._done_before)

@@ -113,10 +113,12 @@ class Runner:
             self._executor = self._stack.enter_context(open_executor(self._first_grid))
         executor, shared = self._executor, SharedWork(config, Memo(store.folder))
 
+        prepared = False
+
         def tick() -> None:
             store.maintain()
             self._tracker.maintain(store.num_appended)
-            meter.show(working=executor.num_workers > 0)
+            meter.show(working=prepared and executor.num_workers > 0)
 
         def run_and_store(job: Job) -> Flow:
             outcomes = yield from flows.run_job(job, config)
@@ -141,6 +143,7 @@ class Runner:
         scheduler = Scheduler(executor, config.executor.retries, tick)
         scheduler.run(shared.prepare(subject) for subject in subjects)
         scheduler.run(flow for subject in subjects for flow in shared.find_references(subject))
+        prepared = True
         scheduler.run(map(run_and_store, missing_jobs()))
 
 
