@@ -9,16 +9,17 @@ def main(instance_file: str, solution_file: str) -> None:
     instance = json.loads(Path(instance_file).read_text())
     fixed_costs, costs = instance["fixed_costs"], instance["costs"]
 
-    def total(opened: set[int]) -> float:
-        return sum(fixed_costs[i] for i in opened) + sum(
-            min(row[i] for i in opened) for row in costs
-        )
-
-    opened = set(range(len(fixed_costs)))
-    for facility in sorted(opened):
-        if len(opened) > 1 and total(opened - {facility}) < total(opened):
-            opened.remove(facility)
-    Path(solution_file).write_text(json.dumps({"open": sorted(opened)}))
+    opened = list(range(len(fixed_costs)))
+    while len(opened) > 1:
+        savings = {facility: fixed_costs[facility] for facility in opened}
+        for row in costs:
+            nearest, second = sorted(opened, key=row.__getitem__)[:2]
+            savings[nearest] -= row[second] - row[nearest]
+        best = max(opened, key=savings.__getitem__)
+        if savings[best] <= 0:
+            break
+        opened.remove(best)
+    Path(solution_file).write_text(json.dumps({"open": opened}))
 
 
 if __name__ == "__main__":
