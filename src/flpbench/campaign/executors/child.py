@@ -66,12 +66,11 @@ def main() -> None:
     connection = Connection(int(sys.argv[1]))
     os.set_inheritable(connection.fileno(), False)
     watch, instance = _ReportingWatch(connection), None
-    while True:
-        try:
+    # The guard may go at any moment, also while a result is on its way.
+    with suppress(EOFError, OSError):
+        while True:
             kind, payload = connection.recv()
-        except (EOFError, OSError):
-            return
-        if kind == "instance":
-            instance = payload
-        else:
-            connection.send(("done", run_call(payload, instance, watch)))
+            if kind == "instance":
+                instance = payload
+            else:
+                connection.send(("done", run_call(payload, instance, watch)))
