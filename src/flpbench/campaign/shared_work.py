@@ -134,11 +134,10 @@ class SharedWork:
         solver = SolverRef(case.problem, get_problem(case.problem).reference_solver)
         key = digest("reference", case.key, case.prepared, settings.time_limit)
         if (found := self._memo.get(key, solver.code())) is None:
-            log.info(
-                "Computing a reference for %s, in at most %g s",
-                subject.instance.name,
-                settings.time_limit,
-            )
+            level, name = case.uncertainty.level, subject.instance.name
+            name += f" at level {level:g}" if level else ""
+            name += f" with {case.described}" if case.described != "{}" else ""
+            log.info("Computing a reference for %s, in at most %g s", name, settings.time_limit)
             variant = Variant(solver, solver.load().params().model_dump(mode="json"))
             limits = {"time_limit": settings.time_limit, "memory_limit": None, "grace": None}
             job = Job(subject, variant, (Cell(key, replace(case)),), seed=0)
