@@ -7,7 +7,9 @@ import pytest
 import flpbench
 from flpbench.core.arrays import frozen
 from flpbench.instances import catalogue
+from flpbench.problems.lrp.kernels.exchange import exchange_chains
 from flpbench.problems.lrp.kernels.recourse import Scenarios, drive
+from flpbench.problems.lrp.router import kernel_data
 
 QUICK = {"solver.steps": 20_000}
 
@@ -255,3 +257,19 @@ def test_impossible_data_is_refused_with_its_numbers():
     small = flpbench.LrpInstance.from_points([1], [10], [8, 8], [[0, 0]], [[1, 1], [2, 2]], 10)
     with pytest.raises(flpbench.InputError, match="total demand 16 is above the 15"):
         flpbench.solve(small, settings={"problem.size_step": 0.25})
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_exchanges_end_where_customers_stand_at_the_depots(seed):
+    """There, exchanges that save nothing can seem to save a rounding error, for ever."""
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(0, 100, (20, 2))
+    instance = flpbench.LrpInstance.from_points(
+        np.full(5, 100), np.full(5, 1000), rng.integers(5, 100, 20), points[:5], points, 275, 0
+    )
+    nodes = np.zeros((10, 22), np.int64)
+    for route, stops in enumerate(rng.permutation(20).reshape(10, 2)):
+        nodes[route, :4] = [20 + route % 5, *stops, 20 + route % 5]
+    lengths, room = np.full(10, 2), np.full(5, np.inf)
+    _, unsettled = exchange_chains(kernel_data(instance), nodes, lengths, 275.0, room, (0, 9), 5000)
+    assert unsettled == 0

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,6 +19,8 @@ ALLOCATION_BETAS, ROUTING_BETAS = (0.05, 0.80), (0.07, 0.23)
 SPLIT_TRIES = 5
 # Savings runs between two looks at the clock, times the customers.
 CUSTOMERS_PER_CLOCK_CHECK = 20_000
+# Likewise exchange steps, times the pairs of customers.
+PAIRS_PER_CLOCK_CHECK = 400_000
 
 
 @dataclass(frozen=True)
@@ -110,14 +113,9 @@ class MapSearch:
         for row, (depot, customers) in zip(nodes, routes, strict=True):
             row[: len(customers) + 2] = [m + depot, *customers, m + depot]
         room = plan.sizes - np.bincount(plan.depot_of, self._instance.demands, len(plan.sizes))
-        improved = True
-        while improved:
-            improved = False
-            for route in range(len(routes) - 1):
-                while not self._budget.expired and exchange_chains(
-                    self._data, nodes, length, route, capacity, room
-                ):
-                    improved = True
+        progress, steps = (0, len(routes) - 1), max(PAIRS_PER_CLOCK_CHECK // m**2, 1)
+        while progress[1] and not self._budget.expired:
+            progress = exchange_chains(self._data, nodes, length, capacity, room, progress, steps)
         routes = [
             Route(int(row[0] - m), row[1 : count + 1].copy())
             for row, count in zip(nodes, length, strict=True)
@@ -157,4 +155,4 @@ class MapSearch:
             if self._budget.expired:
                 break
         _, tour, ends = min(found, key=lambda each: each[0])
-        return [Route(depot, stops) for stops in np.split(tour, ends[:-1])]
+        return [Route(depot, tour[begin:end]) for begin, end in pairwise([0, *ends.tolist()])]

@@ -11,7 +11,8 @@ from flpbench.core.jit import inlined, inner, kernel
 from flpbench.problems.lrp.kernels.plan import Data
 
 MAX_CHAIN = 3
-
+# A saving below this share of the costs that it comes from is rounding error, and would cycle.
+RELATIVE_NOISE = 1e-9
 
 # In each of two routes: the stop after which a chain starts, and its number of customers.
 Chains = tuple[int, int, int, int]
@@ -19,6 +20,31 @@ Chains = tuple[int, int, int, int]
 
 @kernel
 def exchange_chains(
+    data: Data,
+    nodes: Ints,
+    length: Ints,
+    capacity: float,
+    depot_room: Floats,
+    progress: tuple[int, int],
+    steps: int,
+) -> tuple[int, int]:
+    """Go round the routes for some steps, and return the progress to resume from.
+
+    `progress` is the next route to try, and how many are still to fail before no exchange is left.
+    """
+    route, unsettled = progress
+    for _ in range(steps):
+        if unsettled == 0:
+            break
+        if _improve_route(data, nodes, length, route, capacity, depot_room):
+            unsettled = len(length) - 1
+        else:
+            route, unsettled = (route + 1) % (len(length) - 1), unsettled - 1
+    return route, unsettled
+
+
+@kernel
+def _improve_route(
     data: Data, nodes: Ints, length: Ints, route: int, capacity: float, depot_room: Floats
 ) -> bool:
     """Make the best exchange between this route and any later one. True if it saves anything."""
@@ -27,7 +53,7 @@ def exchange_chains(
         for stop in range(1, length[other] + 1):
             loads[other, stop] = loads[other, stop - 1] + data.demands[nodes[other, stop]]
     home = nodes[route, 0]
-    best, partner, chains = 1e-9 * data.distances[home, nodes[route, 1]], -1, (0, 0, 0, 0)
+    best, partner, chains = 0.0, -1, (0, 0, 0, 0)
     for other in range(route + 1, len(length)):
         may_take = capacity - loads[route, length[route]]
         may_give = capacity - loads[other, length[other]]
@@ -70,10 +96,10 @@ def _best_chains(
                     longest = max(length[route] + size_b - size_a, length[other] + size_a - size_b)
                     if not allowed_load[0] <= taken <= allowed_load[1] or longest > len(own) - 2:
                         continue
-                    saving = own_joint + _joint(data, theirs, b, size_b, theirs, b, size_b)
-                    saving -= _joint(data, own, a, size_a, theirs, b, size_b)
+                    before = own_joint + _joint(data, theirs, b, size_b, theirs, b, size_b)
+                    saving = before - _joint(data, own, a, size_a, theirs, b, size_b)
                     saving -= _joint(data, theirs, b, size_b, own, a, size_a)
-                    if saving > best + 1e-12 * abs(saving):
+                    if saving > best + RELATIVE_NOISE * (abs(before) + data.vehicle_cost):
                         best, chains = saving, (a, size_a, b, size_b)
     return best, chains
 
