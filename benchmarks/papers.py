@@ -48,7 +48,7 @@ def med(folder: Path) -> Table:
             f"{solver}, CPU s": own.cpu_seconds.mean(),
         }
     frame = pd.DataFrame(columns, index=optimum.index)
-    return _table("Instance", _with_mean(frame), lambda title: ".2f" if "CPU" in title else ".3f")
+    return _table("Instance", _with_mean(frame), lambda title: "z.2f" if "CPU" in title else "z.3f")
 
 
 def med_stochastic(folder: Path) -> Table:
@@ -60,7 +60,7 @@ def med_stochastic(folder: Path) -> Table:
             (level, "sim_tspr"): _by_instance(at_level, "sim_tspr").gap_pct.min(),
             (level, "auto"): _by_instance(at_level, "auto").gap_pct.mean(),
         }
-    return _table("Instance", _with_mean(pd.DataFrame(columns, index=optimum.index)), ".2f")
+    return _table("Instance", _with_mean(pd.DataFrame(columns, index=optimum.index)), "z.2f")
 
 
 def med_obd_s(folder: Path) -> Table:
@@ -77,7 +77,7 @@ def med_obd_s(folder: Path) -> Table:
             ).sum(),
         }
     frame = pd.DataFrame.from_dict(rows, orient="index")
-    return _table("k", frame, lambda title: ".0f" if "within" in title else ".2f")
+    return _table("k", frame, lambda title: ".0f" if "within" in title else "z.2f")
 
 
 def doe_tspr(folder: Path) -> Table:
@@ -90,7 +90,7 @@ def doe_tspr(folder: Path) -> Table:
         fits = {"R²": "r2", "adjusted R²": "r2_adj", "predicted R²": "r2_pred"}
         for (name, key), theirs in zip(fits.items(), DOE_FIT[response], strict=True):
             rows[f"{title}: {name} (%)"] = (theirs, 100 * anovas[response][key])
-    return _table("", pd.DataFrame(rows, index=["Paper", "Ours"]).T, ".2f")
+    return _table("", pd.DataFrame(rows, index=["Paper", "Ours"]).T, "z.2f")
 
 
 def capacitated(folder: Path) -> Table:
@@ -98,7 +98,7 @@ def capacitated(folder: Path) -> Table:
     gaps = runs.groupby(["case", "solver"], sort=False).gap_pct.mean().unstack()
     frame = gaps.loc[runs.case.unique(), ["mip", "matheuristic", "random_ls", "auto"]]
     frame["Reference"] = runs.groupby("case").reference_kind.first()
-    return _table("Instance", frame, lambda title: None if title == "Reference" else ".3f")
+    return _table("Instance", frame, lambda title: None if title == "Reference" else "z.3f")
 
 
 def robust(folder: Path) -> Table:
@@ -116,7 +116,7 @@ def robust(folder: Path) -> Table:
             mine = own[own.solver == solver]
             row[solver] = mine.gap_pct.mask(mine.hit, 0).mean(skipna=False)
             row[solver, "CPU s"] = mine.cpu_seconds.mean()
-    return _table("Objective, nodes", pd.DataFrame(list(rows.values()), index=list(rows)), ".2f")
+    return _table("Objective, nodes", pd.DataFrame(list(rows.values()), index=list(rows)), "z.2f")
 
 
 def akca(folder: Path) -> Table:
@@ -128,7 +128,7 @@ def akca(folder: Path) -> Table:
             (level, "auto"): _by_instance(at_level, "auto").objective.mean(),
         }
     frame = pd.DataFrame(columns, index=runs.instance.unique())
-    return _table("Instance", _with_mean(frame), ".2f")
+    return _table("Instance", _with_mean(frame), "z.2f")
 
 
 def akca_models(folder: Path) -> Table:
