@@ -44,3 +44,13 @@ def test_a_cutoff_gives_a_bound_between_it_and_the_optimum():
     optimum, loose = transport_by_lp(costs, demands, capacities), demands @ costs.min(axis=1)
     cutoff = (optimum + loose) / 2
     assert cutoff < transport(costs, demands, capacities, np.zeros(6), cutoff)[0] < optimum
+
+
+def test_a_rounding_error_of_room_on_the_way_does_not_stall_it():
+    """The second facility has 0.1 + 0.2 - 0.3 to spare, and the first customer overflows."""
+    rng = np.random.default_rng(0)
+    demands, capacities = np.array([1.0, 0.3]), np.array([0.5, 0.1 + 0.2, 0.5])
+    for _ in range(2000):
+        costs = np.array([np.sort(10 ** rng.uniform(-1, 1, 3)), [np.inf, 0, np.inf]])
+        cost, _ = transport(costs, demands, capacities, rng.random(3), np.inf)
+        assert cost == pytest.approx((costs[0, 0] + costs[0, 2]) / 2)

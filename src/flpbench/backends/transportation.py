@@ -57,10 +57,14 @@ def transport(
             bound = _cost_of(flows, costs)
             break
         distance[:], settled[:] = np.inf, False
-        distance[source], node = 0.0, source
+        distance[source], through[source], node = 0.0, -1, source
         while node >= 0 and flows.excess[node] >= 0:
             settled[node] = True
             for customer in flows.members[node, : flows.counts[node]]:
+                # Moving one customer on again is shorter only by rounding error. Its flow here
+                # would cap the path and stay as it is, so that a crumb could cap it for ever.
+                if customer == through[node]:
+                    continue
                 row = costs[customer] if customer < m else free
                 offset = distance[node] - row[node] - prices[node]
                 for other in range(n):
