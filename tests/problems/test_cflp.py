@@ -1,9 +1,12 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import flpbench
+from flpbench.core.budget import Budget
+from flpbench.problems.cflp.search import CflpSearch
 from flpbench.problems.common.siting.knapsack import cheapest_cover
 from tests.helpers import subsets, transport_by_lp
 
@@ -160,3 +163,12 @@ def test_the_checker_by_hand(sourcing, solution, objective, complaint):
     checked = flpbench.check(instance, solution, {"problem.sourcing": sourcing})
     assert checked.objective == objective
     assert complaint in checked.error if complaint else checked.error is None
+
+
+def test_auto_starts_with_a_solution_where_facilities_hold_few_customers():
+    instance = flpbench.load_instance("cornuejols/900x500-5-1").data
+    search = CflpSearch(replace(instance, single_source=True), np.random.default_rng(1), Budget())
+    search.start()
+    loads = np.bincount(search.solution.facilities, instance.demands, instance.num_facilities)
+    assert (loads <= instance.capacities).all()
+    assert sorted(search.solution.customers) == list(range(500))

@@ -10,6 +10,7 @@ from flpbench.core.budget import Budget
 from flpbench.core.draws import Stream, uniform
 from flpbench.problems.cflp.allocation import Allocator, Priced
 from flpbench.problems.cflp.kernels import assignment
+from flpbench.problems.cflp.relief import relieve
 
 NUM_STAGES = 30
 MOVES_PER_CLOCK_CHECK = 500_000
@@ -48,8 +49,12 @@ def pack(
     stream: Stream,
     budget: Budget,
     warmth: float = 1.0,
+    overflow: bool = False,
 ) -> Priced:
-    """Round the split allocation and anneal it, for about `sweeps` moves per worthwhile pair."""
+    """Round the split allocation and anneal it, for about `sweeps` moves per worthwhile pair.
+
+    If nothing fits, `overflow` lets customers go to other sites too.
+    """
     shares, margins = allocator.fractions(opened)
     if shares is None:
         return None, math.inf
@@ -84,7 +89,7 @@ def pack(
         if budget.expired:
             break
     if packing.best_cost[0] == math.inf:
-        return None, math.inf
+        return relieve(allocator, opened[packing.facility]) if overflow else (None, math.inf)
     return allocator.assigned(opened[packing.best])
 
 

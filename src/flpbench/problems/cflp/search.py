@@ -65,6 +65,14 @@ class CflpSearch:
                 self.offer(pack(self.allocator, opened, 30, self._stream, self.budget))
             if self.solution is not None:
                 return
+        self.overflow(np.sort(order[:needed]))
+
+    def overflow(self, opened: Ints) -> None:
+        """Single sourcing: where sites hold few customers, no good set may fit as it is."""
+        if self._single and len(opened):
+            self.offer(
+                pack(self.allocator, opened, SWEEPS, self._stream, self.budget, overflow=True)
+            )
 
     def offer(self, priced: Priced) -> None:
         if priced[1] < self.cost:

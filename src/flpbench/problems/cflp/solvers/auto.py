@@ -17,6 +17,8 @@ FIRST_WORK, MAX_WORK = 1e8, 2e9
 MAX_MIP_PAIRS = 6000
 MIP_ROUNDS = (1, 4, 8)
 FIRST_MIP_NODES = 25
+# Whole customers seldom cost more than this multiple of split ones.
+POOR_FIT = 1.03
 
 
 class AutoParams(Parameters):
@@ -38,6 +40,8 @@ def solve(
         search.split.raise_bound(100, budget.at_most(0.1 * budget.remaining))
         if instance.single_source:
             winner = search.race_sites(work / 3, num_sets=min(12 * (number + 1), 60))
+            if winner[1] > POOR_FIT * (search.split.value + search.allocator.offset):
+                search.overflow(search.split.best)
             patience = 4 * min(number + 1, 5)
             if search.cost < winner[1] < 1.01 * search.cost:
                 search.redo_regions(winner, patience)
