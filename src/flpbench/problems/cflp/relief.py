@@ -40,6 +40,6 @@ def _evict(facilities: Ints, demands: Floats, room: Floats) -> list[int]:
         )
         while members and room[site] < 0:
             enough = int(np.searchsorted(demands[members], -room[site]))
-            evicted.append(customer := members.pop(min(enough, len(members) - 1)))
+            evicted.append(customer := int(members.pop(min(enough, len(members) - 1))))
             room[site] += demands[customer]
     return evicted
