@@ -110,6 +110,9 @@ def _count_survivors(family: list[psutil.Process]) -> int:
                 for each in family
                 if each.is_running() and each.status() != psutil.STATUS_ZOMBIE
             ]
+    for each in family:
+        with suppress(psutil.NoSuchProcess):
+            print("Left running:", *each.cmdline()[:4], file=sys.stderr)
     return len(family)
 
 

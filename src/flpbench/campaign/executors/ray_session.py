@@ -29,7 +29,9 @@ def ray_session(address: str | None, num_cpus: int) -> Iterator[Any]:
     earlier = set(psutil.Process().children())
     with _keeping_sigterm():
         ray = _start_local(num_cpus) if address is None else _join(address)
-    with swept_afterwards(_started_since(earlier)):
+    # A joined cluster's workers are not ours to end.
+    raylet_socket = ray._private.worker._global_node.raylet_socket_name if address is None else ""
+    with swept_afterwards(_started_since(earlier), raylet_socket):
         try:
             yield ray
         finally:

@@ -1,6 +1,7 @@
 """Ends a local Ray's processes once the driver is gone.
 
-Ray stops most of them itself, but its two agents linger for a minute after a `kill -9`.
+Ray stops most of them itself, but its two agents linger for a minute after a `kill -9`, and a
+worker that was just starting goes on trying to connect.
 """
 
 import subprocess
@@ -12,14 +13,15 @@ import psutil
 
 
 @contextmanager
-def swept_afterwards(processes: Iterable[psutil.Process]) -> Iterator[None]:
+def swept_afterwards(processes: Iterable[psutil.Process], raylet_socket: str) -> Iterator[None]:
     """The sweeper waits on a pipe, which closes with this block or with this process."""
-    command = [sys.executable, "-P", __file__, *(str(each.pid) for each in processes)]
+    pids = [str(each.pid) for each in processes]
+    command = [sys.executable, "-P", __file__, raylet_socket, *pids]
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True):
         yield
 
 
-def _sweep(pids: Iterable[int]) -> None:
+def _sweep(raylet_socket: str, pids: Iterable[int]) -> None:
     # Looked up before the wait: psutil then refuses to kill a later owner of the same id.
     processes = []
     for pid in pids:
@@ -29,7 +31,12 @@ def _sweep(pids: Iterable[int]) -> None:
     for process in processes:
         with suppress(psutil.NoSuchProcess):
             process.kill()
+    # Workers come later and are orphans by now. The socket's path is that of this one Ray.
+    for process in psutil.process_iter(["cmdline"]) if raylet_socket else ():
+        if f"--raylet-name={raylet_socket}" in (process.info["cmdline"] or ()):
+            with suppress(psutil.Error):
+                process.kill()
 
 
 if __name__ == "__main__":
-    _sweep(map(int, sys.argv[1:]))
+    _sweep(sys.argv[1], map(int, sys.argv[2:]))
