@@ -170,8 +170,13 @@ def test_med_equals_ufllib_byte_for_byte(size):
 
 def test_the_catalogue_agrees_with_the_manifest_and_every_file_loads(data):
     rows = list(csv.DictReader((data / "manifest.csv").read_text().splitlines()))
+    listed = {
+        (row["problem"], f"{row['family']}/{row['name']}", row["sourcing"]): row for row in rows
+    }
     loaded = {}
-    for row, entry in zip(rows, catalogue.entries(), strict=True):
+    for entry in catalogue.entries():
+        problem = "nodes" if entry.problem == "robust_cflp" else entry.problem
+        row = listed[problem, entry.name, entry.settings.get("sourcing", "")]
         assert (entry.sha256, entry.best_known) == (
             row["sha256"],
             float(row["best_known"]) if row["best_known"] else None,

@@ -1,0 +1,46 @@
+name: campaign
+description: ''
+problem:
+  name: uflp
+format: null
+instances:
+- med-like/12-10-1
+- med-like/14-10-2
+- depots
+exclude: []
+per_instance: {}
+solvers:
+- name: auto
+  effort: 1.0
+- name: mine.py
+  sites: 1
+- name: mine.py
+  sites: 2
+seeds: 2
+levels:
+- 0.0
+uncertainty: {}
+time_limit: null
+grace: null
+memory_limit: null
+output: null
+executor:
+  name: serial
+  address: null
+  workers: null
+  retries: 3
+tracking:
+  name: none
+  uri: null
+  per_seed: false
+  interval: 60.0
+reference:
+  time_limit: 60.0
+  unproved: bound
+  enabled: true
+report: false
+shuffle: false
+shard: null
+fail_fast: false
+retry_failed: false
+changed_code: rerun

@@ -1,0 +1,49 @@
+name: design
+description: ''
+problem: {}
+format: null
+instances:
+- med-like/60-10-1
+exclude: []
+per_instance: {}
+solvers:
+- name: savings
+  beta: 0.05
+  starts: 1
+- name: savings
+  beta: 0.05
+  starts: 4
+- name: savings
+  beta: 0.9
+  starts: 1
+- name: savings
+  beta: 0.9
+  starts: 4
+seeds: 3
+levels:
+- 0.0
+uncertainty: {}
+time_limit: null
+grace: null
+memory_limit: null
+output: null
+executor:
+  name: serial
+  address: null
+  workers: null
+  retries: 3
+tracking:
+  name: none
+  uri: null
+  per_seed: false
+  interval: 60.0
+reference:
+  time_limit: 60.0
+  unproved: bound
+  enabled: true
+report: false
+shuffle: true
+shard: null
+fail_fast: false
+retry_failed: false
+changed_code: rerun

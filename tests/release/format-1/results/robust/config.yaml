@@ -1,0 +1,53 @@
+name: robust
+description: ''
+problem:
+  name: robust_cflp
+  objective:
+  - regret
+  - expected
+  p: 2
+  scenarios: 3
+format: null
+instances:
+- rahmaniani/6-1
+- rahmaniani/6-2
+exclude: []
+per_instance: {}
+solvers:
+- name: auto
+  rounds: 5
+- name: vns
+  failures:
+  - 15
+  - 10
+  - 5
+  draws: 5000
+  patience: null
+seeds: 1
+levels:
+- 0.5
+uncertainty: {}
+time_limit: null
+grace: null
+memory_limit: null
+output: null
+executor:
+  name: serial
+  address: null
+  workers: null
+  retries: 3
+tracking:
+  name: none
+  uri: null
+  per_seed: false
+  interval: 60.0
+reference:
+  time_limit: 60.0
+  unproved: bound
+  enabled: true
+report: false
+shuffle: false
+shard: null
+fail_fast: false
+retry_failed: false
+changed_code: rerun

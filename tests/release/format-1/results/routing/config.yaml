@@ -1,0 +1,45 @@
+name: routing
+description: ''
+problem:
+  name: lrp
+  size_step: 0.25
+format: null
+instances:
+- routing/8x2-1
+exclude: []
+per_instance: {}
+solvers:
+- name: auto
+  steps: 2000
+- name: deterministic
+  steps: 2000
+seeds: 1
+levels:
+- 0.0
+- 0.2
+uncertainty:
+  replications: 200
+time_limit: null
+grace: null
+memory_limit: null
+output: null
+executor:
+  name: serial
+  address: null
+  workers: null
+  retries: 3
+tracking:
+  name: none
+  uri: null
+  per_seed: false
+  interval: 60.0
+reference:
+  time_limit: 0.5
+  unproved: bound
+  enabled: true
+report: false
+shuffle: false
+shard: null
+fail_fast: false
+retry_failed: false
+changed_code: rerun

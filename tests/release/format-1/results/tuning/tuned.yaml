@@ -1,0 +1,2 @@
+name: ../../mine.py
+sites: 7
