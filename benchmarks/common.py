@@ -33,7 +33,9 @@ def ray_workers(driver: psutil.Process) -> list[psutil.Process]:
     return workers
 
 
-def peak_memory(command: list[str], of_workers: bool = False) -> tuple[float, str]:
+def peak_memory(
+    command: list[str], of_workers: bool = False, must_succeed: bool = False
+) -> tuple[float, str]:
     """Run a command, and give its peak megabytes and its output.
 
     They are its own and its solver process's, or with `of_workers` the largest Ray worker's own.
@@ -44,7 +46,7 @@ def peak_memory(command: list[str], of_workers: bool = False) -> tuple[float, st
             with suppress(psutil.Error):
                 peak = max(peak, _largest_worker(process) if of_workers else _with_solver(process))
             time.sleep(0.02 if of_workers else 0.1)
-        if process.returncode > 1:
+        if process.returncode not in ((0,) if must_succeed else (0, 1)):
             raise subprocess.CalledProcessError(process.returncode, command)
         out.seek(0)
         return peak / 2**20, out.read()

@@ -41,6 +41,7 @@ def popstar(options: argparse.Namespace, folder: Path) -> Iterator[Figure]:
             run = flpbench.solve(name, solver)
             found[solver] = (run.row["cpu_seconds"], run.objective)
         for solver, (time, cost) in found.items():
+            assert cost >= optimum - 0.5, f"{solver} claims {cost} on {name}"
             seconds[solver] += time
             gaps[solver] += 100 * (cost / optimum - 1) / len(names)
         print(

@@ -5,6 +5,7 @@ a shipped campaign shares the rows of `flpbench run`.
 """
 
 import argparse
+import json
 import sys
 from collections.abc import Callable, Iterator
 
@@ -17,6 +18,8 @@ from flpbench.campaign.overrides import parse_overrides
 
 Judge = Callable[[pd.DataFrame], Iterator[Figure]]
 SETS: dict[str, tuple[dict, Judge]] = {}
+# The sets that are judged by their costs, and not by their gaps.
+SELF_CONTAINED = ("robust-small", "akca-sizes", "akca")
 # Published values are rounded.
 AT_OPTIMUM = 1e-4
 
@@ -159,21 +162,33 @@ judged("prins-once", "prins", seeds=1, reference={"enabled": False})(mean_gap(0.
     solvers=["vns", "auto"],
     seeds=5,
     time_limit=None,
+    reference={"enabled": False},
     instances=[f"rahmaniani/{nodes}-{seed}" for nodes in (10, 20, 30, 40) for seed in (1, 2)],
 )
 def robust_small(runs):
-    hit = (runs.objective - runs.reference).abs() <= 1e-8 * runs.reference.clip(lower=1)
-    yield at_least(
-        "References that are proved optima (%)",
-        100 * (runs.reference_kind == "optimum").mean(),
-        100,
-    )
+    """The optima are the MIP's, which shares no search with the solvers that it judges."""
+    mip = _solved_by_mip(runs)
+    yield at_least("Optima that mip proves (%)", 100 * (mip.status == "optimal").mean(), 100)
+    optimum = runs.case.map(mip.groupby("case").objective.min())
+    hit = (runs.objective - optimum).abs() <= 1e-8 * optimum.clip(lower=1)
     yield at_least("auto at the optimum (%)", 100 * hit[runs.solver == "auto"].mean(), 100)
     yield at_least(
         "best seed of vns at the optimum (%)",
         100 * hit[runs.solver == "vns"].groupby(runs.case).any().mean(),
         90,
     )
+
+
+def _solved_by_mip(runs: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for run in runs.drop_duplicates("case").itertuples():
+        keys = {
+            "uncertainty.level": run.level,
+            "solver.backend": "highs",
+            **json.loads(run.settings),
+        }
+        rows.append(flpbench.solve(run.instance, "mip", settings=keys).row | {"case": run.case})
+    return pd.DataFrame(rows)
 
 
 @judged("akca-fixed", instances="akca/*", time_limit=2)
@@ -248,7 +263,16 @@ def main() -> int:
     settings = {"output": folder / options.set, **quiet, **parse_overrides(options.overrides)}
     runs = flpbench.run_campaign(keys | {"name": options.set}, settings)
     size = f"Runs without a solution, of {len(runs):,} on {runs.instance.nunique()} instances"
-    figures = [*judge(runs), at_most(size, runs.objective.isna().sum(), 0)]
+    figures = [at_most(size, runs.objective.isna().sum(), 0)]
+    # A reference that one of our own solvers computed cannot judge them.
+    if options.set not in SELF_CONTAINED:
+        listed = runs.best_known.notna()
+        unlisted = runs.instance[~listed].nunique()
+        runs = runs[listed]
+        figures += (
+            [Figure("Instances left out, with no published value", unlisted)] if unlisted else []
+        )
+    figures = [*judge(runs), *figures]
     return int(publish(f"quality {options.set}", figures, options.overrides))
 
 

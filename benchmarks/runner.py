@@ -23,7 +23,8 @@ def campaign(folder, *keys):
 
 def timed(command, **options):
     started = time.perf_counter()
-    megabytes, _ = peak_memory(command, **options)
+    megabytes, _ = peak_memory(command, must_succeed=True, **options)
+    assert megabytes > 0, "no process was seen"
     return time.perf_counter() - started, megabytes
 
 

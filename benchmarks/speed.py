@@ -18,13 +18,20 @@ def solved_in_a_process(*arguments):
 
 
 def against_mip(case, keys, seconds, mip_seconds):
-    """A `mip` that ends without a solution counts as beaten."""
+    """A `mip` without a solution gives no ratio. One that crashes is no opponent either."""
     row, megabytes = solved_in_a_process(*keys, f"time_limit={seconds}")
     plain, _ = solved_in_a_process(
         *keys, f"time_limit={mip_seconds}", "solver=mip", "solver.backend=highs"
     )
-    what = f"{case}: auto after {seconds} s over mip after {mip_seconds} s ({plain['status']})"
-    yield at_most(what, round(row["objective"] / (plain["objective"] or np.inf), 9), 1)
+    assert row["objective"] is not None, row["error"]
+    assert plain["status"] in ("optimal", "feasible", "timeout"), plain["error"]
+    if plain["objective"] is None:
+        what = f"{case}: mip has no solution after {mip_seconds} s; auto's cost after {seconds} s"
+        yield Figure(what, row["objective"])
+    else:
+        what = f"{case}: auto after {seconds} s over mip after {mip_seconds} s ({plain['status']})"
+        same = row["objective"] == plain["objective"]
+        yield at_most(what, 1 if same else round(row["objective"] / plain["objective"], 9), 1)
     return megabytes
 
 

@@ -61,7 +61,7 @@ def test_ties_failures_and_mixed_machines():
     comparison = compare(runs)
     (pair,) = comparison.pairs
     assert (pair.first, pair.wins, pair.ties, pair.losses) == ("b", 1, 3, 0)
-    for words in ("different CPUs", "time_limit", "1 cases are left out", "ranks last"):
+    for words in ("different CPUs", "time_limit", "1 of 5 cases: 4 (not run by b)", "ranks last"):
         assert words in " ".join(comparison.warnings)
     assert compare(rows({name: [1, 2] for name in "abc"})).friedman_p == 1
 

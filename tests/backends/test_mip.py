@@ -5,7 +5,7 @@ import pytest
 import flpbench
 from flpbench.backends import gurobi
 from flpbench.backends.mip import solve_mip
-from flpbench.backends.model import Model
+from flpbench.backends.model import Formulation
 from flpbench.backends.request import Request
 from flpbench.core.budget import Budget
 from tests.helpers import subsets
@@ -13,11 +13,18 @@ from tests.helpers import subsets
 BACKENDS = ["highs", "gurobi"]
 
 
-def knapsack(values, weights, lower, upper):
-    model = Model()
-    chosen = model.add_variables(values, integer=True)
-    model.add_terms(model.add_rows(1, lower, upper), chosen, weights)
-    return model
+class Knapsack(Formulation):
+    def __init__(self, values, weights, lower, upper):
+        super().__init__()
+        self.values = np.asarray(values, dtype=float)
+        self.chosen = self.add_variables(values, integer=True)
+        self.add_terms(self.add_rows(1, lower, upper), self.chosen, weights)
+
+    def evaluate(self, values):
+        return values > 0.5, self.values[values > 0.5].sum()
+
+    def exclude(self, values):
+        self.exclude_sites(self.chosen, self.values, values)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -25,19 +32,19 @@ def knapsack(values, weights, lower, upper):
 def test_optimum_at_any_scale(backend, scale):
     rng = np.random.default_rng(1)
     values, weights, seen = scale * rng.random(10), rng.integers(1, 30, 10), []
-    request = Request(Budget(), threads=2, on_incumbent=lambda cost, _: seen.append(cost))
-    answer = solve_mip(knapsack(values, weights, 60, 63), request, backend)
+    model, request = Knapsack(values, weights, 60, 63), Request(Budget(), threads=2)
+    answer = solve_mip(model, request, backend, lambda _, cost: seen.append(cost))
     best = min(values[each].sum() for each in subsets(10) if 60 <= weights[each].sum() <= 63)
-    assert [answer.objective, answer.bound, seen[-1]] == pytest.approx([best] * 3, rel=1e-9)
+    assert [answer.cost, answer.bound, seen[-1]] == pytest.approx([best] * 3, rel=1e-9, abs=0)
     assert answer.backend == backend
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_infeasible_is_told_from_out_of_time(backend):
-    assert solve_mip(knapsack([1, 1], [2, 2], 3, 3), Request(Budget()), backend).bound == np.inf
+    assert solve_mip(Knapsack([1, 1], [2, 2], 3, 3), Request(Budget()), backend).bound == np.inf
     weights = np.random.default_rng(1).integers(1000, 9000, 60)
-    late = solve_mip(knapsack(np.ones(60), weights, 100_001, 100_001), Request(Budget(0)), backend)
-    assert late.values is None
+    late = solve_mip(Knapsack(np.ones(60), weights, 100_001, 100_001), Request(Budget(0)), backend)
+    assert late.solution is None
     assert late.bound < np.inf
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from flpbench.backends.exact_transportation import exact_flows
 from flpbench.backends.transportation import transport
 from tests.helpers import transport_by_lp
 
@@ -34,6 +35,24 @@ def test_cold_and_warm_starts_equal_scipy(seed):
                     - np.minimum(capacities, demands.sum()) @ prices
                 )
                 assert dual == pytest.approx(cost, abs=1e-7)
+
+
+def test_the_exact_flows_equal_scipys():
+    rng = np.random.default_rng(5)
+    for _ in range(150):
+        costs, demands, capacities = random_problem(rng)
+        flows = exact_flows(costs, demands, capacities)
+        cost = np.inf if flows is None else (flows[flows > 0] * costs[flows > 0]).sum()
+        assert cost == pytest.approx(
+            transport_by_lp(costs, demands, capacities), rel=1e-8, abs=1e-9
+        )
+
+
+def test_huge_prices_from_an_earlier_problem_do_not_drown_small_costs():
+    rng = np.random.default_rng(0)
+    costs, demands, capacities = rng.random((30, 4)), rng.random(30), np.full(4, 4.5)
+    cost, _ = transport(costs, demands, capacities, np.array([1e15, 1e15, 1e15, 0]), np.inf)
+    assert cost == pytest.approx(transport_by_lp(costs, demands, capacities), rel=1e-9)
 
 
 def test_a_cutoff_gives_a_bound_between_it_and_the_optimum():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flpbench.analysis.levels import scale_of
 from flpbench.analysis.linear_model import FactorialModel, Term
 from flpbench.analysis.residuals import check_residuals
 from flpbench.core.arrays import Floats
@@ -91,7 +92,7 @@ def anova(
     if len(data) < 2:
         raise InputError(f"{response!r} has fewer than two values")
     model = FactorialModel.of(data, factors, block, order)
-    notes += model.notes
+    notes += model.notes + _direction_notes(model)
     if data.groupby([each.name for each in model.factors]).size().nunique() > 1 and not any(
         t.name == "curvature" for t in model.terms
     ):
@@ -176,6 +177,18 @@ def _loss_without(terms: list[Term], fit: Any) -> float:
     return float(
         estimates @ np.linalg.solve(fit.normalized_cov_params[np.ix_(columns, columns)], estimates)
     )
+
+
+def _direction_notes(model: FactorialModel) -> list[str]:
+    """Which of two names counts as high, where they have no order of their own."""
+    return [
+        f"The effect of {factor.name} is the mean at {factor.levels[1]} "
+        f"less that at {factor.levels[0]}."
+        for factor in model.factors
+        if len(factor.levels) == 2
+        and any(isinstance(level, str) for level in factor.levels)
+        and scale_of(list(factor.levels)) is None
+    ]
 
 
 def _missing_notes(missing: pd.DataFrame, factors: list[str], response: str) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flpbench.analysis.levels import natural_order, scale_of
 from flpbench.core.arrays import Bools, Floats
 
 
@@ -19,7 +20,7 @@ class Factor:
 
     @classmethod
     def of(cls, values: pd.Series) -> "Factor":
-        return cls(str(values.name), tuple(sorted(values.unique().tolist())))
+        return cls(str(values.name), tuple(natural_order(values.unique().tolist())))
 
     def code(self, values: pd.Series) -> Floats:
         """A value that is no level, such as a centre point, is coded 0."""
@@ -41,6 +42,8 @@ def find_centre_points(data: pd.DataFrame, factors: list[str]) -> tuple[list[str
             slack = 0.5 if (levels % 1 == 0).all() else 1e-9 * np.ptp(levels)
             if abs(levels[1] - (levels[0] + levels[2]) / 2) <= slack:
                 centred[name] = (data[name] == levels[1]).to_numpy()
+        elif len(words := data[name].unique().tolist()) == 3 and scale_of(words):
+            centred[name] = (data[name] == natural_order(words)[1]).to_numpy()
     masks = list(centred.values())
     if len(masks) >= 2 and all(np.array_equal(mask, masks[0]) for mask in masks):
         return list(centred), masks[0]

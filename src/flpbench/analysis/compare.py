@@ -6,6 +6,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from flpbench.analysis.like_for_like import NO_GAP, case_title, left_out_note, listed
+from flpbench.campaign.references import CASE, gaps
 from flpbench.campaign.rows import FAILED, SOLVED
 from flpbench.core.arrays import Floats
 from flpbench.core.errors import InputError
@@ -14,7 +16,6 @@ METRICS = ("gap_pct", "cpu_seconds", "seconds")
 MAX_VARIANTS = 100
 # Scores that differ by less are equal up to rounding error.
 DECIMALS = 7
-_CASE = ["instance_digest", "settings", "level"]
 
 
 @dataclass(frozen=True)
@@ -64,33 +65,42 @@ class Comparison:
         return found
 
 
-def instance_scores(runs: pd.DataFrame, metric: str = "gap_pct") -> tuple[pd.DataFrame, int]:
-    """One score per instance and variant, and the number of cases that not every variant ran.
+def case_scores(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """Cases × variants: the mean over the seeds, or infinity after a failed run.
 
-    Seeds, levels and settings of an instance are averaged: they are not independent evidence.
+    It is NaN where the variant did not run the case, or has no gap there.
     """
     runs = runs[runs.status != "skipped"]
     values = runs[metric if metric != "gap_pct" else "objective"].where(runs.status.isin(SOLVED))
     if metric == "gap_pct":
-        # Campaigns may have different references, so all are measured against the lowest.
-        cases = [runs[key] for key in _CASE]
-        reference = (
-            runs.reference.groupby(cases)
-            .transform("min")
-            .fillna(values.groupby(cases).transform("min"))
-        )
-        values = 100 * (values - reference) / reference.abs().replace(0, 1)
-    keys = [runs[key] for key in (*_CASE, "variant")]
-    means = (
-        values.groupby(keys)
-        .mean()
-        .mask(runs.status.isin(FAILED).groupby(keys).any(), np.inf)
-        .unstack("variant")
-    )
-    common = means.dropna()
-    scores = common.groupby("instance_digest").agg(lambda column: column.to_numpy().mean())
+        cases = [runs[key] for key in CASE]
+        reference = runs.reference.groupby(cases).transform("min")
+        values = gaps(values, reference.fillna(values.groupby(cases).transform("min")))
+    keys = [runs[key] for key in (*CASE, "variant")]
+    failed = runs.status.isin(FAILED).groupby(keys).any()
+    return values.groupby(keys).mean().mask(failed, np.inf).unstack("variant")
+
+
+def instance_scores(runs: pd.DataFrame, metric: str = "gap_pct") -> tuple[pd.DataFrame, list[str]]:
+    """One score per instance and variant over their common cases, and notes on what is left out.
+
+    Seeds, levels and settings of an instance are averaged: they are not independent evidence.
+    """
+    means, done = case_scores(runs, metric), runs[runs.status != "skipped"]
     names = runs.drop_duplicates("instance_digest").set_index("instance_digest").instance
-    return scores.rename(index=names).round(DECIMALS), len(means) - len(common)
+    ran, reasons = done.groupby(CASE).variant.agg(set), {}
+    for key in means.index[means.isna().any(axis=1)]:
+        digest, settings, level = key
+        title = case_title(
+            names[digest] if settings == "{}" else f"{names[digest]} {settings}", level
+        )
+        missing = sorted(set(means.columns) - ran[key])
+        reasons[title] = f"not run by {listed(missing)}" if missing else NO_GAP
+    notes = left_out_note(reasons, len(means))
+    if idle := sorted(set(runs.variant) - set(means.columns)):
+        notes.append(f"Left out for skipping every instance: {listed(idle)}.")
+    scores = means.dropna().groupby("instance_digest").agg(lambda column: column.to_numpy().mean())
+    return scores.rename(index=names).round(DECIMALS), notes
 
 
 def compare(runs: pd.DataFrame, metric: str = "gap_pct", alpha: float = 0.05) -> Comparison:
@@ -103,11 +113,12 @@ def compare(runs: pd.DataFrame, metric: str = "gap_pct", alpha: float = 0.05) ->
         )
     if not 0 < alpha < 1:
         raise InputError(f"alpha={alpha}: it must lie between 0 and 1")
-    scores, num_left_out = instance_scores(runs, metric)
+    scores, left_out = instance_scores(runs, metric)
     if scores.empty:
-        raise InputError(
+        cause = (
             "there is no instance that all solvers ran with the same content, settings and level"
         )
+        raise InputError(". ".join([cause, *left_out]))
     ranks = scores.rank(axis=1)
     mean_ranks = ranks.mean().sort_values(kind="stable")
     friedman_p = None
@@ -139,7 +150,7 @@ def compare(runs: pd.DataFrame, metric: str = "gap_pct", alpha: float = 0.05) ->
         mean_ranks,
         friedman_p,
         pairs,
-        _warnings(runs, scores, num_left_out, len(pairs), alpha),
+        _warnings(runs, scores, left_out, len(pairs), alpha),
     )
 
 
@@ -163,7 +174,7 @@ def _finite_median(differences: Floats) -> float | None:
 
 
 def _warnings(
-    runs: pd.DataFrame, scores: pd.DataFrame, num_left_out: int, num_pairs: int, alpha: float
+    runs: pd.DataFrame, scores: pd.DataFrame, left_out: list[str], num_pairs: int, alpha: float
 ) -> list[str]:
     found = []
     if len(models := runs.cpu_model.dropna().unique()) > 1:
@@ -175,8 +186,7 @@ def _warnings(
         if len(values := runs[limit].unique()) > 1:
             listed = ", ".join("none" if pd.isna(value) else f"{value:g}" for value in values)
             found.append(f"The runs have different values of {limit} ({listed}).")
-    if num_left_out:
-        found.append(f"{num_left_out} cases are left out, since not every solver ran them.")
+    found += left_out
     if np.isinf(scores.to_numpy()).any():
         found.append("A solver with a failed run on an instance ranks last on that instance.")
     if num_pairs * 2.0 ** (1 - len(scores)) >= alpha:

@@ -4,6 +4,7 @@ import json
 
 import pandas as pd
 
+from flpbench.analysis.like_for_like import common_lines
 from flpbench.campaign.labels import with_labels
 from flpbench.campaign.results import Results
 from flpbench.campaign.rows import FAILED, SOLVED
@@ -56,6 +57,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         },
     )
     return measured.groupby(CELL, sort=False, as_index=False).agg(
+        problem=("problem", "first"),
         solver=("solver", "first"),
         instance_digest=("instance_digest", "first"),
         settings=("settings", "first"),
@@ -71,18 +73,22 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         certified_gap=("certified_gap_pct", "mean"),
         seconds=("seconds", "mean"),
         cpu_seconds=("cpu_seconds", "mean"),
+        preparation_seconds=("preparation_seconds", "max"),
         reference=("reference", "first"),
         reference_kind=("reference_kind", "first"),
     )
 
 
-def overall(summary: pd.DataFrame) -> pd.DataFrame:
-    """A line per level and solver. Each instance counts once, however many seeds it has."""
-    means = {name: (name, "mean") for name in ("best_gap", "mean_gap", "seconds", "cpu_seconds")}
-    sums = {name: (name, "sum") for name in ("runs", "failed", "skipped", "proved")}
-    return summary.groupby(["level", "variant"], as_index=False).agg(
-        instances=("mean_gap", "count"), **sums, **means
-    )
+def overall(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """A line per problem, level and solver, and notes on what its means leave out.
+
+    The means are over the common instances, each of which counts once. The counts are of all runs.
+    """
+    keys, (common, notes) = ["problem", "level", "variant"], common_lines(summary)
+    counts = summary.groupby(keys)[["runs", "failed", "skipped", "proved"]].sum()
+    means = common.groupby(keys)[["best_gap", "mean_gap", "seconds", "cpu_seconds"]].mean()
+    instances = common.groupby(keys).size().reindex(counts.index, fill_value=0)
+    return counts.assign(instances=instances).join(means).reset_index(), notes
 
 
 def best_runs(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 from gurobipy import GRB
 
 from flpbench.backends.model import Arrays
-from flpbench.backends.request import FEASIBILITY_TOLERANCE, Answer, Request
+from flpbench.backends.request import BACKEND_TOLERANCE, Answer, Request
 
 # Variables, and rows, that the licence inside the pip package allows.
 RESTRICTED_SIZE = 2000
@@ -47,8 +47,9 @@ def solve(model: Arrays, request: Request) -> Answer:
             "Seed": request.seed,
             "MIPGap": request.gap,
             "MIPGapAbs": 0.0,
-            "FeasibilityTol": FEASIBILITY_TOLERANCE,
-            "IntFeasTol": FEASIBILITY_TOLERANCE,
+            "FeasibilityTol": BACKEND_TOLERANCE,
+            "IntFeasTol": BACKEND_TOLERANCE,
+            "OptimalityTol": BACKEND_TOLERANCE,
             "DualReductions": 0,
             "NodeLimit": request.node_limit or math.inf,
             "TimeLimit": request.budget.remaining,
@@ -58,8 +59,7 @@ def solve(model: Arrays, request: Request) -> Answer:
 
         def report(running: Any, where: int) -> None:
             if where == GRB.Callback.MIPSOL and request.on_incumbent is not None:
-                objective = running.cbGet(GRB.Callback.MIPSOL_OBJ)
-                request.on_incumbent(objective, running.cbGetSolution(x))
+                request.on_incumbent(running.cbGetSolution(x))
 
         grb.optimize(report)
         if grb.Status == GRB.INFEASIBLE:
@@ -73,7 +73,8 @@ def solve(model: Arrays, request: Request) -> Answer:
             bound = objective
         else:
             bound = grb.ObjBound if grb.IsMIP and abs(grb.ObjBound) < GRB.INFINITY else -math.inf
-        return Answer("gurobi", values, objective, bound, int(grb.NodeCount))
+        finished = grb.Status == GRB.OPTIMAL
+        return Answer("gurobi", values, objective, bound, int(grb.NodeCount), finished)
 
 
 def _senses(model: Arrays) -> list[tuple[Any, str, Any]]:

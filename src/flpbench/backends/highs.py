@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from flpbench.backends.model import Arrays
-from flpbench.backends.request import FEASIBILITY_TOLERANCE, Answer, Request
+from flpbench.backends.request import BACKEND_TOLERANCE, Answer, Request
 from flpbench.core.errors import InputError
 from flpbench.core.paths import replacing
 
@@ -25,7 +25,7 @@ def solve(model: Arrays, request: Request) -> Answer:
         "random_seed": request.seed,
         "mip_rel_gap": request.gap,
         "mip_abs_gap": 0.0,
-        "mip_feasibility_tolerance": FEASIBILITY_TOLERANCE,
+        "mip_feasibility_tolerance": BACKEND_TOLERANCE,
         "mip_max_nodes": request.node_limit or highspy.kHighsIInf,
         "time_limit": request.budget.remaining,
     }
@@ -37,9 +37,7 @@ def solve(model: Arrays, request: Request) -> Answer:
         )
     if (report := request.on_incumbent) is not None:
         highs.cbMipImprovingSolution.subscribe(
-            lambda event: report(
-                event.data_out.objective_function_value, np.array(event.data_out.mip_solution)
-            )
+            lambda event: report(np.array(event.data_out.mip_solution))
         )
     # Python runs its signal handlers only between its own statements: this gives it some.
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(request.budget.expired))
@@ -60,7 +58,8 @@ def solve(model: Arrays, request: Request) -> Answer:
     elif not math.isfinite(bound):
         bound = -math.inf
     values = np.array(highs.getSolution().col_value) if solved else None
-    return Answer("highs", values, objective, bound, max(info.mip_node_count, 0))
+    num_nodes = max(info.mip_node_count, 0)
+    return Answer("highs", values, objective, bound, num_nodes, status == _Status.kOptimal)
 
 
 def export(model: Arrays, path: Path) -> None:
@@ -84,7 +83,7 @@ def load(model: Arrays) -> Any:
         matrix.nnz,
         highspy.MatrixFormat.kRowwise,
         highspy.ObjSense.kMinimize,
-        0.0,
+        model.offset,
         model.cost,
         model.lower,
         model.upper,

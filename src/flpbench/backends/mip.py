@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Generic, Literal
 
 import numpy as np
 from pydantic import Field
 
-from flpbench.backends.model import Arrays, Model
+from flpbench.backends.conditioning import condition
+from flpbench.backends.model import Arrays, Formulation, SolutionT
 from flpbench.backends.request import Answer, Request
 from flpbench.core.arrays import Floats
 from flpbench.core.budget import Budget
 from flpbench.core.errors import Skip
+from flpbench.core.numerics import meets
 from flpbench.core.params import Parameters
 from flpbench.core.solver import Result
 
@@ -21,6 +23,8 @@ Backend = Literal["auto", "highs", "gurobi"]
 
 # A model takes several kilobytes of the back end's memory for each variable.
 MAX_VARIABLES = 20_000_000
+# After this many solves the best solution stands without a proof.
+MAX_ROUNDS = 200
 
 
 # Overrides that load both back ends, and stop at the first solution.
@@ -35,44 +39,83 @@ class MipParams(Parameters):
     export: str | None = Field(None, description="also write the model to this MPS file")
 
 
-def solve_mip(model: Model, request: Request, backend: Backend = "highs") -> Answer:
-    arrays = model.arrays()
-    scale = _objective_scale(arrays.cost)
-    if (report := request.on_incumbent) is not None:
-        request = replace(request, on_incumbent=lambda cost, values: report(cost / scale, values))
-    answer = _choose(backend, arrays)(replace(arrays, cost=arrays.cost * scale), request)
-    return replace(answer, objective=answer.objective / scale, bound=answer.bound / scale)
+@dataclass
+class Verified(Generic[SolutionT]):
+    """The best solution of a formulation at its exact cost, and a bound that is true."""
+
+    solution: SolutionT | None = None
+    cost: float = math.inf
+    # Infinite if there is no solution.
+    bound: float = 0.0
+    backend: str = ""
+    num_nodes: int = 0
+
+
+def solve_mip(
+    model: Formulation[SolutionT],
+    request: Request,
+    backend: Backend = "highs",
+    on_improvement: Callable[[SolutionT, float], None] = lambda solution, cost: None,
+) -> Verified[SolutionT]:
+    """Solve a formulation without taking the back end's word for it.
+
+    The back end gets a well-scaled relaxation, and each of its solutions is evaluated exactly.
+    If its best is infeasible or costs more than it thought, that one is excluded and it solves
+    again. Ordinary data need one round.
+    """
+    best: Verified[SolutionT] = Verified()
+
+    def offer(values: Floats) -> None:
+        solution, cost = model.evaluate(values)
+        if solution is not None and cost < best.cost:
+            best.solution, best.cost = solution, cost
+            on_improvement(solution, cost)
+
+    if (start := request.start) is not None:
+        offer(start)
+    for _ in range(MAX_ROUNDS):
+        relaxed = condition(model.arrays(), max(min(model.magnitude, best.cost), best.bound))
+        scaled_start = None if start is None else start / relaxed.units
+        answer = _choose(backend, relaxed.arrays)(
+            relaxed.arrays, replace(request, start=scaled_start, on_incumbent=offer)
+        )
+        if answer.values is not None:
+            offer(answer.values)
+        best.backend, best.num_nodes = answer.backend, best.num_nodes + answer.num_nodes
+        # What was excluded costs no less than the best solution.
+        best.bound = max(best.bound, min(relaxed.true_bound(answer.bound), best.cost))
+        close_enough = best.solution is not None and meets(
+            best.bound + request.gap * best.cost, best.cost
+        )
+        if close_enough or answer.values is None or not answer.finished:
+            break
+        model.exclude(answer.values)
+        start = None
+    return best
 
 
 def run_as_solver(
-    model: Model,
+    model: Formulation[SolutionT],
     params: MipParams,
     rng: np.random.Generator,
     budget: Budget,
-    read: Callable[[Floats], tuple[Any, float]],
     start: Floats | None = None,
-    scale: float = 0.0,
+    as_solution: Callable[[SolutionT], Any] = lambda solution: solution,
 ) -> Result:
-    """The body of a problem's `mip` solver. `read` turns values into a solution and its cost."""
+    """The body of a problem's `mip` solver. `as_solution` makes the model's one the problem's."""
     from flpbench.backends import highs
 
     if params.export is not None:
         highs.export(model.arrays(), Path(params.export).expanduser())
 
-    def record(_: float, values: Floats) -> None:
-        solution, cost = read(values)
-        if solution is not None:
-            budget.record(cost, solution)
+    def record(solution: SolutionT, cost: float) -> None:
+        budget.record(cost + model.offset, as_solution(solution))
 
-    seed = int(rng.integers(2**30))
-    request = Request(budget, params.threads, seed, params.gap, start=start, on_incumbent=record)
-    answer = solve_mip(model, request, params.backend)
-    values = start if answer.values is None and answer.bound < math.inf else answer.values
-    solution, cost = (None, math.inf) if values is None else read(values)
-    if solution is not None:
-        budget.record(cost, solution)
-    metrics = {"backend": answer.backend, "nodes": answer.num_nodes}
-    return Result(solution, answer.bound_for(cost, scale), metrics)
+    request = Request(budget, params.threads, int(rng.integers(2**30)), params.gap, start=start)
+    found = solve_mip(model, request, params.backend, record)
+    solution = None if found.solution is None else as_solution(found.solution)
+    metrics = {"backend": found.backend, "nodes": found.num_nodes}
+    return Result(solution, found.bound + model.offset, metrics)
 
 
 def require_size(num_variables: int) -> None:
@@ -98,12 +141,3 @@ def _choose(backend: Backend, model: Arrays) -> Callable[[Arrays, Request], Answ
     if backend == "gurobi":
         raise Skip(f"solver.backend=gurobi: {refusal}; use solver.backend=highs")
     return highs.solve
-
-
-def _objective_scale(cost: Floats) -> float:
-    """The back ends' tolerances are absolute, so very small or very large costs are rescaled."""
-    if not cost.any():
-        return 1.0
-    sizes = np.abs(cost[cost != 0])
-    typical = max(np.median(sizes), 1e-9 * sizes.max())
-    return 1.0 if 64 <= typical <= 1e7 else 2.0 ** (10 - round(math.log2(typical)))

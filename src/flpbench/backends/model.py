@@ -1,8 +1,9 @@
 """A mixed-integer programme, built from arrays."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,8 @@ class Arrays:
     matrix: Any
     row_lower: Floats
     row_upper: Floats
+    # Added to the objective of an exported model.
+    offset: float = 0.0
 
 
 class Model:
@@ -28,6 +31,7 @@ class Model:
 
     def __init__(self) -> None:
         self.num_variables = self.num_rows = 0
+        self.offset = 0.0
         self._variables: list[list[Any]] = []
         self._rows: list[list[Any]] = []
         self._entries: list[list[Any]] = []
@@ -80,4 +84,34 @@ class Model:
             matrix,
             row_lower.astype(float),
             row_upper.astype(float),
+            self.offset,
         )
+
+
+SolutionT = TypeVar("SolutionT")
+
+
+class Formulation(Model, ABC, Generic[SolutionT]):
+    """A model of a problem, which can tell what a back end's values are really worth.
+
+    No variable and no cost is negative, and a variable without an upper bound is itself a cost.
+    """
+
+    # About the size of the optimum, and not far above it. 0 if nothing is known.
+    magnitude = 0.0
+
+    @abstractmethod
+    def evaluate(self, values: Floats) -> tuple[SolutionT | None, float]:
+        """The solution that the values stand for, at its exact cost; or None and infinity."""
+
+    @abstractmethod
+    def exclude(self, values: Floats) -> None:
+        """Add rows that the values break, and that lose no solution better than theirs."""
+
+    def exclude_sites(self, is_open: Ints, fixed_costs: Floats, values: Floats) -> None:
+        """Demand that another site opens, or that one closes whose opening costs something."""
+        chosen = values[is_open] > 0.5
+        paid = chosen & (fixed_costs > 0)
+        row = self.add_rows(1, upper=paid.sum() - 1.0)
+        self.add_terms(row, is_open[paid])
+        self.add_terms(row, is_open[~chosen], -1.0)

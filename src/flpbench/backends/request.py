@@ -1,6 +1,5 @@
 """What a MIP back end is asked, and what it answers."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ from flpbench.core.arrays import Floats
 from flpbench.core.budget import Budget
 
 # Back ends accept a solution that misses a row or a whole number by this much.
-FEASIBILITY_TOLERANCE = 1e-7
+BACKEND_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -19,8 +18,8 @@ class Request:
     gap: float = 0.0
     node_limit: int | None = None
     start: Floats | None = None
-    # Gets the objective and the values of each improving solution.
-    on_incumbent: Callable[[float, Floats], None] | None = None
+    # Gets the values of each improving solution.
+    on_incumbent: Callable[[Floats], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -32,20 +31,5 @@ class Answer:
     objective: float
     bound: float
     num_nodes: int
-
-    @property
-    def closed(self) -> bool:
-        return self.values is not None and math.isclose(
-            self.bound, self.objective, rel_tol=1e-9, abs_tol=1e-12
-        )
-
-    def bound_for(self, cost: float, scale: float = 0.0) -> float | None:
-        """The bound to report beside the exact `cost` of the solution read from `values`.
-
-        The two objectives differ by the back end's tolerances, which must neither hide a proof
-        nor lift the bound above the cost. They are relative to the objective, or to `scale`.
-        """
-        slack = 10 * FEASIBILITY_TOLERANCE * max(abs(self.objective), scale)
-        if self.closed and abs(cost - self.objective) <= slack:
-            return cost
-        return min(self.bound, cost) if self.bound > -math.inf else None
+    # Whether it ended by itself, and not at a limit of time or nodes.
+    finished: bool = True

@@ -14,9 +14,10 @@ import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.jit import inner, kernel
+from flpbench.core.numerics import EPSILON, NEGLIGIBLE, RELATIVE_DUST
 
-# Amounts below this share of the total demand are rounding error.
-RELATIVE_DUST = 1e-13
+# Whole numbers up to this add without rounding.
+LARGEST_EXACT = 2.0**53
 
 
 class _Flows(NamedTuple):
@@ -38,20 +39,43 @@ def transport(
     facilities' duals: any start is right, that of a similar problem is fast, and they are updated
     in place. The cost is infinite if there is no solution. Once it is sure to exceed `cutoff`, a
     lower bound above `cutoff` is returned, with unfinished flows.
+
+    Where huge costs make prices so large that small costs are lost beside them, the result errs
+    on the low side: it is then a lower bound, and the flows may cost more.
     """
+    warm = int(np.count_nonzero(prices)) > 0
+    while True:
+        value, error, flows = _shortest_paths(costs, demands, capacities, prices, cutoff)
+        if error <= NEGLIGIBLE * value:
+            return value, flows
+        if value - error > cutoff or not warm:
+            return max(value - error, 0.0), flows
+        # The large prices may have come with the start.
+        prices[:], warm = 0.0, False
+
+
+@kernel
+def _shortest_paths(
+    costs: Floats, demands: Floats, capacities: Floats, prices: Floats, cutoff: float
+) -> tuple[float, float, Floats]:
+    """The cost or a bound above `cutoff`, its possible rounding error, and the flows."""
     m, n = costs.shape
     total = demands.sum()
-    dust, room = RELATIVE_DUST * total, np.minimum(capacities, total)
+    room = np.minimum(capacities, total)
+    exact = room.sum() <= LARGEST_EXACT and _are_whole(demands) and _are_whole(room)
+    dust = 0.0 if exact else RELATIVE_DUST * total
     flows = _Flows(
         np.zeros((n, m + 1)), np.empty((n, m + 1), np.int64), np.zeros(n, np.int64), -room
     )
     if n == 0 or room.sum() < total - n * dust:
-        return np.inf, flows.amounts[:, :m]
+        return np.inf, 0.0, flows.amounts[:, :m]
     bound = _assign_by_price(flows, costs, demands, room, prices)
     distance, previous, through = np.empty(n), np.empty(n, np.int64), np.empty(n, np.int64)
     settled, free = np.empty(n, np.bool_), np.zeros(n)
 
-    while bound <= cutoff and bound < np.inf:
+    while bound < np.inf:
+        if bound > cutoff and bound - _rounding_error(prices, room, total) > cutoff:
+            break
         source = int(flows.excess.argmax())
         if flows.excess[source] <= dust or flows.excess.min() >= 0:
             bound = _cost_of(flows, costs)
@@ -81,8 +105,27 @@ def transport(
                 prices[facility] += rise
                 bound += rise * flows.excess[facility]
         _augment(flows, source, node, previous, through)
+    error = _rounding_error(prices, room, total)
     prices -= prices.min()
-    return bound, flows.amounts[:, :m]
+    return bound, error, flows.amounts[:, :m]
+
+
+@inner
+def _rounding_error(prices: Floats, room: Floats, total: float) -> float:
+    """Of the dual value, whose terms cancel."""
+    largest, charged = 0.0, 0.0
+    for facility in range(len(prices)):
+        largest = max(largest, prices[facility])
+        charged += prices[facility] * room[facility]
+    return 8 * EPSILON * (largest * total + charged)
+
+
+@inner
+def _are_whole(amounts: Floats) -> bool:
+    whole = True
+    for amount in amounts:
+        whole &= amount == np.floor(amount)
+    return whole
 
 
 @inner

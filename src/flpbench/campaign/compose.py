@@ -21,6 +21,9 @@ _SECTIONS: dict[str, type[Parameters]] = {
 }
 
 
+_ONLY_IN_STORED_CONFIG = {"format", "exclude", "per_instance", "grace", "shard", "changed_code"}
+
+
 @dataclass(frozen=True)
 class Composed:
     config: CampaignConfig
@@ -28,6 +31,11 @@ class Composed:
     solver_params: dict[str, Any]
     # Relative paths are also tried from here: the campaign file's folder.
     base: Path
+    # The dotted keys that the user wrote in the file, and on the command line.
+    file_keys: frozenset[str] = frozenset()
+    overridden: frozenset[str] = frozenset()
+    # The instances that either names, also where the command line then replaces them.
+    named_instances: tuple[str, ...] = ()
 
 
 def shipped_campaigns() -> dict[str, Path]:
@@ -69,6 +77,9 @@ def compose(
 
 def _compose(keys: Mapping[str, Any], overrides: Mapping[str, Any], base: Path) -> Composed:
     own, given = _normalise(copy.deepcopy(dict(keys))), _normalise(_nest(overrides))
+    # A results folder's config.yaml spells out every key, used or not.
+    file_keys = frozenset() if own.keys() >= _ONLY_IN_STORED_CONFIG else _dotted(own)
+    overridden = _dotted(given)
     choices = {
         group: given.get(group, {}).get("name", own.get(group, {}).get("name")) for group in GROUPS
     }
@@ -99,7 +110,19 @@ def _compose(keys: Mapping[str, Any], overrides: Mapping[str, Any], base: Path) 
         merged[section] = parse(schema, merged[section], f"{section}.")
     for key in merged.keys() - CampaignConfig.model_fields.keys():
         raise unknown("key", key, [*CampaignConfig.model_fields, "seed", "solver"])
-    return Composed(parse(CampaignConfig, merged), solver_params, base)
+    config, listed = parse(CampaignConfig, merged), own.get("instances", [])
+    named = [*config.instances, *(listed if isinstance(listed, list | tuple) else [listed])]
+    return Composed(config, solver_params, base, file_keys, overridden, tuple(map(str, named)))
+
+
+def _dotted(keys: Mapping[str, Any]) -> frozenset[str]:
+    sections = [*keys.items(), *(("solver", entry) for entry in keys.get("solvers", []))]
+    return frozenset(keys) | {
+        f"{name}.{key}"
+        for name, section in sections
+        if isinstance(section, dict)
+        for key in section
+    }
 
 
 def group_options(group: str) -> dict[str, Path]:

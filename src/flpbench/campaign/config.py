@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from flpbench.core.errors import InputError
 from flpbench.core.params import Parameters
 
 MAX_SEED = 2**63 - 1
@@ -86,6 +87,17 @@ class CampaignConfig(Parameters):
         if not match or not 1 <= int(match[1]) <= int(match[2]):
             raise ValueError("expected K/N with K from 1 to N, such as 2/8")
         return shard
+
+    @field_validator("per_instance")
+    @classmethod
+    def _keys_can_vary(cls, per_instance: dict[str, Any]) -> dict[str, Any]:
+        for pattern, sections in per_instance.items():
+            for section, keys in sections.items():
+                for key in keys.keys() & {"name", "level"}:
+                    raise InputError(
+                        f"per_instance.{pattern}: {section}.{key} cannot differ between instances"
+                    )
+        return per_instance
 
     @property
     def shard_numbers(self) -> tuple[int, int]:

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Sequence, Sized
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property, partial
@@ -13,8 +14,9 @@ from flpbench.campaign.compose import Composed
 from flpbench.campaign.config import CampaignConfig
 from flpbench.campaign.handles import InstanceHandle
 from flpbench.campaign.sweeps import Variant, combinations, variants
+from flpbench.campaign.unused import warn_of_unused
 from flpbench.core.digest import digest
-from flpbench.core.errors import Infeasible, InputError
+from flpbench.core.errors import Infeasible, InputError, unknown
 from flpbench.core.params import Parameters
 from flpbench.core.problem import Uncertainty
 from flpbench.core.registry import get_problem
@@ -179,6 +181,7 @@ def lay_out(composed: Composed, given: Sequence[Loaded] = (), sweep: bool = True
         _require_size(grid.num_runs)
         if (resident := resident + handle.num_bytes) > RESIDENT_BYTES:
             handle.release()
+    warn_of_unused(grid, composed)
     return grid
 
 
@@ -187,18 +190,35 @@ def _instance_names(composed: Composed) -> list[str]:
     names = [
         name for each in config.instances for name in sources.expand(each, problem, composed.base)
     ]
+    _require_matches(composed, names)
     return [
         name
         for name in dict.fromkeys(names)
-        if not any(fnmatchcase(name, pattern) for pattern in config.exclude)
+        if not any(_matches(name, pattern) for pattern in config.exclude)
     ]
+
+
+def _matches(name: str, pattern: str) -> bool:
+    return name == pattern or fnmatchcase(name, pattern)
+
+
+def _require_matches(composed: Composed, names: list[str]) -> None:
+    """A pattern that fits none of the campaign's instances is a slip, and would change a result."""
+    config, known = composed.config, list(names)
+    for pattern in set(composed.named_instances) - set(config.instances):
+        with suppress(InputError):
+            known += sources.expand(pattern, config.problem.get("name"), composed.base)
+    for key in {"exclude", "per_instance"} & (composed.file_keys | composed.overridden):
+        for pattern in getattr(config, key):
+            if not any(_matches(name, pattern) for name in known):
+                raise unknown("instance", pattern, known, key)
 
 
 def _cases(config: CampaignConfig, loaded: Loaded, key: str, sweep: bool) -> list[Case]:
     problem = get_problem(loaded.problem)
     values = {"problem": loaded.settings | config.problem, "uncertainty": dict(config.uncertainty)}
     for pattern, sections in config.per_instance.items():
-        if loaded.name == pattern or fnmatchcase(loaded.name, pattern):
+        if _matches(loaded.name, pattern):
             for section, own in sections.items():
                 values[section] |= own
     values["problem"].pop("name", None)

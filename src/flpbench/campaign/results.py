@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from flpbench.campaign.references import settled
 from flpbench.campaign.rows import FORMAT_VERSION, RUNS, SOLUTIONS, TRACES, Record
 from flpbench.core.errors import InputError
 
@@ -35,7 +36,7 @@ class Results:
     def runs(self) -> pa.Table:
         # The journal first: a row that moves on in between is then seen twice, not never.
         latest = as_table(self.journal(), RUNS)
-        return last_of_each_run(pa.concat_tables([self.stored_runs(), latest]))
+        return settled(last_of_each_run(pa.concat_tables([self.stored_runs(), latest])))
 
     def stored_runs(self) -> pa.Table:
         if not self.runs_file.exists():

@@ -64,11 +64,16 @@ Record = dict[str, Any]
 
 
 def percent_above(value: float | None, reference: float | None) -> float | None:
-    if value is None or reference is None:
+    """There is no per cent of 0."""
+    if value is None or not reference:
         return None
-    if reference == 0:
-        return 0.0 if value == 0 else None
     return 100 * (value - reference) / abs(reference)
+
+
+def _certified_gap(outcome: Outcome) -> float | None:
+    if outcome.status == "optimal":
+        return 0.0
+    return percent_above(outcome.objective, max(outcome.bound or 0.0, 0.0))
 
 
 def make_record(
@@ -88,7 +93,7 @@ def make_record(
         "status": outcome.status,
         "objective": outcome.objective,
         "bound": outcome.bound,
-        "best_known": value if reference and reference.from_catalogue else None,
+        "best_known": value if reference and reference.published else None,
         "gap_pct": percent_above(outcome.objective, value),
         "seconds": outcome.seconds,
         "cpu_seconds": outcome.cpu_seconds,
@@ -96,7 +101,7 @@ def make_record(
         "error": outcome.error and outcome.error.encode(errors="replace").decode(),
         "reference": value,
         "reference_kind": reference.kind if reference else None,
-        "certified_gap_pct": percent_above(outcome.objective, outcome.bound),
+        "certified_gap_pct": _certified_gap(outcome),
         "objective_stderr": outcome.objective_stderr,
         "preparation_seconds": shared.seconds(job.subject, case),
         "settings": case.described,

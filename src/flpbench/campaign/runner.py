@@ -15,6 +15,7 @@ from flpbench.campaign.executors.choose import open_executor
 from flpbench.campaign.grid import Grid, Job, Subject
 from flpbench.campaign.progress import Meter
 from flpbench.campaign.provenance import provenance
+from flpbench.campaign.references import CaseKey, Reference
 from flpbench.campaign.resume import finished_runs
 from flpbench.campaign.rows import FAILED, make_record
 from flpbench.campaign.scheduler import Flow, Scheduler
@@ -62,17 +63,18 @@ class Runner:
         self.store, self._first_grid, self._stack, self._visible = store, grid, stack, visible
         self._tracker = stack.enter_context(LiveTracker(grid.config, store.folder))
         self._executor: Executor | None = None
+        # As they were before any run improved on them.
+        self.references: dict[CaseKey, Reference] = {}
 
     def run(self, grid: Grid) -> Counts:
         """Do the grid's runs that have no row yet."""
         finished = finished_runs(grid, self.store)
         total, failed, done, subjects = 0, 0, 0, {}
         for job in grid.jobs():
+            subjects[id(job.subject)] = job.subject
             for cell in job.cells:
                 total += 1
-                if (has_failed := finished.get(cell.run_id(job.seed))) is None:
-                    subjects[id(job.subject)] = job.subject
-                else:
+                if (has_failed := finished.get(cell.run_id(job.seed))) is not None:
                     done, failed = done + 1, failed + has_failed
         seeds = len(grid.seeds) if isinstance(grid.seeds, range) else grid.seeds
         self.store.save(
@@ -90,8 +92,7 @@ class Runner:
 
         with Meter(grid.config.name, total, done, failed, self._visible and done < total) as meter:
             try:
-                if subjects:
-                    self._execute(grid, list(subjects.values()), finished, meter)
+                self._execute(grid, list(subjects.values()), finished, meter)
             except _FirstFailure as failure:
                 log.warning("Stopped at the first failure (fail_fast): %s", failure)
         self.store.fold()
@@ -105,20 +106,13 @@ class Runner:
         self, grid: Grid, subjects: list[Subject], finished: dict[str, bool], meter: Meter
     ) -> None:
         config, store = grid.config, self.store
-        if self._executor is None:
-            if self._visible:
-                log.info(
-                    "Starting workers. Kernels are compiled on first use, which takes a minute."
-                )
-            self._executor = self._stack.enter_context(open_executor(self._first_grid))
-        executor, shared = self._executor, SharedWork(config, Memo(store.folder))
-
+        shared = SharedWork(config, Memo(store.folder))
         prepared = False
 
         def tick() -> None:
             store.maintain()
             self._tracker.maintain(store.num_appended)
-            meter.show(working=prepared and executor.num_workers > 0)
+            meter.show(working=prepared and scheduler.executor.num_workers > 0)
 
         def run_and_store(job: Job) -> Flow:
             outcomes = yield from flows.run_job(job, config)
@@ -140,11 +134,35 @@ class Runner:
 
         for subject in subjects:
             _describe_instance(subject, store)
-        scheduler = Scheduler(executor, config.executor.retries, tick)
+        scheduler = Scheduler(self._open_executor, config.executor.retries, tick)
         scheduler.run(shared.prepare(subject) for subject in subjects)
         scheduler.run(flow for subject in subjects for flow in shared.find_references(subject))
+        self._adopt_references(subjects, shared)
         prepared = True
         scheduler.run(map(run_and_store, missing_jobs()))
+
+    def _open_executor(self) -> Executor:
+        if self._executor is None:
+            if self._visible:
+                log.info(
+                    "Starting workers. Kernels are compiled on first use, which takes a minute."
+                )
+            self._executor = self._stack.enter_context(open_executor(self._first_grid))
+        return self._executor
+
+    def _adopt_references(self, subjects: list[Subject], shared: SharedWork) -> None:
+        """Stored rows get the references of this command too, so that no case has two."""
+        references = {
+            (case.instance_key, case.described, case.uncertainty.level): reference
+            for subject in subjects
+            for case in subject.cases
+            if (reference := shared.reference(subject, case)) is not None
+        }
+        self.references |= references
+        if num_changed := self.store.set_references(references):
+            log.warning(
+                "The references have changed, and with them the gaps of %d rows.", num_changed
+            )
 
 
 def _describe_campaign(grid: Grid, store: Store) -> None:

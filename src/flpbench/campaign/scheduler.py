@@ -8,6 +8,7 @@ import itertools
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from flpbench.campaign.tasks import Executor, Failed, Lost, Task, Timed
@@ -39,13 +40,18 @@ class _Entry:
 
 @dataclass
 class Scheduler:
-    executor: Executor
+    # Called when the first task is ready, so that nothing starts for flows that have none.
+    open_executor: Callable[[], Executor]
     retries: int = 0
     # Called after each wait, also when nothing has ended.
     on_tick: Callable[[], None] = lambda: None
     _ready: deque[_Entry] = field(default_factory=deque)
     _in_flight: dict[int, list[_Entry]] = field(default_factory=dict)
     _seconds: dict[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def executor(self) -> Executor:
+        return self.open_executor()
 
     def run(self, flows: Iterable[Flow]) -> None:
         """Run all flows to their ends. A new one starts only when a worker has nothing to do."""

@@ -9,9 +9,10 @@ from flpbench.campaign.grid import Case
 from flpbench.campaign.outcome import Outcome, failure, to_json
 from flpbench.core.arrays import as_text
 from flpbench.core.errors import InputError, InvalidSolution
+from flpbench.core.numerics import meets
 from flpbench.core.registry import get_problem
 from flpbench.core.seeds import Purpose, generator, new_key
-from flpbench.core.solver import OPTIMALITY_TOLERANCE, Result
+from flpbench.core.solver import Result
 from flpbench.simulation.statistics import Batch, batch_size, simulate
 
 MAX_TRACE_POINTS = 200
@@ -93,16 +94,15 @@ def _score(target: Any, case: Case, result: Result, seed: int) -> Outcome:
     outcome = Outcome("feasible", None, score.objective, metrics=metrics | score.metrics)
     outcome.solution = to_json(problem.encode(target, solution))
     if score.objective is not None and bound is not None:
-        slack = OPTIMALITY_TOLERANCE * max(abs(score.objective), score.scale)
-        if bound > score.objective + slack:
+        if not meets(score.objective, bound, score.scale):
             raise InvalidSolution(
                 f"the claimed bound {as_text(bound)} is above the "
                 f"solution's cost {as_text(score.objective)}"
             )
-        outcome.bound = _finite(min(bound, score.objective))
-        if bound >= score.objective - slack:
+        proved = meets(bound, score.objective, score.scale)
+        outcome.bound = score.objective if proved else _finite(bound)
+        if proved and score.certain:
             outcome.status = "optimal"
-
     replications = getattr(case.uncertainty, "replications", 0)
     if replications >= 2 and (simulation := problem.simulation(target, solution)) is not None:
         if replications <= (size := batch_size(simulation.draws_per_replication)):

@@ -4,13 +4,14 @@ import json
 import logging
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from flpbench.campaign import flows, work
 from flpbench.campaign.config import CampaignConfig
 from flpbench.campaign.grid import Case, Cell, Job, Subject
+from flpbench.campaign.references import Reference
 from flpbench.campaign.scheduler import Flow
 from flpbench.campaign.sweeps import Variant
 from flpbench.campaign.tasks import Call, Failed, Task
@@ -21,15 +22,6 @@ from flpbench.core.registry import SolverRef, get_problem
 from flpbench.instances import catalogue
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Reference:
-    """What gaps are measured against."""
-
-    value: float
-    kind: str
-    from_catalogue: bool
 
 
 class Memo:

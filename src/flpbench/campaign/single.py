@@ -1,6 +1,7 @@
 """One instance at a time: solve, check or simulate it, without a results folder."""
 
 import json
+import logging
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -24,6 +25,8 @@ from flpbench.instances.solutions import read_solution
 from flpbench.instances.sources import Loaded
 from flpbench.simulation import statistics
 
+log = logging.getLogger(__name__)
+
 # About ten seconds of work: below this, starting Ray costs more than it saves.
 DRAWS_WORTH_A_CLUSTER = 10**10
 
@@ -45,6 +48,9 @@ class SingleRun:
                 f"these settings make {self.grid.num_runs} runs, "
                 "not one; `flpbench run` takes several"
             )
+        for key in overrides:
+            if key in ("output", "reference.unproved", "reference.time_limit"):
+                log.warning("%s does nothing outside a campaign.", key)
         (self.job,) = self.grid.jobs()
         self.case, self.config = self.job.cells[0].case, self.grid.config
         self.problem = get_problem(self.case.problem)
@@ -142,7 +148,7 @@ class SingleRun:
             if on_ray
             else serial_executor(self._guarded, self.grid.threads) as executor
         ):
-            scheduler = Scheduler(executor, self.config.executor.retries if on_ray else 0)
+            scheduler = Scheduler(lambda: executor, self.config.executor.retries if on_ray else 0)
             scheduler.run([self._shared.prepare(self.job.subject)])
             yield scheduler
 

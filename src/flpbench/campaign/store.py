@@ -7,7 +7,7 @@ into the Parquet files, each of which appears whole or not at all; only then is 
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
+from flpbench.campaign.references import CaseKey, Reference, settled
 from flpbench.campaign.results import DETAILS, Results, as_table, last_of_each_run
 from flpbench.campaign.rows import RUNS, Record
 from flpbench.core.errors import CampaignError, InputError
@@ -66,7 +67,17 @@ class Store(Results):
         for kind, table in details.items():
             if len(table):
                 _write(table, self._next_part(kind))
-        _write(last_of_each_run(pa.concat_tables([self.stored_runs(), runs])), self.runs_file)
+        together = last_of_each_run(pa.concat_tables([self.stored_runs(), runs]))
+        _write(settled(together), self.runs_file)
+
+    def set_references(self, references: Mapping[CaseKey, Reference]) -> int:
+        """Measure the stored rows of these cases against these. Returns how many rows change."""
+        before = self.stored_runs()
+        if (after := settled(before, references)).equals(before):
+            return 0
+        _write(after, self.runs_file)
+        old, new = (each["reference"].to_pylist() for each in (before, after))
+        return sum(was is not None and was != now for was, now in zip(old, new, strict=True))
 
     def supersede(self, run_ids: list[str]) -> None:
         """Move rows out of the record, into `superseded/`."""

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import logging
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,9 @@ from flpbench.cli import common
 if TYPE_CHECKING:
     from flpbench.analysis.anova import Anova
     from flpbench.analysis.recommend import Recommendation
+
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,6 +51,8 @@ def run(options: argparse.Namespace) -> int:
     from flpbench.core.params import parse
     from flpbench.core.tables.table import Dialect
 
+    if options.tracking_uri not in (None, "none") and not options.output:
+        log.warning("--tracking-uri does nothing without --output.")
     factors = [
         name.strip() for row in csv.reader([options.factors], skipinitialspace=True) for name in row
     ]

@@ -3,10 +3,13 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flpbench.cli import common
 from flpbench.core.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from flpbench.analysis.compare import Comparison
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,40 +42,59 @@ def run(options: argparse.Namespace) -> int:
     from flpbench.report.statistics_tables import pair_table, rank_table
 
     runs, pairs = _gather(options)
-    comparison = compare(runs, options.metric, options.alpha)
-    names = list(comparison.scores)
+    names = sorted(set(runs.variant))
     if options.baseline:
         if options.baseline not in names:
             raise unknown("solver", options.baseline, names, "--baseline")
         pairs = [(options.baseline, name) for name in names if name != options.baseline]
     pairs = [pair for pair in pairs if set(pair) <= set(names)]
-    if options.fail_on_regression and not pairs:
-        raise InputError(
-            "--fail-on-regression needs --baseline, or two folders that share a solver"
-        )
-    worse = regressions(comparison, pairs, options.tolerance) if pairs else []
+    if not pairs and (options.fail_on_regression or options.tolerance is not None):
+        flag = "--fail-on-regression" if options.fail_on_regression else "--tolerance"
+        raise InputError(f"{flag} needs --baseline, or two folders that share a solver")
+
+    worse: list[str] = []
+    comparison = None
+    try:
+        worse, warnings = regressions(runs, pairs, options.metric, options.alpha, options.tolerance)
+    except InputError as error:
+        if options.fail_on_regression:
+            raise
+        warnings = [f"No check for regressions: {error}."]
+    if pairs and (alone := sorted(set(names).difference(*pairs))):
+        warnings.append(f"Not checked for regressions, for want of a namesake: {', '.join(alone)}.")
+    try:
+        comparison = compare(runs, options.metric, options.alpha)
+    except InputError as error:
+        # Each pair can have instances in common though all solvers together have none.
+        if not options.fail_on_regression or not 0 < options.alpha < 1:
+            raise
+        warnings.append(f"No ranks: {error}")
+    else:
+        warnings = [*comparison.warnings, *warnings]
 
     if options.json:
-        summary = {
-            key: getattr(comparison, key) for key in ("metric", "alpha", "friedman_p", "warnings")
-        }
-        tests = [vars(pair) | {"significant": comparison.differ(pair)} for pair in comparison.pairs]
-        common.print_json(
-            summary
-            | {
-                "instances": len(comparison.scores),
-                "mean_ranks": comparison.mean_ranks.to_dict(),
-                "pairs": tests,
-                "regressions": worse,
-            }
-        )
-    else:
+        facts = {"metric": options.metric, "alpha": options.alpha, **_as_json(comparison)}
+        common.print_json(facts | {"warnings": warnings, "regressions": worse})
+    elif comparison is not None:
         common.print_table(rank_table(comparison))
         common.print_table(pair_table(comparison))
-    for kind, lines in (("warning", comparison.warnings), ("regression", worse)):
+    for kind, lines in (("warning", warnings), ("regression", worse)):
         for line in lines:
             print(f"{kind}: {line}", file=sys.stderr)
     return int(options.fail_on_regression and bool(worse))
+
+
+def _as_json(comparison: "Comparison | None") -> dict[str, Any]:
+    if comparison is None:
+        return {"friedman_p": None, "instances": 0, "mean_ranks": {}, "pairs": []}
+    return {
+        "friedman_p": comparison.friedman_p,
+        "instances": len(comparison.scores),
+        "mean_ranks": comparison.mean_ranks.to_dict(),
+        "pairs": [
+            vars(pair) | {"significant": comparison.differ(pair)} for pair in comparison.pairs
+        ],
+    }
 
 
 def _gather(options: argparse.Namespace) -> tuple[Any, list[tuple[str, str]]]:
@@ -80,6 +102,7 @@ def _gather(options: argparse.Namespace) -> tuple[Any, list[tuple[str, str]]]:
     import pandas as pd
 
     from flpbench.analysis.summary import load_runs
+    from flpbench.campaign.references import with_one_reference
     from flpbench.campaign.results import Results
 
     if len({folder.resolve() for folder in options.folders}) < len(options.folders):
@@ -96,10 +119,15 @@ def _gather(options: argparse.Namespace) -> tuple[Any, list[tuple[str, str]]]:
             frame.assign(variant=frame.variant + f" @ {tag}")
             for tag, frame in zip(tags, frames, strict=True)
         ]
-    runs = pd.concat(frames, ignore_index=True)
+    runs = with_one_reference(pd.concat(frames, ignore_index=True))
     if options.solvers:
         for name in (wanted := options.solvers.split(",")):
             if name not in set(runs.solver):
                 raise unknown("solver", name, runs.solver, "--solvers")
         runs = runs[runs.solver.isin(wanted)]
-    return runs if options.level is None else runs[runs.level == options.level], pairs
+    if options.level is not None:
+        if options.level not in set(runs.level):
+            levels = [f"{level:g}" for level in runs.level.unique()]
+            raise unknown("level", f"{options.level:g}", levels, "--level")
+        runs = runs[runs.level == options.level]
+    return runs, pairs

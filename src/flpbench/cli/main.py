@@ -91,10 +91,18 @@ def _top_parser() -> argparse.ArgumentParser:
 class _StderrHandler(logging.Handler):
     """Looks `sys.stderr` up for each message, since the progress bar replaces it."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._warned: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(
-            "warning: " * (record.levelno >= logging.WARNING) + record.getMessage(), file=sys.stderr
-        )
+        message = record.getMessage()
+        if record.levelno < logging.WARNING:
+            print(message, file=sys.stderr)
+        # A study lays out several grids, and each would repeat the warnings on its settings.
+        elif message not in self._warned:
+            self._warned.add(message)
+            print(f"warning: {message}", file=sys.stderr)
 
 
 def _log_to_stderr() -> None:

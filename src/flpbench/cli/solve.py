@@ -98,6 +98,8 @@ def _describe(row: dict[str, Any]) -> None:
             if gap is None
             else f"{gap:z.4f}% to the {row['reference_kind']}, {row['reference']:,.10g}",
             "Time": None if row["seconds"] is None else f"{row['seconds']:.3f} s",
+            "Preparation": row["preparation_seconds"]
+            and f"{row['preparation_seconds']:.3f} s of CPU time, which Time leaves out",
             **{name.replace("_", " ").capitalize(): value for name, value in plain.items()},
             "Risk": risk
             and f"standard deviation {risk['std']:,.6g}, CVaR 95% {risk['cvar_95']:,.8g}",

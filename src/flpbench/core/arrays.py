@@ -63,4 +63,5 @@ def identifiers(what: str, ids: Sequence[Id] | None, count: int) -> tuple[Id, ..
 
 def as_text(number: float) -> str:
     """A number in a message: all its digits, and no exponent at ordinary sizes."""
-    return f"{number:.12g}"
+    whole = float(number).is_integer() and abs(number) < 1e18
+    return f"{number:.0f}" if whole else f"{number:.15g}"

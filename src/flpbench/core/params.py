@@ -1,7 +1,7 @@
 """Typed, bounded settings with plain error messages."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -13,6 +13,16 @@ class Parameters(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
+
+class Unused(NamedTuple):
+    """Why a key does nothing: the key that switches it off, and words such as "at level 0"."""
+
+    cause: str
+    when: str
+
+
+# Marks a solver's parameter that sets its effort only where there is no time limit.
+UNTIMED = "untimed"
 
 P = TypeVar("P", bound=Parameters)
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 from pydantic import Field
 
 from flpbench.core.arrays import Floats
-from flpbench.core.params import Parameters
+from flpbench.core.params import Parameters, Unused
 from flpbench.core.solver import Solver
 
 
@@ -26,6 +26,8 @@ class Score:
     metrics: dict[str, Any] = field(default_factory=dict)
     # Tolerances are relative to the objective, or to this if it is larger.
     scale: float = 0.0
+    # False where the objective rests on an unproved value, so that no bound makes it optimal.
+    certain: bool = True
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,10 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
 
     def validate(self, instance: InstanceT, settings: Any, uncertainty: Any) -> None:
         """Raise `InputError` if the data and the settings admit no solution."""
+
+    def unused_settings(self, settings: Any, uncertainty: Any) -> dict[str, Unused]:
+        """The keys, such as `problem.p_share`, that these values leave without effect."""
+        return {}
 
     def preparations(
         self, instance: InstanceT, settings: Any, uncertainty: Any

@@ -11,9 +11,6 @@ import numpy as np
 from flpbench.core.budget import Budget
 from flpbench.core.params import Parameters
 
-# A bound this close to the objective, relatively, proves it optimal.
-OPTIMALITY_TOLERANCE = 1e-9
-
 
 @dataclass(frozen=True)
 class Result:

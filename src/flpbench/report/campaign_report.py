@@ -8,6 +8,7 @@ import pandas as pd
 
 from flpbench.analysis.compare import compare, instance_scores
 from flpbench.analysis.experiment import analyse_experiment
+from flpbench.analysis.like_for_like import case_title, common_lines
 from flpbench.analysis.published import with_published
 from flpbench.analysis.summary import in_last_grid, load_runs, summarise
 from flpbench.campaign.convergence import read_traces
@@ -27,7 +28,6 @@ from flpbench.report.solution_sections import (
     scenario_section,
     solution_section,
     spread,
-    title_of,
 )
 from flpbench.report.statistics_tables import pair_table, rank_table
 from flpbench.report.tables import Column, Table
@@ -56,9 +56,11 @@ def write_report(results: Results, export: bool = False) -> Path:
 def _sections(runs: pd.DataFrame, results: Results) -> Iterator[Section]:
     if len(runs):
         summary = with_published(summarise(runs), results)
-        variants = sorted(
-            summary.groupby("variant").mean_gap.mean().sort_values(kind="stable").index[:MAX_SERIES]
-        )
+        # Ranks within each case, since the solvers may have run different ones.
+        ranks = summary.groupby(["case", "level"]).mean_objective.rank(pct=True)
+        by_rank = ranks.groupby(summary.variant).mean().sort_values(kind="stable")
+        variants = sorted(by_rank.index[:MAX_SERIES])
+        common, left_out = common_lines(summary[summary.variant.isin(variants)])
         if (design := results.document("design")) is not None:
             yield from experiment_sections(analyse_experiment(runs, design), design["aliases"])
         if (tuning := results.document("tuning")) is not None:
@@ -69,10 +71,10 @@ def _sections(runs: pd.DataFrame, results: Results) -> Iterator[Section]:
         if summary.variant.nunique() > MAX_SERIES:
             gaps.items.append(
                 f"The figures and tests below show the {MAX_SERIES} "
-                "solvers with the lowest mean gap."
+                "solvers that rank best on the instances they ran."
             )
-        if summary.mean_gap.notna().any() and (
-            summary.level.nunique() > 1 or summary.case.nunique() > 3
+        if common.mean_gap.notna().any() and (
+            common.level.nunique() > 1 or common.case.nunique() > 3
         ):
             caption = (
                 "Gaps by uncertainty level. Boxes span the "
@@ -81,8 +83,8 @@ def _sections(runs: pd.DataFrame, results: Results) -> Iterator[Section]:
             gaps.items.append(
                 Plot(
                     "gaps_by_level",
-                    caption,
-                    partial(draw_gap_boxes, summary=summary, variants=variants),
+                    ". ".join([caption, *left_out]).rstrip("."),
+                    partial(draw_gap_boxes, summary=common, variants=variants),
                 )
             )
         yield gaps
@@ -96,11 +98,14 @@ def _sections(runs: pd.DataFrame, results: Results) -> Iterator[Section]:
 
 
 def _comparison_section(runs: pd.DataFrame) -> Section:
-    section, (gaps, _) = Section("Comparison"), instance_scores(runs)
+    section, (gaps, left_out) = Section("Comparison"), instance_scores(runs)
     if min(gaps.shape) < 2:
+        if left_out and runs.variant.nunique() > 1:
+            section.items += ["The solvers have too little in common for a test.", *left_out]
         return section
     comparison = compare(runs)
-    profiles = partial(draw_profiles, gaps=gaps, seconds=instance_scores(runs, "cpu_seconds")[0])
+    seconds = instance_scores(runs, "cpu_seconds")[0]
+    profiles = partial(draw_profiles, gaps=gaps, seconds=seconds)
     ranks = partial(draw_critical_difference, comparison=comparison)
     section.items += [
         *comparison.warnings,
@@ -142,7 +147,7 @@ def _convergence_section(runs: pd.DataFrame, results: Results, variants: list[st
                 )
                 for name, own in group.groupby("variant")
             }
-            instances.append(Curves(title_of(case, level), by_variant))
+            instances.append(Curves(case_title(case, level), by_variant))
     if not instances:
         return Section("Convergence")
     caption = (

@@ -36,20 +36,24 @@ def summary_table(summary: pd.DataFrame, brief: bool = False) -> Table:
             Column("published_by", "Published as"),
         ]
     caption = "Gap and mean time per instance and solver, over the runs that have a solution"
+    caption += _preparation_note(summary)
     return Table.of("summary", caption, _without_constants(summary), columns)
 
 
 def overall_table(summary: pd.DataFrame) -> Table:
-    frame = overall(summary)
+    frame, notes = overall(summary)
     columns = [
+        *([Column("problem", "Problem")] if frame.problem.nunique() > 1 else []),
         _LEVEL,
         _SOLVER,
-        Column("instances", "Instances with a gap", "d"),
+        Column("instances", "Common instances", "d"),
         *_COUNTS,
         *_GAPS,
         Column("seconds", "Time (s)", SECONDS),
     ]
-    return Table.of("overall", "Means over the instances", _without_constants(frame), columns)
+    caption = " ".join(["Means over the instances that all solvers solved.", *notes]).rstrip(".")
+    caption += _preparation_note(summary)
+    return Table.of("overall", caption, _without_constants(frame), columns)
 
 
 def failure_table(runs: pd.DataFrame) -> Table:
@@ -94,6 +98,18 @@ def best_solution_table(runs: pd.DataFrame) -> Table:
     return Table.of(
         "best_solutions", "The best run of each solver", _without_constants(best), columns
     )
+
+
+def _preparation_note(summary: pd.DataFrame) -> str:
+    if summary.preparation_seconds.isna().all():
+        return ""
+    note = (
+        ". Times leave out the preparation that all solvers share, "
+        f"up to {summary.preparation_seconds.max():.2g} s a case"
+    )
+    if summary.solver[summary.problem == "robust_cflp"].isin(["vns", "sa", "auto"]).any():
+        note += ": the scenarios' optima, from which vns, sa and auto start"
+    return note
 
 
 def _without_constants(frame: pd.DataFrame) -> pd.DataFrame:

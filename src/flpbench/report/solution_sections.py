@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from flpbench.analysis.like_for_like import case_title
 from flpbench.analysis.summary import CELL, best_runs
 from flpbench.campaign.results import Results
 from flpbench.report.page import Plot, Section
@@ -37,10 +38,6 @@ def spread(frame: pd.DataFrame, count: int) -> pd.DataFrame:
     return frame.iloc[[round(step * (len(frame) - 1) / (count - 1)) for step in range(count)]]
 
 
-def title_of(case: str, level: float) -> str:
-    return f"{case}, level {level:g}" if level else case
-
-
 def risk_section(runs: pd.DataFrame) -> Section:
     section = Section("Risk")
     best = best_runs(runs[runs.metrics.str.contains('"risk":|"candidates":')], CELL)
@@ -61,7 +58,7 @@ def risk_section(runs: pd.DataFrame) -> Section:
             else {name: each["risk"] for name, each in metrics.items()}
         )
         caption = (
-            f"{title_of(chosen.case, chosen.level)}: {subject}. "
+            f"{case_title(chosen.case, chosen.level)}: {subject}. "
             "Boxes span the quartiles, whiskers the "
             "1% and 99% quantiles, and markers are means. On the radar chart "
             "the inner ring is the best and the outer the worst"
@@ -87,7 +84,7 @@ def scenario_section(runs: pd.DataFrame) -> Section:
             )
             points.append(
                 {
-                    "panel": title_of(run.instance + others, run.level),
+                    "panel": case_title(run.instance + others, run.level),
                     "series": run.variant,
                     "x": rho,
                     "y": run.objective,
@@ -108,7 +105,7 @@ def scenario_section(runs: pd.DataFrame) -> Section:
             Plot("cost_against_rho", caption, draw, panel_size(curves.panel.nunique()))
         )
     rows = [
-        {"case": title_of(run.case, run.level), **scenario}
+        {"case": case_title(run.case, run.level), **scenario}
         for run in best_runs(best, ["case", "level"]).itertuples()
         for scenario in json.loads(run.metrics)["scenarios"]
     ]
@@ -130,7 +127,7 @@ def solution_section(runs: pd.DataFrame, results: Results) -> Section:
     }
     maps = [
         (
-            f"{title_of(run.case, run.level)}: {run.variant}",
+            f"{case_title(run.case, run.level)}: {run.variant}",
             places,
             json.loads(solutions[run.run_id]),
         )

@@ -11,6 +11,7 @@ from pydantic import Field, field_validator, model_validator
 
 from flpbench.core.arrays import Floats, frozen
 from flpbench.core.errors import InputError
+from flpbench.core.numerics import SAME_VALUE
 from flpbench.core.problem import Uncertainty
 from flpbench.core.text import read_text
 from flpbench.simulation import samplers
@@ -55,7 +56,7 @@ class SimulatedUncertainty(Uncertainty):
     def family(self) -> "Distribution":
         ratios = np.array(self.observations or [1.0])
         table = np.sort(np.maximum(1 + self.level * (ratios - 1), 0.0))
-        return Distribution(self.distribution, frozen(table, np.float32))
+        return Distribution(self.distribution, frozen(table))
 
 
 class Moments(NamedTuple):
@@ -69,22 +70,22 @@ class Moments(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Distribution:
     name: Family
-    table: samplers.Lanes
+    table: Floats
 
     def sampler(self, key: int) -> samplers.Sampler:
         return samplers.Sampler(_CODES[self.name], key, self.table)
 
     def moments(self, spread: Floats, limit: Floats) -> Moments:
-        """For factors of variance `spread`. A limit may be infinite."""
+        """For factors of variance `spread`. A limit may be infinite; a value on it is within."""
         if self.name == "empirical":
-            return _empirical_moments(self.table.astype(float), limit)
+            return _empirical_moments(self.table, limit * (1 + SAME_VALUE))
         formula = {"lognormal": _lognormal, "gamma": _gamma, "truncated_normal": _truncated_normal}
         certain = spread == 0
         with np.errstate(divide="ignore"):
             moments = formula[self.name](np.where(certain, 1.0, spread), limit)
         if not certain.any():
             return moments
-        within = (limit >= 1).astype(float)
+        within = (limit * (1 + SAME_VALUE) >= 1).astype(float)
         sure = Moments(1 - within, within, within)
         return Moments(*(np.where(certain, *pair) for pair in zip(sure, moments, strict=True)))
 
@@ -92,8 +93,20 @@ class Distribution:
         """Mean and variance of a factor that is nowhere above the real one."""
         if self.name != "empirical":
             return 1.0, spread
-        table = self.table.astype(float)
-        return float(table.mean()), np.full_like(spread, table.var())
+        return float(self.table.mean()), self.variance(spread)
+
+    def variance(self, spread: Floats) -> Floats:
+        """Of the factor. From the moments, a small one would be lost beside the mean."""
+        if self.name == "empirical":
+            return np.full_like(spread, self.table.var())
+        if self.name != "truncated_normal":
+            return spread
+        from scipy.special import ndtr
+
+        kept = 1 / np.sqrt(np.maximum(spread, 1e-4))
+        hazard = np.exp(-kept * kept / 2) / math.sqrt(2 * math.pi) / ndtr(kept)
+        variance: Floats = spread * (1 - kept * hazard - hazard**2)
+        return variance
 
 
 def _lognormal(spread: Floats, limit: Floats) -> Moments:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from flpbench.core.arrays import Floats
 from flpbench.core.draws import GOLDEN, as_share, scramble
 from flpbench.core.jit import inlined, inner
 from flpbench.simulation.lanes import F, exp2, log, multiply_add, on_circle
@@ -20,6 +21,8 @@ LOGNORMAL, GAMMA, TRUNCATED_NORMAL, EMPIRICAL = range(4)
 
 Lanes = NDArray[np.float32]
 
+# Below this variance, a factor's whole range is only some ten thousand float32 values.
+NARROW_SPREAD = 1e-8
 _HALF_BLOCK = BLOCK // 2
 _LOG2_E = 1 / math.log(2)
 
@@ -28,32 +31,50 @@ class Sampler(NamedTuple):
     family: int
     key: int
     # The equally likely factors of the empirical family.
-    table: Lanes
+    table: Floats
+
+
+@inlined
+def needs_precision(sampler: Sampler, spread: float) -> bool:
+    """Whether float32 could move a factor across a threshold: an observed or a narrow one."""
+    return sampler.family == EMPIRICAL or spread < NARROW_SPREAD
+
+
+@inner
+def precise_factor(sampler: Sampler, variable: int, replication: int, spread: float) -> float:
+    """One factor in float64, where `needs_precision` says so."""
+    block, lane = divmod(replication, BLOCK)
+    origin = _origin(sampler, variable, block)
+    if sampler.family == EMPIRICAL:
+        chance = as_share(scramble(origin + np.uint64(lane) * GOLDEN))
+        return float(sampler.table[int(chance * len(sampler.table))])
+    # The normal that `draw_factors` has in this lane. At such a spread all families are normal.
+    word = scramble(origin + np.uint64(lane % _HALF_BLOCK) * GOLDEN)
+    first, second = _box_muller(np.int32(word >> np.uint64(33)), np.int32(word))
+    return 1.0 + math.sqrt(spread) * float(first if lane < _HALF_BLOCK else second)
 
 
 @inner
 def draw_factors(sampler: Sampler, variable: int, block: int, spread: float, out: Lanes) -> None:
-    """Fill `out` with one block of factors of mean 1 and variance `spread`.
+    """Fill `out` with one block of factors of mean 1 and variance `spread`, in float32.
 
-    The truncated normal has those moments before truncation; the empirical family has its own.
+    The truncated normal has those moments before truncation.
     """
-    origin = scramble(scramble(np.uint64(sampler.key)) + np.uint64(variable) * GOLDEN)
-    origin += np.uint64(block * BLOCK) * GOLDEN
-    if sampler.family == EMPIRICAL:
-        for lane in range(BLOCK):
-            chance = as_share(scramble(origin + np.uint64(lane) * GOLDEN))
-            out[lane] = sampler.table[int(chance * len(sampler.table))]
-    elif spread == 0:
-        for lane in range(BLOCK):
-            out[lane] = 1
+    origin = _origin(sampler, variable, block)
+    _draw_normals(origin, out)
+    if sampler.family == LOGNORMAL:
+        _to_lognormal(spread, out)
+    elif sampler.family == GAMMA:
+        _to_gamma(origin, spread, out)
     else:
-        _draw_normals(origin, out)
-        if sampler.family == LOGNORMAL:
-            _to_lognormal(spread, out)
-        elif sampler.family == GAMMA:
-            _to_gamma(origin, spread, out)
-        else:
-            _to_truncated_normal(origin, spread, out)
+        _to_truncated_normal(origin, spread, out)
+
+
+@inlined
+def _origin(sampler: Sampler, variable: int, block: int) -> np.uint64:
+    """The counter of a block's first replication."""
+    origin = scramble(scramble(np.uint64(sampler.key)) + np.uint64(variable) * GOLDEN)
+    return origin + np.uint64(block * BLOCK) * GOLDEN
 
 
 @inner

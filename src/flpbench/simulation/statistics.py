@@ -63,7 +63,7 @@ def risk_profile(costs: Floats) -> dict[str, Any]:
     std = math.sqrt(sum(float(np.square(chunk - mean).sum()) for chunk in chunks) / (count - 1))
     stderr = std / math.sqrt(count)
     margin = float(stdtrit(count - 1, 0.975)) * stderr
-    rank = math.ceil(RISK_LEVEL * count) - 1
+    rank = math.ceil(round(RISK_LEVEL * count, 6)) - 1
     excess = float((costs[rank:] - costs[rank]).sum()) / ((1 - RISK_LEVEL) * count)
     return {
         "replications": count,

@@ -6,6 +6,7 @@ from typing import Any
 from flpbench.campaign.rows import SOLVED
 from flpbench.campaign.single import SingleRun
 from flpbench.core.errors import unknown
+from flpbench.core.numerics import OPTIMALITY_TOLERANCE
 
 TIME_LIMIT, LATENESS = 1.0, 5.0
 
@@ -58,7 +59,7 @@ def breaches(problem: str, settings: Mapping[str, Any]) -> Iterator[str]:
             continue
         if first["solution"] != again["solution"]:
             yield f"{case}: the same seed gave another solution; draw all random numbers from `rng`"
-        slack = 1e-7 * max(abs(first["objective"]), 1)
+        slack = OPTIMALITY_TOLERANCE * max(abs(first["objective"]), 1)
         if (
             first["bound"] is not None
             and first["bound"] > (best := SingleRun(name, keys).solve()["objective"]) + slack

@@ -1,7 +1,7 @@
 """Runs a factorial design as a campaign, and analyses it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -56,6 +56,13 @@ def plan_design(study: str | Path | Mapping[str, Any], overrides: Mapping[str, A
     for name in settings.responses:
         if name not in RESPONSES and not name.startswith("metrics."):
             raise unknown("response", name, RESPONSES, "responses")
+    if settings.generators and settings.fraction not in (0, len(settings.generators)):
+        raise InputError(
+            f"fraction={settings.fraction}, but there are {len(settings.generators)} generators"
+        )
+    composed = replace(
+        composed, file_keys=composed.file_keys | {f"solver.{name}" for name in factors}
+    )
     fractional = settings.fraction or settings.generators
     design = (
         fractional_factorial(factors, settings.fraction, settings.generators)

@@ -1,16 +1,17 @@
 """The mean-variance frontier of a stochastic UFLP."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from flpbench.campaign.single import SingleRun
 from flpbench.core.errors import CampaignError, InputError
+from flpbench.core.numerics import OPTIMALITY_TOLERANCE, meets
 from flpbench.instances.sources import Loaded
 
-# At the risk-averse end, the first solution's variance weighs this many times its mean.
-HEAVIEST = 100.0
+# The step between the weights that are tried on the way to the safest solution.
+WEIGHT_FACTOR = 100.0
 
 
 @dataclass(frozen=True)
@@ -35,35 +36,49 @@ def frontier(instance: str | Loaded, overrides: Mapping[str, Any], num_points: i
     if type(num_points) is not int or num_points < 2:
         raise InputError(f"points={num_points}: expected a whole number of at least 2")
 
-    def solve(weight: float) -> Point:
-        run = SingleRun(
-            instance,
-            {**overrides, "uncertainty.variance_weight": weight, "uncertainty.replications": 0},
-        )
-        if run.case.uncertainty.level == 0:
-            raise InputError("a frontier needs uncertainty.level above 0")
-        if (row := run.solve())["solution"] is None:
-            raise CampaignError(f"no solution at weight {weight:g}: {row['error']}")
-        return Point(
-            weight,
-            row["metrics"]["expected_cost"],
-            row["metrics"]["cost_std"],
-            row["certified_gap_pct"],
-            row["solution"],
-        )
+    def run_at(weight: float) -> SingleRun:
+        keys = {"uncertainty.variance_weight": weight, "uncertainty.replications": 0}
+        return SingleRun(instance, {**overrides, **keys})
 
-    points = [solve(0.0)]
-    if points[0].std > 0:
-        points.append(solve(HEAVIEST * points[0].mean / points[0].std ** 2))
-    between = deque([(points[0], points[-1])])
-    while between and len(points) < num_points:
+    def solve(weight: float) -> Point:
+        if (row := run_at(weight).solve())["solution"] is None:
+            raise CampaignError(f"no solution at weight {weight:g}: {row['error']}")
+        mean, std = row["metrics"]["expected_cost"], row["metrics"]["cost_std"]
+        return Point(weight, mean, std, row["certified_gap_pct"], row["solution"])
+
+    if (run := run_at(0.0)).case.uncertainty.level == 0:
+        raise InputError("a frontier needs uncertainty.level above 0")
+    cheapest = solve(0.0)
+    points = [cheapest, _safest(solve, cheapest, float(run.instance.fixed_costs.sum()))]
+    between = deque([(points[0], points[1])])
+    while between and len(_efficient(points)) < num_points:
         cheap, safe = between.popleft()
         if cheap.std > safe.std and cheap.mean < safe.mean:
             weight = (safe.mean - cheap.mean) / (cheap.std**2 - safe.std**2)
-            if (middle := solve(weight)).value(weight) < cheap.value(weight) * (1 - 1e-9):
+            if not meets((middle := solve(weight)).value(weight), cheap.value(weight)):
                 points.append(middle)
                 between += [(cheap, middle), (middle, safe)]
+    return _efficient(points)
 
+
+def _safest(solve: Callable[[float], Point], cheapest: Point, all_opening_costs: float) -> Point:
+    """The cheapest solution of the least variance."""
+    least = cheapest
+    # At this weight no cost counts beside the variance.
+    while least.std > 0:
+        weight = (least.mean + all_opening_costs) / (OPTIMALITY_TOLERANCE * least.std**2)
+        if meets((safer := solve(weight)).std, least.std):
+            break
+        least = safer
+    # That solution may therefore be needlessly dear, which one at a lower weight is not.
+    safe, weight = cheapest, cheapest.mean / cheapest.std**2 if cheapest.std else 0.0
+    while not meets(least.std, safe.std):
+        weight *= WEIGHT_FACTOR
+        safe = solve(weight) if 0 < weight < least.weight else least
+    return safe
+
+
+def _efficient(points: list[Point]) -> list[Point]:
     efficient: list[Point] = []
     for point in sorted(points, key=lambda each: (each.mean, each.std)):
         if not efficient or point.std < efficient[-1].std:

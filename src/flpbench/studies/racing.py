@@ -14,6 +14,7 @@ import pandas as pd
 from pydantic import Field
 
 from flpbench.campaign.grid import Grid, Subject
+from flpbench.campaign.references import CASE, gaps
 from flpbench.campaign.rows import SOLVED
 from flpbench.campaign.runner import Runner
 from flpbench.campaign.sweeps import Variant
@@ -49,14 +50,17 @@ class Race:
         doubling = (FIRST_RUNG << step for step in range(len(self._units).bit_length()))
         self._rungs = sorted({min(size, len(self._units)) for size in doubling})
         self._cpu_seconds: dict[str, float] = {}
+        self._without_gap: set[str] = set()
         self.history: list[dict[str, Any]] = []
 
     @property
     def account(self) -> str:
         finished = sum(each["state"] == "complete" for each in self.history)
+        names = ", ".join(sorted(self._without_gap))
+        left_out = f" Runs without a gap were left out, on {names}." if names else ""
         return (
             f"{len(self.history)} settings were tried in {sum(self._cpu_seconds.values()):.0f} "
-            f"CPU s; {finished} were not dropped early."
+            f"CPU s; {finished} were not dropped early.{left_out}"
         )
 
     def search(self, space: SearchSpace, default: Variant) -> Variant:
@@ -121,8 +125,7 @@ class Race:
             )
         if best_score == math.inf:
             raise CampaignError(
-                "every setting had a failed run, or a run without "
-                "a gap; `flpbench status` shows why"
+                "every setting had a failed run, or no gap; `flpbench status` shows why"
             )
         return best
 
@@ -156,17 +159,19 @@ class Race:
             self._runner.run(grid)
             for job in grid.jobs():
                 run_ids[job.variant.label] += [cell.run_id(seed) for cell in job.cells]
-        runs = (
-            self._runner.store.runs()
-            .select(["run_id", "status", "gap_pct", "cpu_seconds"])
-            .to_pandas()
-            .set_index("run_id")
-        )
+        columns = ["run_id", "instance", "status", "objective", "cpu_seconds", *CASE]
+        runs = self._runner.store.runs().select(columns).to_pandas().set_index("run_id")
+        # A stored best found moves as the race goes on, and would favour the early settings.
+        fixed = {key: each.value for key, each in self._runner.references.items()}
+        runs["reference"] = [fixed.get(key, math.nan) for key in runs[CASE].itertuples(index=False)]
+        runs["gap_pct"] = gaps(runs.objective, runs.reference)
         scores = []
         for variant in variants:
             own = runs.reindex(run_ids[variant.label])
             self._cpu_seconds |= own.cpu_seconds.fillna(0.0).to_dict()
-            usable = own.status.isin(SOLVED).all() and own.gap_pct.notna().all()
+            self._without_gap |= set(own.instance[own.objective.notna() & own.gap_pct.isna()])
+            # A case without a gap has none for any setting, so all lose the same cases.
+            usable = own.status.isin(SOLVED).all() and own.gap_pct.notna().any()
             scores.append(
                 float(own.gap_pct.mean() + self._settings.time_weight * own.cpu_seconds.mean())
                 if usable

@@ -1,6 +1,7 @@
 """A study's file is a campaign file with some keys of its own."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,5 @@ def read_study(
 def with_settings(composed: Composed, settings: list[dict[str, Any]], **keys: Any) -> Composed:
     """The study's campaign, with its solver at each of these settings."""
     solvers = [composed.config.solvers[0] | composed.solver_params | each for each in settings]
-    return Composed(
-        composed.config.model_copy(update={"solvers": solvers, **keys}), {}, composed.base
-    )
+    config = composed.config.model_copy(update={"solvers": solvers, **keys})
+    return replace(composed, config=config, solver_params={})

@@ -1,13 +1,13 @@
 """Tunes a solver, and judges the winner on instances and seeds that it has not seen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from flpbench.analysis.compare import compare
+from flpbench.analysis.compare import compare, instance_scores
 from flpbench.analysis.summary import load_runs
 from flpbench.campaign.grid import Grid, lay_out
 from flpbench.campaign.results import Results
@@ -32,6 +32,11 @@ def tune(study: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]) ->
     settings, composed = read_study(study, overrides, TuningConfig)
     if composed.config.shard or not composed.config.reference.enabled:
         raise InputError("tuning needs its references, and cannot be split into shards")
+    composed = replace(
+        composed,
+        named_instances=(*composed.named_instances, *settings.test_instances),
+        file_keys=composed.file_keys | {f"solver.{name}" for name in settings.space},
+    )
     training = lay_out(with_settings(composed, [{}]))
     if [len(group) for group in training.variants.values()] != [1]:
         raise InputError("tuning takes one problem, and sweeps no parameter outside its `space`")
@@ -80,10 +85,14 @@ def _judge(results: Results, test: Grid, winner: Variant, default: Variant) -> l
     runs = runs.assign(
         variant=runs.cell_id.isin(tuned_cells).map({True: "tuned", False: "default"})
     )
+    if (scores := instance_scores(runs)[0]).empty or scores.shape[1] < 2:
+        return [
+            f"The winner is {winner.label}. No unseen instance has a gap for it and the defaults."
+        ]
     comparison = compare(runs)
     (pair,) = comparison.pairs
     gaps = comparison.scores.mean()
-    seconds = runs.groupby("variant").cpu_seconds.mean()
+    seconds = instance_scores(runs, "cpu_seconds")[0].mean()
     wins, losses = (pair.wins, pair.losses) if pair.first == "tuned" else (pair.losses, pair.wins)
     finding = "better" if gaps["tuned"] < gaps["default"] else "no better"
     return [

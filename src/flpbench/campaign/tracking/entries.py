@@ -52,7 +52,7 @@ def cell_entry(runs: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
             ("worst", "max"),
         ):
             entry.add(f"{column}_{name}", solved[column].agg(statistic))
-    for column in ("seconds", "cpu_seconds", "certified_gap_pct"):
+    for column in ("seconds", "cpu_seconds", "preparation_seconds", "certified_gap_pct"):
         entry.add(f"{column}_mean", solved[column].mean())
     entry.add("seconds_std", solved.seconds.std())
     for run in solved.head(MAX_SEEDS_IN_SERIES).itertuples():

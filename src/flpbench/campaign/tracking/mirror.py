@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
+
 from flpbench.campaign.convergence import read_traces
 from flpbench.campaign.labels import with_labels
 from flpbench.campaign.results import Results
@@ -26,6 +28,7 @@ class Mirror:
         self._client = connect(uri)
         self.experiment_id = experiment_id(self._client, uri, experiment)
         self._present: dict[str, list[tuple[str, str | None]]] = {}
+        self._references: dict[str, str | None] = {}
         token = None
         while True:
             page = self._client.search_runs(
@@ -33,6 +36,7 @@ class Mirror:
             )
             for run in page:
                 tags = run.data.tags
+                self._references[tags.get(KEY_TAG)] = run.data.params.get("reference")
                 self._present.setdefault(tags.get(KEY_TAG), []).append(
                     (run.info.run_id, tags.get(CONTENT_TAG))
                 )
@@ -48,6 +52,10 @@ class Mirror:
             content = digest(
                 sorted(cell.finished_at), per_seed, cell.variant.iloc[0], cell.case.iloc[0]
             )
+            # A best found moves on with other cells' rows.
+            reference = cell.reference.iloc[0]
+            if self._references.get(key) != (None if pd.isna(reference) else str(reference)):
+                self._present[key] = [(run_id, None) for run_id, _ in self._present.get(key, [])]
             if len(cell) >= least and not self._is_current(key, content):
                 due[key] = (cell, content)
         wanted = [
@@ -107,6 +115,7 @@ class Mirror:
         client.set_terminated(run_id, "FAILED" if entry.failed else "FINISHED")
         client.set_tag(run_id, CONTENT_TAG, content)
         self._present[key] = [(run_id, content)]
+        self._references[key] = params.get("reference")
 
     def _is_current(self, key: str, content: str) -> bool:
         return [tag for _, tag in self._present.get(key, [])] == [content]

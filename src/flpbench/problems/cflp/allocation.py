@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
+from flpbench.core.numerics import RELATIVE_DUST, overloaded, whole_customer_limit
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.common.flows import FlowSolution
 from flpbench.problems.common.siting.pricing import allocate
 from flpbench.problems.common.siting.sites import make_sites
+from flpbench.problems.common.siting.verified import verified_allocation
 
 # A solution and its cost, or None and infinity.
 Priced = tuple[FlowSolution | None, float]
@@ -30,6 +32,10 @@ class Allocator:
             fixed[None],
             instance.room,
         )
+        if instance.single_source:
+            limits = whole_customer_limit(instance.room, instance.demands)
+            self.sites = self.sites._replace(capacities=limits)
+        self._capacities = instance.room
 
     def fractions(self, opened: Ints) -> tuple[Floats | None, Floats]:
         """The best split allocation as customers × open sites, and the sites' capacity prices."""
@@ -40,10 +46,10 @@ class Allocator:
         shares = flows.T / np.where(demands > 0, demands, 1.0)[:, None]
         idle = np.flatnonzero(demands == 0)
         shares[idle, self.costs[np.ix_(idle, opened)].argmin(axis=1)] = 1.0
-        return np.where(shares > 1e-13, shares, 0.0), margins[opened]
+        return np.where(shares > RELATIVE_DUST, shares, 0.0), margins[opened]
 
     def split(self, opened: Ints) -> Priced:
-        if len(opened) == 0 or (shares := self.fractions(opened)[0]) is None:
+        if len(opened) == 0 or (shares := verified_allocation(self.sites, 0, opened)[1]) is None:
             return None, math.inf
         return self.shared(shares, opened)
 
@@ -56,12 +62,12 @@ class Allocator:
         )
 
     def assigned(self, facilities: Ints) -> Priced:
-        loads = np.bincount(facilities, self.instance.demands, self.instance.num_facilities)
-        if (loads > self.sites.capacities * (1 + 1e-10)).any():
-            return None, math.inf
         return self._priced(FlowSolution.assigned(facilities, self._forced))
 
     def _priced(self, solution: FlowSolution) -> Priced:
+        amounts = self.instance.demands[solution.customers] * solution.fractions
+        if overloaded(solution.facilities, amounts, self._capacities).any():
+            return None, math.inf
         service = self.costs[solution.customers, solution.facilities] * solution.fractions
         cost = float(self.instance.fixed_costs[solution.open].sum() + service.sum())
         return (solution if cost < math.inf else None), cost

@@ -1,14 +1,21 @@
 """Checks and prices a CFLP solution from the instance alone."""
 
+import math
+
 import numpy as np
 
 from flpbench.core.arrays import as_text
 from flpbench.core.errors import InvalidSolution
+from flpbench.core.numerics import overloaded
 from flpbench.core.problem import Score
 from flpbench.problems.cflp.instance import CflpInstance
-from flpbench.problems.common.flows import FlowSolution, check_flows, price_flows, reject_flows
-
-CAPACITY_TOLERANCE = 1e-9
+from flpbench.problems.common.flows import (
+    FlowSolution,
+    check_flows,
+    price_flows,
+    reject_flows,
+    shares_of_demand,
+)
 
 
 def check(instance: CflpInstance, solution: FlowSolution) -> Score:
@@ -21,13 +28,12 @@ def check(instance: CflpInstance, solution: FlowSolution) -> Score:
         reject_flows(network, solution, split, "splits a demand, which single sourcing forbids")
 
     assert instance.capacities is not None
-    loads = np.bincount(
-        facilities, instance.demands[customers] * solution.fractions, instance.num_facilities
-    )
-    if (over := loads > instance.capacities * (1 + CAPACITY_TOLERANCE)).any():
+    amounts = instance.demands[customers] * shares_of_demand(solution)
+    if (over := overloaded(facilities, amounts, instance.capacities)).any():
         worst = over.argmax()
+        load = math.fsum(amounts[facilities == worst])
         raise InvalidSolution(
-            f"facility {network.facility_ids[worst]!r} serves {as_text(loads[worst])}, "
+            f"facility {network.facility_ids[worst]!r} serves {as_text(load)}, "
             f"above its capacity of {as_text(instance.capacities[worst])}"
         )
     return price_flows(instance.fixed_costs, solution, costs)

@@ -1,5 +1,6 @@
 """An instance of the capacitated facility location problem."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flpbench.core.arrays import Floats, amounts
+from flpbench.core.numerics import load_limit
 from flpbench.problems.common.network import Network
 
 
@@ -59,10 +61,10 @@ class CflpInstance:
         """The capacities that can be used: finite, and 0 where a facility is forced closed."""
         assert self.capacities is not None
         return np.where(
-            self.network.forced_closed, 0.0, np.minimum(self.capacities, self.demands.sum())
+            self.network.forced_closed, 0.0, np.minimum(self.capacities, math.fsum(self.demands))
         )
 
     def usable_costs(self) -> Floats:
         """The costs, infinite for every pair that no solution can use."""
-        too_large = self.single_source & (self.demands[:, None] > self.room)
+        too_large = self.single_source & (self.demands[:, None] > load_limit(self.room))
         return np.where(too_large | self.network.forced_closed, np.inf, self.costs)

@@ -1,14 +1,17 @@
 """The strong formulation of the CFLP, on all of an instance or on a part."""
 
+import math
+
 import numpy as np
 
-from flpbench.backends.model import Model
-from flpbench.core.arrays import Bools, Floats
+from flpbench.backends.model import Formulation
+from flpbench.core.arrays import Bools, Floats, Ints
+from flpbench.core.numerics import overloaded
 from flpbench.problems.cflp.allocation import Allocator, Priced
 from flpbench.problems.common.flows import FlowSolution
 
 
-class StrongModel(Model):
+class StrongModel(Formulation[FlowSolution]):
     """Over the `allowed` pairs, and the facilities that they touch."""
 
     def __init__(
@@ -22,13 +25,6 @@ class StrongModel(Model):
         forced = instance.network.forced_open if must_open is None else must_open
         self._forced = forced[self._sites]
         demands, capacities = instance.demands[self._customers], sites.capacities[self._sites]
-        # Rows of loads are scaled to about 1, where the back ends' tolerances make sense.
-        unit = (
-            2.0 ** np.round(np.log2(instance.demands.mean() or 1.0))
-            if (instance.demands % 1).any()
-            else 1.0
-        )
-
         self._constant = self.add_variables([allocator.offset], lower=1.0)
         self._is_open = self.add_variables(sites.fixed[0, self._sites], self._forced, integer=True)
         self._serves = self.add_variables(
@@ -38,11 +34,13 @@ class StrongModel(Model):
             self.add_rows(instance.num_customers, 1.0, 1.0)[self._customers], self._serves
         )
         loads = self.add_rows(len(self._sites), upper=0.0)
-        self.add_terms(loads[columns], self._serves, demands / unit)
-        self.add_terms(loads, self._is_open, -capacities / unit)
+        self.add_terms(loads[columns], self._serves, demands)
+        self.add_terms(loads, self._is_open, -capacities)
         self.require_at_most(self._serves, self._is_open[columns])
-        total = self.add_rows(1, lower=instance.demands.sum() / unit * (1 - 1e-12))
-        self.add_terms(total, self._is_open, capacities / unit)
+        total = self.add_rows(1, upper=-math.fsum(instance.demands))
+        self.add_terms(total, self._is_open, -capacities)
+        with_opening = allocator.costs + sites.fixed[0] / instance.num_customers
+        self.magnitude = allocator.offset + with_opening.min(axis=1).sum()
 
     def values_of(self, solution: FlowSolution) -> Floats:
         shares = np.zeros_like(self._allocator.costs)
@@ -53,11 +51,26 @@ class StrongModel(Model):
         values[self._serves] = shares[self._customers, self._facilities]
         return values
 
-    def read(self, values: Floats) -> Priced:
+    def evaluate(self, values: Floats) -> Priced:
         """Split flows are solved again, free of the back end's tolerances."""
-        if not self._allocator.instance.single_source:
-            return self._allocator.split(self._sites[values[self._is_open] > 0.5])
+        if self._allocator.instance.single_source:
+            return self._allocator.assigned(self._assignment(values))
+        return self._allocator.split(self._sites[values[self._is_open] > 0.5])
+
+    def exclude(self, values: Floats) -> None:
+        instance = self._allocator.instance
+        if not instance.single_source:
+            self.exclude_sites(self._is_open, self._allocator.sites.fixed[0, self._sites], values)
+            return
+        chosen = values[self._serves] > 0.5
+        over = overloaded(self._assignment(values), instance.demands, instance.room)
+        # Each overloaded site must lose a customer. If there is none, someone must move.
+        groups = [chosen & (self._facilities == site) for site in np.flatnonzero(over)] or [chosen]
+        for pairs in groups:
+            self.add_terms(self.add_rows(1, upper=pairs.sum() - 1.0), self._serves[pairs])
+
+    def _assignment(self, values: Floats) -> Ints:
         chosen = values[self._serves] > 0.5
         facilities = np.zeros(len(self._allocator.costs), np.int64)
         facilities[self._customers[chosen]] = self._facilities[chosen]
-        return self._allocator.assigned(facilities)
+        return facilities

@@ -97,5 +97,10 @@ def _regret_scale(regrets: Floats, shares: Floats, costs: Floats) -> float:
     """The regret below which each site has about three unused pairs; never 0."""
     others = np.sort(regrets[np.isfinite(regrets) & (shares == 0)])
     if others.any():
-        return float(max(others[min(3 * shares.shape[1], len(others) - 1)], 1e-6 * others.mean()))
+        return float(
+            max(
+                others[min(3 * shares.shape[1], len(others) - 1)],
+                1e-6 * np.median(others[others > 0]),
+            )
+        )
     return 1e-6 * float(np.abs(costs[shares > 0]).mean()) or 1.0

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from flpbench.core.arrays import LARGEST_VALUE, as_text, frozen
 from flpbench.core.errors import Infeasible, InputError, InvalidSolution
+from flpbench.core.numerics import exceeds_capacity, load_limit
 from flpbench.core.params import Parameters
 from flpbench.core.problem import Problem, Score, Uncertainty
 from flpbench.problems.cflp.allocation import Allocator
@@ -45,12 +46,12 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
         assert instance.capacities is not None
         capacities = np.where(instance.network.forced_closed, 0.0, instance.capacities)
         demands, ids = instance.demands, instance.network.customer_ids
-        if demands.sum() > capacities.sum() * (1 + 1e-12):
+        if exceeds_capacity(demands, capacities):
             raise Infeasible(
                 f"total demand {as_text(demands.sum())} is above "
                 f"total capacity {as_text(capacities.sum())}"
             )
-        if instance.single_source and demands.max() > capacities.max():
+        if instance.single_source and demands.max() > load_limit(capacities.max()):
             raise Infeasible(
                 f"customer {ids[demands.argmax()]!r} has demand "
                 f"{as_text(demands.max())}, above the largest "

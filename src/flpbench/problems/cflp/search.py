@@ -6,9 +6,10 @@ import numpy as np
 
 from flpbench.backends.mip import solve_mip
 from flpbench.backends.request import Request
-from flpbench.core.arrays import Bools, Floats, Ints
+from flpbench.core.arrays import Bools, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.draws import new_stream
+from flpbench.core.numerics import OPTIMALITY_TOLERANCE, meets
 from flpbench.core.solver import Result
 from flpbench.problems.cflp.allocation import Allocator, Priced
 from flpbench.problems.cflp.instance import CflpInstance
@@ -50,12 +51,13 @@ class CflpSearch:
 
     @property
     def over(self) -> bool:
-        return self.bound >= self.cost * (1 - 1e-10) or self.budget.expired
+        return meets(self.bound, self.cost) or self.budget.expired
 
     def start(self) -> None:
         """A first solution within moments, from the sites with the cheapest capacity."""
         sites = self.allocator.sites
-        order = np.argsort(sites.fixed[0] / np.maximum(sites.capacities, 1e-300), kind="stable")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            order = np.argsort(sites.fixed[0] / sites.capacities, kind="stable")
         needed = (
             int(np.searchsorted(np.cumsum(sites.capacities[order]), 1.25 * sites.demands.sum())) + 1
         )
@@ -128,7 +130,7 @@ class CflpSearch:
             found = redo_region(
                 self.allocator, solution, self.split.relaxation.best.reduced, self._rng, self.budget
             )
-            failures = 0 if found[1] < cost * (1 - 1e-9) else failures + 1
+            failures = 0 if found[1] < cost * (1 - OPTIMALITY_TOLERANCE) else failures + 1
             if found[1] <= cost:
                 solution, cost = found
                 self.offer(found)
@@ -136,7 +138,7 @@ class CflpSearch:
     def surviving_pairs(self) -> tuple[Bools, Bools]:
         """The pairs that a better solution could use, and the sites that it must open."""
         point, sites = self.split.relaxation.best, self.allocator.sites
-        slack = (self.cost - self.allocator.offset) * (1 + 1e-9) - point.linear_bound
+        slack = self.cost * (1 + OPTIMALITY_TOLERANCE) - self.allocator.offset - point.linear_bound
         lift = np.maximum(point.reduced, 0.0) + np.zeros_like(self.allocator.costs)
         if self._single:
             # A whole customer also lifts the bound by its own reduced cost.
@@ -152,18 +154,12 @@ class CflpSearch:
         allowed, must_open = self.surviving_pairs()
         model = StrongModel(self.allocator, allowed, must_open=must_open)
 
-        def take(_: float, values: Floats) -> None:
-            self.offer(model.read(values))
-
         start = None if self.solution is None else model.values_of(self.solution)
         seed = int(self._rng.integers(2**30))
-        answer = solve_mip(
-            model, Request(budget, seed=seed, node_limit=node_limit, start=start, on_incumbent=take)
-        )
-        if answer.values is not None:
-            take(answer.objective, answer.values)
-        if answer.bound < math.inf or self.solution is None:
-            self._mip_bound = max(self._mip_bound, answer.bound_for(self.cost) or 0.0)
+        request = Request(budget, seed=seed, node_limit=node_limit, start=start)
+        found = solve_mip(model, request, on_improvement=lambda *priced: self.offer(priced))
+        # What the model leaves out costs more than the incumbent.
+        self._mip_bound = max(self._mip_bound, min(found.bound, self.cost))
 
     def result(self) -> Result:
         return Result(self.solution, self.bound)

@@ -4,13 +4,14 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
-from flpbench.core.params import Parameters
+from flpbench.core.params import UNTIMED, Parameters
 from flpbench.core.solver import Result
 from flpbench.problems.cflp.allocation import Priced
 
@@ -35,7 +36,9 @@ class TabuParams(Parameters):
     spare_capacity: float = Field(
         0.1, ge=0, description="a neighbour's least capacity above demand, as a share"
     )
-    iterations: int = Field(30, ge=0, description="iterations in all, if there is no time limit")
+    iterations: Annotated[int, UNTIMED] = Field(
+        30, ge=0, description="iterations in all, if there is no time limit"
+    )
 
 
 def tabu_search(

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from flpbench.core.arrays import Floats, Ints, as_text
 from flpbench.core.errors import InputError, InvalidSolution
+from flpbench.core.numerics import FEASIBILITY_TOLERANCE
 from flpbench.core.problem import Score
 from flpbench.problems.common.network import Network, as_positions
-
-FRACTION_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +55,20 @@ def check_flows(network: Network, solution: FlowSolution) -> None:
     reject_flows(network, solution, ~(fractions > 0), "has a fraction that is not above 0")
     reject_flows(network, solution, ~is_open[facilities], "uses a facility that is not open")
     served = np.bincount(customers, fractions, minlength=network.num_customers)
-    if (wrong := np.abs(served - 1) > FRACTION_TOLERANCE).any():
+    if (wrong := np.abs(served - 1) > FEASIBILITY_TOLERANCE).any():
         customer = wrong.argmax()
         raise InvalidSolution(
             f"the fractions of customer {network.customer_ids[customer]!r} "
             f"sum to {as_text(served[customer])}, not 1"
         )
+
+
+def shares_of_demand(solution: FlowSolution) -> Floats:
+    """Checked flows' fractions, scaled to sum to 1, so that their tolerance sheds no load."""
+    shares: Floats = (
+        solution.fractions / np.bincount(solution.customers, solution.fractions)[solution.customers]
+    )
+    return shares
 
 
 def reject_flows(network: Network, solution: FlowSolution, broken: Any, rule: str) -> None:
@@ -132,6 +139,9 @@ def flow_rows(
 
 def price_flows(fixed_costs: Floats, solution: FlowSolution, costs: Floats) -> Score:
     """`costs` has each flow's cost for its customer's whole demand."""
-    fixed, service = math.fsum(fixed_costs[solution.open]), math.fsum(costs * solution.fractions)
+    fixed, service = (
+        math.fsum(fixed_costs[solution.open]),
+        math.fsum(costs * shares_of_demand(solution)),
+    )
     metrics = {"num_open": len(solution.open), "fixed_cost": fixed, "service_cost": service}
     return Score(fixed + service, metrics)

@@ -6,9 +6,10 @@ import numpy as np
 
 from flpbench.core.arrays import as_text
 from flpbench.core.errors import InvalidSolution
+from flpbench.core.numerics import FEASIBILITY_TOLERANCE, load_limit
 from flpbench.core.problem import Score
 from flpbench.problems.common.network import as_positions
-from flpbench.problems.lrp.instance import LOAD_TOLERANCE, LrpInstance, LrpSolution
+from flpbench.problems.lrp.instance import LrpInstance, LrpSolution
 
 
 def check(instance: LrpInstance, solution: LrpSolution) -> Score:
@@ -21,7 +22,7 @@ def check(instance: LrpInstance, solution: LrpSolution) -> Score:
         if not (0 <= depot < instance.num_depots and is_open[depot]):
             raise InvalidSolution(f"route {number} starts at a depot that is not open")
         load = math.fsum(instance.demands[customers])
-        if load > instance.vehicle_capacity * (1 + 2 * LOAD_TOLERANCE):
+        if load > load_limit(instance.vehicle_capacity):
             raise InvalidSolution(
                 f"route {number} carries {as_text(load)}, above the vehicle's "
                 f"capacity of {as_text(instance.vehicle_capacity)}"
@@ -68,18 +69,16 @@ def _check_visits(instance: LrpInstance, solution: LrpSolution) -> None:
 
 
 def _opening_cost(instance: LrpInstance, depot: int, size: float, load: float) -> float:
-    name, standard = instance.network.facility_ids[depot], float(instance.capacities[depot])
-    changes = sorted({step * instance.size_step for step in range(-2, 3)})
-    matching = [
-        change for change in changes if math.isclose(size, standard * (1 + change), rel_tol=1e-9)
-    ]
-    if not matching:
-        offered = ", ".join(as_text(standard * (1 + change)) for change in changes)
+    name, (sizes, costs) = instance.network.facility_ids[depot], instance.sizes()
+    offered = sizes[depot].tolist()
+    step = 0 if size == offered[0] else int(np.abs(sizes[depot] - size).argmin())
+    if not math.isclose(size, offered[step], rel_tol=FEASIBILITY_TOLERANCE):
         raise InvalidSolution(
-            f"depot {name!r} has size {as_text(size)}, which is none of {offered}"
+            f"depot {name!r} has size {as_text(size)}, which is none of "
+            f"{', '.join(map(as_text, offered))}"
         )
-    if load > size * (1 + 2 * LOAD_TOLERANCE):
+    if load > load_limit(offered[step]):
         raise InvalidSolution(
-            f"depot {name!r} serves {as_text(load)}, above its size of {as_text(size)}"
+            f"depot {name!r} serves {as_text(load)}, above its size of {as_text(offered[step])}"
         )
-    return float(instance.fixed_costs[depot] + matching[0] / 2 * instance.fixed_costs.mean())
+    return float(costs[depot, step])

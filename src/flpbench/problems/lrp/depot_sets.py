@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from flpbench.core.budget import Budget
+from flpbench.core.numerics import load_limit, whole_customer_limit
 from flpbench.problems.common.siting.pricing import allocate
 from flpbench.problems.common.siting.sites import make_sites
 from flpbench.problems.lrp.instance import LrpInstance
@@ -23,7 +24,7 @@ class DepotSets:
         m, network = instance.num_customers, instance.network
         sizes, costs = instance.sizes()
         self._usable = np.flatnonzero(~network.forced_closed).tolist()
-        self._forced = set(np.flatnonzero(network.forced_open).tolist())
+        self._forced = set(np.flatnonzero(instance.always_open).tolist())
         self._between = instance.distances[m:, m:]
         # Size is priced as if it were continuous: a rate per unit, on top of a base.
         widths = sizes[:, -1] - sizes[:, 0] if instance.size_step else np.ones(len(sizes))
@@ -33,7 +34,8 @@ class DepotSets:
         base = costs[:, 0] - per_unit * np.where(per_unit > 0, sizes[:, 0], 0.0)
         rates = 2 * instance.distances[m:, :m] / instance.vehicle_capacity + per_unit[:, None]
         demands = instance.demands[None]
-        self._sites = make_sites(rates[None], demands, demands, base[None], sizes[:, -1])
+        limits = whole_customer_limit(sizes[:, -1], instance.demands)
+        self._sites = make_sites(rates[None], demands, demands, base[None], limits)
         self._margins = np.zeros(len(sizes))
         self.estimates: dict[DepotSet, float] = {}
 
@@ -86,7 +88,7 @@ class DepotSets:
     def _spare_cost(self, depots: DepotSet) -> float:
         """The estimate without capacities, which is quick to compute."""
         sites, chosen = self._sites, list(depots)
-        if sites.capacities[chosen].sum() < sites.demands.sum():
+        if load_limit(sites.capacities[chosen].sum()) < sites.demands.sum():
             return math.inf
         return float(
             sites.fixed[0, chosen].sum()

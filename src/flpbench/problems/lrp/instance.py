@@ -1,21 +1,23 @@
 """An instance of the location-routing problem, and its solutions."""
 
 from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from flpbench.core.arrays import Floats, Ints, amounts, frozen
+from flpbench.core.arrays import Bools, Floats, Ints, amounts, frozen
 from flpbench.core.errors import InputError
+from flpbench.core.numerics import load_limit
 from flpbench.problems.common.geometry import Metric, distance_matrix
 from flpbench.problems.common.network import Network
 from flpbench.simulation.distributions import SimulatedUncertainty
 
 # The distance matrix takes 8 bytes for each pair.
 MAX_NODES = 12_000
-LOAD_TOLERANCE = 1e-9
 
 Rounding = Literal["none", "up", "nearest"]
 
@@ -104,19 +106,34 @@ class LrpInstance:
 
     def sizes(self) -> tuple[Floats, Floats]:
         """Each depot's sizes, ascending, and their costs (Tordecilla et al. 2020, equation 1)."""
-        steps = self.size_step * (np.arange(-2.0, 3.0) if self.size_step else np.zeros(1))
-        sizes = self.capacities[:, None] * (1 + steps)
-        return sizes, self.fixed_costs[:, None] + steps / 2 * self.fixed_costs.mean()
+        return self._sizes
+
+    @cached_property
+    def _sizes(self) -> tuple[Floats, Floats]:
+        if not self.size_step:
+            return self.capacities[:, None].copy(), self.fixed_costs[:, None].copy()
+        # In decimals, so that 45 × 1.4 is 63 and not a hair less.
+        steps = [Decimal(str(self.size_step)) * number for number in range(-2, 3)]
+        sizes = [[Decimal(str(size)) * (1 + step) for step in steps] for size in self.capacities]
+        extra_costs = np.array(steps, dtype=float) / 2 * self.fixed_costs.mean()
+        return np.array(sizes, dtype=float), self.fixed_costs[:, None] + extra_costs
+
+    @property
+    def always_open(self) -> Bools:
+        """The depots that are forced open, or whose smallest size has a negative cost."""
+        pays = (self.sizes()[1][:, 0] < 0) & ~self.network.forced_closed
+        always: Bools = self.network.forced_open | pays
+        return always
 
     def solution(self, routes: list["Route"]) -> "LrpSolution":
-        """Open the depots in use, each in the cheapest size that fits."""
+        """Open the depots in use and those always open, each in the cheapest size that fits."""
         routes = [route for route in routes if len(route.customers)]
-        loads = dict.fromkeys(np.flatnonzero(self.network.forced_open).tolist(), 0.0)
+        loads = dict.fromkeys(np.flatnonzero(self.always_open).tolist(), 0.0)
         for depot, customers in routes:
             loads[depot] = loads.get(depot, 0.0) + self.demands[customers].sum()
         sizes, fitted = self.sizes()[0], {}
         for depot, load in sorted(loads.items()):
-            step = np.searchsorted(sizes[depot] * (1 + LOAD_TOLERANCE), load)
+            step = np.searchsorted(load_limit(sizes[depot]), load)
             fitted[depot] = float(sizes[depot, min(step, sizes.shape[1] - 1)])
         return LrpSolution(routes, fitted)
 

@@ -9,6 +9,7 @@ import numpy as np
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.draws import new_stream
+from flpbench.core.numerics import load_limit
 from flpbench.problems.lrp.instance import LrpInstance, Route
 from flpbench.problems.lrp.kernels.exchange import MAX_CHAIN, exchange_chains
 from flpbench.problems.lrp.kernels.plan import depot_cost, route_cost
@@ -52,9 +53,11 @@ class MapSearch:
         sizes = self._data.sizes
         demand = self._instance.demands.sum()
         usable = self._rng.permutation(np.flatnonzero(~network.forced_closed))
-        usable = usable[np.argsort(~network.forced_open[usable], kind="stable")]
+        usable = usable[np.argsort(~self._data.forced_open[usable], kind="stable")]
         fewest = max(
-            math.ceil(demand / max(sizes[usable].max(), 1e-300)), int(network.forced_open.sum()), 1
+            math.ceil(demand / max(sizes[usable].max(), 1e-300)),
+            int(self._data.forced_open.sum()),
+            1,
         )
         most = min(
             max(math.ceil(demand / max(sizes[usable].min(), 1e-300)) + 1, fewest), len(usable)
@@ -69,7 +72,7 @@ class MapSearch:
         depot_of = allocate_customers(
             self._data,
             depots,
-            np.minimum(room[depots], demand),
+            np.minimum(room[depots], load_limit(demand)),
             self._rng.uniform(*ALLOCATION_BETAS),
             self._stream,
         )

@@ -1,5 +1,6 @@
 """Location routing as the runner sees it."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,12 +11,15 @@ from pydantic import Field
 
 from flpbench.core.arrays import as_text
 from flpbench.core.errors import Infeasible, InputError
+from flpbench.core.numerics import exceeds_capacity, load_limit
 from flpbench.core.params import Parameters
 from flpbench.core.problem import Problem, Score
 from flpbench.core.solver import Solver
 from flpbench.problems.lrp.checker import check
 from flpbench.problems.lrp.instance import LrpInstance, LrpSolution, LrpUncertainty, Route
 from flpbench.problems.lrp.simulation import LrpSimulation
+
+log = logging.getLogger(__name__)
 
 
 class LrpSettings(Parameters):
@@ -36,11 +40,19 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
     ) -> None:
         if settings.size_step and np.isinf(instance.capacities).any():
             raise InputError("problem.size_step needs a capacity for every depot")
-        largest = instance.capacities[~instance.network.forced_closed] * (
-            1 + 2 * settings.size_step
-        )
+        sizes, costs = replace(instance, size_step=settings.size_step).sizes()
+        usable = ~instance.network.forced_closed
+        if (negative := usable & (costs[:, 0] < 0)).any():
+            log.warning(
+                "problem.size_step=%g gives the smallest size of depot %r the cost %s. A depot "
+                "with a negative cost opens even if no route starts there.",
+                settings.size_step,
+                instance.network.facility_ids[negative.argmax()],
+                as_text(costs[negative.argmax(), 0]),
+            )
+        largest = sizes[usable, -1]
         demands, ids = instance.demands, instance.network.customer_ids
-        if len(largest) == 0 or demands.sum() > largest.sum() * (1 + 1e-12):
+        if len(largest) == 0 or exceeds_capacity(demands, largest):
             raise Infeasible(
                 f"total demand {as_text(demands.sum())} is above the "
                 f"{as_text(largest.sum())} that all depots hold at their largest"
@@ -49,7 +61,7 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
             (instance.vehicle_capacity, "the vehicle's capacity"),
             (largest.max(), "the largest depot's"),
         ):
-            if demands.max() > limit:
+            if demands.max() > load_limit(limit):
                 raise Infeasible(
                     f"customer {ids[demands.argmax()]!r} has demand "
                     f"{as_text(demands.max())}, above {what} of {as_text(limit)}"
@@ -121,7 +133,12 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
         ]
         fitted = instance.solution(routes)
         sized = network.facilities_named(list(sizes), "'sizes'").tolist()
-        known = fitted.sizes | dict(zip(sized, map(float, sizes.values()), strict=True))
+        in_use = {route.depot for route in fitted.routes}
+        known = {
+            depot: size
+            for depot, size in fitted.sizes.items()
+            if depot in in_use or network.forced_open[depot]
+        } | dict(zip(sized, map(float, sizes.values()), strict=True))
         opened = sorted(known)
         if "open" in data:
             opened = network.facilities_named(data["open"], "'open'").tolist()

@@ -8,6 +8,7 @@ import numpy as np
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.draws import new_stream
+from flpbench.core.numerics import SAME_VALUE, whole_customer_limit
 from flpbench.core.seeds import new_key
 from flpbench.problems.lrp.depot_sets import DepotSet
 from flpbench.problems.lrp.instance import LrpInstance, Route
@@ -21,6 +22,8 @@ SHORT_RUN = 20_000
 SEARCH_REPLICATIONS = 1024
 # In typical distances between neighbouring customers.
 HOT, COLD = 1.0, 0.03
+# In mean demands.
+LEAST_OVERLOAD = 0.01
 
 
 class Found(NamedTuple):
@@ -123,23 +126,24 @@ class Router:
             for r in np.flatnonzero(best.length)
         ]
         found = Found(cost, routes)
-        if cost < self.best.cost - 1e-12 * abs(cost):
+        if cost < self.best.cost - SAME_VALUE * abs(cost):
             self.best = found
             self._budget.record(cost, lambda: self._instance.solution(found.routes))
         return found
 
 
 def kernel_data(instance: LrpInstance) -> Data:
-    m = instance.num_customers
-    vehicle = instance.vehicle_capacity, instance.vehicle_cost
-    neighbours = _nearest(instance.distances[:m, :m])
+    m, (sizes, size_costs) = instance.num_customers, instance.sizes()
     return Data(
         instance.distances,
         instance.demands,
-        *vehicle,
-        *instance.sizes(),
-        instance.network.forced_open,
-        neighbours,
+        float(whole_customer_limit(instance.vehicle_capacity, instance.demands)),
+        instance.vehicle_cost,
+        whole_customer_limit(sizes, instance.demands),
+        size_costs,
+        instance.always_open,
+        _nearest(instance.distances[:m, :m]),
+        LEAST_OVERLOAD * float(instance.demands.mean()),
     )
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from flpbench.core.arrays import Floats
+from flpbench.core.numerics import load_limit
 from flpbench.problems.lrp.checker import check
 from flpbench.problems.lrp.instance import LrpInstance, LrpSolution, Route
 from flpbench.problems.lrp.kernels.recourse import (
-    SHORTFALL_TOLERANCE,
     Scenarios,
     draw_demands,
     drive,
@@ -40,6 +40,7 @@ def scenarios(instance: LrpInstance, key: int, first: int, count: int) -> Scenar
         drawn,
         np.empty(size),
         np.empty(size),
+        float(load_limit(instance.vehicle_capacity)) - instance.vehicle_capacity,
     )
 
 
@@ -89,7 +90,7 @@ class LrpSimulation:
 
     def sample(self, key: int, first: int, count: int) -> Batch:
         instance, totals, num_reliable = self._instance, [], 0
-        full = instance.vehicle_capacity * (1 + SHORTFALL_TOLERANCE)
+        full = load_limit(instance.vehicle_capacity)
         if self._preventive is None:
             means = mean_recourse(instance, self._routes, POLICY_KEY, POLICY_REPLICATIONS)
             self._preventive = (means[:, 1] < means[:, 0]).tolist()

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from flpbench.backends.model import Model
+from flpbench.backends.model import Formulation
 from flpbench.core.arrays import Bools, Floats, Ints
-from flpbench.problems.common.siting.pricing import allocate
-from flpbench.problems.common.siting.sites import Goal, Sites
+from flpbench.core.numerics import FEASIBILITY_TOLERANCE
+from flpbench.problems.common.siting.sites import Goal, Sites, overrun, value_of
+from flpbench.problems.common.siting.verified import verified_allocation, verified_costs
 
 
-class ExtensiveForm(Model):
-    """A minimax goal's objective is its value less 1, which is the regret."""
+class ExtensiveForm(Formulation[Ints]):
+    """Its solutions are the open sites. A minimax goal's value less 1 is the regret."""
 
     def __init__(self, sites: Sites, goal: Goal, allowed: Bools | bool = True) -> None:
         super().__init__()
@@ -28,36 +29,47 @@ class ExtensiveForm(Model):
         self.add_terms(served[scenarios, customers], self._serves)
         self.add_terms(served, self._unmet)
         loads = self.add_rows(num_scenarios * n, upper=0.0).reshape(num_scenarios, n)
-        unit = sites.demands.mean() or 1.0
-        self.add_terms(loads[scenarios, facilities], self._serves, demands / unit)
-        self.add_terms(loads, self._is_open, -sites.capacities / unit)
+        self.add_terms(loads[scenarios, facilities], self._serves, demands)
+        self.add_terms(loads, self._is_open, -sites.capacities)
         self.require_at_most(self._serves, self._is_open[facilities])
         self.add_terms(self.add_rows(1, sites.cardinality, sites.cardinality), self._is_open)
 
         if goal.minimax or np.isfinite(goal.limits).any():
-            # In thousandths of the limit, so that the back end's tolerance is well inside ours.
-            scale = 1000 * (goal.weights if goal.minimax else 1 / goal.limits)
-            costs = self.add_rows(num_scenarios, upper=1000.0)
+            scale = goal.weights if goal.minimax else 1 / goal.limits
+            costs = self.add_rows(
+                num_scenarios, upper=0 if goal.minimax else 1 + FEASIBILITY_TOLERANCE
+            )
             self.add_terms(costs[:, None], self._is_open, scale[:, None] * sites.fixed)
             self.add_terms(costs[scenarios], self._serves, scale[scenarios] * service)
             self.add_terms(costs[:, None], self._unmet, scale[:, None] * shortage)
-            if goal.minimax:
-                self._regret = self.add_variables([1.0], lower=-1.0, upper=np.inf)
-                self.add_terms(costs, self._regret, -1000.0)
+        if goal.minimax:
+            self._worst_ratio = self.add_variables([1.0], upper=np.inf)
+            self.add_terms(costs, self._worst_ratio, -1.0)
+            self.magnitude, self.offset = 1.0, -1.0
+        else:
+            opening = np.sort(sites.fixed, axis=1)[:, : sites.cardinality].sum(axis=1)
+            nearest = np.minimum(sites.rates.min(axis=1), sites.shortage_rate)
+            self.magnitude = float(weights @ (opening + (sites.demands * nearest).sum(axis=1)))
 
-    def open_sites(self, values: Floats) -> Ints:
-        return np.flatnonzero(values[self._is_open] > 0.5)
+    def evaluate(self, values: Floats) -> tuple[Ints | None, float]:
+        opened = np.flatnonzero(values[self._is_open] > 0.5)
+        costs = verified_costs(self._sites, opened)
+        if overrun(self._goal, costs) > 0:
+            return None, np.inf
+        return opened, value_of(self._goal, costs)
+
+    def exclude(self, values: Floats) -> None:
+        self.exclude_sites(self._is_open, self._sites.fixed.max(axis=0), values)
 
     def values_of(self, opened: Ints) -> Floats:
         sites, values = self._sites, np.zeros(self.num_variables)
         shares, costs = np.zeros(sites.rates.shape), np.zeros(len(sites.fixed))
-        for scenario, demands in enumerate(sites.demands):
-            costs[scenario], flows, _ = allocate(
-                sites, scenario, opened, np.zeros(len(sites.capacities)), np.inf
-            )
-            shares[scenario, opened] = flows / np.where(demands > 0, demands, 1.0)
+        for scenario in range(len(costs)):
+            costs[scenario], served = verified_allocation(sites, scenario, opened)
+            assert served is not None
+            shares[scenario, opened] = served.T * (sites.demands[scenario] > 0)
         values[self._is_open[opened]], values[self._serves] = 1.0, shares[self._pairs]
         values[self._unmet] = np.maximum(1 - shares.sum(axis=1), 0.0)
         if self._goal.minimax:
-            values[self._regret] = (self._goal.weights * costs).max() - 1
+            values[self._worst_ratio] = value_of(self._goal, costs)
         return values

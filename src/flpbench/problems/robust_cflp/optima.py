@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from flpbench.backends.mip import solve_mip
+from flpbench.backends.mip import Verified, solve_mip
 from flpbench.backends.request import Request
+from flpbench.core.arrays import Ints
 from flpbench.core.budget import Budget
+from flpbench.core.numerics import NEGLIGIBLE, OPTIMALITY_TOLERANCE
 from flpbench.core.seeds import generator
 from flpbench.problems.common.siting.search import SiteSearch
 from flpbench.problems.common.siting.sites import only, total_cost
@@ -30,26 +32,33 @@ def scenario_optimum(
     for _ in range(NUM_COOLINGS):
         search.anneal(min(WORK_PER_PAIR * siting.sites.rates.size, 4e8), budget)
     search.enumerate(budget)
-    if not search.proved and not budget.expired:
-        _close_by_mip(search, budget)
+    found = Verified(search.best, float(siting.costs(search.best)[0]), search.bound)
+    if not _is_proved(found) and not budget.expired:
+        _close_by_mip(search, found, budget)
+    assert found.solution is not None
     return {
-        "cost": search.value,
-        "bound": min(search.bound, search.value),
-        "proved": search.proved,
-        "open": siting.solution(search.best).open.tolist(),
+        "cost": found.cost,
+        "bound": min(found.bound, found.cost),
+        "proved": _is_proved(found),
+        "open": siting.solution(found.solution).open.tolist(),
     }
 
 
-def _close_by_mip(search: SiteSearch, budget: Budget) -> None:
+def _is_proved(found: Verified[Ints]) -> bool:
+    # Tighter than a run's proof, since its error goes into every regret.
+    return found.bound >= found.cost * (1 - 3 * NEGLIGIBLE)
+
+
+def _close_by_mip(search: SiteSearch, found: Verified[Ints], budget: Budget) -> None:
     """Flows may be split, so only whole sites can be ruled out by their reduced costs."""
     point, sites = search.relaxation.best, search.sites
-    allowed = (point.reduced <= search.value * (1 + 1e-9) - point.linear_bound) | sites.required
+    slack = found.cost * (1 + OPTIMALITY_TOLERANCE) - point.linear_bound
+    allowed = (point.reduced <= slack) | sites.required
     if allowed.sum() * sites.demands.size <= MAX_MIP_PAIRS:
         kept = np.union1d(np.flatnonzero(allowed), search.best)
         model = ExtensiveForm(only(sites, kept), search.goal)
-        answer = solve_mip(
-            model, Request(budget, start=model.values_of(np.searchsorted(kept, search.best)))
-        )
-        if answer.values is not None:
-            search.offer(kept[model.open_sites(answer.values)])
-            search.bound = max(search.bound, answer.bound_for(search.value) or 0.0)
+        start = model.values_of(np.searchsorted(kept, search.best))
+        better = solve_mip(model, Request(budget, start=start))
+        assert better.solution is not None
+        found.solution, found.cost = kept[better.solution], better.cost
+        found.bound = max(found.bound, better.bound)

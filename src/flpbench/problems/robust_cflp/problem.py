@@ -8,6 +8,7 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Id, frozen
 from flpbench.core.errors import Infeasible, InputError, unknown
+from flpbench.core.params import Unused
 from flpbench.core.problem import Preparation, Problem, Score
 from flpbench.problems.robust_cflp.checker import allocation, check
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance, ScenarioOptimum, SiteSolution
@@ -48,6 +49,15 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
         if len(ids) * instance.unit_costs[0].size > MAX_PAIRS:
             raise InputError(f"scenarios × customers × sites is above the limit of {MAX_PAIRS:,}")
         _regret_limits(settings, ids)
+
+    def unused_settings(self, settings: RobustSettings, uncertainty: Spread) -> dict[str, Unused]:
+        found = {}
+        if settings.p is not None:
+            found["problem.p_share"] = Unused("problem.p", "beside problem.p")
+        if uncertainty.level == 0:
+            certain = Unused("levels", "at uncertainty.level=0")
+            found |= dict.fromkeys(["problem.scenarios", "problem.scenario_seed"], certain)
+        return found
 
     def preparations(
         self, instance: RobustCflpInstance, settings: RobustSettings, uncertainty: Spread

@@ -7,8 +7,8 @@ import numpy as np
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.solver import Result
-from flpbench.problems.common.siting.pricing import allocate
 from flpbench.problems.common.siting.sites import Goal, make_sites, overrun
+from flpbench.problems.common.siting.verified import verified_costs
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance, SiteSolution
 
 
@@ -61,13 +61,7 @@ class Siting:
         ]
 
     def costs(self, opened: Ints) -> Floats:
-        margins = np.zeros(len(self.usable))
-        return np.array(
-            [
-                allocate(self.sites, s, opened, margins, math.inf)[0]
-                for s in range(len(self.sites.fixed))
-            ]
-        )
+        return verified_costs(self.sites, opened)
 
     def within_limits(self, costs: Floats) -> bool:
         return overrun(self.goal(0.0), costs) == 0

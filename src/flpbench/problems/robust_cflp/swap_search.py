@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flpbench.core.arrays import Ints
+from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.draws import new_stream
 from flpbench.core.solver import Result
@@ -80,7 +80,14 @@ class SwapSearch:
         if value < self.best_value:
             self.best, self.best_value = sites, value
         record = math.inf if self._feasible is None else self._feasible[0]
-        if value < record and self._siting.within_limits(costs):
+        if value < record and self._is_feasible(sites, costs):
             self._feasible = (value, sites)
             self._siting.record(self._budget, sites, value)
         return value
+
+    def _is_feasible(self, sites: Ints, costs: Floats) -> bool:
+        """The kernels' `costs` may be too low on badly scaled data, so a pass is verified."""
+        siting = self._siting
+        return siting.instance.regret_limits is None or (
+            siting.within_limits(costs) and siting.within_limits(siting.costs(sites))
+        )

@@ -10,7 +10,7 @@ import numpy as np
 from flpbench.core.arrays import frozen
 from flpbench.core.budget import Budget
 from flpbench.core.errors import Infeasible, InputError, InvalidSolution
-from flpbench.core.params import Parameters
+from flpbench.core.params import Parameters, Unused
 from flpbench.core.problem import Preparation, Problem, Score
 from flpbench.core.seeds import generator
 from flpbench.core.solver import Solver
@@ -34,6 +34,17 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         self, instance: UflpInstance, settings: Parameters, uncertainty: UflpUncertainty
     ) -> None:
         _require_reachable(instance, "no facility that may open is allowed to serve it")
+
+    def unused_settings(
+        self, settings: Parameters, uncertainty: UflpUncertainty
+    ) -> dict[str, Unused]:
+        found = {}
+        if uncertainty.penalty == "none":
+            found["uncertainty.penalty_factor"] = Unused("uncertainty.penalty", "without a penalty")
+        if not uncertainty.uses_threshold:
+            when = "without uncertainty.penalty or uncertainty.chance"
+            found["uncertainty.threshold"] = Unused("uncertainty.penalty", when)
+        return found
 
     def preparations(
         self, instance: UflpInstance, settings: Parameters, uncertainty: UflpUncertainty

@@ -34,8 +34,6 @@ class Packing(NamedTuple):
     weights: Floats
     best: Ints
     best_cost: Floats
-    # An excess up to this is rounding error.
-    dust: float
 
 
 def new_packing(
@@ -66,7 +64,6 @@ def new_packing(
         weights,
         start.copy(),
         np.full(1, np.inf),
-        1e-11 * float(capacities.min()),
     )
 
 
@@ -82,12 +79,12 @@ def anneal(
     for customer in range(len(p.facility)):
         cost += p.costs[customer, p.facility[customer]]
     for excess in p.over:
-        num_over += excess > p.dust
+        num_over += excess > 0
     _keep_if_best(p, cost, num_over)
     for move in range(num_moves if len(p.movers) else 0):
         if move % MOVES_PER_WEIGHING == 0:
             site = below(stream, len(p.over))
-            p.weights[site] *= 1 + WEIGHT_STEP * (1.0 if p.over[site] > p.dust else -leniency)
+            p.weights[site] *= 1 + WEIGHT_STEP * (1.0 if p.over[site] > 0 else -leniency)
             p.weights[site] = min(max(p.weights[site], 1e-100), 1e100)
         first = p.movers[below(stream, len(p.movers))]
         origin, via = p.facility[first], _target(p, first, stream)
@@ -143,7 +140,7 @@ def _penalty(p: Packing, site: int, load: float) -> float:
 def _move(p: Packing, customer: int, site: int) -> int:
     """Returns the change in the number of overloaded facilities."""
     old = p.facility[customer]
-    before = int(p.over[old] > p.dust) + int(p.over[site] > p.dust)
+    before = int(p.over[old] > 0) + int(p.over[site] > 0)
     p.counts[old] -= 1
     last = p.members[old, p.counts[old]]
     p.members[old, p.place[customer]], p.place[last] = last, p.place[customer]
@@ -152,4 +149,4 @@ def _move(p: Packing, customer: int, site: int) -> int:
     p.facility[customer] = site
     p.over[old] -= p.demands[customer]
     p.over[site] += p.demands[customer]
-    return int(p.over[old] > p.dust) + int(p.over[site] > p.dust) - before
+    return int(p.over[old] > 0) + int(p.over[site] > 0) - before

@@ -9,11 +9,12 @@ from flpbench.core.jit import kernel
 
 @kernel
 def allocate_at_random(
-    allowed: Bools, demands: Floats, capacities: Floats, whole: bool, stream: Stream
+    allowed: Bools, demands: Floats, capacities: Floats, dust: Floats, whole: bool, stream: Stream
 ) -> Floats:
     """Fractions as customers × sites; no rows if someone could not be placed.
 
     Invariant: `room` is each site's unused capacity. Large customers go first, while there is some.
+    A site may go over its capacity by its `dust`.
     """
     shares, room = np.zeros(allowed.shape), capacities.copy()
     for customer in np.argsort(-demands, kind="mergesort"):
@@ -24,7 +25,7 @@ def allocate_at_random(
             if len(fitting) == 0:
                 return shares[:0]
             site = fitting[below(stream, len(fitting))]
-            takes_rest = room[site] >= left * demand * (1 - 1e-12)
+            takes_rest = room[site] + dust[site] >= left * demand
             share = left if takes_rest else room[site] / demand
             shares[customer, site], left = share, left - share
             room[site] = max(room[site] - share * demand, 0.0) if takes_rest else 0.0

@@ -1,12 +1,13 @@
 """The default CFLP solver."""
 
 import itertools
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from flpbench.core.budget import Budget
-from flpbench.core.params import Parameters
+from flpbench.core.params import UNTIMED, Parameters
 from flpbench.core.solver import Result, solver
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.search import CflpSearch
@@ -22,7 +23,9 @@ POOR_FIT = 1.03
 
 
 class AutoParams(Parameters):
-    rounds: int = Field(3, ge=1, description="rounds of doubling effort, if there is no time limit")
+    rounds: Annotated[int, UNTIMED] = Field(
+        3, ge=1, description="rounds of doubling effort, if there is no time limit"
+    )
 
 
 @solver("auto", problem="cflp", params=AutoParams, warm_up=({"rounds": 2},))

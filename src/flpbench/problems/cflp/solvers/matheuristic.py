@@ -42,8 +42,8 @@ def solve(
         in_play = np.isin(np.arange(len(room)), sites) | instance.network.forced_open
         model = StrongModel(allocator, np.broadcast_to(in_play, instance.costs.shape))
         request = Request(budget.at_most(seconds), seed=int(rng.integers(2**30)), gap=params.gap)
-        values = solve_mip(model, request, params.backend).values
-        return (None, math.inf) if values is None else model.read(values)
+        found = solve_mip(model, request, params.backend)
+        return found.solution, found.cost
 
     def warm_start() -> Priced:
         nonlocal share

@@ -23,4 +23,4 @@ def solve(
     if search is not None:
         search.start()
         start = None if search.solution is None else model.values_of(search.solution)
-    return run_as_solver(model, params, rng, budget, model.read, start)
+    return run_as_solver(model, params, rng, budget, start)

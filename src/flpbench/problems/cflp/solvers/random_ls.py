@@ -7,6 +7,7 @@ import numpy as np
 from flpbench.core.arrays import Ints
 from flpbench.core.budget import Budget
 from flpbench.core.draws import new_stream
+from flpbench.core.numerics import dust
 from flpbench.core.solver import Result, solver
 from flpbench.problems.cflp.allocation import Allocator, Priced
 from flpbench.problems.cflp.instance import CflpInstance
@@ -19,12 +20,14 @@ def solve(
     instance: CflpInstance, params: TabuParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
     """The matheuristic's tabu search, with random allocation in place of its MIPs."""
-    allocator, room, stream, at_least = Allocator(instance), instance.room, new_stream(rng), 1
+    allocator, stream, at_least = Allocator(instance), new_stream(rng), 1
+    room = allocator.sites.capacities
+    overload = dust(room, instance.demands.sum())
 
     def price(sites: Ints) -> Priced:
         allowed = np.isfinite(allocator.costs.take(sites, axis=1))
         shares = allocate_at_random(
-            allowed, instance.demands, room[sites], instance.single_source, stream
+            allowed, instance.demands, room[sites], overload[sites], instance.single_source, stream
         )
         return allocator.shared(shares, sites) if len(shares) else (None, math.inf)
 

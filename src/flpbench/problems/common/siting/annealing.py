@@ -8,6 +8,7 @@ import numpy as np
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.draws import Stream, below, uniform
 from flpbench.core.jit import inner, kernel
+from flpbench.core.numerics import SAME_VALUE
 from flpbench.problems.common.siting.pricing import Cuts, bound_after, centre_on, price
 from flpbench.problems.common.siting.sites import Goal, Sites, overrun, value_of
 
@@ -84,7 +85,9 @@ def anneal(
     costs, until = np.zeros(len(goal.weights)), cuts.work[0] + work
     capacities = np.append(sites.capacities, 0.0)
     required = np.append(sites.required, False)
-    needed = sites.demands.sum(axis=1).max() * (1 - 1e-12) if sites.shortage_rate == np.inf else 0.0
+    needed = (
+        sites.demands.sum(axis=1).max() * (1 - SAME_VALUE) if sites.shortage_rate == np.inf else 0.0
+    )
     key, capacity = _key(walk, walk.order[: walk.size[0]]), sites.capacities[cuts.is_open].sum()
     while cuts.work[0] < until:
         cuts.work[0] += PROPOSAL_WORK

@@ -11,6 +11,7 @@ import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.jit import inner, kernel
+from flpbench.core.numerics import SAME_VALUE
 from flpbench.problems.common.siting.sites import Sites
 
 MAX_COVER_NODES = 3000
@@ -99,10 +100,12 @@ def cheapest_cover(worths: Floats, capacities: Floats, demand: float) -> tuple[f
     Returns a lower bound on that worth, the best set found, and the LP's price of capacity.
     """
     chosen: Bools = worths <= 0
-    base, missing = worths[chosen].sum(), demand * (1 - 1e-12) - capacities[chosen].sum()
+    base, missing = worths[chosen].sum(), demand * (1 - SAME_VALUE) - capacities[chosen].sum()
     if missing <= 0:
         return base, chosen, 0.0
     items = np.flatnonzero(~chosen & (capacities > 0))
+    if len(items) == 0:
+        return base, chosen, 0.0
     items = items[np.argsort(worths[items] / capacities[items], kind="mergesort")]
     costs, sizes = worths[items], capacities[items]
     cost_sums, size_sums = np.append(0.0, np.cumsum(costs)), np.append(0.0, np.cumsum(sizes))

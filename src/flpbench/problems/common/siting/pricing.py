@@ -12,6 +12,7 @@ from flpbench.backends.transportation import transport
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.draws import Stream, below
 from flpbench.core.jit import inner, kernel, vectorised
+from flpbench.core.numerics import OPTIMALITY_TOLERANCE, SUM_ERROR
 from flpbench.problems.common.siting.knapsack import site_worths
 from flpbench.problems.common.siting.sites import Goal, Sites, value_of
 
@@ -51,7 +52,7 @@ def new_cuts(sites: Sites) -> Cuts:
 def allocate(
     sites: Sites, scenario: int, opened: Ints, margins: Floats, cutoff: float
 ) -> tuple[float, Floats, Floats]:
-    """One scenario's cost, the flows of the open sites, and the customers' prices.
+    """One scenario's cost, the flows of the open sites and any shortage, and customers' prices.
 
     `margins` has a warm start for every site, and gets the open sites' duals.
     """
@@ -76,7 +77,7 @@ def allocate(
             cost += sites.masses[scenario, customer] * prices[customer]
         prices[customer] = min(prices[customer], sites.shortage_rate)
     margins[opened] = duals[: len(opened)]
-    return cost + service, flows[: len(opened)], prices
+    return cost + service, flows, prices
 
 
 @kernel
@@ -93,7 +94,7 @@ def price(
         cutoff = (threshold - (0.0 if goal.minimax else others)) / weight if weight > 0 else np.inf
         margins = cuts.margins[scenario].copy()
         costs[scenario], _, prices = allocate(
-            sites, scenario, opened, margins, cutoff + 1e-9 * abs(cutoff)
+            sites, scenario, opened, margins, cutoff + OPTIMALITY_TOLERANCE * abs(cutoff)
         )
         cuts.work[0] += len(prices) * (20 * len(opened) + len(margins))
         if costs[scenario] == np.inf:
@@ -110,7 +111,10 @@ def price(
 def add_cut(sites: Sites, cuts: Cuts, scenario: int, slot: int, prices: Floats) -> None:
     worths, cuts.trial_margins[scenario] = site_worths(sites, scenario, prices)
     cuts.worths[scenario, :-1, slot] = worths
-    cuts.constants[scenario, slot] = (sites.masses[scenario] * prices).sum()
+    constant = (sites.masses[scenario] * prices).sum()
+    # The sites' earnings cancel most of the constant, and huge prices leave an error behind.
+    earnings = np.abs(sites.fixed[scenario] - worths).sum()
+    cuts.constants[scenario, slot] = constant - SUM_ERROR * (constant + earnings)
     cuts.sums[scenario, slot] = cuts.constants[scenario, slot] + worths[cuts.is_open].sum()
 
 

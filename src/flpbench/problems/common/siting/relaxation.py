@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats
+from flpbench.core.numerics import SAME_VALUE, SUM_ERROR
 from flpbench.problems.common.siting.knapsack import cheapest_cover, shares_served, site_worths
 from flpbench.problems.common.siting.sites import Sites
 
@@ -90,7 +91,7 @@ class Relaxation:
             demand = float(sites.demands.sum(axis=1).max())
             bound, is_open, price = cheapest_cover(combined, sites.capacities, demand)
             reduced = combined - price * sites.capacities
-            linear_bound = price * demand * (1 - 1e-12) + float(np.minimum(reduced, 0.0).sum())
+            linear_bound = price * demand * (1 - SAME_VALUE) + float(np.minimum(reduced, 0.0).sum())
         opened = np.flatnonzero(is_open)
         missing = 1 - np.array(
             [shares_served(sites, s, prices[s], margins[s], opened) for s in scenarios]
@@ -98,6 +99,8 @@ class Relaxation:
         # At the shortage rate, a customer that no site takes goes unserved at that price.
         subgradient = np.where(prices >= sites.shortage_rate, np.minimum(missing, 0.0), missing)
         scenario_bounds = constants + worths[:, opened].sum(axis=1)
+        earnings = self._weights @ (sites.fixed[:, opened] - worths[:, opened]).sum(axis=1)
+        constant -= SUM_ERROR * (constant + abs(float(earnings)))
         return Point(
             prices,
             constant + bound,

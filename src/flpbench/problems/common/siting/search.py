@@ -8,6 +8,7 @@ import numpy as np
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.draws import new_stream
+from flpbench.core.numerics import NEGLIGIBLE
 from flpbench.problems.common.siting import annealing
 from flpbench.problems.common.siting.relaxation import Relaxation
 from flpbench.problems.common.siting.sites import Goal, Sites
@@ -15,8 +16,6 @@ from flpbench.problems.common.siting.workshop import Workshop
 
 # Work is counted in pairs visited, a clock that repeats exactly. This is about 10 ms.
 WORK_PER_CLOCK_CHECK = 1e7
-# Above the rounding error of a bound, and below the tolerance of a proof.
-BOUND_ERROR = 1e-11
 MAX_SETS_ENUMERATED = 4_000_000
 
 
@@ -51,7 +50,7 @@ class SiteSearch:
 
     @property
     def proved(self) -> bool:
-        return self.bound >= self.value * (1 - 10 * BOUND_ERROR)
+        return self.bound >= self.value * (1 - NEGLIGIBLE)
 
     def offer(self, opened: Ints) -> None:
         self._whole.jump(np.isin(self._whole.kept, opened))
@@ -67,7 +66,7 @@ class SiteSearch:
                 return
             reach = 1.002 * min(self._lowest, 1.5 * abs(relaxation.best.bound) or math.inf)
             relaxation.step(reach if reach < math.inf else 1.0)
-            self.bound = max(self.bound, relaxation.best.bound * (1 - BOUND_ERROR))
+            self.bound = max(self.bound, relaxation.best.bound)
 
     def reweigh(self) -> None:
         """For a minimax goal: shift the dual's weight to the scenarios that come out worst."""

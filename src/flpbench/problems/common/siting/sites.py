@@ -1,14 +1,13 @@
 """The data of a siting problem over one or more scenarios."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.jit import inner
-
-# Scenario costs may pass their limits by this share, which is rounding error.
-LIMIT_TOLERANCE = 1e-10
+from flpbench.core.numerics import FEASIBILITY_TOLERANCE
 
 
 class Goal(NamedTuple):
@@ -52,7 +51,7 @@ def make_sites(
     cardinality: int = 0,
 ) -> Sites:
     """Copies the arrays, so that the kernels always meet the same types."""
-    usable = np.minimum(capacities, demands.sum(axis=1).max())
+    usable = np.minimum(capacities, max(map(math.fsum, demands)))
     rates, demands, masses, fixed, usable = (
         np.array(each, dtype=float, order="C") for each in (rates, demands, masses, fixed, usable)
     )
@@ -92,5 +91,5 @@ def value_of(goal: Goal, costs: Floats) -> float:
 def overrun(goal: Goal, costs: Floats) -> float:
     total = 0.0
     for scenario in range(len(costs)):
-        total += max(costs[scenario] - goal.limits[scenario] * (1 + LIMIT_TOLERANCE), 0.0)
+        total += max(costs[scenario] - goal.limits[scenario] * (1 + FEASIBILITY_TOLERANCE), 0.0)
     return total

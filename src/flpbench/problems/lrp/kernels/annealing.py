@@ -13,7 +13,6 @@ from flpbench.core.arrays import Floats, Ints
 from flpbench.core.draws import Stream, below, scramble, uniform
 from flpbench.core.jit import inlined, inner, signed
 from flpbench.problems.lrp.kernels.plan import (
-    SLACK,
     Data,
     Plan,
     Routes,
@@ -22,6 +21,7 @@ from flpbench.problems.lrp.kernels.plan import (
     copy_route,
     depot_cost,
     new_routes,
+    overload,
     reprice,
     soft_depot_cost,
     stops_of,
@@ -162,7 +162,7 @@ def _soft_value(data: Data, plan: Plan, search: Search, depots: Ints) -> tuple[f
     routes, value, excess, depots_fit = plan.routes, 0.0, 0.0, True
     for route in range(plan.top[0]):
         value += routes.cost[route] + routes.recourse[route]
-        excess += max(routes.load[route] - data.capacity * SLACK, 0.0)
+        excess += overload(data, routes.load[route], data.capacity)
     for depot in depots:
         cost = soft_depot_cost(data, depot, plan.depot_load[depot], search.weights[1])
         value = value + cost
@@ -175,7 +175,7 @@ def _keep_if_best(data: Data, plan: Plan, search: Search) -> None:
     routes, cost = plan.routes, 0.0
     search.num_routes_at[:] = 0
     for route in range(plan.top[0]):
-        fits = routes.load[route] <= data.capacity * SLACK
+        fits = routes.load[route] <= data.capacity
         cost += routes.cost[route] + routes.recourse[route] if fits else np.inf
         search.num_routes_at[routes.depot[route]] += routes.length[route] > 0
     for depot in range(len(data.sizes)):

@@ -11,11 +11,10 @@ import numpy as np
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.jit import inlined, view
 
-# A load may pass a capacity by this factor, which is rounding error.
-SLACK = 1 + 1e-9
-
 
 class Data(NamedTuple):
+    """An instance for the kernels. `capacity` and `sizes` are the largest loads that fit."""
+
     distances: Floats
     demands: Floats
     capacity: float
@@ -25,6 +24,8 @@ class Data(NamedTuple):
     forced_open: Bools
     # Each customer's nearest customers, itself first.
     neighbours: Ints
+    # Any overload is penalised as at least this much, or one unit in 10¹⁰ would go unfelt.
+    least_overload: float
 
 
 class Routes(NamedTuple):
@@ -144,9 +145,14 @@ def add_up_depot_loads(plan: Plan) -> None:
 def depot_cost(data: Data, depot: int, load: float) -> float:
     """Of the cheapest size that fits; infinite if none does."""
     for size in range(data.sizes.shape[1]):
-        if load <= data.sizes[depot, size] * SLACK:
+        if load <= data.sizes[depot, size]:
             return float(data.size_costs[depot, size])
     return np.inf
+
+
+@inlined
+def overload(data: Data, load: float, limit: float) -> float:
+    return max(load - limit, data.least_overload) if load > limit else 0.0
 
 
 @inlined
@@ -155,6 +161,7 @@ def soft_depot_cost(data: Data, depot: int, load: float, weight: float) -> float
     best = np.inf
     for size in range(data.sizes.shape[1]):
         best = min(
-            best, data.size_costs[depot, size] + weight * max(load - data.sizes[depot, size], 0.0)
+            best,
+            data.size_costs[depot, size] + weight * overload(data, load, data.sizes[depot, size]),
         )
     return best

@@ -9,10 +9,14 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.jit import inner, kernel
-from flpbench.simulation.samplers import BLOCK, Sampler, draw_factors
-
-# A shortfall below this share of the capacity is rounding error.
-SHORTFALL_TOLERANCE = 1e-9
+from flpbench.core.numerics import MAX_OVERLOAD, SAME_VALUE
+from flpbench.simulation.samplers import (
+    BLOCK,
+    Sampler,
+    draw_factors,
+    needs_precision,
+    precise_factor,
+)
 
 
 class Scenarios(NamedTuple):
@@ -24,6 +28,8 @@ class Scenarios(NamedTuple):
     drawn: Floats
     load: Floats
     costs: Floats
+    # A shortfall up to this is rounding error.
+    slack: float = 0.0
 
 
 @kernel
@@ -32,13 +38,26 @@ def draw_demands(
 ) -> Floats:
     drawn, factors = np.empty((len(means), count)), np.empty(BLOCK, np.float32)
     for customer, mean in enumerate(means):
+        spread = level / mean if mean > 0 else 0.0
+        if needs_precision(sampler, spread):
+            for index in range(count):
+                drawn[customer, index] = mean * precise_factor(
+                    sampler, customer, first + index, spread
+                )
+            continue
         for block in range(first // BLOCK, (first + count - 1) // BLOCK + 1):
-            draw_factors(sampler, customer, block, level / mean if mean > 0 else 0.0, factors)
+            draw_factors(sampler, customer, block, spread, factors)
             begin, end = max(block * BLOCK, first), min((block + 1) * BLOCK, first + count)
             source = factors[begin - block * BLOCK :]
             target = drawn[customer, begin - first : end - first]
             for lane in range(len(target)):
-                target[lane] = np.floor(mean * source[lane]) if whole else mean * source[lane]
+                target[lane] = mean * source[lane]
+    if whole:
+        for customer in range(len(means)):
+            for index in range(count):
+                # 0.29 × 100 is 29, though it is computed as a hair less.
+                demand = drawn[customer, index]
+                drawn[customer, index] = np.floor(demand + min(SAME_VALUE * demand, MAX_OVERLOAD))
     return drawn
 
 
@@ -52,7 +71,7 @@ def drive(
     `preventive` it also refills on its way on, if it carries less than it expects to deliver.
     """
     distances = scenarios.distances
-    capacity = scenarios.capacity
+    capacity, slack = scenarios.capacity, scenarios.slack
     load = scenarios.load
     costs = scenarios.costs
     load[:], costs[:] = capacity, 0.0
@@ -64,7 +83,7 @@ def drive(
         demands, round_trip = scenarios.drawn[customer], 2 * distances[customer, depot_node]
         per_unit = 1 / capacity
         for lane in range(len(load)):
-            trips = max(np.ceil((demands[lane] - load[lane]) * per_unit - SHORTFALL_TOLERANCE), 0.0)
+            trips = max(np.ceil((demands[lane] - load[lane] - slack) * per_unit), 0.0)
             costs[lane] += trips * round_trip
             load[lane] += trips * capacity - demands[lane]
         expected -= scenarios.means[customer]
@@ -73,7 +92,7 @@ def drive(
             detour = (
                 round_trip / 2 + distances[following, depot_node] - distances[customer, following]
             )
-            enough = expected - SHORTFALL_TOLERANCE * capacity
+            enough = expected - slack
             for lane in range(len(load)):
                 refills = load[lane] < enough
                 costs[lane] += max(detour, 0.0) if refills else 0.0

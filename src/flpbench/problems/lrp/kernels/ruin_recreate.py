@@ -9,7 +9,14 @@ import numpy as np
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.draws import Stream, below, shuffle, uniform
 from flpbench.core.jit import inlined, inner
-from flpbench.problems.lrp.kernels.plan import Data, Plan, soft_depot_cost, stops_of, touch
+from flpbench.problems.lrp.kernels.plan import (
+    Data,
+    Plan,
+    overload,
+    soft_depot_cost,
+    stops_of,
+    touch,
+)
 
 MEAN_REMOVED, MAX_STRING = 10.0, 10.0
 BLINK_RATE = 0.01
@@ -111,8 +118,9 @@ def recreate(
                 continue
             if not 0 < routes.length[route] < routes.nodes.shape[1]:
                 continue
-            previous_route, excess = route, min(routes.load[route] + demand - data.capacity, demand)
-            base = scratch[routes.depot[route]] + weights[0] * max(excess, 0.0)
+            previous_route = route
+            excess = min(overload(data, routes.load[route] + demand, data.capacity), demand)
+            base = scratch[routes.depot[route]] + weights[0] * excess
             if base >= best:
                 continue
             stops, home = stops_of(routes, route), m + routes.depot[route]

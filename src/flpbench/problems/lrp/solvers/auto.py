@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from flpbench.core.budget import Budget
-from flpbench.core.params import Parameters
+from flpbench.core.params import UNTIMED, Parameters
 from flpbench.core.seeds import new_key
 from flpbench.core.solver import Result, solver
 from flpbench.problems.lrp.checker import check
@@ -25,7 +26,7 @@ FINAL_DRAWS = 2_000_000
 
 
 class AutoParams(Parameters):
-    steps: int = Field(
+    steps: Annotated[int, UNTIMED] = Field(
         500_000, ge=1, description="annealing steps in all, if there is no time limit"
     )
 

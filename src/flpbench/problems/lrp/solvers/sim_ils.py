@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from flpbench.core.budget import Budget
+from flpbench.core.numerics import load_limit
 from flpbench.core.params import Parameters
 from flpbench.core.seeds import new_key
 from flpbench.core.solver import Result, solver
@@ -78,7 +79,7 @@ class _Run:
     def promising_maps(self, budget: Budget) -> list[Map]:
         """The first stage: the cheapest maps, one for each choice of depots and sizes."""
         best: dict[bytes, tuple[float, Map]] = {}
-        capacity = self._instance.vehicle_capacity
+        capacity = self._capacity(0)
         for draw in range(self._params.maps + 20):
             if best and (budget.expired or draw >= self._params.maps):
                 break
@@ -156,4 +157,4 @@ class _Run:
         return candidate
 
     def _capacity(self, safety_percent: int) -> float:
-        return self._instance.vehicle_capacity * (1 - safety_percent / 100)
+        return float(load_limit(self._instance.vehicle_capacity * (1 - safety_percent / 100)))

@@ -6,11 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from flpbench.backends.mip import WARM_UP, MipParams, require_size, run_as_solver
-from flpbench.core.arrays import Floats
 from flpbench.core.budget import Budget
 from flpbench.core.solver import Result, solver
-from flpbench.problems.common.siting.sites import value_of
-from flpbench.problems.robust_cflp.instance import RobustCflpInstance, SiteSolution
+from flpbench.problems.robust_cflp.instance import RobustCflpInstance
 from flpbench.problems.robust_cflp.model import ExtensiveForm
 from flpbench.problems.robust_cflp.siting import Siting
 
@@ -25,16 +23,8 @@ def solve(
     goal = siting.goal(penalty=0.0)
     model = ExtensiveForm(siting.sites, goal)
 
-    def read(values: Floats) -> tuple[SiteSolution | None, float]:
-        opened = model.open_sites(values)
-        if not siting.within_limits(costs := siting.costs(opened)):
-            return None, math.inf
-        return siting.solution(opened), siting.objective(value_of(goal, costs))
-
     start = model.values_of(siting.scenario_optima()[0]) if params.warm_start else None
-    result = run_as_solver(
-        model, params, rng, budget, read, start, scale=float(instance.minimises_regret)
-    )
+    result = run_as_solver(model, params, rng, budget, start, siting.solution)
     if result.solution is not None or instance.regret_limits is None:
         return result
     closest = min(

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from flpbench.core.budget import Budget
+from flpbench.core.numerics import SAME_VALUE
 from flpbench.core.params import Parameters
 from flpbench.core.solver import Result, solver
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance
@@ -34,7 +35,7 @@ def solve(
     search = SwapSearch(instance, rng, budget)
     swaps, failures_here, failures = 1, 0, 0
     while failures < (params.patience or search.patience) and not budget.expired:
-        if search.try_swaps(search.best, swaps, search.best_value * (1 - 1e-12), params.draws):
+        if search.try_swaps(search.best, swaps, search.best_value * (1 - SAME_VALUE), params.draws):
             swaps, failures_here, failures = 1, 0, 0
             continue
         failures_here, failures = failures_here + 1, failures + 1

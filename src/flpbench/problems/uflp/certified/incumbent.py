@@ -6,7 +6,7 @@ import numpy as np
 
 from flpbench.core.arrays import Bools, Ints
 from flpbench.core.budget import Budget
-from flpbench.core.solver import OPTIMALITY_TOLERANCE
+from flpbench.core.numerics import OPTIMALITY_TOLERANCE
 from flpbench.problems.uflp.kernels.lists import Lists
 from flpbench.problems.uflp.neighbours import Neighbours
 

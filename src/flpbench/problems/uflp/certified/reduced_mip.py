@@ -38,9 +38,7 @@ def close_by_mip(search: CertifiedSearch, slots: Ints, node_limit: int) -> None:
         (customers, lists.facility[slots].astype(np.int64), lists.cost[slots]),
         len(root.dual.prices),
     )
-    answer = solve_mip(model, Request(search.budget, node_limit=node_limit))
-    if answer.values is not None:
-        search.incumbent.offer(
-            root.sites[model.open_facilities(answer.values)[:-1]], answer.objective
-        )
-    search.prove(answer.bound)
+    found = solve_mip(model, Request(search.budget, node_limit=node_limit))
+    if found.solution is not None:
+        search.incumbent.offer(root.sites[found.solution[:-1]], found.cost)
+    search.prove(found.bound)

@@ -10,10 +10,19 @@ import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.jit import inlined, inner, kernel, signed
+from flpbench.core.numerics import SAME_VALUE
 from flpbench.problems.uflp.kernels.lists import Lists
 from flpbench.problems.uflp.kernels.relinking import next_on_path
 from flpbench.problems.uflp.kernels.state import State, flip
-from flpbench.simulation.samplers import BLOCK, Lanes, Sampler, draw_factors
+from flpbench.simulation.samplers import (
+    BLOCK,
+    EMPIRICAL,
+    Lanes,
+    Sampler,
+    draw_factors,
+    needs_precision,
+    precise_factor,
+)
 
 
 class CostModel(NamedTuple):
@@ -173,7 +182,19 @@ def _add_pair(
     if cost == 0:
         return
     mean = model.demands[customer] if len(model.demands) else cost
-    draw_factors(model.sampler, customer, block, model.level / mean if mean > 0 else 0.0, factors)
+    spread = model.level / mean if mean > 0 else 0.0
+    if needs_precision(model.sampler, spread):
+        discrete = model.sampler.family == EMPIRICAL or spread == 0
+        most = model.threshold / cost * (1 + SAME_VALUE if discrete else 1)
+        for lane in range(min(num_lanes, BLOCK)):
+            factor = precise_factor(model.sampler, customer, block * BLOCK + lane, spread)
+            if factor > most:
+                totals[lane] += model.penalties[facility]
+                penalised[lane] += 1
+            if factor <= most or model.keeps_cost:
+                totals[lane] += cost * factor
+        return
+    draw_factors(model.sampler, customer, block, spread, factors)
     factors[min(num_lanes, BLOCK) :] = 0
     # The largest float32 that is within the threshold.
     limit = np.float32(model.threshold / cost)

@@ -6,7 +6,6 @@ from flpbench.backends.mip import WARM_UP, MipParams, require_size, run_as_solve
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.solver import Result, solver
-from flpbench.problems.common.flows import FlowSolution
 from flpbench.problems.uflp.costs import CoordinateCosts, in_blocks
 from flpbench.problems.uflp.flip_search import FlipSearch
 from flpbench.problems.uflp.instance import UflpInstance
@@ -33,11 +32,6 @@ def solve(
         instance.num_customers,
     )
 
-    def read(values: Floats) -> tuple[FlowSolution, float]:
-        solution = instance.solution(model.open_facilities(values))
-        service = instance.costs.between(solution.customers, solution.facilities)
-        return solution, float(instance.fixed_costs[solution.open].sum() + service.sum())
-
     start = None
     if params.warm_start:
         search = FlipSearch(instance, rng, budget)
@@ -45,7 +39,7 @@ def solve(
         start = np.zeros(model.num_variables)
         start[model.is_open[savings.open]] = 1.0
         start[model.serves] = savings.facilities[model.customers] == model.facilities
-    return run_as_solver(model, params, rng, budget, read, start)
+    return run_as_solver(model, params, rng, budget, start, instance.solution)
 
 
 def _allowed_pairs(instance: UflpInstance) -> tuple[Ints, Ints, Floats]:

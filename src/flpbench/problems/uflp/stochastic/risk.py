@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
+from flpbench.core.numerics import EPSILON, SAME_VALUE
 from flpbench.problems.uflp.costs import Candidates, ServiceCosts
 from flpbench.problems.uflp.stochastic.settings import UflpUncertainty
 from flpbench.simulation.distributions import Distribution
@@ -46,15 +47,20 @@ class Risk:
         limit = np.divide(self.threshold, costs, out=np.full_like(costs, np.inf), where=costs > 0)
         exceeds, first, second = self.distribution.moments(spread, limit)
         if self.settings.penalty == "replace":
-            mean = costs * first + penalty * exceeds
-            square = costs**2 * second + penalty**2 * exceeds
-        else:
-            _, whole, whole_second = self.distribution.moments(spread, np.full_like(costs, np.inf))
-            mean, square = costs * whole, costs**2 * whole_second
-            if self.settings.penalty == "add":
-                mean = mean + penalty * exceeds
-                square = square + penalty**2 * exceeds + 2 * penalty * costs * (whole - first)
-        return PairMoments(mean, np.maximum(square - mean**2, 0.0), exceeds)
+            # Mixes the penalty with the cost given that it is within the threshold.
+            within = 1 - exceeds
+            given = np.divide(first, within, out=np.zeros_like(first), where=within > 0)
+            scatter = np.clip(second - first * given, 0.0, self.distribution.variance(spread))
+            scatter = np.where(exceeds < EPSILON**2, self.distribution.variance(spread), scatter)
+            variance = costs**2 * scatter + exceeds * within * (costs * given - penalty) ** 2
+            return PairMoments(costs * first + penalty * exceeds, variance, exceeds)
+        whole = self.distribution.moments(spread, np.full_like(costs, np.inf)).first
+        mean, variance = costs * whole, costs**2 * self.distribution.variance(spread)
+        if self.settings.penalty == "add":
+            covariance = np.maximum((1 - exceeds) * whole - first, 0.0)
+            mean = mean + penalty * exceeds
+            variance += penalty**2 * exceeds * (1 - exceeds) + 2 * penalty * costs * covariance
+        return PairMoments(mean, variance, exceeds)
 
     def floors(self, costs: Floats, customers: Ints) -> tuple[Floats, Floats]:
         """For all pairs of at least these nominal costs: the least mean, and the least `exceeds`.
@@ -70,7 +76,9 @@ class Risk:
         if self.settings.penalty != "replace":
             return mean + (self.settings.penalty == "add") * penalty * exceeds, exceeds
         # Scarf's bound on E[min(cost, penalty)].
-        capped = (mean + penalty - np.sqrt(variance + (mean - penalty) ** 2)) / 2
+        # It is (mean + penalty - root) / 2, written so that a huge mean does not cancel.
+        twice_sum = 2 * (mean + penalty + np.sqrt(variance + (mean - penalty) ** 2))
+        capped = (4 * mean * penalty - variance) / np.where(twice_sum > 0, twice_sum, 1.0)
         return np.maximum(capped, penalty * exceeds), exceeds
 
 
@@ -113,4 +121,6 @@ class RiskCosts:
 
     def _forbids(self, exceeds: Floats) -> np.ndarray:
         chance = self.risk.settings.chance
-        return np.zeros(exceeds.shape, dtype=bool) if chance is None else 1 - exceeds <= chance
+        if chance is None:
+            return np.zeros(exceeds.shape, dtype=bool)
+        return 1 - exceeds <= chance * (1 + SAME_VALUE)

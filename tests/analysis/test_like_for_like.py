@@ -1,0 +1,144 @@
+"""Statistics over the cases that solvers have in common, with one reference for each."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import flpbench
+from flpbench.analysis.levels import natural_order
+from flpbench.analysis.summary import overall, summarise
+from flpbench.campaign.tracking.client import connect
+from tests.helpers import campaign, campaign_file
+
+# Opens the site that its parameter names for an instance of that many sites, or skips.
+PICKER = """
+import flpbench
+
+class Params(flpbench.Parameters):
+    easy: int = 0
+    hard: int = 0
+
+@flpbench.solver("NAME", problem="uflp", params=Params)
+def solve(instance, params, rng, budget):
+    site = params.easy if instance.num_facilities == 3 else params.hard
+    if site < 0:
+        raise flpbench.Skip("not this one")
+    return flpbench.Result(instance.solution([site]))
+"""
+
+
+@pytest.fixture(autouse=True)
+def instances(own_folder):
+    for name, costs in {"easy": [200, 205, 215], "hard": [200, 281], "free": [0, 1]}.items():
+        Path(name).mkdir()
+        sites = "".join(f"{site},{cost},0,0\n" for site, cost in enumerate(costs))
+        Path(name, "facilities.csv").write_text(f"id,fixed_cost,x,y\n{sites}")
+        Path(name, "customers.csv").write_text("id,x,y\nc,0,0\n")
+    for name in ("mine", "picky"):
+        Path(f"{name}.py").write_text(PICKER.replace("NAME", name))
+
+
+def keys(mine, picky, **more):
+    """Each solver's sites on the easy and on the hard instance."""
+    solvers = [
+        {"name": f"{name}.py", "easy": sites[0], "hard": sites[1]}
+        for name, sites in (("mine", mine), ("picky", picky))
+    ]
+    return {
+        "instances": ["easy", "hard"],
+        "solvers": solvers,
+        "reference": {"enabled": True},
+    } | more
+
+
+def test_overall_means_are_over_the_common_instances_and_name_the_others(cli):
+    outcome = cli("run", campaign_file(**keys((1, 1), (2, -1), report=True)))
+    means, notes = overall(summarise(flpbench.read_results("results/test")))
+    assert dict(zip(means.variant, means.mean_gap, strict=True)) == {"mine": 2.5, "picky": 7.5}
+    assert notes == ["Left out, 1 of 2 cases: hard (no solution from picky)."]
+    for text in (outcome.out, Path("results/test/report.html").read_text()):
+        assert notes[0].rstrip(".") in text
+
+
+@pytest.mark.parametrize("picky", [(0, -1), (-1, -1)])
+def test_another_solvers_skip_hides_no_regression(cli, picky):
+    for output, mine in (("before", (0, 0)), ("after", (0, 1))):
+        flpbench.run_campaign(
+            campaign(**keys(mine, (0, -1) if output == "before" else picky, output=output))
+        )
+    outcome = cli("compare", "before", "after", "--fail-on-regression", "--solvers", "mine,picky")
+    assert outcome.status == (1 if picky == (0, -1) else 2)
+    assert ("20.25 against 0" if outcome.status == 1 else "ran no instance") in outcome.err
+
+
+def test_a_reference_of_zero_gives_no_gap_and_still_gates(cli):
+    for output, mine in (("before", (0, 0)), ("after", (0, 1))):
+        runs = flpbench.run_campaign(
+            campaign(**keys(mine, (0, 0), output=output, instances=["easy", "free"]))
+        )
+    assert runs[runs.instance == "free"].gap_pct.isna().all()
+    assert "free (no gap" in overall(summarise(runs))[1][0]
+    outcome = cli("compare", "before", "after", "--fail-on-regression")
+    assert (outcome.status, "whose reference is 0" in outcome.err) == (1, True)
+
+
+def test_a_best_found_follows_the_best_solution_also_in_parquet_and_mlflow():
+    routing = campaign(instances=["routing/80x6-1"], seeds=1, reference={"time_limit": 1e-3})
+    routing["tracking"] = {"name": "mlflow", "uri": "sqlite:///mlflow.db"}
+    first = flpbench.run_campaign(routing | {"solvers": [{"name": "auto", "steps": 1}]})
+    flpbench.run_campaign(routing | {"solvers": [{"name": "auto", "steps": 50_000}]})
+    runs = pd.read_parquet("results/test/runs.parquet")
+    best = runs.objective.min()
+    assert best < first.reference[0]
+    assert set(zip(runs.reference, runs.reference_kind, strict=True)) == {(best, "best found")}
+    assert list(runs.gap_pct) == pytest.approx(list(100 * (runs.objective / best - 1)))
+    client = connect("sqlite:///mlflow.db")
+    mirrored = client.search_runs([client.get_experiment_by_name("test").experiment_id])
+    assert sorted(run.data.metrics["gap_pct_mean"] for run in mirrored) == sorted(runs.gap_pct)
+
+
+@pytest.mark.parametrize("seeds", [1, 2])
+def test_stored_rows_take_a_changed_kind_of_reference(seeds, caplog):
+    first = campaign(instances=["cornuejols/40x60-3-1"], seeds=1, reference={"time_limit": 0.05})
+    first["solvers"] = [{"name": "random_ls", "iterations": 1}]
+    assert list(flpbench.run_campaign(first).reference_kind) == ["bound"]
+    runs = flpbench.run_campaign(first, {"seeds": seeds, "reference.unproved": "best_found"})
+    assert (set(runs.reference_kind), runs.reference.nunique()) == ({"best found"}, 1)
+    assert "references have changed" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        ["low", "high"],
+        ["Low", "MEDIUM", "High", "very high"],
+        ["−", "0", "+"],
+        ["-", "+"],
+        ["-1", "+1"],
+        ["-10 C", "-2 C", "5 C", "20 C"],
+        ["2%", "10%"],
+        ["0.25 mm", "0.5 mm"],
+        ["k=9", "k=10"],
+        ["run-2", "run-10"],
+        ["off", "on"],
+        ["small", "large"],
+        ["slow", "fast"],
+        [5, 10, "None"],
+    ],
+)
+def test_levels_have_their_natural_order(levels):
+    assert natural_order(levels[::-1]) == natural_order(sorted(levels, key=str)) == levels
+
+
+def test_an_effect_is_high_less_low_and_unordered_names_are_explained(cli):
+    lines = [
+        f"{heat},{oil},{10 + 6 * (heat == 'high') + 2 * (oil == 'olive') + noise}"
+        for heat in ("high", "low")
+        for oil in ("olive", "corn")
+        for noise in (0, 1)
+    ]
+    Path("runs.csv").write_text("\n".join(["heat,oil,y", *lines]))
+    found = cli("anova", "runs.csv", "--response", "y", "--factors", "heat,oil", "--json").json
+    assert [term["effect"] for term in found["terms"][:2]] == pytest.approx([6, 2])
+    assert "The effect of oil is the mean at olive less that at corn." in found["notes"]
