@@ -17,10 +17,13 @@ import flpbench
 
 @dataclass
 class Trial:
-    """An instance with its settings, and `cost_of`, the exact cost of a solution in JSON form."""
+    """An instance with its settings, and `cost_of`, the exact cost of a solution in JSON form.
+
+    An instance that is too large for brute force has neither an optimum nor `cost_of`.
+    """
 
     instance: Any
-    optimum: Fraction | float
+    optimum: Fraction | float | None
     cost_of: Any
     settings: dict[str, Any] = field(default_factory=dict)
     # Tolerances are relative to the objective, or to this if it is larger.
@@ -40,13 +43,13 @@ def random_costs(rng, num_customers, num_sites):
     fixed = unit * rng.integers(0, 30, num_sites).astype(float)
     costs = unit * rng.integers(0, 20, (num_customers, num_sites)).astype(float)
     big = 10.0 ** rng.integers(9, 16) * min(unit, 1)
-    kind = rng.integers(6)
-    if kind in (1, 2, 3):
+    kind = rng.integers(7)
+    if kind in (4, 5):
+        costs += unit * min(10.0 ** rng.integers(6, 10), 1e14 / unit)
+    if kind in (1, 2, 3, 5):
         costs[rng.random(costs.shape) < rng.choice([0.2, 0.5, 0.7])] = big
     if kind == 3:
         fixed[rng.random(num_sites) < 0.3] = big
-    if kind == 4:
-        costs += min(big / 10, 1e8 * unit)
     if rng.random() < 0.25:
         costs[:, 1:][rng.random((num_customers, num_sites - 1)) < 0.3] = np.inf
     return fixed, np.where(np.isinf(costs), np.inf, np.minimum(costs, 1e15))
@@ -215,6 +218,32 @@ def routing(rng) -> Trial:
         for depots in itertools.product(range(n), repeat=len(groups))
     )
     return Trial(instance, optimum, cost_of)
+
+
+def larger(rng) -> Trial:
+    """Large enough that a back end must branch, which is where its tolerances tell."""
+    m, n, kind = rng.integers(8, 16), rng.integers(5, 10), rng.integers(6)
+    if kind == 0:
+        return Trial(
+            flpbench.UflpInstance.from_matrix(*random_costs(rng, 3 * m, 3 * n)), None, None
+        )
+    (fixed, costs), (demands, capacities) = random_costs(rng, m, n), random_amounts(rng, m, n)
+    if kind < 3:
+        instance = flpbench.CflpInstance.from_matrix(fixed, capacities, demands, costs)
+        return Trial(instance, None, None, {"problem.sourcing": ["single", "multi"][kind - 1]})
+    instance = flpbench.RobustCflpInstance.from_scenarios(
+        np.where(fixed > 0, fixed, fixed.max() or 1.0),
+        capacities,
+        [demands, rng.permutation(demands)],
+        costs,
+        [0.5, 0.5],
+    )
+    settings = {
+        "problem.p": int(rng.integers(2, n)),
+        "problem.shortage_cost": 10.0 ** rng.integers(13),
+    }
+    settings |= [{}, {"problem.objective": "regret"}, {"problem.rho": 0.3}][kind - 3]
+    return Trial(instance, None, None, settings, float("problem.objective" in settings))
 
 
 def transportation(rates, demands, capacities):

@@ -23,6 +23,7 @@ SOLVERS = {
     "multi_source": [("auto", {"solver.rounds": 2}), *MIPS],
     "robust": [("auto", {"solver.rounds": 2}), *MIPS],
     "routing": [("auto", {"solver.steps": 2000})],
+    "larger": MIPS,
 }
 FALSE_CLAIMS = ("false status", "false bound", "false price", "crash")
 WEAK_CLAIMS = ("optimum missed", "optimum not proved")
@@ -31,11 +32,11 @@ WEAK_CLAIMS = ("optimum missed", "optimum not proved")
 def findings(kind: str, seed: int) -> Iterator[tuple[str, str]]:
     """What is false or weak in the solvers' answers to one instance, each with its details."""
     trial = getattr(badly_scaled, kind)(np.random.default_rng(seed))
-    for solver, keys in SOLVERS[kind]:
-        try:
-            run = flpbench.solve(trial.instance, solver, settings=trial.settings | keys)
-        except Infeasible:
-            run = flpbench.Run("infeasible", None, None, None, None, None, None, {}, {})
+    runs = [_solve(trial, solver, keys) for solver, keys in SOLVERS[kind]]
+    if trial.optimum is None:
+        # The back ends are held to each other's checked solutions.
+        trial.optimum = min((run.objective for run in runs if run.solution), default=math.inf)
+    for (solver, keys), run in zip(SOLVERS[kind], runs, strict=True):
         details = (
             f"{kind} {seed}, {solver} {keys}: {run.status} at {run.objective} with the bound "
             f"{run.bound} ({run.error}); the optimum is {float(trial.optimum)}"
@@ -43,6 +44,13 @@ def findings(kind: str, seed: int) -> Iterator[tuple[str, str]]:
         for finding in _judge(trial, run):
             if kind != "routing" or finding != "optimum not proved":
                 yield finding, details
+
+
+def _solve(trial: badly_scaled.Trial, solver: str, keys: dict) -> flpbench.Run:
+    try:
+        return flpbench.solve(trial.instance, solver, settings=trial.settings | keys)
+    except Infeasible:
+        return flpbench.Run("infeasible", None, None, None, None, None, None, {}, {})
 
 
 def _judge(trial: badly_scaled.Trial, run: flpbench.Run) -> Iterator[str]:
@@ -54,7 +62,7 @@ def _judge(trial: badly_scaled.Trial, run: flpbench.Run) -> Iterator[str]:
     elif run.solution is None:
         if trial.optimum < math.inf:
             yield "false status" if run.status == "infeasible" else "optimum missed"
-    elif (cost := trial.cost_of(run.solution)) == math.inf:
+    elif (cost := trial.cost_of(run.solution) if trial.cost_of else run.objective) == math.inf:
         yield "false status"
     elif above(run.objective, cost) or above(cost, run.objective):
         yield "false price"

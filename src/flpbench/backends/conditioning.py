@@ -4,13 +4,15 @@ Each change lowers a cost or widens the feasible set, so a bound on the result i
 model. On ordinary data nothing changes but scales, by powers of two.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from flpbench.backends.model import Arrays
-from flpbench.core.arrays import Floats
+from flpbench.core.arrays import Floats, Ints
+from flpbench.core.numerics import SAME_VALUE
 
 # A cost or a coefficient is cut to this multiple of the optimum or of its row's capacity.
 MAX_RATIO = 1e4
@@ -22,6 +24,11 @@ BOUND_MARGIN = 1e-6
 GRID = 2.0**20
 # Any other row is scaled to this capacity.
 ROW_SIZE = 2.0**10
+# Such a row is delicate if some coefficients are below this share of its capacity, or many differ
+# by less than this share of themselves. HiGHS then errs, so the row is rounded to a coarse grid.
+RESOLUTION, COARSE_GRID = 2.0**-20, 2.0**16
+# Of a bound that rests on delicate rows, this share is not trusted.
+DELICATE_MARGIN = 1e-5
 
 
 @dataclass(frozen=True)
@@ -32,10 +39,11 @@ class Conditioned:
     scale: float
     # The model's variables are these multiples of the relaxation's.
     units: Floats
+    relative_margin: float
 
     def true_bound(self, bound: float) -> float:
         """What a back end's bound on `arrays` proves about the model."""
-        return (bound - BOUND_MARGIN) / self.scale
+        return (bound * (1 - self.relative_margin) - BOUND_MARGIN) / self.scale
 
 
 def condition(model: Arrays, magnitude: float) -> Conditioned:
@@ -44,47 +52,60 @@ def condition(model: Arrays, magnitude: float) -> Conditioned:
         magnitude = float(model.cost[model.cost > 0].min()) if model.cost.any() else 1.0
     ordinary = LEAST_OPTIMUM <= magnitude <= LARGEST_OPTIMUM
     scale = 1.0 if ordinary else float(_power_of_two_below(2 * LEAST_OPTIMUM / magnitude))
-    units = np.where(np.isinf(model.upper), _power_of_two_below(magnitude), 1.0)
-    matrix = model.matrix.copy()
-    matrix.data *= units[matrix.indices]
+    is_cost = np.isinf(model.upper)
+    units = np.where(is_cost, _power_of_two_below(magnitude), 1.0)
     cost = scale * np.minimum(model.cost * units, MAX_RATIO * magnitude)
-    rescaled = replace(model, cost=cost, matrix=matrix, offset=0.0)
-    return Conditioned(_condition_rows(rescaled), scale, units)
 
-
-def _condition_rows(model: Arrays) -> Arrays:
-    """Rewrite each row `load ≤ capacity` whose numbers are not small and whole."""
-    matrix, num_rows = model.matrix, len(model.row_upper)
-    row_of = np.repeat(np.arange(num_rows), np.diff(matrix.indptr))
-
-    def largest_by_row(values: Any) -> Floats:
-        largest = np.zeros(num_rows)
-        np.maximum.at(largest, row_of, np.asarray(values, dtype=float))
-        return largest
-
-    upper = np.where(np.isfinite(model.row_upper), model.row_upper, 0.0)
-    awkward = largest_by_row(_is_awkward(matrix.data)).astype(bool) | _is_awkward(upper)
-    chosen = awkward & np.isinf(model.row_lower)
-    if not chosen.any():
-        return model
-
-    capacity = np.maximum(largest_by_row(-matrix.data), np.abs(upper))
-    capacity = np.where(capacity > 0, capacity, largest_by_row(matrix.data) / MAX_RATIO)
-    whole = largest_by_row(~model.integer[matrix.indices]) == 0
-    factor = _power_of_two_below(np.where(whole, GRID, ROW_SIZE) / np.where(chosen, capacity, 1))
-    # A whole variable that would overfill the row does so at twice the capacity too.
-    ceiling = np.where(whole, 2.0, MAX_RATIO) * capacity
-    scaled = np.minimum(matrix.data, ceiling[row_of]) * factor[row_of]
-    scaled = np.where(whole[row_of], np.floor(scaled), scaled)
-    matrix.data = np.where(chosen[row_of], scaled, matrix.data)
+    matrix, row_upper, margin = model.matrix.copy(), model.row_upper.copy(), 0.0
+    matrix.data *= units[matrix.indices]
+    for row in _awkward_rows(matrix, model.row_lower, row_upper):
+        terms = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        variables = matrix.indices[terms]
+        matrix.data[terms], row_upper[row], delicate = _condition_row(
+            matrix.data[terms], row_upper[row], whole=model.integer[variables].all()
+        )
+        if delicate and is_cost[variables].any():
+            margin = DELICATE_MARGIN
     matrix.eliminate_zeros()
-    scaled_upper = np.where(whole, np.ceil(model.row_upper * factor), model.row_upper * factor)
-    return replace(model, row_upper=np.where(chosen, scaled_upper, model.row_upper))
+    relaxed = replace(model, cost=cost, matrix=matrix, row_upper=row_upper, offset=0.0)
+    return Conditioned(relaxed, scale, units, margin)
 
 
-def _is_awkward(numbers: Floats) -> Any:
-    return (numbers % 1 != 0) | (np.abs(numbers) > GRID)
+def _awkward_rows(matrix: Any, lower: Floats, upper: Floats) -> Ints:
+    """The rows `load ≤ capacity` whose numbers are not all small and whole."""
+
+    def is_awkward(numbers: Floats) -> Any:
+        return (numbers != np.floor(numbers)) | (np.abs(numbers) > GRID)
+
+    awkward, lengths = is_awkward(upper), np.diff(matrix.indptr)
+    awkward[np.repeat(np.arange(len(upper)), lengths)[is_awkward(matrix.data)]] = True
+    return np.flatnonzero(awkward & np.isinf(lower) & (lengths > 0))
 
 
-def _power_of_two_below(numbers: Any) -> Any:
-    return 2.0 ** np.floor(np.log2(numbers))
+def _condition_row(coefficients: Floats, upper: float, whole: bool) -> tuple[Floats, float, bool]:
+    """The row's new coefficients and upper bound, and whether it is delicate."""
+    capacity = max(-coefficients.min(), abs(upper)) or coefficients.max() / MAX_RATIO
+    if whole:
+        factor = _power_of_two_below(GRID / capacity)
+        # A customer that is too large for a site is so at twice its capacity too.
+        lowered = np.floor(np.minimum(coefficients, 2 * capacity) * factor)
+        return lowered, np.ceil(upper * factor), False
+    factor = _power_of_two_below(ROW_SIZE / capacity)
+    if not _is_delicate(coefficients / capacity):
+        return coefficients * factor, upper * factor, False
+    step = ROW_SIZE / COARSE_GRID
+    lowered = np.floor(np.minimum(coefficients, MAX_RATIO * capacity) * factor / step) * step
+    return lowered, np.ceil(upper * factor / step) * step, True
+
+
+def _is_delicate(shares: Floats) -> bool:
+    sizes = np.unique(np.abs(shares))
+    steps = np.diff(sizes) / sizes[1:]
+    # Among thousands of ordinary coefficients, a few are tiny or close by chance.
+    tiny = np.count_nonzero(sizes < RESOLUTION) > 0.01 * len(sizes)
+    close = np.count_nonzero((steps > SAME_VALUE) & (steps < RESOLUTION)) > 0.2 * len(steps)
+    return bool(tiny or close or sizes[-1] > MAX_RATIO)
+
+
+def _power_of_two_below(number: float) -> float:
+    return 2.0 ** math.floor(math.log2(number))

@@ -49,7 +49,8 @@ def solve(model: Arrays, request: Request) -> Answer:
             "MIPGapAbs": 0.0,
             "FeasibilityTol": BACKEND_TOLERANCE,
             "IntFeasTol": BACKEND_TOLERANCE,
-            "OptimalityTol": BACKEND_TOLERANCE,
+            # The least allowed. It acts on costs that Gurobi has scaled again, so it is relative.
+            "OptimalityTol": 1e-9,
             "DualReductions": 0,
             "NodeLimit": request.node_limit or math.inf,
             "TimeLimit": request.budget.remaining,
