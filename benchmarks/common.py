@@ -29,7 +29,8 @@ def ray_workers(driver: psutil.Process) -> list[psutil.Process]:
     workers = []
     for process in driver.children(recursive=True):
         with suppress(psutil.Error):
-            workers += [process] * " ".join(process.cmdline()).startswith("ray::WorkerActor")
+            if " ".join(process.cmdline()).startswith("ray::WorkerActor"):
+                workers.append(process)
     return workers
 
 
@@ -57,6 +58,6 @@ def _largest_worker(driver: psutil.Process) -> int:
 
 
 def _with_solver(driver: psutil.Process) -> int:
-    guarded = "flpbench.campaign.executors.child"
+    guarded = "flpbench.campaign.worker.guarded_process"
     solvers = [each for each in driver.children() if guarded in each.cmdline()]
     return sum(each.memory_info().rss for each in (driver, *solvers))

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from flpbench.campaign.provenance import machine
 from flpbench.core.paths import write_text
+from flpbench.core.provenance import machine
 
 FOLDER = Path("benchmarks/figures")
 RESULTS = Path("results")

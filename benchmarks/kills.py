@@ -16,7 +16,7 @@ import psutil
 import flpbench
 from benchmarks.common import flpbench_command, ray_workers
 from benchmarks.figures import Figure, at_most, publish
-from flpbench.campaign.results import Results
+from flpbench.campaign.storage.folder import ResultsFolder
 
 # It dawdles while a file exists, so that the campaign outlasts the kills however fast the machine.
 SOLVER = """
@@ -53,7 +53,7 @@ def run_with_kills(folder: Path, num_kills: int, seed: int) -> Trial:
     ]
     command = flpbench_command("run", "quickstart", "instances=[med-like/30-10-1]", *keys)
     on_ray = [*command, f"output={folder / 'killed'}", "executor.workers=2"]
-    results, driver = Results(folder / "killed"), None
+    results, driver = ResultsFolder(folder / "killed"), None
     victims = ["worker" if number % 4 else "driver" for number in range(num_kills)]
     rng.shuffle(victims)
     seen, left = set(), 0

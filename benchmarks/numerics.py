@@ -25,7 +25,7 @@ SOLVERS = {
     "routing": [("auto", {"solver.steps": 2000})],
     "larger": MIPS,
 }
-FALSE_CLAIMS = ("false status", "false bound", "false price", "crash")
+FALSE_CLAIMS = ("false status", "false bound", "false cost", "crash")
 WEAK_CLAIMS = ("optimum missed", "optimum not proved")
 
 
@@ -65,7 +65,7 @@ def _judge(trial: badly_scaled.Trial, run: flpbench.Run) -> Iterator[str]:
     elif (cost := trial.cost_of(run.solution) if trial.cost_of else run.objective) == math.inf:
         yield "false status"
     elif above(run.objective, cost) or above(cost, run.objective):
-        yield "false price"
+        yield "false cost"
     elif above(cost, trial.optimum):
         yield "false status" if run.status == "optimal" else "optimum missed"
     elif run.status != "optimal":

@@ -7,8 +7,8 @@ import pandas as pd
 
 from flpbench.analysis import published
 from flpbench.analysis.summary import in_last_grid, load_runs
-from flpbench.campaign.results import Results
-from flpbench.report.tables import Column, Table
+from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.reporting.tables import Column, Table
 
 # Table 2 of Peidro et al. (2024), and their fit of the time.
 DOE_F = {"starts": 2.90, "patience": 202.98, "elite_size": 151.50, "tenure": 0.14}
@@ -27,7 +27,7 @@ class Unfinished(Exception):
 
 
 def finished_runs(folder: Path) -> pd.DataFrame:
-    results = Results.existing(folder)
+    results = ResultsFolder.existing(folder)
     runs, grid = in_last_grid(load_runs(results), results), results.document("grid")
     seeds = grid["seeds"] if isinstance(grid["seeds"], int) else len(grid["seeds"])
     if len(runs) < (total := seeds * len(grid["cells"])):

@@ -18,14 +18,15 @@ import numpy as np
 
 import flpbench
 from benchmarks.figures import Figure, at_most, publish
-from flpbench.instances import catalogue, sources
+from flpbench.instances import catalogue
+from flpbench.registry.instances import expand
 
 SEED = 1
 
 
 def popstar(options: argparse.Namespace, folder: Path) -> Iterator[Figure]:
     """POPSTAR's `totaltime` leaves out reading and sorting the costs; ours includes sorting."""
-    seconds, gaps, names = Counter(), Counter(), sources.expand("med/*")
+    seconds, gaps, names = Counter(), Counter(), expand("med/*")
     for name in names:
         instance, optimum = flpbench.load_instance(name).data, catalogue.named(name)[0].best_known
         with (folder / "instance.ufl").open("w") as file:
@@ -60,7 +61,7 @@ def popstar(options: argparse.Namespace, folder: Path) -> Iterator[Figure]:
 def hgamp(options: argparse.Namespace, folder: Path) -> Iterator[Figure]:
     """HGAMP often overruns its limit. `auto` gets the limit, or less if HGAMP used less."""
     gaps = []
-    for name in (each for pattern in options.instances for each in sources.expand(pattern)):
+    for name in (each for pattern in options.instances for each in expand(pattern)):
         entry, output = catalogue.named(name)[0], folder / name.replace("/", "-")
         if entry.best_known is None:
             continue

@@ -13,8 +13,8 @@ import pandas as pd
 
 import flpbench
 from benchmarks.figures import RESULTS, Figure, at_least, at_most, publish
-from flpbench.campaign.compose import read_campaign, shipped_campaigns
-from flpbench.campaign.overrides import parse_overrides
+from flpbench.campaign.config.campaign_file import read_campaign, shipped_campaigns
+from flpbench.campaign.config.overrides import parse_overrides
 
 Judge = Callable[[pd.DataFrame], Iterator[Figure]]
 SETS: dict[str, tuple[dict, Judge]] = {}
@@ -26,7 +26,7 @@ AT_OPTIMUM = 1e-4
 
 def judged(name: str, campaign: str | None = None, **keys) -> Callable[[Judge], Judge]:
     def register(judge: Judge) -> Judge:
-        SETS[name] = ((read_campaign(campaign)[0] if campaign else {}) | keys, judge)
+        SETS[name] = ((read_campaign(campaign).keys if campaign else {}) | keys, judge)
         return judge
 
     return register

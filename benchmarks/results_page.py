@@ -14,7 +14,7 @@ import pandas as pd
 from benchmarks import figures, papers
 from flpbench.core.errors import InputError
 from flpbench.core.paths import write_text
-from flpbench.report.tables import Column, Table
+from flpbench.reporting.tables import Column, Table
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "results.md"
 _SLOT = re.compile(r"(<!-- (table|figures): (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -39,7 +39,7 @@ def figure_table(results: Path, names: str) -> str:
                 "command": "" if position else command,
                 "what": figure.what,
                 "measured": _rounded(figure.measured),
-                "goal": figure.goal + ", missed" * figure.missed,
+                "goal": f"{figure.goal}, missed" if figure.missed else figure.goal,
             }
             for position, figure in enumerate(found)
         ]

@@ -1,9 +1,12 @@
 """What the runner itself costs: `python -m benchmarks.runner NAME …`. Needs two idle cores."""
 
 import json
+import os
+import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from unittest import mock
 
@@ -13,6 +16,15 @@ from benchmarks.figures import Figure, at_least, at_most, run_named
 
 TINY = ["instances=[med-like/10-10-1,med-like/10-10-2]", "solvers=[savings]"]
 BARE = ["tracking=none", "report=false"]
+ONE_KERNEL = """
+import numba, numpy
+
+@numba.njit(cache=True)
+def total(values):
+    return values.sum()
+
+total(numpy.ones(3))
+"""
 
 
 def campaign(folder, *keys):
@@ -100,7 +112,7 @@ def overhead():
 
 def driver():
     """The driver's CPU time for a run that is too long to be batched."""
-    from flpbench.campaign import scheduler
+    from flpbench.campaign.execution import scheduler
 
     keys = {"instances": "med-like/10-10-1", "solvers": "savings", "tracking": "none"}
     seconds = []
@@ -115,10 +127,53 @@ def driver():
     yield Figure("Estimate: workers that one driver keeps busy on 1 s runs", round(1 / per_run, -1))
 
 
+def executable():
+    """The whole command counts, for a program that only writes a solution."""
+    with TemporaryDirectory() as folder:
+        (script := Path(folder, "solver.sh")).write_text("""echo '{"open": [0]}' > "$1"\n""")
+        solver = {"name": "external", "command": ["sh", str(script), "{solution}"]}
+        keys = {"instances": ["med-like/10-10-1"], "solvers": [solver], "seeds": 3000}
+        (file := Path(folder, "campaign.yaml")).write_text(json.dumps(keys))
+        settings = [f"output={folder}/out", f"tracking.uri=sqlite:///{folder}/mlflow.db"]
+        seconds, _ = timed(flpbench_command("run", file, *settings, "executor.workers=1"))
+    yield at_most("3,000 runs of an executable, ms a run", 1000 * seconds / keys["seeds"], 30)
+
+
+def first_answer():
+    """CPU time of `solve med/500-10`, over that of a script that calls one cached kernel."""
+
+    def used(command, environment):
+        before = os.times()
+        subprocess.run(command, env=environment, check=True, capture_output=True)
+        after = os.times()
+        return sum(after[2:4]) - sum(before[2:4])
+
+    firsts, laters, yardsticks = [], [], []
+    for _ in range(3):
+        with TemporaryDirectory() as folder:
+            (script := Path(folder, "one_kernel.py")).write_text(ONE_KERNEL)
+            environment = os.environ | {"FLPBENCH_CACHE": folder}
+            solve, yardstick = flpbench_command("solve", "med/500-10"), [sys.executable, script]
+            firsts.append(used(solve, environment))
+            used(yardstick, environment)
+            for _ in range(3):
+                laters.append(used(solve, environment))
+                yardsticks.append(used(yardstick, environment))
+    yield Figure("A script with one cached kernel, CPU s", unit := median(yardsticks))
+    yield at_most("The first solve on a machine, over that script", median(firsts) / unit, 12)
+    yield at_most("A later solve, over that script", median(laters) / unit, 1.6)
+
+
 def dry_run():
     seconds, _ = timed(flpbench_command("run", "med", "seeds=20000", "--dry-run"))
     yield at_most("Seconds to count 1,080,000 runs", seconds, 10)
 
 
 if __name__ == "__main__":
-    sys.exit(run_named("runner", [workers, batches, memory, overhead, driver, dry_run], __doc__))
+    sys.exit(
+        run_named(
+            "runner",
+            [workers, batches, memory, overhead, executable, driver, first_answer, dry_run],
+            __doc__,
+        )
+    )

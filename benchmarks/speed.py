@@ -9,7 +9,7 @@ import numpy as np
 import flpbench
 from benchmarks.common import cpu_seconds, flpbench_command, peak_memory
 from benchmarks.figures import Figure, at_least, at_most, run_named
-from flpbench.campaign.single import SingleRun
+from flpbench.campaign.driver.single import SingleRun
 
 
 def solved_in_a_process(*arguments):
@@ -37,12 +37,13 @@ def against_mip(case, keys, seconds, mip_seconds):
 
 def sampler():
     """Against the faster of two plain NumPy forms, which only draw and add, without the penalty."""
-    from flpbench.problems.uflp.problem import PROBLEM
+    from flpbench.registry.problems import get_problem
 
     keys = {"uncertainty.level": 10, "uncertainty.penalty": "replace", "uncertainty.threshold": 992}
     instance = SingleRun("med/3000-100", keys).configured
-    solution = PROBLEM.decode(instance, flpbench.solve("med/3000-100").solution)
-    simulation, rng = PROBLEM.simulation(instance, solution), np.random.default_rng(1)
+    problem = get_problem("uflp")
+    solution = problem.decode(instance, flpbench.solve("med/3000-100").solution)
+    simulation, rng = problem.simulation(instance, solution), np.random.default_rng(1)
     costs = instance.risk.nominal.between(solution.customers, solution.facilities)
     sigma = np.sqrt(np.log1p(10 / costs[costs > 0]))
     mu, shape = np.log(costs[costs > 0]) - sigma**2 / 2, (32, len(sigma))
@@ -87,11 +88,11 @@ def pricing():
     """A swap away from the set priced before, as inside a search, with each LP handed to HiGHS."""
     from flpbench.backends import highs
     from flpbench.backends.model import Model
-    from flpbench.problems.common.siting.pricing import allocate
+    from flpbench.problems.common.capacitated.cuts import allocate
+    from flpbench.problems.robust_cflp.reformulation import Reformulation
     from flpbench.problems.robust_cflp.scenarios import RobustSettings, with_scenarios
-    from flpbench.problems.robust_cflp.siting import Siting
 
-    sites = Siting(
+    sites = Reformulation(
         with_scenarios(flpbench.load_instance("rahmaniani/80-1").data, RobustSettings(p=8), 0.5)
     ).sites
     rng, margins, ours, theirs = np.random.default_rng(1), np.zeros((10, 80)), 0.0, 0.0

@@ -13,7 +13,7 @@ format: null
 instances: []
 exclude: []
 per_instance: {}
-solvers: [{name: auto}]
+solvers: [{name: default}]
 seeds: 1
 levels: [0]
 uncertainty: {}
@@ -28,3 +28,5 @@ shard: null
 fail_fast: false
 retry_failed: false
 changed_code: rerun
+rerun: []
+best_known: null

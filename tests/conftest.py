@@ -6,15 +6,15 @@ from pathlib import Path
 
 import pytest
 
-from flpbench.campaign import quiet
 from flpbench.cli.main import main
+from flpbench.core import offline
 from flpbench.core.paths import cache_folder
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 
 # Before any test imports Ray or MLflow.
-os.environ.update(quiet.RAY_SETTINGS | quiet.MLFLOW_SETTINGS | {quiet.MULTI_HOST: "0"})
+os.environ.update(offline.RAY_SETTINGS | offline.MLFLOW_SETTINGS | {offline.MULTI_HOST: "0"})
 
 
 @pytest.fixture(scope="session", autouse=True)

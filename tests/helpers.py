@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 import flpbench
-from flpbench.campaign.results import Results
+from flpbench.campaign.storage.folder import ResultsFolder
 
 MOODY = str(Path(__file__).with_name("moody.py"))
 ROOT = Path(__file__).resolve().parents[1]
@@ -54,7 +54,7 @@ def wait_until(condition, seconds=180):
 
 
 def num_rows(folder="results/test"):
-    return len(Results(folder).runs())
+    return len(ResultsFolder(folder).runs())
 
 
 def is_gone(process):

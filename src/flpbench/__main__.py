@@ -1,5 +1,5 @@
 import sys
 
-from flpbench.cli.main import main
+from flpbench.cli.main import program
 
-sys.exit(main())
+sys.exit(program())

@@ -6,7 +6,7 @@ import flpbench
 from flpbench.backends import gurobi
 from flpbench.backends.mip import solve_mip
 from flpbench.backends.model import Formulation
-from flpbench.backends.request import Request
+from flpbench.backends.options import MipOptions
 from flpbench.core.budget import Budget
 from tests.helpers import subsets
 
@@ -32,7 +32,7 @@ class Knapsack(Formulation):
 def test_optimum_at_any_scale(backend, scale):
     rng = np.random.default_rng(1)
     values, weights, seen = scale * rng.random(10), rng.integers(1, 30, 10), []
-    model, request = Knapsack(values, weights, 60, 63), Request(Budget(), threads=2)
+    model, request = Knapsack(values, weights, 60, 63), MipOptions(Budget(), threads=2)
     answer = solve_mip(model, request, backend, lambda _, cost: seen.append(cost))
     best = min(values[each].sum() for each in subsets(10) if 60 <= weights[each].sum() <= 63)
     assert [answer.cost, answer.bound, seen[-1]] == pytest.approx([best] * 3, rel=1e-9, abs=0)
@@ -41,9 +41,11 @@ def test_optimum_at_any_scale(backend, scale):
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_infeasible_is_told_from_out_of_time(backend):
-    assert solve_mip(Knapsack([1, 1], [2, 2], 3, 3), Request(Budget()), backend).bound == np.inf
+    assert solve_mip(Knapsack([1, 1], [2, 2], 3, 3), MipOptions(Budget()), backend).bound == np.inf
     weights = np.random.default_rng(1).integers(1000, 9000, 60)
-    late = solve_mip(Knapsack(np.ones(60), weights, 100_001, 100_001), Request(Budget(0)), backend)
+    late = solve_mip(
+        Knapsack(np.ones(60), weights, 100_001, 100_001), MipOptions(Budget(0)), backend
+    )
     assert late.solution is None
     assert late.bound < np.inf
 

@@ -22,8 +22,8 @@ def test_cold_and_warm_starts_equal_scipy(seed):
     for _ in range(60):
         costs, demands, capacities = random_problem(rng)
         expected = transport_by_lp(costs, demands, capacities)
-        for prices in (np.zeros(len(capacities)), 3 * rng.random(len(capacities))):
-            cost, flows = transport(costs, demands, capacities, prices, np.inf)
+        for duals in (np.zeros(len(capacities)), 3 * rng.random(len(capacities))):
+            cost, flows = transport(costs, demands, capacities, duals, np.inf)
             assert cost == pytest.approx(expected, rel=1e-8, abs=1e-9)
             if cost < np.inf:
                 assert flows.min() >= 0
@@ -31,8 +31,8 @@ def test_cold_and_warm_starts_equal_scipy(seed):
                 assert (flows.sum(axis=1) <= capacities + 1e-9).all()
                 served = demands > 0
                 dual = (
-                    demands[served] @ (costs + prices).min(axis=1)[served]
-                    - np.minimum(capacities, demands.sum()) @ prices
+                    demands[served] @ (costs + duals).min(axis=1)[served]
+                    - np.minimum(capacities, demands.sum()) @ duals
                 )
                 assert dual == pytest.approx(cost, abs=1e-7)
 
@@ -73,3 +73,9 @@ def test_a_rounding_error_of_room_on_the_way_does_not_stall_it():
         costs = np.array([np.sort(10 ** rng.uniform(-1, 1, 3)), [np.inf, 0, np.inf]])
         cost, _ = transport(costs, demands, capacities, rng.random(3), np.inf)
         assert cost == pytest.approx((costs[0, 0] + costs[0, 2]) / 2)
+
+
+def test_rounding_error_is_not_left_on_a_facility_without_capacity():
+    costs, demands = np.array([[5.0, 1.0], [5.0, 9.0]]), np.array([9e-9, 7e-9])
+    flows = exact_flows(costs, demands, np.array([9e-9 + 7e-9, 0.0]))
+    assert flows.tolist() == [[9e-9, 0.0], [7e-9, 0.0]]

@@ -13,7 +13,8 @@ import pytest
 
 import flpbench
 from flpbench.core.paths import PACKAGE
-from flpbench.instances.writers import instance_lines
+from flpbench.registry.external.instance_files import instance_lines
+from flpbench.registry.problems import get_problem
 from tests.helpers import FLPBENCH, MOODY, campaign_file, num_rows, stable, wait_until
 
 # From the range that RFC 2544 sets aside for tests.
@@ -119,7 +120,11 @@ def hosts():
 def test_nodes_that_die_join_or_run_other_code(hosts, tmp_path):
     (private := tmp_path / "private").mkdir()
     (private / "net").write_text(
-        "".join(instance_lines(flpbench.load_instance("med-like/30-10-1").data, "simple"))
+        "".join(
+            instance_lines(
+                get_problem("uflp"), flpbench.load_instance("med-like/30-10-1").data, "simple"
+            )
+        )
     )
     shutil.copy(MOODY, private / "mine.py")
     # Workers take half a second a run while this file exists, which leaves time to interfere.

@@ -10,10 +10,10 @@ import pyarrow.parquet as pq
 import pytest
 
 import flpbench
-from flpbench.campaign import grid
-from flpbench.campaign.executors.cores import allowed_cores
-from flpbench.campaign.results import Results
-from flpbench.campaign.store import open_store
+from flpbench.campaign.execution.cores import allowed_cores
+from flpbench.campaign.grid import layout as grid
+from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.store import open_store
 from tests.helpers import (
     MOODY,
     campaign,
@@ -48,7 +48,7 @@ def test_the_grid_its_rows_and_its_summary(cli):
     assert "tspr(elite_size=3)" in outcome.out
     assert "12/12 runs" in outcome.err
 
-    run, results = runs[runs.solver == "tspr"].iloc[0], Results("results/test")
+    run, results = runs[runs.solver == "tspr"].iloc[0], ResultsFolder("results/test")
     solution = json.loads(results.details("solutions", [run.run_id])["solution"][0].as_py())
     assert flpbench.check(run.instance, solution).objective == run.objective
     assert (
@@ -99,7 +99,7 @@ def test_changed_content_and_code_are_said_and_set_aside(cli):
     Path("net").write_text("1 1\n0 6\n1\n3\n")
     assert "content of net has changed" in cli(*command).err
     assert flpbench.read_results("results/test").objective.tolist() == [9, 9]
-    Path("mine.py").write_text(Path(MOODY).read_text() + "\n# edited\n")
+    Path("mine.py").write_text(Path(MOODY).read_text() + "\nEDITED = True\n")
     assert "They are kept" in cli(*command, "changed_code=keep", "seeds=3").err
     assert flpbench.read_results("results/test").variant.nunique() == 2
     assert "code of moody has changed" in cli(*command, "seeds=3").err
@@ -177,7 +177,7 @@ def test_shards_merge_into_the_whole(cli):
     assert stable(flpbench.read_results("results/test")).equals(
         stable(flpbench.run_campaign(file, LOGGED | {"output": "whole"}))
     )
-    assert len(Results("results/test").details("solutions")) == 20
+    assert len(ResultsFolder("results/test").details("solutions")) == 20
     assert cli("status", "test", "--json").json["state"] == "finished"
 
 

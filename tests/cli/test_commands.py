@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from flpbench.campaign.compose import shipped_campaigns
+from flpbench.campaign.config.campaign_file import shipped_campaigns
 from tests.helpers import ROOT, campaign_file
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -9,9 +9,13 @@ import pytest
 
 import flpbench
 from flpbench.core.digest import digest
-from flpbench.instances import catalogue, sources
-from flpbench.instances.formats.ufllib import simple_lines
-from flpbench.instances.writers import instance_lines
+from flpbench.instances import catalogue
+from flpbench.problems.uflp.formats import simple_lines
+from flpbench.registry.external.instance_files import instance_lines
+from flpbench.registry.instances import expand
+from flpbench.registry.problems import BUILT_IN, get_problem
+
+FORMATS = sorted({each.name for name in BUILT_IN for each in get_problem(name).formats})
 
 
 def words(*blocks):
@@ -83,7 +87,7 @@ def written(name, seed):
     }[name]
 
 
-@pytest.mark.parametrize("name", sources.FORMATS)
+@pytest.mark.parametrize("name", FORMATS)
 def test_write_then_read(name):
     for seed in range(10):
         text, problem, expected = written(name, seed)
@@ -98,7 +102,7 @@ def test_write_then_read(name):
             assert getattr(instance, field) == pytest.approx(values, rel=1e-14)
 
 
-@pytest.mark.parametrize("name", sources.FORMATS)
+@pytest.mark.parametrize("name", FORMATS)
 def test_damaged_bytes_give_a_clear_error_or_an_instance(name):
     rng, refused = np.random.default_rng(0), 0
     text, problem, _ = written(name, 0)
@@ -148,7 +152,7 @@ def test_our_writers_give_the_instance_back(name):
     text, problem, _ = written(name, 3)
     Path("file").write_text(text)
     instance = flpbench.load_instance("file", problem, name).data
-    Path("again").write_text("".join(instance_lines(instance, name)))
+    Path("again").write_text("".join(instance_lines(get_problem(problem), instance, name)))
     assert digest(flpbench.load_instance("again", problem, name).data) == digest(instance)
 
 
@@ -220,8 +224,8 @@ def test_best_known_values_follow_content_and_settings_never_names(data):
 
 
 def test_globs():
-    assert sources.expand("med/500-*") == ["med/500-10", "med/500-100", "med/500-1000"]
-    assert (len(sources.expand("orlib/*")), len(sources.expand("orlib/*", "cflp"))) == (15, 49)
+    assert expand("med/500-*") == ["med/500-10", "med/500-100", "med/500-1000"]
+    assert (len(expand("orlib/*")), len(expand("orlib/*", "cflp"))) == (15, 49)
 
 
 def test_generators_are_seeded():

@@ -7,7 +7,7 @@ import pytest
 import flpbench
 from flpbench.core.budget import Budget
 from flpbench.problems.cflp.search import CflpSearch
-from flpbench.problems.common.siting.knapsack import cheapest_cover
+from flpbench.problems.common.capacitated.knapsack import cheapest_cover
 from tests.helpers import subsets, transport_by_lp
 
 
@@ -88,12 +88,14 @@ def test_auto_brackets_the_mips_optimum_with_and_without_its_own_mip(seed, sourc
 def test_the_covering_knapsack_against_brute_force():
     rng = np.random.default_rng(0)
     for _ in range(200):
-        worths = rng.integers(-3, 20, 8).astype(float)
+        site_values = rng.integers(-3, 20, 8).astype(float)
         capacities = rng.integers(0, 12, 8).astype(float)
         demand = float(rng.integers(1, capacities.sum() + 1))
-        best = min(worths[each].sum() for each in subsets(8) if capacities[each].sum() >= demand)
-        bound, chosen, _ = cheapest_cover(worths, capacities, demand)
-        assert bound == worths[chosen].sum() == best
+        best = min(
+            site_values[each].sum() for each in subsets(8) if capacities[each].sum() >= demand
+        )
+        bound, chosen, _ = cheapest_cover(site_values, capacities, demand)
+        assert bound == site_values[chosen].sum() == best
         assert capacities[chosen].sum() >= demand
 
 

@@ -4,15 +4,16 @@ import numba
 import pytest
 
 import flpbench
-from flpbench.campaign.sweeps import Variant
-from flpbench.campaign.work import warm_up
-from flpbench.core.registry import SolverRef, problem_names, solver_names
+from flpbench.campaign.grid.solvers import SolverVariant
+from flpbench.campaign.worker.solving import warm_up
+from flpbench.registry.problems import find_problem, problem_names
+from flpbench.registry.solvers import named_solver, solver_names
 from tests.helpers import MOODY
 
 SOLVERS = [
     (problem, name)
     for problem in problem_names()
-    for name in solver_names(problem)
+    for name in solver_names(find_problem(problem))
     if name != "external"
 ]
 QUICK = {
@@ -68,8 +69,8 @@ def test_every_solver_keeps_the_contract(problem, name):
     ],
 )
 def test_nothing_is_compiled_on_the_clock(problem, instance, settings):
-    for name in sorted(set(solver_names(problem)) - {"external", "mip"}):
-        warm_up(Variant(SolverRef(problem, name), {}))
+    for name in sorted(set(solver_names(find_problem(problem))) - {"external", "mip"}):
+        warm_up(SolverVariant(named_solver(find_problem(problem), name), {}))
         before = compiled()
         flpbench.solve(
             instance,

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import flpbench
-from flpbench.campaign.single import SingleRun
-from flpbench.problems.common.siting import search
+from flpbench.campaign.driver.single import SingleRun
+from flpbench.problems.common.capacitated import search
 from tests.helpers import campaign, transport_by_lp
 
 P, SHORTAGE = 3, 60.0

@@ -5,15 +5,16 @@ import pytest
 
 import flpbench
 from flpbench.core.budget import Budget
-from flpbench.core.registry import SolverRef
-from flpbench.instances.med import med_instance
 from flpbench.problems.uflp.certified import search
 from flpbench.problems.uflp.checker import check
+from flpbench.problems.uflp.generator import med_instance
+from flpbench.registry.problems import find_problem
+from flpbench.registry.solvers import named_solver
 from tests.helpers import random_uflp, uflp_optimum
 
 
 def run(instance, name, time_limit=None, **params):
-    solver = SolverRef("uflp", name).load()
+    solver = named_solver(find_problem("uflp"), name).load()
     result = solver.solve(
         instance, solver.params(**params), np.random.default_rng(1), Budget(time_limit)
     )

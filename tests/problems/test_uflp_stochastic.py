@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 import flpbench
-from flpbench.campaign.single import SingleRun
-from flpbench.instances.med import med_instance
-from flpbench.problems.uflp.problem import PROBLEM
+from flpbench.campaign.driver.single import SingleRun
+from flpbench.problems.uflp.generator import med_instance
 from flpbench.problems.uflp.stochastic.settings import UflpUncertainty
+from flpbench.registry.problems import get_problem
 from flpbench.studies.frontier import frontier
 from tests.helpers import campaign, subsets, uflp_optimum
 
@@ -86,7 +86,7 @@ def test_the_expected_cost_problem_is_solved_exactly(name, penalty):
 )
 def test_no_pair_outside_a_short_list_is_cheaper_than_its_bound(family, more):
     """Under `replace` a far pair can cost less than a near one."""
-    instance = PROBLEM.configure(
+    instance = get_problem("uflp").configure(
         med_instance(150, 100, 1),
         None,
         UflpUncertainty(level=8, threshold=1500, **family, **more),

@@ -6,10 +6,18 @@ import inspect
 from importlib import import_module
 
 import flpbench
-from flpbench.campaign.compose import group_options, shipped_campaigns
-from flpbench.campaign.config import CampaignConfig, ExecutorConfig, ReferenceConfig, TrackingConfig
+from flpbench.campaign.config.campaign_file import shipped_campaigns
+from flpbench.campaign.config.groups import group_options
+from flpbench.campaign.config.schema import (
+    CampaignConfig,
+    ExecutorConfig,
+    ReferenceConfig,
+    TrackingConfig,
+)
 from flpbench.cli.main import COMMANDS
-from flpbench.core.registry import SolverRef, get_problem, problem_names, solver_names
+from flpbench.registry.external.solver import ExternalParams
+from flpbench.registry.problems import find_problem, get_problem, problem_names
+from flpbench.registry.solvers import named_solver, solver_names
 from flpbench.studies.doe import DesignConfig
 from flpbench.studies.racing import TuningConfig
 
@@ -56,8 +64,13 @@ def keys():
     for problem in problem_names():
         schemas[f"{problem} problem"] = get_problem(problem).settings
         schemas[f"{problem} uncertainty"] = get_problem(problem).uncertainty
-        for solver in solver_names(problem):
-            schemas[f"{problem} solver {solver}"] = SolverRef(problem, solver).load().params
+        for solver in solver_names(found := find_problem(problem)):
+            declared = (
+                ExternalParams
+                if solver == "external"
+                else named_solver(found, solver).load().params
+            )
+            schemas[f"{problem} solver {solver}"] = declared
     groups = ("problem", "solver", "uncertainty", "executor", "tracking")
     return {
         **{name: sorted(schema.model_fields) for name, schema in schemas.items()},

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import flpbench
+from flpbench.registry.solvers import RELEASED_AS
 from tests.release import surface
 
 RELEASED = Path(__file__).with_name("format-1")
@@ -114,3 +115,28 @@ def test_released_flags_and_keys_are_still_there(kind):
     present = getattr(surface, kind)()
     for place, names in SURFACE[kind].items():
         assert set(names) <= set(present[place]), place
+
+
+def test_an_upgrade_reruns_no_row_of_an_unchanged_solver_and_then_watches_it(cli):
+    assert "has changed" not in cli("run", "killed.yaml").err
+    Path("mine.py").write_text(Path("mine.py").read_text() + "# A comment.\n")
+    assert "has changed" not in cli("run", "killed.yaml").err
+    assert flpbench.read_results("results/killed").variant.nunique() == 1
+    Path("mine.py").write_text(Path("mine.py").read_text() + "EDITED = True\n")
+    assert "5 old rows" in cli("run", "killed.yaml").err
+
+
+@pytest.mark.parametrize(
+    "released",
+    json.loads((RELEASED / "solutions.json").read_text()),
+    ids=lambda each: each["solver"],
+)
+def test_built_in_solvers_whose_rows_are_kept_give_the_released_solutions(released):
+    """After a change to one of them, renew `RELEASED_AS` only if this still holds."""
+    for run in released["runs"]:
+        found = flpbench.solve(run["instance"], released["solver"], settings=run["settings"])
+        assert (found.objective, found.solution["open"]) == (
+            pytest.approx(run["objective"]),
+            run["open"],
+        )
+    assert RELEASED_AS.get(released["solver_code"]) == found.row["solver_code"]

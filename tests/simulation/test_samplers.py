@@ -4,7 +4,7 @@ from scipy import stats
 
 from flpbench.problems.lrp.kernels.recourse import draw_demands
 from flpbench.simulation.distributions import SimulatedUncertainty
-from flpbench.simulation.statistics import Tally, risk_profile
+from flpbench.simulation.statistics import SampledCosts, risk_profile
 
 FAMILIES = ["lognormal", "gamma", "truncated_normal"]
 
@@ -102,7 +102,7 @@ def test_risk_profile_against_numpy_and_scipy():
 def test_tally_ignores_how_batches_were_cut():
     costs, summaries = np.random.default_rng(1).random(999), []
     for num_batches in (1, 7):
-        tally = Tally(len(costs))
+        tally = SampledCosts(len(costs))
         for batch in np.array_split(costs, num_batches):
             tally.add((batch, {"large": int((batch > 0.5).sum())}))
         summaries.append(tally.summary())

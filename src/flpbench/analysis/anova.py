@@ -30,6 +30,8 @@ class TermTest:
 
 @dataclass(frozen=True)
 class Anova:
+    """A fitted factorial model, with a test of each term and checks of the residuals."""
+
     response: str
     alpha: float
     terms: list[TermTest]
@@ -53,6 +55,7 @@ class Anova:
         return rows @ self.fit.params + self.offset, self.margin(rows)
 
     def margin(self, contrasts: Floats) -> Floats:
+        """The half-widths of the confidence intervals of these linear contrasts."""
         from scipy.special import stdtrit
 
         if not self.testable:
@@ -61,6 +64,7 @@ class Anova:
         return np.asarray(stdtrit(self.residual_df, 1 - self.alpha / 2) * np.sqrt(variances))
 
     def as_dict(self) -> dict[str, Any]:
+        """As `anova --json` prints it."""
         plain = ("response", "alpha", "r2", "r2_adj", "r2_pred", "checks", "notes")
         return {
             **{name: getattr(self, name) for name in plain},
@@ -147,6 +151,7 @@ def anova(
 
 
 def _test(term: Term, model: FactorialModel, fit: Any, sums: int, alpha: float | None) -> TermTest:
+    """The F test of one term, and its effect if it has two-level factors only."""
     from scipy.special import fdtrc
 
     containing = [
@@ -169,7 +174,7 @@ def _test(term: Term, model: FactorialModel, fit: Any, sums: int, alpha: float |
 
 
 def _loss_without(terms: list[Term], fit: Any) -> float:
-    """How much the residual sum of squares would grow without these terms."""
+    """How much the residual sum of squares grows if these terms are dropped."""
     columns = [column for term in terms for column in range(term.columns.start, term.columns.stop)]
     if not columns:
         return 0.0
@@ -192,6 +197,7 @@ def _direction_notes(model: FactorialModel) -> list[str]:
 
 
 def _missing_notes(missing: pd.DataFrame, factors: list[str], response: str) -> list[str]:
+    """A sentence on the rows that have no response, and their cells."""
     if missing.empty:
         return []
     cells = [describe_setting(row) for row in missing[factors].drop_duplicates().to_dict("records")]

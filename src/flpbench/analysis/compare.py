@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from flpbench.analysis.like_for_like import NO_GAP, case_title, left_out_note, listed
-from flpbench.campaign.references import CASE, gaps
-from flpbench.campaign.rows import FAILED, SOLVED
+from flpbench.campaign.storage.references import CASE, gaps
+from flpbench.campaign.storage.rows import FAILED, SOLVED
 from flpbench.core.arrays import Floats
 from flpbench.core.errors import InputError
 
-METRICS = ("gap_pct", "cpu_seconds", "seconds")
+METRICS = ("gap_pct", "objective", "cpu_seconds", "seconds")
 MAX_VARIANTS = 100
 # Scores that differ by less are equal up to rounding error.
 DECIMALS = 7
@@ -35,6 +35,8 @@ class Pair:
 
 @dataclass(frozen=True)
 class Comparison:
+    """Solvers' mean ranks over instances, with Friedman's test and a test of each pair."""
+
     metric: str
     alpha: float
     # Instances × variants; infinite where a run failed.
@@ -45,6 +47,7 @@ class Comparison:
     warnings: list[str]
 
     def differ(self, pair: Pair) -> bool:
+        """Whether a pair's test is significant, and Friedman's too."""
         return pair.p_holm < self.alpha and (
             self.friedman_p is None or self.friedman_p < self.alpha
         )
@@ -104,6 +107,7 @@ def instance_scores(runs: pd.DataFrame, metric: str = "gap_pct") -> tuple[pd.Dat
 
 
 def compare(runs: pd.DataFrame, metric: str = "gap_pct", alpha: float = 0.05) -> Comparison:
+    """Rank the solvers on each instance, and test all pairs with Holm's correction."""
     from scipy import stats
     from statsmodels.stats.multitest import multipletests
 
@@ -155,6 +159,7 @@ def compare(runs: pd.DataFrame, metric: str = "gap_pct", alpha: float = 0.05) ->
 
 
 def score_differences(first: pd.Series, second: pd.Series) -> Floats:
+    """Instance by instance. Two failures are a tie."""
     return np.asarray((first - second).fillna(0.0).round(DECIMALS), dtype=float)
 
 
@@ -176,6 +181,7 @@ def _finite_median(differences: Floats) -> float | None:
 def _warnings(
     runs: pd.DataFrame, scores: pd.DataFrame, left_out: list[str], num_pairs: int, alpha: float
 ) -> list[str]:
+    """What a reader should know before trusting the comparison."""
     found = []
     if len(models := runs.cpu_model.dropna().unique()) > 1:
         found.append(

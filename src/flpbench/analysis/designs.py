@@ -21,6 +21,8 @@ Word = frozenset[int]
 
 @dataclass(frozen=True)
 class Design:
+    """The settings to run and, for a fraction, what it confounds."""
+
     points: list[dict[str, Any]]
     # Chains of effects that the design cannot tell apart, up to three factors.
     aliases: list[str]
@@ -76,6 +78,7 @@ def fractional_factorial(
 
 
 def centre_point(factors: dict[str, list[Any]]) -> dict[str, Any]:
+    """The setting halfway between the levels of every factor."""
     if len(factors) < 2:
         raise InputError(
             "centre_points: they need two factors; with one, list the centre as a level"
@@ -92,6 +95,7 @@ def centre_point(factors: dict[str, list[Any]]) -> dict[str, Any]:
 
 
 def _parse(generators: dict[str, str], names: list[str]) -> dict[int, Word]:
+    """Generators such as `D: A*B`, as sets of the factors' positions."""
     derived = {}
     for name, text in generators.items():
         parts = [part.strip() for part in re.split(r"[*:]", text)]
@@ -129,6 +133,7 @@ def _least_aberration(num_factors: int, fraction: int) -> dict[int, Word]:
 
 
 def _defining_relation(derived: dict[int, Word]) -> list[Word]:
+    """The generators' words and all their products."""
     words = [word | {position} for position, word in derived.items()]
     return [
         reduce(xor, group)

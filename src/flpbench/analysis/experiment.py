@@ -8,7 +8,7 @@ import pandas as pd
 
 from flpbench.analysis.anova import Anova, anova, describe_setting
 from flpbench.analysis.recommend import Recommendation, recommend
-from flpbench.campaign.rows import SOLVED
+from flpbench.campaign.storage.rows import SOLVED
 from flpbench.core.errors import InputError
 
 TIMES = ("cpu_seconds", "seconds")
@@ -17,6 +17,8 @@ BLOCK = "block"
 
 @dataclass(frozen=True)
 class Experiment:
+    """A design's observations, with an ANOVA of each response."""
+
     observations: pd.DataFrame
     anovas: list[Anova]
     recommendation: Recommendation | None

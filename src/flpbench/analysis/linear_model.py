@@ -18,6 +18,8 @@ MAX_SETTINGS = 100_000
 
 @dataclass(frozen=True)
 class Term:
+    """A main effect or an interaction, and its columns in the model's matrix."""
+
     name: str
     # Empty for the blocks and for the curvature.
     factors: tuple[Factor, ...]
@@ -41,6 +43,7 @@ class FactorialModel:
     def of(
         cls, data: pd.DataFrame, names: list[str], block: str | None, order: int
     ) -> "FactorialModel":
+        """Code the block, the factors and their interactions up to `order`."""
         centred, at_centre = find_centre_points(data, names)
         factors = [
             Factor.of(data[name][~at_centre] if name in centred else data[name]) for name in names
@@ -93,6 +96,7 @@ class FactorialModel:
         )
 
     def _add(self, name: str, factors: tuple[Factor, ...], columns: Floats) -> None:
+        """Add a term if the data can tell it from those before it."""
         weights: Any = np.linalg.solve(self.matrix.T @ self.matrix, self.matrix.T @ columns)
         rank = np.linalg.matrix_rank(columns - self.matrix @ weights, tol=1e-7)
         if rank == columns.shape[1]:
@@ -114,6 +118,7 @@ class FactorialModel:
 
 
 def _require_size(factors: list[Factor], blocks: Factor | None, order: int) -> None:
+    """Refuse a model with too many columns, before it is built."""
     # The coefficients of this polynomial count the columns of each order.
     counts = np.array([1.0])
     for factor in factors:

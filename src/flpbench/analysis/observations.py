@@ -11,7 +11,7 @@ import pandas as pd
 from flpbench.core.errors import InputError
 from flpbench.core.tables.numbers import is_numeric, read_numbers
 from flpbench.core.tables.read import read_table
-from flpbench.core.tables.table import Dialect, as_objects
+from flpbench.core.tables.table import Dialect, Table, as_objects
 
 log = logging.getLogger(__name__)
 
@@ -21,11 +21,14 @@ MISSING = {"na", "n/a", "nan", "#n/a", "null", "none"}
 def read_observations(
     path: Path, responses: list[str], factors: list[str], dialect: Dialect, sheet: str | None = None
 ) -> pd.DataFrame:
-    """The columns under the names asked for.
+    """The responses and factors of a CSV, Parquet or xlsx file."""
+    return observations(
+        read_table(path, [*responses, *factors], dialect, sheet), responses, factors
+    )
 
-    A response may be missing; a factor's level may not.
-    """
-    table = read_table(path, [*responses, *factors], dialect, sheet)
+
+def observations(table: Table, responses: list[str], factors: list[str]) -> pd.DataFrame:
+    """The columns under the names asked for. A response may be missing; a level may not."""
     positions = {name: table.require(name) for name in (*responses, *factors)}
     columns = list(table.columns)
     for column in (

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from flpbench.campaign.results import Results
+from flpbench.campaign.storage.folder import ResultsFolder
 
 TABLE = Path(__file__).with_name("published.csv")
 
 
-def with_published(summary: pd.DataFrame, results: Results) -> pd.DataFrame:
+def with_published(summary: pd.DataFrame, results: ResultsFolder) -> pd.DataFrame:
     """Add `published`, `published_gap` and `published_by`, where instance and model are a paper's.
 
     A solver stands beside its own published figure, and else beside the best one.

@@ -10,6 +10,8 @@ from flpbench.analysis.anova import Anova, describe_setting
 
 @dataclass(frozen=True)
 class Recommendation:
+    """A level for each factor, and the reasons in words."""
+
     setting: dict[str, Any]
     text: str
 

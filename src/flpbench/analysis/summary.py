@@ -5,14 +5,14 @@ import json
 import pandas as pd
 
 from flpbench.analysis.like_for_like import common_lines
-from flpbench.campaign.labels import with_labels
-from flpbench.campaign.results import Results
-from flpbench.campaign.rows import FAILED, SOLVED
+from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.labels import with_labels
+from flpbench.campaign.storage.rows import FAILED, SOLVED
 
 CELL = ["case", "level", "variant"]
 
 
-def load_runs(results: Results) -> pd.DataFrame:
+def load_runs(results: ResultsFolder) -> pd.DataFrame:
     """The rows in a fixed order, labelled, with each plain metric as a column of its own."""
     runs = results.runs().to_pandas()
     plain = [
@@ -32,7 +32,7 @@ def load_runs(results: Results) -> pd.DataFrame:
     return runs.sort_values(order, key=_natural, ignore_index=True)
 
 
-def in_last_grid(runs: pd.DataFrame, results: Results) -> pd.DataFrame:
+def in_last_grid(runs: pd.DataFrame, results: ResultsFolder) -> pd.DataFrame:
     """The rows that the folder's latest command asked for."""
     if (grid := results.document("grid")) is None:
         return runs

@@ -99,6 +99,7 @@ def _condition_row(coefficients: Floats, upper: float, whole: bool) -> tuple[Flo
 
 
 def _is_delicate(shares: Floats) -> bool:
+    """Whether a row's coefficients, as shares of its capacity, are tiny, nearly equal or huge."""
     sizes = np.unique(np.abs(shares))
     steps = np.diff(sizes) / sizes[1:]
     # Among thousands of ordinary coefficients, a few are tiny or close by chance.

@@ -31,15 +31,26 @@ def exact_flows(costs: Floats, demands: Floats, capacities: Floats) -> Floats | 
     if len(served) == 0:
         return flows
     room = np.minimum(capacities, 2 * total)
-    amounts, denominator = _as_decimals(np.concatenate([demands[served], room]))
-    network = _Network(costs[served], amounts[: len(served)], amounts[len(served) :])
-    for facility, allowed in enumerate(dust(room, total)):
-        tolerated = math.floor(Fraction(allowed) * denominator)
-        while network.excess[facility] > tolerated:
+    allowance = dust(room, total)
+    # A facility that is over its own allowance may still fit into another's.
+    for limits, tolerated in ((room, allowance), (room + allowance, np.zeros(len(room)))):
+        if (found := _solve(costs[served], demands[served], limits, tolerated)) is not None:
+            flows[served] = found
+            return flows
+    return None
+
+
+def _solve(costs: Floats, demands: Floats, room: Floats, tolerated: Floats) -> Floats | None:
+    """The cheapest flows that overload no facility by more than is `tolerated`."""
+    amounts, denominator = _as_decimals(np.concatenate([demands, room]))
+    network = _Network(costs, amounts[: len(demands)], amounts[len(demands) :])
+    for facility, allowed in enumerate(tolerated):
+        while network.excess[facility] > math.floor(Fraction(allowed) * denominator):
             if not network.move_flow_from(facility):
                 return None
+    flows = np.zeros(costs.shape)
     for facility, members in enumerate(network.members):
-        flows[served[list(members)], facility] = [each / denominator for each in members.values()]
+        flows[list(members), facility] = [each / denominator for each in members.values()]
     return flows
 
 

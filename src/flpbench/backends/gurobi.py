@@ -9,7 +9,7 @@ import numpy as np
 from gurobipy import GRB
 
 from flpbench.backends.model import Arrays
-from flpbench.backends.request import BACKEND_TOLERANCE, Answer, Request
+from flpbench.backends.options import BACKEND_TOLERANCE, BackendResult, MipOptions
 
 # Variables, and rows, that the licence inside the pip package allows.
 RESTRICTED_SIZE = 2000
@@ -32,7 +32,8 @@ def refusal(model: Arrays) -> str | None:
     return None
 
 
-def solve(model: Arrays, request: Request) -> Answer:
+def solve(model: Arrays, options: MipOptions) -> BackendResult:
+    """Solve a model with Gurobi, and take its word for the result."""
     with gurobipy.Model(env=_environment()) as grb:
         kinds = np.where(model.integer, GRB.INTEGER, GRB.CONTINUOUS)
         x = grb.addMVar(
@@ -40,45 +41,46 @@ def solve(model: Arrays, request: Request) -> Answer:
         )
         for rows, sense, side in _senses(model):
             grb.addMConstr(model.matrix[rows], x, sense, side[rows])
-        if request.start is not None:
-            x.setAttr("Start", request.start)
-        options = {
-            "Threads": request.threads,
-            "Seed": request.seed,
-            "MIPGap": request.gap,
+        if options.start is not None:
+            x.setAttr("Start", options.start)
+        settings = {
+            "Threads": options.threads,
+            "Seed": options.seed,
+            "MIPGap": options.gap,
             "MIPGapAbs": 0.0,
             "FeasibilityTol": BACKEND_TOLERANCE,
             "IntFeasTol": BACKEND_TOLERANCE,
             # The least allowed. It acts on costs that Gurobi has scaled again, so it is relative.
             "OptimalityTol": 1e-9,
             "DualReductions": 0,
-            "NodeLimit": request.node_limit or math.inf,
-            "TimeLimit": request.budget.remaining,
+            "NodeLimit": options.node_limit or math.inf,
+            "TimeLimit": options.budget.remaining,
         }
-        for name, value in options.items():
+        for name, value in settings.items():
             grb.setParam(name, value)
 
         def report(running: Any, where: int) -> None:
-            if where == GRB.Callback.MIPSOL and request.on_incumbent is not None:
-                request.on_incumbent(running.cbGetSolution(x))
+            if where == GRB.Callback.MIPSOL and options.on_incumbent is not None:
+                options.on_incumbent(running.cbGetSolution(x))
 
         grb.optimize(report)
         if grb.Status == GRB.INFEASIBLE:
-            return Answer("gurobi", None, math.inf, math.inf, int(grb.NodeCount))
+            return BackendResult("gurobi", None, math.inf, math.inf, int(grb.NodeCount))
         if grb.Status == GRB.INTERRUPTED:
             raise KeyboardInterrupt
         if grb.Status != GRB.OPTIMAL and grb.Status not in _STOPPED:
             raise RuntimeError(f"Gurobi ended with status {grb.Status}")
         values, objective = (np.array(x.X), grb.ObjVal) if grb.SolCount else (None, math.inf)
-        if grb.Status == GRB.OPTIMAL and (request.gap == 0 or not grb.IsMIP):
+        if grb.Status == GRB.OPTIMAL and (options.gap == 0 or not grb.IsMIP):
             bound = objective
         else:
             bound = grb.ObjBound if grb.IsMIP and abs(grb.ObjBound) < GRB.INFINITY else -math.inf
         finished = grb.Status == GRB.OPTIMAL
-        return Answer("gurobi", values, objective, bound, int(grb.NodeCount), finished)
+        return BackendResult("gurobi", values, objective, bound, int(grb.NodeCount), finished)
 
 
 def _senses(model: Arrays) -> list[tuple[Any, str, Any]]:
+    """The rows by their sense, each group with its right-hand sides."""
     equal = model.row_lower == model.row_upper
     return [
         (np.flatnonzero(equal), "=", model.row_upper),
@@ -96,6 +98,7 @@ def _environment() -> Any:
 
 @cache
 def _is_restricted() -> bool:
+    """Whether the licence is the free one, which only solving a larger model shows."""
     # Gurobi tells only on `optimize`, so ask with a model that costs nothing to build.
     with gurobipy.Model(env=_environment()) as probe:
         probe.addMVar(RESTRICTED_SIZE + 1)

@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from flpbench.backends.model import Arrays
-from flpbench.backends.request import BACKEND_TOLERANCE, Answer, Request
+from flpbench.backends.options import BACKEND_TOLERANCE, BackendResult, MipOptions
 from flpbench.core.errors import InputError
 from flpbench.core.paths import replacing
 
@@ -16,36 +16,37 @@ _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
 
 
-def solve(model: Arrays, request: Request) -> Answer:
+def solve(model: Arrays, options: MipOptions) -> BackendResult:
+    """Solve a model with HiGHS, and take its word for the result."""
     highs = load(model)
     # HiGHS keeps one thread pool per process, and refuses another size while it stands.
     highspy.Highs.resetGlobalScheduler(True)
-    options = {
-        "threads": request.threads,
-        "random_seed": request.seed,
-        "mip_rel_gap": request.gap,
+    settings = {
+        "threads": options.threads,
+        "random_seed": options.seed,
+        "mip_rel_gap": options.gap,
         "mip_abs_gap": 0.0,
         "mip_feasibility_tolerance": BACKEND_TOLERANCE,
-        "mip_max_nodes": request.node_limit or highspy.kHighsIInf,
-        "time_limit": request.budget.remaining,
+        "mip_max_nodes": options.node_limit or highspy.kHighsIInf,
+        "time_limit": options.budget.remaining,
     }
-    for name, value in options.items():
+    for name, value in settings.items():
         highs.setOptionValue(name, value)
-    if request.start is not None:
+    if options.start is not None:
         highs.setSolution(
-            len(request.start), np.arange(len(request.start), dtype=np.int32), request.start
+            len(options.start), np.arange(len(options.start), dtype=np.int32), options.start
         )
-    if (report := request.on_incumbent) is not None:
+    if (report := options.on_incumbent) is not None:
         highs.cbMipImprovingSolution.subscribe(
             lambda event: report(np.array(event.data_out.mip_solution))
         )
     # Python runs its signal handlers only between its own statements: this gives it some.
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(request.budget.expired))
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(options.budget.expired))
     highs.run()
 
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == _Status.kInfeasible:
-        return Answer("highs", None, math.inf, math.inf, info.mip_node_count)
+        return BackendResult("highs", None, math.inf, math.inf, info.mip_node_count)
     if status == _Status.kMemoryLimit:
         raise MemoryError("HiGHS ran out of memory")
     if status != _Status.kOptimal and status not in _STOPPED:
@@ -53,13 +54,13 @@ def solve(model: Arrays, request: Request) -> Answer:
     solved = info.primal_solution_status == highspy.kSolutionStatusFeasible
     objective = info.objective_function_value if solved else math.inf
     bound = info.mip_dual_bound if model.integer.any() else -math.inf
-    if status == _Status.kOptimal and (request.gap == 0 or not model.integer.any()):
+    if status == _Status.kOptimal and (options.gap == 0 or not model.integer.any()):
         bound = objective
     elif not math.isfinite(bound):
         bound = -math.inf
     values = np.array(highs.getSolution().col_value) if solved else None
     num_nodes = max(info.mip_node_count, 0)
-    return Answer("highs", values, objective, bound, num_nodes, status == _Status.kOptimal)
+    return BackendResult("highs", values, objective, bound, num_nodes, status == _Status.kOptimal)
 
 
 def export(model: Arrays, path: Path) -> None:
@@ -76,6 +77,7 @@ def export(model: Arrays, path: Path) -> None:
 
 
 def load(model: Arrays) -> Any:
+    """A silent HiGHS that holds the model."""
     highs, matrix = highspy.Highs(), model.matrix
     highs.setOptionValue("output_flag", False)
     status = highs.passModel(

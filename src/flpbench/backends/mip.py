@@ -11,7 +11,7 @@ from pydantic import Field
 
 from flpbench.backends.conditioning import condition
 from flpbench.backends.model import Arrays, Formulation, SolutionT
-from flpbench.backends.request import Answer, Request
+from flpbench.backends.options import BackendResult, MipOptions
 from flpbench.core.arrays import Floats
 from flpbench.core.budget import Budget
 from flpbench.core.errors import Skip
@@ -32,6 +32,8 @@ WARM_UP = ({"backend": "highs", "warm_start": True, "gap": 1.0}, {"gap": 1.0})
 
 
 class MipParams(Parameters):
+    """The parameters of every problem's `mip` solver."""
+
     backend: Backend = Field("auto", description="auto is Gurobi where the licence allows")
     threads: int = Field(1, ge=1, le=1024, description="threads of the back end")
     gap: float = Field(0.0, ge=0, le=1, description="relative gap at which to stop")
@@ -53,7 +55,7 @@ class Verified(Generic[SolutionT]):
 
 def solve_mip(
     model: Formulation[SolutionT],
-    request: Request,
+    options: MipOptions,
     backend: Backend = "highs",
     on_improvement: Callable[[SolutionT, float], None] = lambda solution, cost: None,
 ) -> Verified[SolutionT]:
@@ -71,13 +73,13 @@ def solve_mip(
             best.solution, best.cost = solution, cost
             on_improvement(solution, cost)
 
-    if (start := request.start) is not None:
+    if (start := options.start) is not None:
         offer(start)
     for _ in range(MAX_ROUNDS):
         relaxed = condition(model.arrays(), max(min(model.magnitude, best.cost), best.bound))
         scaled_start = None if start is None else start / relaxed.units
         answer = _choose(backend, relaxed.arrays)(
-            relaxed.arrays, replace(request, start=scaled_start, on_incumbent=offer)
+            relaxed.arrays, replace(options, start=scaled_start, on_incumbent=offer)
         )
         if answer.values is not None:
             offer(answer.values)
@@ -85,7 +87,7 @@ def solve_mip(
         # What was excluded costs no less than the best solution.
         best.bound = max(best.bound, min(relaxed.true_bound(answer.bound), best.cost))
         close_enough = best.solution is not None and meets(
-            best.bound + request.gap * best.cost, best.cost
+            best.bound + options.gap * best.cost, best.cost
         )
         if close_enough or answer.values is None or not answer.finished:
             break
@@ -111,21 +113,23 @@ def run_as_solver(
     def record(solution: SolutionT, cost: float) -> None:
         budget.record(cost + model.offset, as_solution(solution))
 
-    request = Request(budget, params.threads, int(rng.integers(2**30)), params.gap, start=start)
-    found = solve_mip(model, request, params.backend, record)
+    options = MipOptions(budget, params.threads, int(rng.integers(2**30)), params.gap, start=start)
+    found = solve_mip(model, options, params.backend, record)
     solution = None if found.solution is None else as_solution(found.solution)
     metrics = {"backend": found.backend, "nodes": found.num_nodes}
     return Result(solution, found.bound + model.offset, metrics)
 
 
 def require_size(num_variables: int) -> None:
+    """Raise `Skip` before a model is built that would not fit into memory."""
     if num_variables > MAX_VARIABLES:
         raise Skip(
             f"the MIP would have {num_variables:,} variables; the limit is {MAX_VARIABLES:,}"
         )
 
 
-def _choose(backend: Backend, model: Arrays) -> Callable[[Arrays, Request], Answer]:
+def _choose(backend: Backend, model: Arrays) -> Callable[[Arrays, MipOptions], BackendResult]:
+    """The back end's `solve`. `auto` is Gurobi where its licence takes the model."""
     from flpbench.backends import highs
 
     if backend == "highs":

@@ -68,6 +68,7 @@ class Model:
         self.add_terms(rows, larger, -1.0)
 
     def arrays(self) -> Arrays:
+        """The model so far, with its terms as one sparse matrix."""
         from scipy.sparse import csr_array
 
         cost, lower, upper, integer = map(np.concatenate, zip(*self._variables, strict=True))
@@ -92,7 +93,7 @@ SolutionT = TypeVar("SolutionT")
 
 
 class Formulation(Model, ABC, Generic[SolutionT]):
-    """A model of a problem, which can tell what a back end's values are really worth.
+    """A model of a problem, which can tell what a back end's values really cost.
 
     No variable and no cost is negative, and a variable without an upper bound is itself a cost.
     """

@@ -1,11 +1,11 @@
-"""The transportation problem, by successive shortest paths with a warm start from prices.
+"""The transportation problem, by successive shortest paths with a warm start from duals.
 
 It is a kernel so that searches can call it from their own, and it works in floating point, so
 fractional data need no scaling. Paths run between facilities only: an arc moves flow of one
 customer. A dummy customer of cost 0 takes the spare capacity.
 
-Invariant: every customer has flow only where its cost plus the facility's price is least. The
-prices are therefore dual feasible throughout, and the dual value only rises.
+Invariant: every customer has flow only where its cost plus the facility's dual is least. The
+duals are therefore dual feasible throughout, and the dual value only rises.
 """
 
 from typing import NamedTuple
@@ -31,32 +31,32 @@ class _Flows(NamedTuple):
 
 @kernel
 def transport(
-    costs: Floats, demands: Floats, capacities: Floats, prices: Floats, cutoff: float
+    costs: Floats, demands: Floats, capacities: Floats, duals: Floats, cutoff: float
 ) -> tuple[float, Floats]:
     """Return the least cost, and the flows as facilities × customers.
 
-    `costs[customer, facility]` is per unit, and infinite for a forbidden pair. `prices` are the
+    `costs[customer, facility]` is per unit, and infinite for a forbidden pair. `duals` are the
     facilities' duals: any start is right, that of a similar problem is fast, and they are updated
     in place. The cost is infinite if there is no solution. Once it is sure to exceed `cutoff`, a
     lower bound above `cutoff` is returned, with unfinished flows.
 
-    Where huge costs make prices so large that small costs are lost beside them, the result errs
+    Where huge costs make duals so large that small costs are lost beside them, the result errs
     on the low side: it is then a lower bound, and the flows may cost more.
     """
-    warm = int(np.count_nonzero(prices)) > 0
+    warm = int(np.count_nonzero(duals)) > 0
     while True:
-        value, error, flows = _shortest_paths(costs, demands, capacities, prices, cutoff)
+        value, error, flows = _shortest_paths(costs, demands, capacities, duals, cutoff)
         if error <= NEGLIGIBLE * value:
             return value, flows
         if value - error > cutoff or not warm:
             return max(value - error, 0.0), flows
-        # The large prices may have come with the start.
-        prices[:], warm = 0.0, False
+        # The large duals may have come with the start.
+        duals[:], warm = 0.0, False
 
 
 @kernel
 def _shortest_paths(
-    costs: Floats, demands: Floats, capacities: Floats, prices: Floats, cutoff: float
+    costs: Floats, demands: Floats, capacities: Floats, duals: Floats, cutoff: float
 ) -> tuple[float, float, Floats]:
     """The cost or a bound above `cutoff`, its possible rounding error, and the flows."""
     m, n = costs.shape
@@ -69,12 +69,12 @@ def _shortest_paths(
     )
     if n == 0 or room.sum() < total - n * dust:
         return np.inf, 0.0, flows.amounts[:, :m]
-    bound = _assign_by_price(flows, costs, demands, room, prices)
+    bound = _assign_by_duals(flows, costs, demands, room, duals)
     distance, previous, through = np.empty(n), np.empty(n, np.int64), np.empty(n, np.int64)
     settled, free = np.empty(n, np.bool_), np.zeros(n)
 
     while bound < np.inf:
-        if bound > cutoff and bound - _rounding_error(prices, room, total) > cutoff:
+        if bound > cutoff and bound - _rounding_error(duals, room, total) > cutoff:
             break
         source = int(flows.excess.argmax())
         if flows.excess[source] <= dust or flows.excess.min() >= 0:
@@ -90,9 +90,9 @@ def _shortest_paths(
                 if customer == through[node]:
                     continue
                 row = costs[customer] if customer < m else free
-                offset = distance[node] - row[node] - prices[node]
+                offset = distance[node] - row[node] - duals[node]
                 for other in range(n):
-                    length = offset + row[other] + prices[other]
+                    length = offset + row[other] + duals[other]
                     if length < distance[other] and not settled[other]:
                         distance[other], previous[other], through[other] = length, node, customer
             node = _nearest_unsettled(distance, settled, flows.excess)
@@ -102,21 +102,21 @@ def _shortest_paths(
         for facility in range(n):
             if settled[facility]:
                 rise = max(distance[node] - distance[facility], 0.0)
-                prices[facility] += rise
+                duals[facility] += rise
                 bound += rise * flows.excess[facility]
         _augment(flows, source, node, previous, through)
-    error = _rounding_error(prices, room, total)
-    prices -= prices.min()
+    error = _rounding_error(duals, room, total)
+    duals -= duals.min()
     return bound, error, flows.amounts[:, :m]
 
 
 @inner
-def _rounding_error(prices: Floats, room: Floats, total: float) -> float:
+def _rounding_error(duals: Floats, room: Floats, total: float) -> float:
     """Of the dual value, whose terms cancel."""
     largest, charged = 0.0, 0.0
-    for facility in range(len(prices)):
-        largest = max(largest, prices[facility])
-        charged += prices[facility] * room[facility]
+    for facility in range(len(duals)):
+        largest = max(largest, duals[facility])
+        charged += duals[facility] * room[facility]
     return 8 * EPSILON * (largest * total + charged)
 
 
@@ -129,26 +129,26 @@ def _are_whole(amounts: Floats) -> bool:
 
 
 @inner
-def _assign_by_price(
-    flows: _Flows, costs: Floats, demands: Floats, room: Floats, prices: Floats
+def _assign_by_duals(
+    flows: _Flows, costs: Floats, demands: Floats, room: Floats, duals: Floats
 ) -> float:
     """Send everyone to the cheapest facility, whatever its load. Returns the dual value."""
     m, n = costs.shape
-    value, spare, cheapest = 0.0, room.sum() - demands.sum(), int(prices.argmin())
+    value, spare, cheapest = 0.0, room.sum() - demands.sum(), int(duals.argmin())
     for customer in range(m):
         if demands[customer] > 0:
             row, best, choice = costs[customer], np.inf, 0
             for facility in range(n):
-                if row[facility] + prices[facility] < best:
-                    best, choice = row[facility] + prices[facility], facility
+                if row[facility] + duals[facility] < best:
+                    best, choice = row[facility] + duals[facility], facility
             _add(flows, choice, customer, demands[customer])
             flows.excess[choice] += demands[customer]
             value += best * demands[customer]
-    value += max(spare, 0.0) * prices[cheapest]
+    value += max(spare, 0.0) * duals[cheapest]
     for facility in range(n):
-        value -= room[facility] * prices[facility]
+        value -= room[facility] * duals[facility]
         amount = min(-flows.excess[facility], spare)
-        if amount > 0 and prices[facility] == prices[cheapest]:
+        if amount > 0 and duals[facility] == duals[cheapest]:
             _add(flows, facility, m, amount)
             flows.excess[facility] += amount
             spare -= amount
@@ -160,6 +160,7 @@ def _assign_by_price(
 
 @inner
 def _cost_of(flows: _Flows, costs: Floats) -> float:
+    """The cost of the present flows."""
     total = 0.0
     for facility in range(len(flows.counts)):
         for customer in flows.members[facility, : flows.counts[facility]]:
@@ -182,6 +183,7 @@ def _nearest_unsettled(distance: Floats, settled: Bools, excess: Floats) -> int:
 
 @inner
 def _augment(flows: _Flows, source: int, sink: int, previous: Ints, through: Ints) -> None:
+    """Move as much as the shortest path allows from an overloaded facility to one with room."""
     amount, node = min(flows.excess[source], -flows.excess[sink]), sink
     while node != source:
         amount, node = min(amount, flows.amounts[previous[node], through[node]]), previous[node]
@@ -196,6 +198,7 @@ def _augment(flows: _Flows, source: int, sink: int, previous: Ints, through: Int
 
 @inner
 def _add(flows: _Flows, facility: int, customer: int, amount: float) -> None:
+    """Change one flow, and keep the facility's list of customers in step."""
     members = flows.members[facility]
     if flows.amounts[facility, customer] == 0:
         members[flows.counts[facility]] = customer

@@ -76,7 +76,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def print_anovas(anovas: list["Anova"], recommendation: "Recommendation") -> None:
-    from flpbench.report.statistics_tables import anova_remarks, anova_table
+    from flpbench.reporting.statistics_tables import anova_remarks, anova_table
 
     for anova in anovas:
         common.print_table(anova_table(anova))
@@ -87,7 +87,7 @@ def print_anovas(anovas: list["Anova"], recommendation: "Recommendation") -> Non
 def _keep(
     options: argparse.Namespace, anovas: list["Anova"], recommendation: "Recommendation"
 ) -> None:
-    from flpbench.campaign.compose import compose
+    from flpbench.campaign.config.compose import compose
     from flpbench.campaign.tracking.live import forgiving
     from flpbench.campaign.tracking.mirror import Mirror
     from flpbench.studies.anova_output import publish_anovas, write_anovas

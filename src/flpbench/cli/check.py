@@ -1,4 +1,4 @@
-"""Check and price anyone's solution."""
+"""Check and evaluate anyone's solution."""
 
 import argparse
 from pathlib import Path
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.campaign.single import SingleRun
+    from flpbench.campaign.driver.single import SingleRun
 
     row = SingleRun(options.instance, common.overrides(options)).check(options.solution)
     return print_row(row, options.json)

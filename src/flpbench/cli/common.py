@@ -5,14 +5,16 @@ import json
 import os
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from flpbench.campaign.config import CampaignConfig
-    from flpbench.report.tables import Table
+    from flpbench.campaign.config.campaign_file import CampaignFile
+    from flpbench.campaign.config.compose import ComposedConfig
+    from flpbench.campaign.config.schema import CampaignConfig
+    from flpbench.reporting.tables import Table
 
 
 def add_instance(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +33,61 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_hydra_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags that every Hydra application has."""
+    parser.add_argument(
+        "-m", "--multirun", action="store_true", help="run every combination of the swept keys"
+    )
+    parser.add_argument(
+        "-c", "--cfg", choices=["job"], help="print the composed settings, and run nothing"
+    )
+    parser.add_argument(
+        "--resolve", action="store_true", help="as in Hydra; --cfg always resolves interpolations"
+    )
+    parser.add_argument(
+        "-cd",
+        "--config-dir",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a folder with config groups of your own",
+    )
+
+
+def for_each_campaign(
+    options: argparse.Namespace, name: str, run: Callable[["CampaignFile"], int]
+) -> int:
+    """Read the campaign, or each one that --multirun makes, and give the worst exit status."""
+    from flpbench.campaign.config.campaign_file import campaign_path, read_campaign
+    from flpbench.campaign.config.overrides import multirun
+    from flpbench.core.text import read_text
+
+    given = overrides(options)
+    each_given = multirun(given, read_text(campaign_path(name))) if options.multirun else [given]
+    campaigns = [read_campaign(name, each, options.config_dir, True) for each in each_given]
+    statuses = []
+    for own, campaign in zip(each_given, campaigns, strict=True):
+        if swept := [f"{key}={value}" for key, value in own.items() if value != given[key]]:
+            print(f"# {' '.join(swept)}")
+        statuses.append(run(campaign))
+    return max(statuses)
+
+
+def print_config(composed: "ComposedConfig", more: dict[str, Any] | None = None) -> None:
+    """The composed settings as YAML, for `--cfg job`."""
+    from flpbench.campaign.tracking.client import without_password
+    from flpbench.core.yaml_file import mapping_text
+
+    keys = composed.config.model_dump(mode="json") | (more or {})
+    keys["tracking"]["uri"] = without_password(keys["tracking"]["uri"] or "") or None
+    if len(keys["solvers"]) == 1:
+        keys["solvers"][0] |= composed.solver_params
+    elif composed.solver_params:
+        print(f"# For each solver that has the parameter: {composed.solver_params}")
+    print(mapping_text(keys), end="")
+
+
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--json", action="store_true", help="print the result as JSON, and nothing else"
@@ -38,7 +95,7 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 
 def overrides(options: argparse.Namespace) -> dict[str, Any]:
-    from flpbench.campaign.overrides import parse_overrides
+    from flpbench.campaign.config.overrides import parse_overrides
 
     return parse_overrides(options.overrides)
 
@@ -84,14 +141,14 @@ def print_facts(facts: dict[str, Any]) -> None:
 
 
 def print_where(folder: Path, config: "CampaignConfig") -> None:
+    """Where the rows, the report and the MLflow runs are."""
     from flpbench.campaign.tracking.client import without_password
     from flpbench.campaign.tracking.live import tracking_uri
 
     uri, report = tracking_uri(config), folder / "report.html"
     if uri is not None and not uri.startswith("http"):
-        uri = f"{_program()} ui" + f" tracking.uri={shlex.quote(uri)}" * (
-            uri != "sqlite:///results/mlflow.db"
-        )
+        key = "" if uri == "sqlite:///results/mlflow.db" else f" tracking.uri={shlex.quote(uri)}"
+        uri = f"{_program()} ui{key}"
     print_facts(
         {
             "Rows": folder / "runs.parquet",

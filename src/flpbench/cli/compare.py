@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from flpbench.analysis.compare import compare
     from flpbench.analysis.regression import regressions
-    from flpbench.report.statistics_tables import pair_table, rank_table
+    from flpbench.reporting.statistics_tables import pair_table, rank_table
 
     runs, pairs = _gather(options)
     names = sorted(set(runs.variant))
@@ -102,12 +102,12 @@ def _gather(options: argparse.Namespace) -> tuple[Any, list[tuple[str, str]]]:
     import pandas as pd
 
     from flpbench.analysis.summary import load_runs
-    from flpbench.campaign.references import with_one_reference
-    from flpbench.campaign.results import Results
+    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.campaign.storage.references import with_one_reference
 
     if len({folder.resolve() for folder in options.folders}) < len(options.folders):
         raise InputError("a folder is named twice")
-    frames = [load_runs(Results.existing(folder)) for folder in options.folders]
+    frames = [load_runs(ResultsFolder.existing(folder)) for folder in options.folders]
     pairs = []
     if len(frames) > 1:
         tags = [folder.resolve().name for folder in options.folders]

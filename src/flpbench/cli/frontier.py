@@ -22,9 +22,9 @@ def run(options: argparse.Namespace) -> int:
 
     import pandas as pd
 
-    from flpbench.report.page import Plot, image_format
-    from flpbench.report.plots.tradeoff import draw_tradeoffs
-    from flpbench.report.tables import Column, Table
+    from flpbench.reporting.page import Plot, image_format
+    from flpbench.reporting.plots.tradeoff import draw_tradeoffs
+    from flpbench.reporting.tables import Column, Table
     from flpbench.studies.frontier import frontier
 
     keys = common.overrides(options)

@@ -1,6 +1,7 @@
 """Show what is available."""
 
 import argparse
+import inspect
 from collections import Counter
 from fnmatch import fnmatchcase
 from typing import Any
@@ -22,7 +23,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _campaigns(pattern: str, detailed: bool) -> None:
-    from flpbench.campaign.compose import shipped_campaigns
+    from flpbench.campaign.config.campaign_file import shipped_campaigns
     from flpbench.core.yaml_file import read_mapping
 
     files = {
@@ -39,21 +40,35 @@ def _campaigns(pattern: str, detailed: bool) -> None:
     )
 
 
-def _problems(pattern: str, detailed: bool) -> None:
-    from flpbench.core.registry import get_problem, problem_names
+def _problems_matching(pattern: str) -> list[str]:
+    from flpbench.registry.problems import problem_names
 
-    for problem in (get_problem(name) for name in problem_names() if fnmatchcase(name, pattern)):
-        print(f"  {problem.name}: {problem.__doc__}")
+    return (
+        [pattern]
+        if pattern.endswith(".py")
+        else [name for name in problem_names() if fnmatchcase(name, pattern)]
+    )
+
+
+def _problems(pattern: str, detailed: bool) -> None:
+    from flpbench.registry.problems import get_problem
+
+    for problem in map(get_problem, _problems_matching(pattern)):
+        print(f"  {problem.name}: {(inspect.getdoc(problem) or '').partition(chr(10))[0]}")
         _print_parameters({"problem.": problem.settings, "uncertainty.": problem.uncertainty})
 
 
 def _solvers(pattern: str, detailed: bool) -> None:
-    from flpbench.core.registry import SolverRef, problem_names, solver_names
+    from flpbench.registry.external.solver import unbound_solver
+    from flpbench.registry.problems import find_problem, problem_names
+    from flpbench.registry.solvers import EXTERNAL, named_solver, solver_names
 
-    for problem in problem_names():
-        for name in solver_names(problem):
+    problems = [pattern] if pattern.endswith(".py") else problem_names()
+    for problem in problems:
+        ref = find_problem(problem)
+        for name in solver_names(ref):
             if fnmatchcase(name, pattern) or problem == pattern:
-                solver = SolverRef(problem, name).load()
+                solver = unbound_solver(ref) if name == EXTERNAL else named_solver(ref, name).load()
                 print(f"  {problem:<11}  {name:<12}  {solver.summary}")
                 if detailed:
                     _print_parameters({"solver.": solver.params})
@@ -61,7 +76,7 @@ def _solvers(pattern: str, detailed: bool) -> None:
 
 def _instances(pattern: str, detailed: bool) -> None:
     from flpbench.instances import catalogue
-    from flpbench.instances.generators import GENERATORS
+    from flpbench.registry.instances import generators
 
     entries = [
         entry
@@ -85,9 +100,9 @@ def _instances(pattern: str, detailed: bool) -> None:
         )
         for (problem, family), count in families.items():
             print(f"  {problem:<11}  {family}/* ({count})")
-    for generator in GENERATORS.values():
+    for owner, generator in generators():
         if fnmatchcase(generator.template, pattern):
-            print(f"  {generator.problem:<11}  {generator.template}: {generator.summary}")
+            print(f"  {owner.name:<11}  {generator.template}: {generator.summary}")
 
 
 def _print_parameters(schemas: dict[str, Any]) -> None:

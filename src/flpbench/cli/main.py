@@ -1,6 +1,7 @@
 """The `flpbench` command. A command's module imports heavy libraries only when it runs."""
 
 import argparse
+import gc
 import io
 import logging
 import os
@@ -12,10 +13,11 @@ from types import FrameType
 from flpbench.core.errors import CampaignError, InputError, InvalidSolution
 from flpbench.core.version import VERSION
 
+ALLOCATIONS_PER_COLLECTION = 100_000
 COMMANDS = {
     "run": "run or resume a campaign",
     "solve": "solve one instance",
-    "check": "check and price a solution",
+    "check": "check and evaluate a solution",
     "simulate": "draw a solution's risk profile",
     "frontier": "trace the trade-off between expected cost and risk",
     "doe": "run a factorial design, then its ANOVA",
@@ -24,11 +26,12 @@ COMMANDS = {
     "compare": "compare solvers with statistical tests",
     "report": "write a campaign's HTML report, tables and figures",
     "status": "show how far a campaign is",
+    "log": "show a run's traceback and output",
     "merge": "merge shards or other results folders",
     "ui": "start the MLflow UI",
     "list": "show the campaigns, problems, solvers and instances",
     "data": "list, fetch or verify benchmark files",
-    "init": "write a starter campaign",
+    "init": "write a starter campaign, with a solver of your own on request",
     "test-solver": "run the solver contract on your own solver",
     "node": "run a node of a Ray cluster",
 }
@@ -58,10 +61,10 @@ def main(arguments: list[str] | None = None) -> int:
         print(f"flpbench: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt as interrupt:
-        resumable = " Finished runs are stored; the same command goes on from here." * (
-            name in ("run", "doe", "tune")
-        )
-        print(f"flpbench: stopped.{resumable}", file=sys.stderr)
+        message = "flpbench: stopped."
+        if name in ("run", "doe", "tune"):
+            message += " Finished runs are stored; the same command goes on from here."
+        print(message, file=sys.stderr)
         return 128 + (signal.SIGTERM if isinstance(interrupt, Terminated) else signal.SIGINT)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -70,6 +73,16 @@ def main(arguments: list[str] | None = None) -> int:
         print(f"flpbench: {error.filename or name}: {error.strerror or error}", file=sys.stderr)
         return 2
     return status
+
+
+def program() -> int:
+    """`main` for a process of its own, which a short command spends mostly on imports."""
+    # Imports make millions of objects and no garbage, so collecting less often saves a fifth.
+    gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def _top_parser() -> argparse.ArgumentParser:

@@ -19,15 +19,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.campaign.compose import compose
-    from flpbench.campaign.merge import merge
-    from flpbench.campaign.overrides import parse_overrides
-    from flpbench.studies.wrap_up import wrap_up
+    from flpbench.campaign.config.compose import compose
+    from flpbench.campaign.config.overrides import parse_overrides
+    from flpbench.campaign.storage.merge import merge
+    from flpbench.studies.publish import publish_results
 
     settings = [word for word in options.words if "=" in word and not Path(word).exists()]
     config = compose({}, parse_overrides(settings)).config
     results = merge(options.target, [Path(word) for word in options.words if word not in settings])
     print_summary(results)
-    wrap_up(config, results)
+    publish_results(config, results)
     common.print_where(results.folder, config)
     return 0

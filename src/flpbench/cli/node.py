@@ -22,8 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.campaign.executors.cores import allowed_cores
-    from flpbench.campaign.quiet import ray_environment
+    from flpbench.campaign.execution.cores import allowed_cores
+    from flpbench.core.offline import ray_environment
 
     environment = os.environ | ray_environment(multi_host=options.ip != "127.0.0.1")
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & environment.keys():

@@ -13,9 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.campaign.results import Results
-    from flpbench.report.campaign_report import write_report
+    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.reporting.campaign_report import write_report
 
-    path = write_report(Results.existing(options.folder), export=True)
+    path = write_report(ResultsFolder.existing(options.folder), export=True)
     common.print_facts({"Report": path, "Tables and figures": path.with_suffix("")})
     return 0

@@ -1,13 +1,16 @@
 """Run a campaign. Running it again does only what is missing."""
 
 import argparse
+import shlex
+from functools import partial
 from typing import TYPE_CHECKING
 
 from flpbench.cli import common
 
 if TYPE_CHECKING:
-    from flpbench.campaign.grid import Grid
-    from flpbench.campaign.results import Results
+    from flpbench.campaign.config.campaign_file import CampaignFile
+    from flpbench.campaign.grid.layout import Grid
+    from flpbench.campaign.storage.folder import ResultsFolder
 
 MAX_CELLS_LISTED = 200
 
@@ -15,24 +18,32 @@ MAX_CELLS_LISTED = 200
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("campaign", help="a shipped campaign's name, or a YAML file")
     common.add_overrides(parser)
+    common.add_hydra_flags(parser)
     parser.add_argument(
         "--dry-run", action="store_true", help="check and list the grid, and run nothing"
     )
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.campaign.compose import compose, read_campaign
-    from flpbench.campaign.grid import lay_out
-    from flpbench.campaign.results import Results
-    from flpbench.campaign.runner import open_runner
-    from flpbench.core.errors import InputError
-    from flpbench.studies.wrap_up import wrap_up
+    return common.for_each_campaign(options, options.campaign, partial(_run, options))
 
-    keys, base = read_campaign(options.campaign)
+
+def _run(options: argparse.Namespace, campaign: "CampaignFile") -> int:
+    from flpbench.campaign.config.compose import compose_campaign
+    from flpbench.campaign.driver.runner import open_runner
+    from flpbench.campaign.grid.layout import lay_out
+    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.core.errors import InputError
+    from flpbench.studies.publish import publish_results
+
     for key, command in (("factors", "doe"), ("space", "tune")):
-        if key in keys:
+        if key in campaign.keys:
             raise InputError(f"{options.campaign} has `{key}`, so it is for `flpbench {command}`")
-    grid = lay_out(compose(keys, common.overrides(options), base, options.campaign))
+    composed = compose_campaign(campaign)
+    if options.cfg:
+        common.print_config(composed)
+        return 0
+    grid = lay_out(composed)
     if options.dry_run:
         print_grid(grid)
         return 0
@@ -40,37 +51,43 @@ def run(options: argparse.Namespace) -> int:
         with common.solver_output_to_stderr():
             counts = runner.run(grid)
             runner.release_workers()
-        results = Results(runner.store.folder)
+        results = ResultsFolder(runner.store.folder)
         print_summary(results)
-        wrap_up(grid.config, results)
+        publish_results(grid.config, results)
     common.print_where(results.folder, grid.config)
     return int(counts.failed > 0)
 
 
 def print_grid(grid: "Grid") -> None:
+    """List the cells, for `--dry-run`."""
     from itertools import islice
 
     cells = (
         (s, variant, cell)
-        for s in grid.subjects
+        for s in grid.instances
         for variant, group in grid.groups(s)
         for cell in group
     )
-    for subject, variant, cell in islice(cells, MAX_CELLS_LISTED):
+    for instance, variant, cell in islice(cells, MAX_CELLS_LISTED):
         settings = "" if cell.case.described == "{}" else f"  {cell.case.described}"
-        print(
-            f"{subject.instance.name}  {variant.label}  level "
-            f"{cell.case.uncertainty.level:g}{settings}"
-        )
+        print(f"{instance.name}  {variant.label}  level {cell.case.uncertainty.level:g}{settings}")
     if grid.num_cells > MAX_CELLS_LISTED:
         print(f"… and {grid.num_cells - MAX_CELLS_LISTED} more cells")
     shard = f", of which shard {grid.config.shard} does its share" if grid.config.shard else ""
     print(f"{grid.num_cells} cells × {len(grid.seeds)} seeds = {grid.num_runs} runs{shard}")
 
 
-def print_summary(results: "Results") -> None:
+def print_summary(results: "ResultsFolder") -> None:
+    """The tables that end a campaign: gaps and times, failures, and records."""
+    from flpbench.analysis.records import find_records
     from flpbench.analysis.summary import in_last_grid, load_runs, summarise
-    from flpbench.report.result_tables import failure_table, overall_table, summary_table
+    from flpbench.campaign.storage.rows import FAILED
+    from flpbench.reporting.result_tables import (
+        failure_table,
+        overall_table,
+        record_table,
+        summary_table,
+    )
 
     stored = load_runs(results)
     if len(runs := in_last_grid(stored, results)):
@@ -80,6 +97,13 @@ def print_summary(results: "Results") -> None:
             common.print_table(overall_table(summary))
         if len((failures := failure_table(runs)).frame):
             common.print_table(failures, limit=20)
+        if runs.status.isin(FAILED).any():
+            print(
+                f"A failed run's traceback and output: "
+                f"flpbench log {shlex.quote(str(results.folder))}\n"
+            )
+        if len(records := find_records(runs)):
+            common.print_table(record_table(records), limit=20)
     if len(stored) > len(runs):
         print(
             f"The folder also holds {len(stored) - len(runs):,} rows "

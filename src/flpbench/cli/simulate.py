@@ -4,22 +4,16 @@ import argparse
 
 from flpbench.cli import check, common
 
-DEFAULT_REPLICATIONS = 100_000
-
 add_arguments = check.add_arguments
 
 
 def run(options: argparse.Namespace) -> int:
     import sys
 
-    from flpbench.campaign.single import SingleRun
+    from flpbench.campaign.driver.single import SingleRun, take_replications
 
     keys = common.overrides(options)
-    replications = keys.pop(
-        "replications", keys.get("uncertainty.replications", DEFAULT_REPLICATIONS)
-    )
-    if isinstance(replications, float) and replications.is_integer():
-        replications = int(replications)
+    replications = take_replications(keys)
     single = SingleRun(options.instance, keys)
     profile = single.simulate(options.solution, replications)
     if single.case.uncertainty.level == 0:

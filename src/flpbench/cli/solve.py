@@ -23,23 +23,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.campaign.single import SingleRun
+    from flpbench.campaign.driver.single import SingleRun
     from flpbench.core.errors import InputError
-    from flpbench.report import exports
-    from flpbench.report.page import image_format
 
     single = SingleRun(options.instance, common.overrides(options), guarded=True)
     places = single.problem.describe(single.instance)
     if (options.geojson or options.map) and "facility_points" not in places:
         raise InputError(f"{options.instance} has no coordinates, which --geojson and --map need")
     if options.map:
+        from flpbench.reporting.page import image_format
+
         image_format(options.map)
     with common.solver_output_to_stderr():
         row = single.solve()
     if row["status"] == "skipped":
         raise InputError(row["error"])
     status = print_row(row, options.json)
-    if (solution := row["solution"]) is not None:
+    if (solution := row["solution"]) is not None and (
+        options.assignments or options.geojson or options.map
+    ):
+        from flpbench.reporting import exports
+
         if options.assignments:
             target = single.configured
             exports.write_assignments(
@@ -59,7 +63,7 @@ def print_row(row: dict[str, Any], as_json: bool) -> int:
     """Returns the exit status."""
     import sys
 
-    from flpbench.campaign.rows import SOLVED
+    from flpbench.campaign.storage.rows import SOLVED
 
     if as_json:
         common.print_json(row)
@@ -71,11 +75,7 @@ def print_row(row: dict[str, Any], as_json: bool) -> int:
 
 
 def _describe(row: dict[str, Any]) -> None:
-    import pandas as pd
-
-    from flpbench.report.solution_sections import SCENARIO_COLUMNS
-    from flpbench.report.tables import Table
-
+    """A row, for a reader."""
     metrics, gap, certified = row["metrics"], row["gap_pct"], row["certified_gap_pct"]
     plain = {
         name: value
@@ -83,7 +83,7 @@ def _describe(row: dict[str, Any]) -> None:
         if not isinstance(value, dict | list) and name != "traceback"
     }
     opened = [str(name) for name in (row["solution"] or {}).get("open", [])]
-    more = f", and {len(opened) - MAX_IDS_SHOWN} more" * (len(opened) > MAX_IDS_SHOWN)
+    more = f", and {len(opened) - MAX_IDS_SHOWN} more" if len(opened) > MAX_IDS_SHOWN else ""
     risk = metrics.get("risk")
     common.print_facts(
         {
@@ -106,7 +106,12 @@ def _describe(row: dict[str, Any]) -> None:
             "Open": ", ".join(opened[:MAX_IDS_SHOWN]) + more or None,
         }
     )
-    if "scenarios" in metrics:
+    if isinstance(metrics.get("scenarios"), list):
+        import pandas as pd
+
+        from flpbench.reporting.solution_sections import SCENARIO_COLUMNS
+        from flpbench.reporting.tables import Table
+
         common.print_table(
             Table.of(
                 "scenarios", "\nScenarios", pd.DataFrame(metrics["scenarios"]), SCENARIO_COLUMNS

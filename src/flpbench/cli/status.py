@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.report.result_tables import failure_table
+    from flpbench.reporting.result_tables import failure_table
 
     named = Path("results") / options.folder
     folder = named if named.is_dir() and not options.folder.exists() else options.folder
@@ -48,10 +48,10 @@ def _status(folder: Path) -> tuple[dict[str, Any], Any]:
     from datetime import datetime
 
     from flpbench.analysis.summary import in_last_grid, load_runs
-    from flpbench.campaign.results import Results
-    from flpbench.campaign.store import is_being_written
+    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.campaign.storage.store import is_being_written
 
-    results = Results.existing(folder)
+    results = ResultsFolder.existing(folder)
     runs = in_last_grid(load_runs(results), results)
     total = results.document("grid", {}).get("num_runs", len(runs))
     running = is_being_written(results.folder)

@@ -24,9 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.campaign.compose import compose
-    from flpbench.campaign.overrides import parse_overrides
-    from flpbench.campaign.results import Results
+    from flpbench.campaign.config.compose import compose
+    from flpbench.campaign.config.overrides import parse_overrides
+    from flpbench.campaign.storage.folder import ResultsFolder
     from flpbench.campaign.tracking.client import (
         connect,
         database_file,
@@ -37,7 +37,7 @@ def run(options: argparse.Namespace) -> int:
 
     settings = [word for word in options.words if "=" in word and not Path(word).exists()]
     tracking = compose({}, parse_overrides(settings)).config.tracking
-    folders = [Results.existing(word) for word in options.words if word not in settings]
+    folders = [ResultsFolder.existing(word) for word in options.words if word not in settings]
     if (uri := tracking.uri) is None:
         raise InputError("tracking=none has no UI")
     if not folders and (database := database_file(uri)) and not database.exists():
@@ -72,9 +72,10 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _serve(uri: str, port: int, links: str) -> int:
+    """Run MLflow's server until it ends or we are stopped."""
     from tempfile import TemporaryFile
 
-    from flpbench.campaign.executors.lifetime import start_helper, stop_helper
+    from flpbench.campaign.execution.subprocesses import start_helper, stop_helper
     from flpbench.campaign.tracking.client import absolute_uri
 
     with TemporaryFile() as log:
@@ -108,6 +109,7 @@ def main() -> None:
 
 
 def _free_port(wanted: int | None) -> int:
+    """The wanted port if it is free. By default MLflow's usual one, or else any."""
     for port in [5000, 0] if wanted is None else [wanted]:
         try:
             with socket.create_server((HOST, port)) as probe:

@@ -20,6 +20,8 @@ class Budget:
         self._start = time.perf_counter()
         self._limit = math.inf if time_limit is None else time_limit
         self._listener = listener
+        # The cost of the last solution passed on. In a list, which the budget's parts share.
+        self._kept = [math.inf]
 
     @property
     def limit(self) -> float:
@@ -42,16 +44,29 @@ class Budget:
     def expired(self) -> bool:
         return self.elapsed >= self._limit
 
-    def record(self, objective: float, solution: Any = None) -> None:
-        """Note an incumbent. Values that do not improve are ignored.
+    def record(self, objective: float, solution: Any = None, seconds: float | None = None) -> None:
+        """Note an incumbent. A value that does not improve adds no point to the trace.
 
-        `solution`, or a function that builds it from a snapshot, is what the row keeps if the
-        run has to be killed.
+        Parameters
+        ----------
+        objective
+            Its cost, for the convergence curve.
+        solution
+            What the row keeps if the run has to be killed, or a function that builds it.
+        seconds
+            When it was found, if not just now.
         """
-        if objective < (self.trace[-1][1] if self.trace else math.inf):
-            self.trace.append((self.elapsed, float(objective)))
-            if self._listener is not None and solution is not None:
-                self._listener(*self.trace[-1], solution)
+        when, best = self.trace[-1] if self.trace else (0.0, math.inf)
+        if objective < best:
+            now = self.elapsed
+            self.trace.append(
+                (now if seconds is None else min(max(seconds, when), now), float(objective))
+            )
+        # A cost may be reported before its solution is.
+        if solution is not None and objective < self._kept[0]:
+            self._kept[0] = objective
+            if self._listener is not None:
+                self._listener(self.trace[-1][0], float(objective), solution)
 
     def at_most(self, seconds: float) -> "Budget":
         """A part of this budget, on the same clock and trace."""
@@ -62,5 +77,5 @@ class Budget:
     def untraced(self) -> "Budget":
         """The same deadline, for a subproblem whose objective is not the run's."""
         part = copy.copy(self)
-        part.trace, part._listener = [], None
+        part.trace, part._listener, part._kept = [], None, [math.inf]
         return part

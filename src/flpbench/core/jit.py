@@ -1,4 +1,8 @@
-"""The decorators that compile kernels."""
+"""The decorators that compile kernels.
+
+A kernel whose name starts with an underscore cannot be called from Python. NumPy's functions and
+slice assignments are slow to compile, so the kernels of the default solver use plain loops.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -46,9 +50,12 @@ def _compile(function: F, **options: Any) -> F:
     # code. A folder named after all the code that a module imports cannot go stale.
     usual_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder() / "kernels" / code_digest(function.__module__))
+    # Unpacking Python's arguments takes longer to compile than most kernels do. A private
+    # function is for other kernels alone, so it goes without, and is cached as part of them.
+    private = function.__name__.startswith("_")
+    options |= {"cache": not private, "no_cpython_wrapper": private, "no_cfunc_wrapper": True}
     try:
-        compiler = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
-        return cast(F, compiler(function))
+        return cast(F, numba.njit(nogil=True, error_model="numpy", **options)(function))
     finally:
         numba.config.CACHE_DIR = usual_folder
 

@@ -30,6 +30,9 @@ SUM_ERROR = 1e-14
 # An overload of split demand below this share of the total is rounding error of the data.
 RELATIVE_DUST = 1e-13
 
+# Probabilities are typed with few digits, so their sum may miss 1 by this much.
+PROBABILITY_TOLERANCE = 1e-6
+
 
 def load_limit(capacity: Amount) -> Amount:
     """The largest load that fits a capacity."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from flpbench.core.errors import InputError, unknown
 
@@ -12,6 +12,16 @@ class Parameters(BaseModel):
     """Base of all settings. Declare each one as `name: type = Field(default, ge=…, …)`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Uncertainty(Parameters):
+    """The `uncertainty.*` keys that all problems share."""
+
+    level: float = Field(0.0, ge=0, le=1e9, description="0 is deterministic")
+
+    def num_replications(self) -> int | None:
+        """How often a row's solution is simulated. None if the problem has no simulation."""
+        return None
 
 
 class Unused(NamedTuple):
@@ -39,6 +49,7 @@ def parse(schema: type[P], values: Mapping[str, Any], prefix: str = "") -> P:
 
 
 def _explain(error: ValidationError, values: Mapping[str, Any], prefix: str) -> str:
+    """One of pydantic's findings as a sentence that names the key."""
     faults = error.errors()
     # A union reports every branch; a broken bound says more than a wrong type.
     fault = min(faults, key=lambda each: each["type"].endswith("_type"))

@@ -38,3 +38,12 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def locate(name: str, base: Path) -> Path | None:
+    """A user's path if it exists, tried from the working folder and then from `base`."""
+    try:
+        path = Path(name).expanduser()
+        return next((each for each in (path, base / path) if name and each.exists()), None)
+    except (OSError, RuntimeError):
+        return None

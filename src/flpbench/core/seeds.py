@@ -6,6 +6,8 @@ import numpy as np
 
 
 class Purpose(IntEnum):
+    """What a seed's random numbers are for. Each purpose has a stream of its own."""
+
     SEARCH = 0
     SCORING = 1
     ORDER = 2

@@ -4,7 +4,8 @@ import inspect
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,19 @@ from flpbench.core.params import Parameters
 
 @dataclass(frozen=True)
 class Result:
-    """A solver's answer. The problem's checker prices it.
+    """A solver's answer. The problem's checker evaluates it.
 
-    `bound` is a proved lower bound on the optimum. The row says `optimal` when it meets the
-    checked objective, and `infeasible` when it is infinite. With no solution and no such proof
-    the row says `timeout`, and `note` can say why.
+    Attributes
+    ----------
+    solution
+        Such as `instance.solution(open_sites)`. With None and no proof the row says `timeout`.
+    bound
+        A proved lower bound on the optimum. The row says `optimal` when it meets the checked
+        objective, and `infeasible` when it is infinite.
+    metrics
+        Further figures for the row, as plain data.
+    note
+        Why there is no solution.
     """
 
     solution: Any
@@ -30,20 +39,36 @@ class Result:
 SolveFunction = Callable[[Any, Any, np.random.Generator, Budget], Result]
 
 
-def _as_it_is(instance: Any, params: Any) -> AbstractContextManager[Any]:
-    return nullcontext(instance)
+class Staging(NamedTuple):
+    """What `solve` gets in the instance's place, and the file that takes its output."""
+
+    argument: Any
+    output: Path | None = None
 
 
-@dataclass(frozen=True)
+def _as_it_is(instance: Any, params: Any) -> AbstractContextManager[Staging]:
+    return nullcontext(Staging(instance))
+
+
+@dataclass(frozen=True, repr=False)
 class Solver:
+    """A function with what `flpbench.solver` declares of it."""
+
     name: str
     problem: str
     params: type[Parameters]
     solve: SolveFunction
     stochastic: bool
     warm_up: tuple[dict[str, Any], ...]
-    # Runs around the solve, off the clock, and gives what `solve` gets in the instance's place.
-    stage: Callable[[Any, Any], AbstractContextManager[Any]] = _as_it_is
+    # Runs around the solve, off the clock.
+    stage: Callable[[Any, Any], AbstractContextManager[Staging]] = _as_it_is
+
+    def __repr__(self) -> str:
+        defaults = [
+            name if each.is_required() else f"{name}={each.default!r}"
+            for name, each in self.params.model_fields.items()
+        ]
+        return f"<solver {self.name}({', '.join(defaults)}) for {self.problem}>"
 
     @property
     def summary(self) -> str:
@@ -62,6 +87,12 @@ def solver(
 
     Parameters
     ----------
+    name
+        What rows and tables call it.
+    problem
+        The name of the problem that it solves.
+    params
+        Its parameters, as a subclass of `flpbench.Parameters`.
     stochastic
         Whether it takes the uncertainty into account. If not, it runs once on the deterministic
         instance, and its solution is scored at each level.

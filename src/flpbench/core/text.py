@@ -69,6 +69,7 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -
 
 
 def _marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
     for mark, codec in _MARKS:
         if data.startswith(mark):
             return codec

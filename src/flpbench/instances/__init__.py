@@ -1,1 +1,1 @@
-"""Benchmark files, users' tables, generators and the catalogue of best-known values."""
+"""What all problems read their instances with: users' tables, benchmark files, the catalogue."""

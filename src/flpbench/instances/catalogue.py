@@ -14,6 +14,8 @@ from flpbench.core.paths import cache_folder
 
 @dataclass(frozen=True)
 class Entry:
+    """A public benchmark instance: where its file is, and its best-known value."""
+
     problem: str
     family: str
     name: str

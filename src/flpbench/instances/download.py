@@ -35,6 +35,7 @@ def files_of(patterns: list[str]) -> list[Entry]:
 
 
 def condition(entry: Entry) -> Literal["good", "missing", "damaged"]:
+    """Whether an entry's file is `good`, `missing` or `damaged`."""
     if not entry.path().exists():
         return "missing"
     try:

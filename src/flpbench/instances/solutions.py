@@ -6,7 +6,7 @@ from typing import Any
 
 from flpbench.core.errors import InputError
 from flpbench.core.text import read_text
-from flpbench.instances.formats.numbers import Numbers
+from flpbench.instances.numbers import Numbers
 
 
 def read_solution(path: Path, num_customers: int) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from flpbench.core.arrays import Floats, frozen
 from flpbench.core.errors import InputError
 from flpbench.core.numerics import SAME_VALUE
-from flpbench.core.problem import Uncertainty
+from flpbench.core.params import Uncertainty
 from flpbench.core.text import read_text
 from flpbench.simulation import samplers
 from flpbench.simulation.statistics import MAX_REPLICATIONS
@@ -53,6 +53,9 @@ class SimulatedUncertainty(Uncertainty):
             raise ValueError("distribution=empirical and observations go together")
         return self
 
+    def num_replications(self) -> int:
+        return self.replications
+
     def family(self) -> "Distribution":
         ratios = np.array(self.observations or [1.0])
         table = np.sort(np.maximum(1 + self.level * (ratios - 1), 0.0))
@@ -69,6 +72,8 @@ class Moments(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
+    """A family of random factors with mean 1. `table` is the sample of an empirical one."""
+
     name: Family
     table: Floats
 

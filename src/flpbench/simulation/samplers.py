@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from flpbench.core.arrays import Floats
 from flpbench.core.draws import GOLDEN, as_share, scramble
 from flpbench.core.jit import inlined, inner
-from flpbench.simulation.lanes import F, exp2, log, multiply_add, on_circle
+from flpbench.simulation.vector_math import F, exp2, log, multiply_add, on_circle
 
 BLOCK = 512
 LOGNORMAL, GAMMA, TRUNCATED_NORMAL, EMPIRICAL = range(4)
 
-Lanes = NDArray[np.float32]
+Floats32 = NDArray[np.float32]
 
 # Below this variance, a factor's whole range is only some ten thousand float32 values.
 NARROW_SPREAD = 1e-8
@@ -28,6 +28,8 @@ _LOG2_E = 1 / math.log(2)
 
 
 class Sampler(NamedTuple):
+    """A distribution as the kernels take it. `key` picks its random numbers."""
+
     family: int
     key: int
     # The equally likely factors of the empirical family.
@@ -43,19 +45,19 @@ def needs_precision(sampler: Sampler, spread: float) -> bool:
 @inner
 def precise_factor(sampler: Sampler, variable: int, replication: int, spread: float) -> float:
     """One factor in float64, where `needs_precision` says so."""
-    block, lane = divmod(replication, BLOCK)
+    block, draw = divmod(replication, BLOCK)
     origin = _origin(sampler, variable, block)
     if sampler.family == EMPIRICAL:
-        chance = as_share(scramble(origin + np.uint64(lane) * GOLDEN))
+        chance = as_share(scramble(origin + np.uint64(draw) * GOLDEN))
         return float(sampler.table[int(chance * len(sampler.table))])
-    # The normal that `draw_factors` has in this lane. At such a spread all families are normal.
-    word = scramble(origin + np.uint64(lane % _HALF_BLOCK) * GOLDEN)
+    # The normal that `draw_factors` has in this draw. At such a spread all families are normal.
+    word = scramble(origin + np.uint64(draw % _HALF_BLOCK) * GOLDEN)
     first, second = _box_muller(np.int32(word >> np.uint64(33)), np.int32(word))
-    return 1.0 + math.sqrt(spread) * float(first if lane < _HALF_BLOCK else second)
+    return 1.0 + math.sqrt(spread) * float(first if draw < _HALF_BLOCK else second)
 
 
 @inner
-def draw_factors(sampler: Sampler, variable: int, block: int, spread: float, out: Lanes) -> None:
+def draw_factors(sampler: Sampler, variable: int, block: int, spread: float, out: Floats32) -> None:
     """Fill `out` with one block of factors of mean 1 and variance `spread`, in float32.
 
     The truncated normal has those moments before truncation.
@@ -78,17 +80,18 @@ def _origin(sampler: Sampler, variable: int, block: int) -> np.uint64:
 
 
 @inner
-def _draw_normals(origin: np.uint64, out: Lanes) -> None:
+def _draw_normals(origin: np.uint64, out: Floats32) -> None:
+    """A block of standard normals, by Box and Muller's method."""
     # The words go through `out`, so that 64-bit hashing does not halve the float32 loop's width.
     words = out.view(np.int32)
-    for lane in range(_HALF_BLOCK):
-        word = scramble(origin + np.uint64(lane) * GOLDEN)
-        words[lane], words[lane + _HALF_BLOCK] = word >> np.uint64(33), word
-    for lane in range(_HALF_BLOCK):
+    for draw in range(_HALF_BLOCK):
+        word = scramble(origin + np.uint64(draw) * GOLDEN)
+        words[draw], words[draw + _HALF_BLOCK] = word >> np.uint64(33), word
+    for draw in range(_HALF_BLOCK):
         first, second = _box_muller(
-            F(out[lane]).view(np.int32), F(out[lane + _HALF_BLOCK]).view(np.int32)
+            F(out[draw]).view(np.int32), F(out[draw + _HALF_BLOCK]).view(np.int32)
         )
-        out[lane], out[lane + _HALF_BLOCK] = first, second
+        out[draw], out[draw + _HALF_BLOCK] = first, second
 
 
 @inlined
@@ -101,21 +104,21 @@ def _box_muller(radius_bits: np.int32, angle_bits: np.int32) -> tuple[np.float32
 
 
 @inner
-def _to_lognormal(spread: float, out: Lanes) -> None:
+def _to_lognormal(spread: float, out: Floats32) -> None:
     variance = math.log1p(spread)
     scale, shift = F(math.sqrt(variance) * _LOG2_E), F(-variance / 2 * _LOG2_E)
-    for lane in range(BLOCK):
-        out[lane] = exp2(max(multiply_add(out[lane], scale, shift), F(-120)))
+    for draw in range(BLOCK):
+        out[draw] = exp2(max(multiply_add(out[draw], scale, shift), F(-120)))
 
 
 @inner
-def _to_gamma(origin: np.uint64, spread: float, out: Lanes) -> None:
-    """Marsaglia & Tsang (2000). A rejected lane retries on a stream of its own."""
+def _to_gamma(origin: np.uint64, spread: float, out: Floats32) -> None:
+    """Marsaglia & Tsang (2000). A rejected draw retries on a stream of its own."""
     shape = 1 / spread
     d = (shape if shape >= 1 else shape + 1) - 1 / 3
     c = 1 / math.sqrt(9 * d)
-    for lane in range(BLOCK):
-        z, word = float(out[lane]), _spare_word(origin, lane)
+    for draw in range(BLOCK):
+        z, word = float(out[draw]), _spare_word(origin, draw)
         while True:
             cube, chance = (1 + c * z) ** 3, 1 - as_share(word)
             if cube > 0 and (
@@ -126,24 +129,25 @@ def _to_gamma(origin: np.uint64, spread: float, out: Lanes) -> None:
             word = scramble(word + GOLDEN)
             z, word = _normal(word), scramble(word + GOLDEN)
         boost = 1.0 if shape >= 1 else (1 - as_share(scramble(word + GOLDEN))) ** spread
-        out[lane] = d * cube * boost * spread
+        out[draw] = d * cube * boost * spread
 
 
 @inner
-def _to_truncated_normal(origin: np.uint64, spread: float, out: Lanes) -> None:
+def _to_truncated_normal(origin: np.uint64, spread: float, out: Floats32) -> None:
+    """Scale normals to mean 1, and draw the negative ones again."""
     deviation = F(math.sqrt(spread))
-    for lane in range(BLOCK):
-        out[lane] = multiply_add(out[lane], deviation, F(1))
-    for lane in range(BLOCK):
-        if out[lane] < 0:
-            word = _spare_word(origin, lane)
-            while out[lane] < 0:
-                out[lane], word = 1 + deviation * _normal(word), scramble(word + GOLDEN)
+    for draw in range(BLOCK):
+        out[draw] = multiply_add(out[draw], deviation, F(1))
+    for draw in range(BLOCK):
+        if out[draw] < 0:
+            word = _spare_word(origin, draw)
+            while out[draw] < 0:
+                out[draw], word = 1 + deviation * _normal(word), scramble(word + GOLDEN)
 
 
 @inlined
-def _spare_word(origin: np.uint64, lane: int) -> np.uint64:
-    return scramble(~(origin + np.uint64(lane) * GOLDEN))
+def _spare_word(origin: np.uint64, draw: int) -> np.uint64:
+    return scramble(~(origin + np.uint64(draw) * GOLDEN))
 
 
 @inlined

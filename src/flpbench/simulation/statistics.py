@@ -2,12 +2,11 @@
 
 import math
 from collections import Counter
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from flpbench.core.arrays import Floats
-from flpbench.core.problem import Simulation
 
 # Quantiles are exact, which takes 8 bytes for each replication.
 MAX_REPLICATIONS = 50_000_000
@@ -20,13 +19,26 @@ MAX_BATCH = 2**17
 Batch = tuple[Floats, dict[str, int]]
 
 
+class Simulation(Protocol):
+    """Draws the cost of one solution."""
+
+    @property
+    def draws_per_replication(self) -> int: ...
+
+    def sample(self, key: int, first: int, count: int) -> Batch:
+        """The total cost of replications `first` onwards, and in how many each event happened.
+
+        A replication's numbers depend on `key` and its index alone.
+        """
+
+
 def batch_size(draws_per_replication: int) -> int:
     """About a tenth of a second of work, in whole blocks of the samplers."""
     size = min(DRAWS_PER_BATCH // max(draws_per_replication, 1), MAX_BATCH)
     return max(size // 1024, 1) * 1024
 
 
-class Tally:
+class SampledCosts:
     """Gathers batches in order. Its figures do not depend on how they were cut."""
 
     def __init__(self, replications: int) -> None:
@@ -47,10 +59,10 @@ class Tally:
 
 def simulate(simulation: Simulation, key: int, replications: int) -> dict[str, Any]:
     """In this process. Campaigns and `flpbench simulate` spread the same batches over workers."""
-    tally, size = Tally(replications), batch_size(simulation.draws_per_replication)
+    sampled, size = SampledCosts(replications), batch_size(simulation.draws_per_replication)
     for first in range(0, replications, size):
-        tally.add(simulation.sample(key, first, min(size, replications - first)))
-    return tally.summary()
+        sampled.add(simulation.sample(key, first, min(size, replications - first)))
+    return sampled.summary()
 
 
 def risk_profile(costs: Floats) -> dict[str, Any]:

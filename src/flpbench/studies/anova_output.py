@@ -9,8 +9,8 @@ from flpbench.campaign.tracking.entries import Entry
 from flpbench.campaign.tracking.mirror import Mirror
 from flpbench.core.digest import digest
 from flpbench.core.paths import write_text
-from flpbench.report.anova_sections import anova_section
-from flpbench.report.page import write_page
+from flpbench.reporting.anova_sections import anova_section
+from flpbench.reporting.page import write_page
 
 
 def write_anovas(folder: Path, anovas: list[Anova], recommendation: Recommendation) -> None:
@@ -32,6 +32,7 @@ def write_anovas(folder: Path, anovas: list[Anova], recommendation: Recommendati
 def publish_anovas(
     mirror: Mirror, folder: Path, anovas: list[Anova], recommendation: Recommendation
 ) -> None:
+    """One MLflow run, with the tests as metrics and the files as artifacts."""
     entry = Entry(
         "ANOVA", {f"recommended.{name}": value for name, value in recommendation.setting.items()}
     )

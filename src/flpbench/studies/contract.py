@@ -3,78 +3,66 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from flpbench.campaign.rows import SOLVED
-from flpbench.campaign.single import SingleRun
-from flpbench.core.errors import unknown
+from flpbench.campaign.driver.single import SingleRun
+from flpbench.campaign.storage.rows import SOLVED
+from flpbench.core.errors import InputError
 from flpbench.core.numerics import OPTIMALITY_TOLERANCE
+from flpbench.problems.base import Sample
+from flpbench.registry.problems import find_problem
+from flpbench.registry.user_code import naming_user_code, place_of
 
 TIME_LIMIT, LATENESS = 1.0, 5.0
 
-# For each problem: small cases whose best cost `auto` finds, and a larger one for the clock.
-_SMALL: dict[str, list[tuple[str, dict[str, Any]]]] = {
-    "uflp": [
-        ("med-like/1-10-1", {}),
-        ("med-like/30-10-2", {}),
-        ("med-like/30-100-3", {"uncertainty.level": 20, "uncertainty.penalty": "add"}),
-    ],
-    "cflp": [
-        ("cornuejols/6x15-3-1", {"problem.sourcing": sourcing}) for sourcing in ("single", "multi")
-    ],
-    "robust_cflp": [
-        (
-            "rahmaniani/8-1",
-            {
-                "problem.p": 2,
-                "problem.scenarios": 3,
-                "uncertainty.level": 0.5,
-                "problem.objective": objective,
-            },
-        )
-        for objective in ("expected", "regret")
-    ],
-    "lrp": [
-        ("routing/12x3-1", {}),
-        ("routing/12x3-2", {"problem.size_step": 0.25, "uncertainty.level": 0.5}),
-    ],
-}
-_LARGE: dict[str, tuple[str, dict[str, Any]]] = {
-    "uflp": ("med-like/150-100-1", {}),
-    "cflp": ("cornuejols/30x80-3-1", {}),
-    "robust_cflp": ("rahmaniani/20-1", {"problem.scenarios": 4, "uncertainty.level": 0.5}),
-    "lrp": ("routing/150x8-1", {}),
-}
-
 
 def breaches(problem: str, settings: Mapping[str, Any]) -> Iterator[str]:
-    """A sentence for each rule that the solver in `settings` breaks."""
-    if problem not in _SMALL:
-        raise unknown("problem", problem, _SMALL)
-    for name, keys in _SMALL[problem]:
-        first, again = (SingleRun(name, {**keys, **settings}).solve() for _ in range(2))
-        case = " ".join([name, *(f"{key}={value}" for key, value in keys.items())])
-        if first["status"] == "skipped":
-            continue
-        if first["status"] not in SOLVED:
-            yield f"{case}: the status is {first['status']}: {first['error']}"
-            continue
-        if first["solution"] != again["solution"]:
-            yield f"{case}: the same seed gave another solution; draw all random numbers from `rng`"
-        slack = OPTIMALITY_TOLERANCE * max(abs(first["objective"]), 1)
-        if (
-            first["bound"] is not None
-            and first["bound"] > (best := SingleRun(name, keys).solve()["objective"]) + slack
-        ):
-            yield f"{case}: the bound {first['bound']:.10g} is above a solution of cost {best:.10g}"
-        estimated = first["objective_stderr"] is not None or "candidates" in first["metrics"]
-        if first["trace"] and not estimated and first["trace"][-1][1] < first["objective"] - slack:
+    """A sentence for each rule that the solver in `settings` breaks on the problem's samples."""
+    with naming_user_code():
+        samples = list((found := find_problem(problem)).load().samples())
+    if not samples or not all(isinstance(each, Sample) for each in samples):
+        raise InputError(
+            f"{place_of(found.load().samples)}: `samples` must return a list of flpbench.Sample"
+        )
+    numbered = [(_title(number, each), each) for number, each in enumerate(samples, start=1)]
+    for title, sample in numbered:
+        if not sample.timed:
+            keys = {"problem": problem, **sample.settings}
+            yield from (f"{title}: {each}" for each in _wrong_answers(sample, keys, settings))
+
+    title, sample = next(((title, each) for title, each in numbered if each.timed), numbered[-1])
+    limits = {"time_limit": TIME_LIMIT, "grace": LATENESS}
+    keys = {"problem": problem, **sample.settings, **settings, **limits}
+    timed = SingleRun(sample.instance, keys, guarded=True).solve()
+    if timed["status"] not in (*SOLVED, "timeout", "skipped") or "killed" in (timed["error"] or ""):
+        yield f"{title} time_limit={TIME_LIMIT:g}: {timed['error']}"
+
+
+def _wrong_answers(
+    sample: Sample, keys: Mapping[str, Any], settings: Mapping[str, Any]
+) -> Iterator[str]:
+    """Solve a sample twice, and test the solution, its bound and its last incumbent."""
+    first, again = (SingleRun(sample.instance, {**keys, **settings}).solve() for _ in range(2))
+    if first["status"] == "skipped":
+        return
+    if first["status"] not in SOLVED:
+        yield f"the status is {first['status']}: {first['error']}"
+        return
+    if first["solution"] != again["solution"]:
+        yield "the same seed gave another solution; draw all random numbers from `rng`"
+    slack = OPTIMALITY_TOLERANCE * max(abs(first["objective"]), 1)
+    if first["bound"] is not None:
+        best = SingleRun(sample.instance, keys).solve()["objective"]
+        if best is not None and first["bound"] > best + slack:
+            yield f"the bound {first['bound']:.10g} is above a solution of cost {best:.10g}"
+    estimated = first["objective_stderr"] is not None or "candidates" in first["metrics"]
+    if first["trace"] and not estimated:
+        _, recorded = first["trace"][-1]
+        if recorded < first["objective"] - slack:
             yield (
-                f"{case}: it recorded the cost {first['trace'][-1][1]:.10g}, and "
+                f"it recorded the cost {recorded:.10g}, and "
                 f"returned a solution of {first['objective']:.10g}"
             )
 
-    name, keys = _LARGE[problem]
-    timed = SingleRun(
-        name, {**keys, **settings, "time_limit": TIME_LIMIT, "grace": LATENESS}, guarded=True
-    ).solve()
-    if timed["status"] not in (*SOLVED, "timeout", "skipped") or "killed" in (timed["error"] or ""):
-        yield f"{name} time_limit={TIME_LIMIT:g}: {timed['error']}"
+
+def _title(number: int, sample: Sample) -> str:
+    name = sample.instance if isinstance(sample.instance, str) else f"sample {number}"
+    return " ".join([name, *(f"{key}={value}" for key, value in sample.settings.items())])

@@ -1,9 +1,7 @@
 """Runs a factorial design as a campaign, and analyses it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from pydantic import Field
@@ -11,21 +9,24 @@ from pydantic import Field
 from flpbench.analysis.designs import Design, centre_point, fractional_factorial, full_factorial
 from flpbench.analysis.experiment import Experiment, analyse_experiment
 from flpbench.analysis.summary import load_runs
-from flpbench.campaign.grid import Grid, lay_out
-from flpbench.campaign.results import Results
-from flpbench.campaign.rows import RUNS
-from flpbench.campaign.runner import Counts, open_runner
+from flpbench.campaign.config.campaign_file import CampaignFile
+from flpbench.campaign.driver.runner import Counts, open_runner
+from flpbench.campaign.grid.layout import Grid, lay_out
+from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.schemas import RUNS
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.params import Parameters
 from flpbench.studies.anova_output import publish_anovas, write_anovas
+from flpbench.studies.publish import publish_results
 from flpbench.studies.study_file import read_study, with_settings
-from flpbench.studies.wrap_up import wrap_up
 
 # What every checker reports. A solver's own metrics are written metrics.NAME.
 RESPONSES = [*(each.name for each in RUNS if each.type == "double"), "num_open"]
 
 
 class DesignConfig(Parameters):
+    """The keys that a design has beside a campaign's."""
+
     factors: dict[str, list[Any]] = Field(min_length=1)
     blocks: int = Field(1, ge=1, le=1000)
     responses: list[str] = Field(["gap_pct", "cpu_seconds"], min_length=1)
@@ -38,6 +39,8 @@ class DesignConfig(Parameters):
 
 @dataclass(frozen=True)
 class Plan:
+    """A checked design with its grid. `record` is what its analysis needs, and is stored."""
+
     settings: DesignConfig
     design: Design
     grid: Grid
@@ -46,8 +49,11 @@ class Plan:
     record: dict[str, Any]
 
 
-def plan_design(study: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]) -> Plan:
-    settings, composed = read_study(study, {"shuffle": True, **overrides}, DesignConfig)
+def plan_design(study: CampaignFile) -> Plan:
+    """Check a design and lay out its runs, in random order."""
+    settings, composed = read_study(
+        replace(study, overrides={"shuffle": True, **study.overrides}), DesignConfig
+    )
     factors, per_cell = settings.factors, composed.config.seeds
     assert isinstance(per_cell, int)
     for name, levels in factors.items():
@@ -88,12 +94,13 @@ def plan_design(study: str | Path | Mapping[str, Any], overrides: Mapping[str, A
     return Plan(settings, design, grid, centres if seeds else None, record)
 
 
-def run_design(plan: Plan, visible: bool = True) -> tuple[Results, Counts, Experiment]:
+def run_design(plan: Plan, visible: bool = True) -> tuple[ResultsFolder, Counts, Experiment]:
+    """Make the missing runs, analyse them, and write the analysis into the folder."""
     with open_runner(plan.grid, visible) as runner:
         runner.store.save("design", plan.record)
         extra = runner.run(plan.more_centres) if plan.more_centres else Counts(0, 0, 0)
         counts = runner.run(plan.grid)
-        results = Results(runner.store.folder)
+        results = ResultsFolder(runner.store.folder)
         runner.release_workers()
         experiment, publish = analyse_experiment(load_runs(results), plan.record), None
         if experiment.recommendation is not None and not plan.grid.config.shard:
@@ -104,7 +111,7 @@ def run_design(plan: Plan, visible: bool = True) -> tuple[Results, Counts, Exper
             }
             write_anovas(**analysis)
             publish = partial(publish_anovas, **analysis)
-        wrap_up(plan.grid.config, results, publish)
+        publish_results(plan.grid.config, results, publish)
     return (
         results,
         Counts(counts.total + extra.total, counts.done + extra.done, counts.failed + extra.failed),

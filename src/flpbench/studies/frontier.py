@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from flpbench.campaign.single import SingleRun
+from flpbench.campaign.driver.single import SingleRun
 from flpbench.core.errors import CampaignError, InputError
 from flpbench.core.numerics import OPTIMALITY_TOLERANCE, meets
-from flpbench.instances.sources import Loaded
+from flpbench.registry.instances import LoadedInstance
 
 # The step between the weights that are tried on the way to the safest solution.
 WEIGHT_FACTOR = 100.0
@@ -28,7 +28,9 @@ class Point:
         return self.mean + weight * self.std**2
 
 
-def frontier(instance: str | Loaded, overrides: Mapping[str, Any], num_points: int) -> list[Point]:
+def frontier(
+    instance: str | LoadedInstance, overrides: Mapping[str, Any], num_points: int
+) -> list[Point]:
     """Up to `num_points` corners of the frontier's convex hull, cheapest first.
 
     Between two corners it solves with the weight at which they tie (Aneja & Nair 1979).

@@ -13,11 +13,12 @@ from typing import Any
 import pandas as pd
 from pydantic import Field
 
-from flpbench.campaign.grid import Grid, Subject
-from flpbench.campaign.references import CASE, gaps
-from flpbench.campaign.rows import SOLVED
-from flpbench.campaign.runner import Runner
-from flpbench.campaign.sweeps import Variant
+from flpbench.campaign.driver.runner import Runner
+from flpbench.campaign.grid.instances import GridInstance
+from flpbench.campaign.grid.layout import Grid
+from flpbench.campaign.grid.solvers import SolverVariant
+from flpbench.campaign.storage.references import CASE, gaps
+from flpbench.campaign.storage.rows import SOLVED
 from flpbench.core.errors import CampaignError, InputError
 from flpbench.core.params import Parameters, parse
 from flpbench.studies.search_space import SearchSpace
@@ -28,6 +29,8 @@ FIRST_RUNG = 2
 
 
 class TuningConfig(Parameters):
+    """The keys that a tuning study has beside a campaign's."""
+
     space: dict[str, Any] = Field(min_length=1)
     trials: int = Field(40, ge=1, le=100_000)
     # CPU seconds of tuning runs, after which no new settings are tried.
@@ -45,8 +48,8 @@ class Race:
 
     def __init__(self, runner: Runner, training: Grid, settings: TuningConfig) -> None:
         self._runner, self._training, self._settings = runner, training, settings
-        by_size = sorted(training.subjects, key=lambda subject: subject.size)
-        self._units = [(seed, subject) for seed in training.seeds for subject in by_size]
+        by_size = sorted(training.instances, key=lambda instance: instance.size)
+        self._units = [(seed, instance) for seed in training.seeds for instance in by_size]
         doubling = (FIRST_RUNG << step for step in range(len(self._units).bit_length()))
         self._rungs = sorted({min(size, len(self._units)) for size in doubling})
         self._cpu_seconds: dict[str, float] = {}
@@ -55,6 +58,7 @@ class Race:
 
     @property
     def account(self) -> str:
+        """A sentence on how many settings were tried, and how many finished."""
         finished = sum(each["state"] == "complete" for each in self.history)
         names = ", ".join(sorted(self._without_gap))
         left_out = f" Runs without a gap were left out, on {names}." if names else ""
@@ -63,7 +67,8 @@ class Race:
             f"CPU s; {finished} were not dropped early.{left_out}"
         )
 
-    def search(self, space: SearchSpace, default: Variant) -> Variant:
+    def search(self, space: SearchSpace, default: SolverVariant) -> SolverVariant:
+        """Let Optuna's TPE propose settings in batches, drop poor ones early, and give the best."""
         import optuna
 
         optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -130,8 +135,8 @@ class Race:
         return best
 
     def _variant(
-        self, study: Any, trial: Any, space: SearchSpace, default: Variant
-    ) -> Variant | None:
+        self, study: Any, trial: Any, space: SearchSpace, default: SolverVariant
+    ) -> SolverVariant | None:
         """None if the solver refuses this combination of values."""
         from optuna.trial import TrialState
 
@@ -145,16 +150,19 @@ class Race:
             self.history.append({"params": values, "state": "refused", "runs": 0})
             return None
 
-    def _scores(self, variants: list[Variant], num_units: int) -> list[float]:
+    def _scores(self, variants: list[SolverVariant], num_units: int) -> list[float]:
         """Mean gap plus weighted mean time on the first units; infinite after a failure."""
-        by_seed: dict[int, list[Subject]] = defaultdict(list)
-        for seed, subject in self._units[:num_units]:
-            by_seed[seed].append(subject)
+        if not variants:
+            return []
+        by_seed: dict[int, list[GridInstance]] = defaultdict(list)
+        for seed, instance in self._units[:num_units]:
+            by_seed[seed].append(instance)
         distinct = list({each.label: each for each in variants}.values())
         run_ids: dict[str, list[str]] = defaultdict(list)
-        for seed, subjects in by_seed.items() if variants else ():
-            grid = Grid(
-                self._training.config, subjects, {variants[0].solver.problem: distinct}, [seed]
+        for seed, instances in by_seed.items():
+            problem = variants[0].solver.problem.name
+            grid = replace(
+                self._training, instances=instances, variants={problem: distinct}, seeds=[seed]
             )
             self._runner.run(grid)
             for job in grid.jobs():

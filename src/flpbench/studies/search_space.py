@@ -10,6 +10,8 @@ from flpbench.core.params import Parameters, parse
 
 
 class Range(Parameters):
+    """The interval of a numeric parameter."""
+
     low: float
     high: float
     log: bool = False
@@ -24,7 +26,9 @@ class Range(Parameters):
 class SearchSpace:
     """For each parameter a list of choices, or `{low, high, log}`."""
 
-    def __init__(self, space: Mapping[str, Any], params: type[Parameters]) -> None:
+    def __init__(
+        self, space: Mapping[str, Any], params: type[Parameters], defaults: Mapping[str, Any]
+    ) -> None:
         from pydantic import TypeAdapter, ValidationError
 
         self._axes: dict[str, list[Any] | Range] = {}
@@ -43,6 +47,11 @@ class SearchSpace:
             self._axes[name] = checked = (
                 axis if isinstance(axis, list) else parse(Range, axis, f"space.{name}.")
             )
+            # An external program's parameter has no type but that of its values.
+            untyped = params.model_fields[name].annotation == bool | int | float | str
+            if untyped and isinstance(axis, dict):
+                values = (defaults[name], axis["low"], axis["high"])
+                self._whole |= {name} if all(type(each) is int for each in values) else set()
             adapter: TypeAdapter[Any] = TypeAdapter(params.model_fields[name].rebuild_annotation())
             for value in checked if isinstance(checked, list) else (checked.low, checked.high):
                 try:
@@ -52,7 +61,20 @@ class SearchSpace:
                         f"space.{name}: {value!r} is not allowed ({error.errors()[0]['msg']})"
                     ) from None
 
+    def describe(self) -> dict[str, str]:
+        """Each parameter's values, in words."""
+        described = {}
+        for name, axis in self._axes.items():
+            if isinstance(axis, list):
+                described[name] = f"one of {', '.join(map(str, axis))}"
+            else:
+                kind = "whole numbers" if name in self._whole else "numbers"
+                scale = ", on a log scale" if axis.log else ""
+                described[name] = f"{kind} from {axis.low:g} to {axis.high:g}{scale}"
+        return described
+
     def suggest(self, trial: Any) -> dict[str, Any]:
+        """Ask an Optuna trial for a value of each parameter."""
         values = {}
         for name, axis in self._axes.items():
             if isinstance(axis, list):

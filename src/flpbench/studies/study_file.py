@@ -1,20 +1,18 @@
 """A study's file is a campaign file with some keys of its own."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from flpbench.campaign.compose import Composed, compose, read_campaign
-from flpbench.campaign.config import CampaignConfig
+from flpbench.campaign.config.campaign_file import CampaignFile
+from flpbench.campaign.config.compose import ComposedConfig, compose_campaign
+from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.params import P, parse
 
 
-def read_study(
-    study: str | Path | Mapping[str, Any], overrides: Mapping[str, Any], schema: type[P]
-) -> tuple[P, Composed]:
-    keys, base = read_campaign(study)
+def read_study(study: CampaignFile, schema: type[P]) -> tuple[P, ComposedConfig]:
+    """The study's own keys, and the campaign that the others make."""
+    keys, overrides = dict(study.keys), study.overrides
     own = {key: keys.pop(key) for key in list(keys) if key in schema.model_fields}
     others = {}
     for key, value in overrides.items():
@@ -27,13 +25,18 @@ def read_study(
     for key in [*keys, *others]:
         if key.partition(".")[0] not in known:
             raise unknown("key", key, known)
-    settings, composed = parse(schema, own), compose(keys, others, base, study)
+    settings, composed = (
+        parse(schema, own),
+        compose_campaign(replace(study, keys=keys, overrides=others)),
+    )
     if len(composed.config.solvers) != 1 or not isinstance(composed.config.seeds, int):
         raise InputError("a study takes one `solver`, and a number of `seeds`")
     return settings, composed
 
 
-def with_settings(composed: Composed, settings: list[dict[str, Any]], **keys: Any) -> Composed:
+def with_settings(
+    composed: ComposedConfig, settings: list[dict[str, Any]], **keys: Any
+) -> ComposedConfig:
     """The study's campaign, with its solver at each of these settings."""
     solvers = [composed.config.solvers[0] | composed.solver_params | each for each in settings]
     config = composed.config.model_copy(update={"solvers": solvers, **keys})

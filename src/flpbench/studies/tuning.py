@@ -1,35 +1,73 @@
 """Tunes a solver, and judges the winner on instances and seeds that it has not seen."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import yaml
+import pandas as pd
 
 from flpbench.analysis.compare import compare, instance_scores
 from flpbench.analysis.summary import load_runs
-from flpbench.campaign.grid import Grid, lay_out
-from flpbench.campaign.results import Results
-from flpbench.campaign.runner import open_runner
-from flpbench.campaign.sweeps import Variant
+from flpbench.campaign.config.campaign_file import CampaignFile
+from flpbench.campaign.driver.runner import open_runner
+from flpbench.campaign.grid.instances import GridInstance
+from flpbench.campaign.grid.layout import Grid, lay_out
+from flpbench.campaign.grid.solvers import SolverVariant
+from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.core.errors import InputError
-from flpbench.core.paths import write_text
+from flpbench.core.yaml_file import write_mapping
+from flpbench.studies.publish import publish_results
 from flpbench.studies.racing import Race, TuningConfig
 from flpbench.studies.search_space import SearchSpace
 from flpbench.studies.study_file import read_study, with_settings
-from flpbench.studies.wrap_up import wrap_up
 
 
 @dataclass(frozen=True)
 class Tuned:
-    results: Results
+    """The outcome of a tuning study.
+
+    Attributes
+    ----------
+    best
+        The winner's parameters.
+    preset
+        A file with them, for `solver=`.
+    verdict
+        Sentences on how the winner did against the defaults, on unseen instances.
+    trials
+        A data frame with each setting that was tried.
+    """
+
+    best: dict[str, Any]
     preset: Path
     verdict: list[str]
+    trials: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return "\n".join(self.verdict)
 
 
-def tune(study: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]) -> Tuned:
-    settings, composed = read_study(study, overrides, TuningConfig)
+@dataclass(frozen=True)
+class TuningPlan:
+    """A checked study: the training grid, at the solver's defaults, and the test instances."""
+
+    settings: TuningConfig
+    space: SearchSpace
+    training: Grid
+    held_out: list[GridInstance]
+
+    @property
+    def most_runs(self) -> int:
+        """If no setting is dropped early. The defaults count as one more."""
+        test_cases = sum(len(instance.cases) for instance in self.held_out)
+        return (
+            self.settings.trials + 1
+        ) * self.training.num_runs + 2 * test_cases * self.settings.test_seeds
+
+
+def plan_tuning(study: CampaignFile) -> TuningPlan:
+    """Check a study, and part its instances into those for training and for the test."""
+    settings, composed = read_study(study, TuningConfig)
     if composed.config.shard or not composed.config.reference.enabled:
         raise InputError("tuning needs its references, and cannot be split into shards")
     composed = replace(
@@ -41,47 +79,60 @@ def tune(study: str | Path | Mapping[str, Any], overrides: Mapping[str, Any]) ->
     if [len(group) for group in training.variants.values()] != [1]:
         raise InputError("tuning takes one problem, and sweeps no parameter outside its `space`")
     ((default,),) = training.variants.values()
-    space = SearchSpace(settings.space, default.solver.load().params)
+    space = SearchSpace(settings.space, default.solver.load().params, default.params)
     if settings.test_instances:
-        held_out = lay_out(
-            with_settings(composed, [{}], instances=settings.test_instances)
-        ).subjects
+        testing = lay_out(with_settings(composed, [{}], instances=settings.test_instances))
+        held_out = testing.instances
+        training.best_known |= testing.best_known
     else:
-        held_out = training.subjects[1::3]
-        training.subjects = [s for n, s in enumerate(training.subjects) if n % 3 != 1]
-    if not held_out or {each.instance.key for each in held_out} & {
-        each.instance.key for each in training.subjects
-    }:
+        held_out = training.instances[1::3]
+        training.instances = [s for n, s in enumerate(training.instances) if n % 3 != 1]
+    if not held_out or {each.key for each in held_out} & {each.key for each in training.instances}:
         raise InputError(
             "test_instances: the winner must be judged on instances that it was not tuned on"
         )
 
+    return TuningPlan(settings, space, training, held_out)
+
+
+def tune(plan: TuningPlan) -> Tuned:
+    """Run the race and the test, and write the winner as a preset."""
+    settings, space, training, held_out = plan.settings, plan.space, plan.training, plan.held_out
+    (default,) = training.all_variants
     with open_runner(training, visible=False) as runner:
         race = Race(runner, training, settings)
         winner = race.search(space, default)
         seeds = [len(training.seeds) + 1 + offset for offset in range(settings.test_seeds)]
         contenders = [winner, default] if winner != default else [default]
-        test = Grid(training.config, held_out, {default.solver.problem: contenders}, seeds)
+        test = replace(
+            training,
+            instances=held_out,
+            variants={default.solver.problem.name: contenders},
+            seeds=seeds,
+        )
         runner.run(test)
         runner.release_workers()
-        results = Results(runner.store.folder)
+        results = ResultsFolder(runner.store.folder)
         verdict = [race.account, *_judge(results, test, winner, default)]
         preset = results.folder / "tuned.yaml"
-        name = str(Path(winner.solver.path).resolve()) if winner.solver.path else winner.solver.name
-        write_text(preset, yaml.safe_dump({"name": name, **winner.params}, sort_keys=False))
+        write_mapping(preset, winner.solver.entry(winner.params, absolute=True))
         runner.store.save("tuning", {"verdict": verdict, "trials": race.history})
-        wrap_up(training.config, results)
-    return Tuned(results, preset, verdict)
+        publish_results(training.config, results)
+    trials = pd.DataFrame(each["params"] | each for each in race.history).drop(
+        columns="params", errors="ignore"
+    )
+    return Tuned(winner.params, preset, verdict, trials)
 
 
-def _judge(results: Results, test: Grid, winner: Variant, default: Variant) -> list[str]:
+def _judge(
+    results: ResultsFolder, test: Grid, winner: SolverVariant, default: SolverVariant
+) -> list[str]:
+    """Sentences on the winner against the defaults, on the test instances."""
     if winner == default:
         return ["No setting beat the defaults on the training instances."]
     runs = load_runs(results)
     runs = runs[runs.cell_id.isin(test.cell_ids()) & runs.seed.isin(test.seeds)]
-    tuned_cells = Grid(
-        test.config, test.subjects, {winner.solver.problem: [winner]}, test.seeds
-    ).cell_ids()
+    tuned_cells = replace(test, variants={winner.solver.problem.name: [winner]}).cell_ids()
     runs = runs.assign(
         variant=runs.cell_id.isin(tuned_cells).map({True: "tuned", False: "default"})
     )

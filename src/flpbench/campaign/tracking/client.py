@@ -12,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from flpbench.campaign.quiet import quiet_mlflow
+from flpbench.core.offline import keep_mlflow_offline
 from flpbench.core.paths import replacing
 
 _SQLITE = "sqlite:///"
@@ -35,7 +35,8 @@ def without_password(text: str) -> str:
 
 
 def connect(uri: str) -> Any:
-    quiet_mlflow()
+    """An MLflow client that gives up quickly, and contacts nothing but `uri`."""
+    keep_mlflow_offline()
     # By default a server that is down costs minutes; the next attempt catches up anyway.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
@@ -69,6 +70,7 @@ def _create(database: Path) -> None:
 
 
 def experiment_id(client: Any, uri: str, name: str) -> str:
+    """Of the experiment of this name, which is created or restored if need be."""
     if (experiment := client.get_experiment_by_name(name)) is not None:
         if experiment.lifecycle_stage != "active":
             client.restore_experiment(experiment.experiment_id)

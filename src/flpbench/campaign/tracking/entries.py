@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flpbench.campaign.convergence import Trace, incumbents_at, time_grid
-from flpbench.campaign.rows import FAILED, SOLVED
+from flpbench.campaign.storage.rows import FAILED, SOLVED
+from flpbench.campaign.storage.traces import Trace, incumbents_at, time_grid
 
 # Parquet has them all; a chart gains nothing from more.
 MAX_SEEDS_IN_SERIES = 1000
@@ -35,6 +35,7 @@ class Entry:
 
 
 def cell_entry(runs: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
+    """The MLflow run that sums up a cell's seeds."""
     first, solved = runs.iloc[0], runs[runs.status.isin(SOLVED)].sort_values("seed")
     entry = _named(first, traces=[traces[run] for run in solved.run_id if run in traces])
     failures = runs[runs.status.isin(FAILED)]
@@ -62,6 +63,7 @@ def cell_entry(runs: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
 
 
 def seed_entry(run: pd.Series, traces: dict[str, Trace]) -> Entry:
+    """The MLflow run of one seed."""
     entry = _named(run, [traces[run.run_id]] if run.run_id in traces else [])
     entry.name += f" · seed {run.seed}"
     entry.params["seed"] = run.seed

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flpbench.campaign.config import CampaignConfig
-from flpbench.campaign.executors.lifetime import start_helper, stop_helper
-from flpbench.campaign.results import Results
+from flpbench.campaign.config.schema import CampaignConfig
+from flpbench.campaign.execution.subprocesses import start_helper, stop_helper
+from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.campaign.tracking.client import without_password
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def forgiving(uri: str) -> Iterator[None]:
         )
 
 
-def sync(uri: str, results: Results, per_seed: bool, complete_only: bool = False) -> "Mirror":
+def sync(uri: str, results: ResultsFolder, per_seed: bool, complete_only: bool = False) -> "Mirror":
     from flpbench.campaign.tracking.mirror import Mirror
 
     mirror = Mirror(uri, results.name)
@@ -65,6 +65,7 @@ class LiveTracker:
             stop_helper(self._helper)
 
     def maintain(self, num_rows: int) -> None:
+        """Start a helper that mirrors the new rows, if one is due and none is running."""
         now = time.monotonic()
         if self._helper is not None and self._helper.poll() is not None:
             self._num_synced = self._num_sent if self._helper.returncode == 0 else 0
@@ -83,6 +84,6 @@ def main() -> None:
     os.nice(19)
     uri = os.environ[_URI]
     with forgiving(uri):
-        sync(uri, Results(sys.argv[1]), per_seed=sys.argv[2] == "1", complete_only=True)
+        sync(uri, ResultsFolder(sys.argv[1]), per_seed=sys.argv[2] == "1", complete_only=True)
         return
     sys.exit(1)

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from flpbench.campaign.convergence import read_traces
-from flpbench.campaign.labels import with_labels
-from flpbench.campaign.results import Results
+from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.labels import with_labels
+from flpbench.campaign.storage.traces import read_traces
 from flpbench.campaign.tracking.client import connect, experiment_id
 from flpbench.campaign.tracking.entries import MAX_SEEDS_IN_SERIES, Entry, cell_entry, seed_entry
 from flpbench.core.digest import digest
@@ -43,7 +43,8 @@ class Mirror:
             if not (token := page.token):
                 break
 
-    def sync(self, results: Results, per_seed: bool, complete_only: bool = False) -> None:
+    def sync(self, results: ResultsFolder, per_seed: bool, complete_only: bool = False) -> None:
+        """Publish each cell whose rows have changed, and the report."""
         runs = with_labels(results.runs().drop_columns("metrics").to_pandas())
         seeds = results.document("grid", {}).get("seeds", 0)
         least = (seeds if isinstance(seeds, int) else len(seeds)) if complete_only else 0
@@ -68,7 +69,9 @@ class Mirror:
         for key, (cell, content) in due.items():
 
             def add_seeds(parent: str, cell: Any = cell) -> None:
-                for _, run in cell.iterrows() if per_seed else ():
+                if not per_seed:
+                    return
+                for _, run in cell.iterrows():
                     entry = seed_entry(run, traces)
                     entry.tags["mlflow.parentRunId"] = parent
                     self.publish(run.run_id, parent, entry)

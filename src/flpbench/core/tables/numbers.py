@@ -45,6 +45,7 @@ def read_numbers(table: Table, columns: Sequence[int], allow_empty: bool = False
 
 
 def is_numeric(table: Table, column: int) -> bool:
+    """Whether every filled cell of a column is spelt as a number."""
     cells = pd.Series(table.text(column, required=False), dtype="str")
     return bool(
         (
@@ -54,6 +55,7 @@ def is_numeric(table: Table, column: int) -> bool:
 
 
 def _parse(table: Table, columns: list[int]) -> Floats:
+    """Cells as numbers, whether a workbook typed them or a text spells them."""
     cells = np.column_stack([table.columns[column] for column in columns]).ravel()
     # Cells that a workbook types as numbers have no spelling to interpret.
     typed = np.array([type(cell) in (int, float, Decimal) for cell in cells], dtype=bool)

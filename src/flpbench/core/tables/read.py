@@ -26,6 +26,8 @@ Row = tuple[int, Sequence[Any]]
 
 
 class _Wanted(NamedTuple):
+    """The column names and ids by which the header is recognised."""
+
     names: set[str]
     ids: set[str]
 
@@ -103,6 +105,7 @@ def _from_rows(
     decimal: str | None,
     point_is_doubtful: bool = False,
 ) -> Table:
+    """Find the header among the first rows, and make columns of what follows."""
     filled = (row for row in rows if any(map(cell_text, row[1])))
     if not (head := list(islice(filled, HEAD_ROWS))):
         raise InputError(f"{place}: the table is empty")
@@ -158,6 +161,7 @@ def _plausibility(text: str, delimiter: str, wanted: _Wanted) -> tuple[int, int,
 
 
 def _csv_rows(place: str, text: str, delimiter: str, skipped: int) -> Iterator[Row]:
+    """Each row with its line number. A quote that is never closed is refused."""
     # A last line that no row can hold shows whether a quote was left open.
     reader = csv.reader(io.StringIO(f"{text}\n\0"), delimiter=delimiter, skipinitialspace=True)
     number = skipped + 1
@@ -193,6 +197,7 @@ def _sheet_rows(path: Path, sheet: str | None) -> Iterator[Row]:
 
 
 def _open_workbook(path: Path) -> Any:
+    """Refuses a file that unpacks to too much."""
     import openpyxl
 
     try:

@@ -15,10 +15,6 @@ from flpbench.instances.tables.description import COLUMNS, Description, parse_de
 Opener = Callable[[str, Collection[str]], Columns | None]
 
 
-def holds_tables(path: Path) -> bool:
-    return path.is_dir() or path.suffix.lower() in (*WORKBOOKS, ".yaml", ".yml")
-
-
 def tables_at(path: Path) -> tuple[Description, Opener]:
     """`path` is a folder, its description or a workbook."""
     folder = path if path.is_dir() else path.parent

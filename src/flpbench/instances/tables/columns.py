@@ -4,14 +4,13 @@ import logging
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from flpbench.core.arrays import LARGEST_VALUE, Floats, Ints
 from flpbench.core.errors import InputError, unknown
-from flpbench.core.tables.numbers import read_numbers
+from flpbench.core.tables.numbers import is_numeric, read_numbers
 from flpbench.core.tables.table import Table, fold
 from flpbench.instances.tables.description import COLUMNS, TableDescription
 
@@ -29,11 +28,10 @@ _TOTAL = re.compile(r"(grand )?(totale?s?|sum(me|a)?|gesamt|somme):?", re.IGNORE
 
 
 class Columns:
-    """`unused` are columns that the problem has no use for, whatever they hold."""
+    """Finds our columns in a table, by their names or by `instance.yaml`, and reads them."""
 
     def __init__(self, kind: str, table: Table, described: TableDescription) -> None:
         self.kind, self.table, self.described = kind, table, described
-        self.unused: set[str] = set()
         self._positions: dict[str, int] = {}
         for name in COLUMNS[kind]:
             if name in described.columns:
@@ -58,8 +56,7 @@ class Columns:
     def numbers(self, name: str) -> Floats:
         if name in self.described.constants:
             return np.full(len(self), self.described.constants[name])
-        self._position(name)
-        return self._numbers[name]
+        return self._read(name)
 
     def amounts(self, name: str, default: float | None = None) -> Floats:
         if default is not None and name not in self:
@@ -136,9 +133,11 @@ class Columns:
             )
         return self._positions[name]
 
-    @cached_property
-    def _numbers(self) -> dict[str, Floats]:
-        """All at once, since they share a decimal mark."""
-        names = [name for name in _NUMERIC if name in self._positions and name not in self.unused]
-        values = read_numbers(self.table, [self._positions[name] for name in names])
-        return dict(zip(names, values.T, strict=True))
+    def _read(self, name: str) -> Floats:
+        """With the other numeric columns, whose decimal mark it shares. Their faults wait."""
+        others = [each for key, each in self._positions.items() if key in _NUMERIC and key != name]
+        try:
+            return read_numbers(self.table, [self._position(name)])[:, 0]
+        except InputError:
+            numeric = [each for each in others if is_numeric(self.table, each)]
+            return read_numbers(self.table, [self._position(name), *numeric])[:, 0]

@@ -4,8 +4,8 @@ import numpy as np
 
 from flpbench.core.arrays import LARGEST_VALUE, Floats
 from flpbench.core.errors import InputError
+from flpbench.instances.geometry import distance_matrix
 from flpbench.instances.tables.columns import Columns
-from flpbench.problems.common.geometry import distance_matrix
 
 FAR_KM = 1000.0
 

@@ -1,23 +1,34 @@
 """Turns open sites and assignments into solutions."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.numerics import RELATIVE_DUST, overloaded, whole_customer_limit
 from flpbench.problems.cflp.instance import CflpInstance
+from flpbench.problems.common.capacitated.cuts import allocate
+from flpbench.problems.common.capacitated.sites import make_sites
+from flpbench.problems.common.capacitated.verified import verified_allocation
 from flpbench.problems.common.flows import FlowSolution
-from flpbench.problems.common.siting.pricing import allocate
-from flpbench.problems.common.siting.sites import make_sites
-from flpbench.problems.common.siting.verified import verified_allocation
 
-# A solution and its cost, or None and infinity.
-Priced = tuple[FlowSolution | None, float]
+
+class Evaluated(NamedTuple):
+    """A solution with its cost."""
+
+    solution: FlowSolution | None
+    cost: float
+
+
+NO_SOLUTION = Evaluated(None, math.inf)
 
 
 class Allocator:
-    """In `sites`, facilities forced open are free, with their costs in `offset`."""
+    """Allocates customers to given sites, and evaluates the result.
+
+    In `sites`, facilities forced open are free, with their costs in `offset`.
+    """
 
     def __init__(self, instance: CflpInstance) -> None:
         self.instance, self.costs = instance, instance.usable_costs()
@@ -38,36 +49,39 @@ class Allocator:
         self._capacities = instance.room
 
     def fractions(self, opened: Ints) -> tuple[Floats | None, Floats]:
-        """The best split allocation as customers × open sites, and the sites' capacity prices."""
-        margins, demands = np.zeros(self.instance.num_facilities), self.instance.demands
-        cost, flows, _ = allocate(self.sites, 0, opened, margins, math.inf)
+        """The best split allocation as customers × open sites, and the capacities' duals."""
+        capacity_duals, demands = np.zeros(self.instance.num_facilities), self.instance.demands
+        cost, flows, _ = allocate(self.sites, 0, opened, capacity_duals, math.inf)
         if cost == math.inf:
-            return None, margins[opened]
+            return None, capacity_duals[opened]
         shares = flows.T / np.where(demands > 0, demands, 1.0)[:, None]
         idle = np.flatnonzero(demands == 0)
         shares[idle, self.costs[np.ix_(idle, opened)].argmin(axis=1)] = 1.0
-        return np.where(shares > RELATIVE_DUST, shares, 0.0), margins[opened]
+        return np.where(shares > RELATIVE_DUST, shares, 0.0), capacity_duals[opened]
 
-    def split(self, opened: Ints) -> Priced:
+    def split(self, opened: Ints) -> Evaluated:
+        """The best solution on these sites, if demands may be split."""
         if len(opened) == 0 or (shares := verified_allocation(self.sites, 0, opened)[1]) is None:
-            return None, math.inf
+            return NO_SOLUTION
         return self.shared(shares, opened)
 
-    def shared(self, shares: Floats, opened: Ints) -> Priced:
+    def shared(self, shares: Floats, opened: Ints) -> Evaluated:
         """From fractions as customers × open sites."""
         customers, columns = np.nonzero(shares)
         used = np.union1d(opened[columns], self._forced)
-        return self._priced(
+        return self._evaluated(
             FlowSolution(used, customers, opened[columns], shares[customers, columns])
         )
 
-    def assigned(self, facilities: Ints) -> Priced:
-        return self._priced(FlowSolution.assigned(facilities, self._forced))
+    def assigned(self, facilities: Ints) -> Evaluated:
+        """From each customer's one facility."""
+        return self._evaluated(FlowSolution.assigned(facilities, self._forced))
 
-    def _priced(self, solution: FlowSolution) -> Priced:
+    def _evaluated(self, solution: FlowSolution) -> Evaluated:
+        """The solution with its cost, if it keeps the capacities."""
         amounts = self.instance.demands[solution.customers] * solution.fractions
         if overloaded(solution.facilities, amounts, self._capacities).any():
-            return None, math.inf
+            return NO_SOLUTION
         service = self.costs[solution.customers, solution.facilities] * solution.fractions
         cost = float(self.instance.fixed_costs[solution.open].sum() + service.sum())
-        return (solution if cost < math.inf else None), cost
+        return Evaluated(solution, cost) if cost < math.inf else NO_SOLUTION

@@ -1,4 +1,4 @@
-"""Checks and prices a CFLP solution from the instance alone."""
+"""Checks and evaluates a CFLP solution from the instance alone."""
 
 import math
 
@@ -7,18 +7,19 @@ import numpy as np
 from flpbench.core.arrays import as_text
 from flpbench.core.errors import InvalidSolution
 from flpbench.core.numerics import overloaded
-from flpbench.core.problem import Score
+from flpbench.problems.base import Evaluation
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.common.flows import (
     FlowSolution,
     check_flows,
-    price_flows,
+    evaluate_flows,
     reject_flows,
     shares_of_demand,
 )
 
 
-def check(instance: CflpInstance, solution: FlowSolution) -> Score:
+def check(instance: CflpInstance, solution: FlowSolution) -> Evaluation:
+    """Raises `InvalidSolution` for a forbidden pair, a forbidden split or an overload."""
     network, customers, facilities = instance.network, solution.customers, solution.facilities
     check_flows(network, solution)
     costs = instance.costs[customers, facilities]
@@ -36,4 +37,4 @@ def check(instance: CflpInstance, solution: FlowSolution) -> Score:
             f"facility {network.facility_ids[worst]!r} serves {as_text(load)}, "
             f"above its capacity of {as_text(instance.capacities[worst])}"
         )
-    return price_flows(instance.fixed_costs, solution, costs)
+    return evaluate_flows(instance.fixed_costs, solution, costs)

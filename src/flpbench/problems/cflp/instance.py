@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from flpbench.core.arrays import Floats, amounts
 from flpbench.core.numerics import load_limit
-from flpbench.problems.common.network import Network
+from flpbench.instances.network import Network
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ import numpy as np
 from flpbench.backends.model import Formulation
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.numerics import overloaded
-from flpbench.problems.cflp.allocation import Allocator, Priced
+from flpbench.problems.cflp.allocation import Allocator, Evaluated
 from flpbench.problems.common.flows import FlowSolution
 
 
 class StrongModel(Formulation[FlowSolution]):
-    """Over the `allowed` pairs, and the facilities that they touch."""
+    """The model with x ≤ y for each pair, over the `allowed` pairs and their facilities."""
 
     def __init__(
         self, allocator: Allocator, allowed: Bools, must_open: Bools | None = None
@@ -43,6 +43,7 @@ class StrongModel(Formulation[FlowSolution]):
         self.magnitude = allocator.offset + with_opening.min(axis=1).sum()
 
     def values_of(self, solution: FlowSolution) -> Floats:
+        """A solution as the values of the variables, for a warm start."""
         shares = np.zeros_like(self._allocator.costs)
         shares[solution.customers, solution.facilities] = solution.fractions
         values = np.zeros(self.num_variables)
@@ -51,7 +52,7 @@ class StrongModel(Formulation[FlowSolution]):
         values[self._serves] = shares[self._customers, self._facilities]
         return values
 
-    def evaluate(self, values: Floats) -> Priced:
+    def evaluate(self, values: Floats) -> Evaluated:
         """Split flows are solved again, free of the back end's tolerances."""
         if self._allocator.instance.single_source:
             return self._allocator.assigned(self._assignment(values))

@@ -8,12 +8,17 @@ import numpy as np
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.draws import Stream, uniform
-from flpbench.problems.cflp.allocation import Allocator, Priced
+from flpbench.problems.cflp.allocation import NO_SOLUTION, Allocator, Evaluated
 from flpbench.problems.cflp.kernels import assignment
-from flpbench.problems.cflp.relief import relieve
+from flpbench.problems.cflp.repair import repair
+from flpbench.problems.common.halving import REDUCTION, Round, successive_halving
 
 NUM_STAGES = 30
 MOVES_PER_CLOCK_CHECK = 500_000
+# In regret scales: the pairs that are tried, and how dear a customer's second site may be.
+CANDIDATE_REGRET, SECOND_SITE_REGRET = 4, 20
+# Each at the start, and the factor by which it has fallen at the end.
+TEMPERATURE, COOLING, LENIENCY, TIGHTENING = 0.3, 0.2, 0.3, 0.03
 
 
 def race(
@@ -22,23 +27,23 @@ def race(
     sweeps: float,
     stream: Stream,
     budget: Budget,
-    offer: Callable[[Priced], object],
+    offer: Callable[[Evaluated], object],
     warmth: float = 1.0,
-) -> Priced:
-    """Successive halving: each round keeps a third of the sets, for runs three times as long."""
-    best: Priced = (None, math.inf)
-    costs = np.full(len(candidates), math.inf)
-    alive = np.arange(len(candidates))
-    while len(alive):
-        for position in alive:
-            if budget.expired:
-                return best
-            found = pack(allocator, candidates[position], sweeps, stream, budget, warmth)
-            costs[position] = min(costs[position], found[1])
-            if found[1] < best[1]:
+) -> Evaluated:
+    """Pack each set of sites, and the better ones again for longer. Gives the best solution."""
+    best, costs = NO_SOLUTION, [math.inf] * len(candidates)
+
+    def run(position: int, stage: Round) -> float:
+        nonlocal best
+        if not budget.expired:
+            length = sweeps * REDUCTION**stage.number
+            found = pack(allocator, candidates[position], length, stream, budget, warmth)
+            costs[position] = min(costs[position], found.cost)
+            if found.cost < best.cost:
                 offer(best := found)
-        survivors = math.ceil(len(alive) / 3) if len(alive) > 1 else 0
-        alive, sweeps = alive[np.argsort(costs[alive], kind="stable")][:survivors], 3 * sweeps
+        return costs[position]
+
+    successive_halving(range(len(candidates)), run)
     return best
 
 
@@ -50,31 +55,33 @@ def pack(
     budget: Budget,
     warmth: float = 1.0,
     overflow: bool = False,
-) -> Priced:
-    """Round the split allocation and anneal it, for about `sweeps` moves per worthwhile pair.
+) -> Evaluated:
+    """Round the split allocation and anneal it, for about `sweeps` moves per candidate pair.
 
     If nothing fits, `overflow` lets customers go to other sites too.
     """
-    shares, margins = allocator.fractions(opened)
+    shares, capacity_duals = allocator.fractions(opened)
     if shares is None:
-        return None, math.inf
+        return NO_SOLUTION
     costs, demands = allocator.costs[:, opened], allocator.instance.demands
     # What a pair costs above the LP's choice. Those near 0 set the scale of the whole search.
-    regrets = costs + demands[:, None] * margins
+    regrets = costs + demands[:, None] * capacity_duals
     regrets -= regrets.min(axis=1, keepdims=True)
     scale = _regret_scale(regrets, shares, costs)
     # Tight capacities need detours over dear pairs, and nothing tells in advance how dear.
     scale *= 1 + (warmth - 1) * uniform(stream) ** 2
-    worthwhile = (regrets <= 4 * scale) | (shares > 0)
+    is_candidate = (regrets <= CANDIDATE_REGRET * scale) | (shares > 0)
     second = np.sort(regrets, axis=1)[:, min(1, len(opened) - 1), None]
-    worthwhile |= (regrets <= second) & np.isfinite(regrets) & (second <= 20 * scale)
-    weights = margins + scale / (demands.mean() or 1.0)
+    is_candidate |= (
+        (regrets <= second) & np.isfinite(regrets) & (second <= SECOND_SITE_REGRET * scale)
+    )
+    weights = capacity_duals + scale / (demands.mean() or 1.0)
     packing = assignment.new_packing(
         costs,
         demands,
         allocator.sites.capacities[opened],
         shares.argmax(axis=1),
-        worthwhile,
+        is_candidate,
         weights,
     )
 
@@ -82,14 +89,18 @@ def pack(
     num_stages = max(NUM_STAGES, num_moves // MOVES_PER_CLOCK_CHECK)
     for stage in range(num_stages):
         progress = stage / (num_stages - 1)
-        temperature = scale * 0.3 * 0.2**progress
+        temperature = scale * TEMPERATURE * COOLING**progress
         assignment.anneal(
-            packing, temperature, 0.3 * 0.03**progress, num_moves // num_stages + 1, stream
+            packing,
+            temperature,
+            LENIENCY * TIGHTENING**progress,
+            num_moves // num_stages + 1,
+            stream,
         )
         if budget.expired:
             break
     if packing.best_cost[0] == math.inf:
-        return relieve(allocator, opened[packing.facility]) if overflow else (None, math.inf)
+        return repair(allocator, opened[packing.facility]) if overflow else NO_SOLUTION
     return allocator.assigned(opened[packing.best])
 
 

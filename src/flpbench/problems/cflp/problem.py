@@ -2,23 +2,30 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from flpbench.core.arrays import LARGEST_VALUE, as_text, frozen
+from flpbench.core.arrays import LARGEST_VALUE, amounts, as_text, frozen
 from flpbench.core.errors import Infeasible, InputError, InvalidSolution
 from flpbench.core.numerics import exceeds_capacity, load_limit
-from flpbench.core.params import Parameters
-from flpbench.core.problem import Problem, Score, Uncertainty
+from flpbench.core.params import Parameters, Uncertainty
+from flpbench.problems.base import Evaluation, Problem, Sample
 from flpbench.problems.cflp.allocation import Allocator
 from flpbench.problems.cflp.checker import check
+from flpbench.problems.cflp.formats import FORMATS
+from flpbench.problems.cflp.generator import GENERATOR
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.common.flows import FlowSolution, decode_flows, encode_flows, flow_rows
 
+if TYPE_CHECKING:
+    from flpbench.instances.tables.tables import Tables
+
 
 class CflpSettings(Parameters):
+    """The `problem.*` keys of the CFLP."""
+
     sourcing: Literal["single", "multi"] = Field(
         "single", description="whether a demand may be split"
     )
@@ -31,7 +38,15 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
     """Capacitated facility location, single-source or multi-source."""
 
     name = "cflp"
+    formats = FORMATS
+    generators = (GENERATOR,)
     settings = CflpSettings
+
+    def from_tables(self, tables: "Tables") -> CflpInstance:
+        costs = amounts("costs", tables.service_costs(), [None, None], allow_infinite=True)
+        return CflpInstance(
+            tables.fixed_costs(), tables.capacities(), tables.demands(), costs, tables.network
+        )
 
     def validate(
         self, instance: CflpInstance, settings: CflpSettings, uncertainty: Uncertainty
@@ -76,7 +91,7 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
             )
         return replace(instance, single_source=settings.sourcing == "single")
 
-    def check(self, instance: CflpInstance, solution: FlowSolution) -> Score:
+    def check(self, instance: CflpInstance, solution: FlowSolution) -> Evaluation:
         return check(instance, solution)
 
     def encode(self, instance: CflpInstance, solution: FlowSolution) -> dict[str, Any]:
@@ -96,7 +111,14 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
         costs = instance.costs[solution.customers, solution.facilities]
         return flow_rows(instance.network, solution, instance.demands, costs)
 
-    def samples(self) -> list[CflpInstance]:
+    def samples(self) -> list[Sample]:
+        return [
+            Sample("cornuejols/6x15-3-1", {"problem.sourcing": "single"}),
+            Sample("cornuejols/6x15-3-1", {"problem.sourcing": "multi"}),
+            Sample("cornuejols/30x80-3-1", timed=True),
+        ]
+
+    def warm_up_instances(self) -> list[CflpInstance]:
         rng = np.random.default_rng(0)
         split = CflpInstance.from_matrix(
             rng.integers(200, 400, 8),
@@ -105,9 +127,3 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
             rng.integers(100, size=(14, 8)),
         )
         return [split, replace(split, single_source=True)]
-
-    def describe(self, instance: CflpInstance) -> dict[str, Any]:
-        return instance.network.describe()
-
-
-PROBLEM = Cflp()

@@ -7,12 +7,12 @@ import numpy as np
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.draws import new_stream
-from flpbench.problems.cflp.allocation import Allocator, Priced
+from flpbench.problems.cflp.allocation import Allocator, Evaluated
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.packing import race
+from flpbench.problems.common.capacitated.search import SiteSearch
+from flpbench.problems.common.capacitated.sites import total_cost
 from flpbench.problems.common.flows import FlowSolution
-from flpbench.problems.common.siting.search import SiteSearch
-from flpbench.problems.common.siting.sites import total_cost
 
 MIN_OPEN, MAX_OPEN = 4, 10
 NUM_SETS_RACED = 6
@@ -25,8 +25,8 @@ def redo_region(
     reduced: Floats,
     rng: np.random.Generator,
     budget: Budget,
-) -> Priced:
-    """`reduced` ranks the closed sites, lowest first."""
+) -> Evaluated:
+    """Re-solve a random region of a solution. `reduced` ranks the closed sites, lowest first."""
     customers, sites = _choose_region(allocator, solution, reduced, rng)
     data = allocator.sites
     region = CflpInstance.from_matrix(
@@ -37,7 +37,7 @@ def redo_region(
     )
     local = Allocator(replace(region, single_source=True))
     present = np.searchsorted(sites, solution.facilities[customers])
-    cost = local.assigned(present)[1]
+    cost = local.assigned(present).cost
 
     search = SiteSearch(
         local.sites, total_cost(), rng, lambda *_: None, pool_size=3 * NUM_SETS_RACED

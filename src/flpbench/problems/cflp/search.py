@@ -5,30 +5,35 @@ import math
 import numpy as np
 
 from flpbench.backends.mip import solve_mip
-from flpbench.backends.request import Request
+from flpbench.backends.options import MipOptions
 from flpbench.core.arrays import Bools, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.draws import new_stream
 from flpbench.core.numerics import OPTIMALITY_TOLERANCE, meets
 from flpbench.core.solver import Result
-from flpbench.problems.cflp.allocation import Allocator, Priced
+from flpbench.problems.cflp.allocation import Allocator, Evaluated
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.model import StrongModel
 from flpbench.problems.cflp.packing import pack, race
 from flpbench.problems.cflp.regions import MAX_OPEN, MIN_OPEN, redo_region
+from flpbench.problems.common.capacitated.search import SiteSearch
+from flpbench.problems.common.capacitated.sites import total_cost
 from flpbench.problems.common.flows import FlowSolution
-from flpbench.problems.common.siting.search import SiteSearch
-from flpbench.problems.common.siting.sites import total_cost
 
 POOL_SIZE = 100
 SWEEPS = 200
 # Whole customers waste some of each capacity. Sets of sites are also sought with this much
 # taken off each, in mean demands.
 WASTES = (0.04, 0.1)
+# The first solution opens this multiple of the demand, so that a quick packing fits.
+FIRST_CAPACITY, FIRST_SWEEPS = 1.25, 30
 
 
 class CflpSearch:
-    """Invariant: `bound` ≤ the optimum ≤ `cost`, which is that of `solution`."""
+    """Searches the sites as if demands could be split and, if they cannot, packs the best sets.
+
+    Invariant: `bound` ≤ the optimum ≤ `cost`, which is that of `solution`.
+    """
 
     def __init__(self, instance: CflpInstance, rng: np.random.Generator, budget: Budget) -> None:
         self.allocator, self.budget = Allocator(instance), budget
@@ -59,12 +64,17 @@ class CflpSearch:
         with np.errstate(divide="ignore", invalid="ignore"):
             order = np.argsort(sites.fixed[0] / sites.capacities, kind="stable")
         needed = (
-            int(np.searchsorted(np.cumsum(sites.capacities[order]), 1.25 * sites.demands.sum())) + 1
+            int(
+                np.searchsorted(
+                    np.cumsum(sites.capacities[order]), FIRST_CAPACITY * sites.demands.sum()
+                )
+            )
+            + 1
         )
         for opened in (np.sort(order[:needed]), np.arange(len(order))):
             self.split.offer(opened)
             if self._single:
-                self.offer(pack(self.allocator, opened, 30, self._stream, self.budget))
+                self.offer(pack(self.allocator, opened, FIRST_SWEEPS, self._stream, self.budget))
             if self.solution is not None:
                 return
         self.overflow(np.sort(order[:needed]))
@@ -76,12 +86,13 @@ class CflpSearch:
                 pack(self.allocator, opened, SWEEPS, self._stream, self.budget, overflow=True)
             )
 
-    def offer(self, priced: Priced) -> None:
-        if priced[1] < self.cost:
-            self.solution, self.cost = priced
+    def offer(self, evaluated: Evaluated) -> None:
+        """Keep a solution if it is the best so far."""
+        if evaluated.cost < self.cost:
+            self.solution, self.cost = evaluated
             self.budget.record(self.cost, self.solution)
 
-    def race_sites(self, work: float, num_sets: int) -> Priced:
+    def race_sites(self, work: float, num_sets: int) -> Evaluated:
         """Single sourcing: pack the best sets of the split problem that have not been tried."""
         if not self._wasteful:
             self._wasteful = list(filter(None, map(self._with_waste, WASTES)))
@@ -121,8 +132,8 @@ class CflpSearch:
             warmth,
         )
 
-    def redo_regions(self, start: Priced, patience: float) -> None:
-        """Until each open facility has been in about `patience` regions without a gain."""
+    def redo_regions(self, start: Evaluated, patience: float) -> None:
+        """Re-solve regions until each open facility has been in about `patience` without a gain."""
         (solution, cost), failures = start, 0
         while solution is not None and len(solution.open) > MIN_OPEN and not self.over:
             if failures * MAX_OPEN >= patience * len(solution.open):
@@ -130,8 +141,8 @@ class CflpSearch:
             found = redo_region(
                 self.allocator, solution, self.split.relaxation.best.reduced, self._rng, self.budget
             )
-            failures = 0 if found[1] < cost * (1 - OPTIMALITY_TOLERANCE) else failures + 1
-            if found[1] <= cost:
+            failures = 0 if found.cost < cost * (1 - OPTIMALITY_TOLERANCE) else failures + 1
+            if found.cost <= cost:
                 solution, cost = found
                 self.offer(found)
 
@@ -142,9 +153,12 @@ class CflpSearch:
         lift = np.maximum(point.reduced, 0.0) + np.zeros_like(self.allocator.costs)
         if self._single:
             # A whole customer also lifts the bound by its own reduced cost.
-            margins = sites.demands[0][:, None] * point.margins[0]
+            capacity_duals = sites.demands[0][:, None] * point.capacity_duals[0]
             lift += np.maximum(
-                self.allocator.costs + margins - (sites.masses * point.prices)[0][:, None], 0.0
+                self.allocator.costs
+                + capacity_duals
+                - (sites.masses * point.multipliers)[0][:, None],
+                0.0,
             )
         usable = np.isfinite(self.allocator.costs) & (lift <= slack)
         return usable, self.allocator.instance.network.forced_open | (-point.reduced > slack)
@@ -156,8 +170,10 @@ class CflpSearch:
 
         start = None if self.solution is None else model.values_of(self.solution)
         seed = int(self._rng.integers(2**30))
-        request = Request(budget, seed=seed, node_limit=node_limit, start=start)
-        found = solve_mip(model, request, on_improvement=lambda *priced: self.offer(priced))
+        options = MipOptions(budget, seed=seed, node_limit=node_limit, start=start)
+        found = solve_mip(
+            model, options, on_improvement=lambda *evaluated: self.offer(Evaluated(*evaluated))
+        )
         # What the model leaves out costs more than the incumbent.
         self._mip_bound = max(self._mip_bound, min(found.bound, self.cost))
 
@@ -169,6 +185,7 @@ class CflpSearch:
             self.offer(self.allocator.split(opened))
 
     def _with_waste(self, waste: float) -> SiteSearch | None:
+        """A search with smaller capacities, or None if those cannot hold the demand."""
         sites = self.allocator.sites
         smaller = np.maximum(
             sites.capacities - waste * sites.demands.mean(), 0.5 * sites.capacities
@@ -181,10 +198,10 @@ class CflpSearch:
             self._rng,
             lambda *_: None,
             POOL_SIZE,
-            self.split.relaxation.best.prices,
+            self.split.relaxation.best.multipliers,
         )
         search.offer(
             np.union1d(self.split.best, np.flatnonzero(self.split.relaxation.openness > 0.05))
         )
-        search.raise_bound(150, self.budget, steps_per_pricing=3)
+        search.raise_bound(150, self.budget, steps_per_evaluation=3)
         return search

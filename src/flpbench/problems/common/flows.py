@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from flpbench.core.arrays import Floats, Ints, as_text
 from flpbench.core.errors import InputError, InvalidSolution
 from flpbench.core.numerics import FEASIBILITY_TOLERANCE
-from flpbench.core.problem import Score
-from flpbench.problems.common.network import Network, as_positions
+from flpbench.instances.network import Network, as_positions
+from flpbench.problems.base import Evaluation
 
 
 @dataclass(frozen=True, eq=False)
 class FlowSolution:
-    """Flow k sends `fractions[k]` of the demand of `customers[k]` to `facilities[k]`.
+    """Steps k sends `fractions[k]` of the demand of `customers[k]` to `facilities[k]`.
 
     Facilities and customers are positions in the instance, counted from 0.
     """
@@ -72,6 +72,7 @@ def shares_of_demand(solution: FlowSolution) -> Floats:
 
 
 def reject_flows(network: Network, solution: FlowSolution, broken: Any, rule: str) -> None:
+    """Raise `InvalidSolution` for the first flow that breaks a rule."""
     if broken.any():
         flow = broken.argmax()
         raise InvalidSolution(
@@ -81,6 +82,7 @@ def reject_flows(network: Network, solution: FlowSolution, broken: Any, rule: st
 
 
 def encode_flows(network: Network, solution: FlowSolution) -> dict[str, Any]:
+    """As plain data: `open`, and `flows` of [customer, facility, fraction]."""
     flows = zip(
         solution.customers.tolist(),
         solution.facilities.tolist(),
@@ -97,6 +99,7 @@ def encode_flows(network: Network, solution: FlowSolution) -> dict[str, Any]:
 
 
 def decode_flows(network: Network, data: Mapping[str, Any]) -> FlowSolution:
+    """The reverse of `encode_flows`."""
     flows = data.get("flows")
     if not isinstance(flows, list):
         raise InputError("'flows': expected a list of [customer, facility, fraction]")
@@ -137,11 +140,11 @@ def flow_rows(
     ]
 
 
-def price_flows(fixed_costs: Floats, solution: FlowSolution, costs: Floats) -> Score:
+def evaluate_flows(fixed_costs: Floats, solution: FlowSolution, costs: Floats) -> Evaluation:
     """`costs` has each flow's cost for its customer's whole demand."""
     fixed, service = (
         math.fsum(fixed_costs[solution.open]),
         math.fsum(costs * shares_of_demand(solution)),
     )
     metrics = {"num_open": len(solution.open), "fixed_cost": fixed, "service_cost": service}
-    return Score(fixed + service, metrics)
+    return Evaluation(fixed + service, metrics)

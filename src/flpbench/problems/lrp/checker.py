@@ -1,4 +1,4 @@
-"""Checks a location-routing solution, and prices its deterministic part."""
+"""Checks a location-routing solution, and evaluates its deterministic part."""
 
 import math
 
@@ -7,12 +7,12 @@ import numpy as np
 from flpbench.core.arrays import as_text
 from flpbench.core.errors import InvalidSolution
 from flpbench.core.numerics import FEASIBILITY_TOLERANCE, load_limit
-from flpbench.core.problem import Score
-from flpbench.problems.common.network import as_positions
+from flpbench.instances.network import as_positions
+from flpbench.problems.base import Evaluation
 from flpbench.problems.lrp.instance import LrpInstance, LrpSolution
 
 
-def check(instance: LrpInstance, solution: LrpSolution) -> Score:
+def check(instance: LrpInstance, solution: LrpSolution) -> Evaluation:
     """Above level 0 the objective is left to the simulation."""
     is_open = instance.network.check_open(as_positions(list(solution.sizes)))
     _check_visits(instance, solution)
@@ -43,13 +43,14 @@ def check(instance: LrpInstance, solution: LrpSolution) -> Score:
         "routing_cost": routing,
     }
     if instance.risk is None:
-        return Score(opening + routing, metrics)
-    return Score(
+        return Evaluation(opening + routing, metrics)
+    return Evaluation(
         None, metrics | {"safety_stock": max(1 - heaviest / instance.vehicle_capacity, 0.0)}
     )
 
 
 def _check_visits(instance: LrpInstance, solution: LrpSolution) -> None:
+    """Each customer must be on exactly one route."""
     stops = np.concatenate(
         [np.empty(0, np.int64), *(as_positions(route.customers) for route in solution.routes)]
     )
@@ -69,6 +70,7 @@ def _check_visits(instance: LrpInstance, solution: LrpSolution) -> None:
 
 
 def _opening_cost(instance: LrpInstance, depot: int, size: float, load: float) -> float:
+    """Of the open depots at their sizes, which must hold their loads."""
     name, (sizes, costs) = instance.network.facility_ids[depot], instance.sizes()
     offered = sizes[depot].tolist()
     step = 0 if size == offered[0] else int(np.abs(sizes[depot] - size).argmin())

@@ -7,8 +7,8 @@ import numpy as np
 
 from flpbench.core.budget import Budget
 from flpbench.core.numerics import load_limit, whole_customer_limit
-from flpbench.problems.common.siting.pricing import allocate
-from flpbench.problems.common.siting.sites import make_sites
+from flpbench.problems.common.capacitated.cuts import allocate
+from flpbench.problems.common.capacitated.sites import make_sites
 from flpbench.problems.lrp.instance import LrpInstance
 
 MAX_SETS_PRICED = 1500
@@ -26,7 +26,7 @@ class DepotSets:
         self._usable = np.flatnonzero(~network.forced_closed).tolist()
         self._forced = set(np.flatnonzero(instance.always_open).tolist())
         self._between = instance.distances[m:, m:]
-        # Size is priced as if it were continuous: a rate per unit, on top of a base.
+        # Size is charged as if it were continuous: a rate per unit, on top of a base.
         widths = sizes[:, -1] - sizes[:, 0] if instance.size_step else np.ones(len(sizes))
         per_unit = np.divide(
             costs[:, -1] - costs[:, 0], widths, out=np.zeros(len(sizes)), where=widths > 0
@@ -36,7 +36,7 @@ class DepotSets:
         demands = instance.demands[None]
         limits = whole_customer_limit(sizes[:, -1], instance.demands)
         self._sites = make_sites(rates[None], demands, demands, base[None], limits)
-        self._margins = np.zeros(len(sizes))
+        self._capacity_duals = np.zeros(len(sizes))
         self.estimates: dict[DepotSet, float] = {}
 
     def ranked(self, budget: Budget) -> list[DepotSet]:
@@ -74,7 +74,7 @@ class DepotSets:
         """Infinite if the depots are too small."""
         if depots not in self.estimates:
             self.estimates[depots] = allocate(
-                self._sites, 0, np.array(depots), self._margins.copy(), math.inf
+                self._sites, 0, np.array(depots), self._capacity_duals.copy(), math.inf
             )[0]
         return self.estimates[depots]
 

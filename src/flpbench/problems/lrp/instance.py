@@ -12,8 +12,8 @@ from pydantic import Field, model_validator
 from flpbench.core.arrays import Bools, Floats, Ints, amounts, frozen
 from flpbench.core.errors import InputError
 from flpbench.core.numerics import load_limit
-from flpbench.problems.common.geometry import Metric, distance_matrix
-from flpbench.problems.common.network import Network
+from flpbench.instances.geometry import Metric, distance_matrix
+from flpbench.instances.network import Network
 from flpbench.simulation.distributions import SimulatedUncertainty
 
 # The distance matrix takes 8 bytes for each pair.
@@ -139,6 +139,8 @@ class LrpInstance:
 
 
 class Route(NamedTuple):
+    """A depot and its customers in the order of their visits, all by position."""
+
     depot: int
     # In driving order.
     customers: Ints

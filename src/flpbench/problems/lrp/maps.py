@@ -26,12 +26,16 @@ PAIRS_PER_CLOCK_CHECK = 400_000
 
 @dataclass(frozen=True)
 class Map:
+    """In the paper's word: the open depots with their sizes, and each customer's depot."""
+
     # By depot; negative where it is closed.
     sizes: Floats
     depot_of: Ints
 
 
 class MapSearch:
+    """Draws, perturbs, routes and improves maps (Tordecilla et al. 2020, section 3)."""
+
     def __init__(self, instance: LrpInstance, rng: np.random.Generator, budget: Budget) -> None:
         self._instance = instance
         self._data = kernel_data(instance)
@@ -99,6 +103,7 @@ class MapSearch:
         return Map(base.sizes, depot_of)
 
     def route(self, plan: Map, capacity: float, tries: int) -> list[Route]:
+        """Route each depot's customers by the best of `tries` savings runs."""
         depots = np.unique(plan.depot_of).tolist()
         return [
             each
@@ -117,7 +122,7 @@ class MapSearch:
             row[: len(customers) + 2] = [m + depot, *customers, m + depot]
         room = plan.sizes - np.bincount(plan.depot_of, self._instance.demands, len(plan.sizes))
         progress, steps = (0, len(routes) - 1), max(PAIRS_PER_CLOCK_CHECK // m**2, 1)
-        while progress[1] and not self._budget.expired:
+        while progress[-1] > 0 and not self._budget.expired:
             progress = exchange_chains(self._data, nodes, length, capacity, room, progress, steps)
         routes = [
             Route(int(row[0] - m), row[1 : count + 1].copy())

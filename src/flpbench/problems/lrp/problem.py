@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
@@ -13,16 +13,24 @@ from flpbench.core.arrays import as_text
 from flpbench.core.errors import Infeasible, InputError
 from flpbench.core.numerics import exceeds_capacity, load_limit
 from flpbench.core.params import Parameters
-from flpbench.core.problem import Problem, Score
 from flpbench.core.solver import Solver
+from flpbench.problems.base import Evaluation, Problem, Sample
 from flpbench.problems.lrp.checker import check
+from flpbench.problems.lrp.formats import FORMATS
+from flpbench.problems.lrp.generator import GENERATOR
 from flpbench.problems.lrp.instance import LrpInstance, LrpSolution, LrpUncertainty, Route
 from flpbench.problems.lrp.simulation import LrpSimulation
+
+if TYPE_CHECKING:
+    from flpbench.instances.tables.tables import Tables
+
 
 log = logging.getLogger(__name__)
 
 
 class LrpSettings(Parameters):
+    """The `problem.*` keys of location routing."""
+
     size_step: float = Field(
         0.0, ge=0, lt=0.5, description="r: depots come in 1 + r × (-2 … 2) times their size"
     )
@@ -32,8 +40,31 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
     """Location routing, with five depot sizes on request and random demands above level 0."""
 
     name = "lrp"
+    formats = FORMATS
+    generators = (GENERATOR,)
     settings = LrpSettings
     uncertainty = LrpUncertainty
+
+    def from_tables(self, tables: "Tables") -> LrpInstance:
+        description, capacities = tables.description, tables.capacities()
+        if tables.has_costs:
+            raise InputError("problem=lrp takes its distances from coordinates, and no costs table")
+        if description.vehicle_capacity is None:
+            raise InputError("problem=lrp needs vehicle_capacity in instance.yaml")
+        facility_points, customer_points, metric = tables.points()
+        placed = ("facility_points", "customer_points", "geographic")
+        return LrpInstance.from_points(
+            tables.fixed_costs(),
+            np.full(len(facility_points), np.inf) if capacities is None else capacities,
+            tables.demands(),
+            facility_points,
+            customer_points,
+            description.vehicle_capacity,
+            description.vehicle_cost,
+            metric,
+            description.cost_per_distance,
+            **{key: value for key, value in tables.network_keywords.items() if key not in placed},
+        )
 
     def validate(
         self, instance: LrpInstance, settings: LrpSettings, uncertainty: LrpUncertainty
@@ -86,7 +117,7 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
     def ignores_level(self, solver: Solver, uncertainty: LrpUncertainty) -> bool:
         return not solver.stochastic
 
-    def check(self, instance: LrpInstance, solution: LrpSolution) -> Score:
+    def check(self, instance: LrpInstance, solution: LrpSolution) -> Evaluation:
         return check(instance, solution)
 
     def simulation(self, instance: LrpInstance, solution: LrpSolution) -> LrpSimulation | None:
@@ -159,7 +190,14 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
             for stop, each in enumerate(stops, start=1)
         ]
 
-    def samples(self) -> list[LrpInstance]:
+    def samples(self) -> list[Sample]:
+        return [
+            Sample("routing/12x3-1"),
+            Sample("routing/12x3-2", {"problem.size_step": 0.25, "uncertainty.level": 0.5}),
+            Sample("routing/150x8-1", timed=True),
+        ]
+
+    def warm_up_instances(self) -> list[LrpInstance]:
         rng = np.random.default_rng(0)
         instance = LrpInstance.from_points(
             np.full(3, 50),
@@ -170,9 +208,3 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
             40,
         )
         return [instance, replace(instance, size_step=0.25, risk=LrpUncertainty(level=0.5))]
-
-    def describe(self, instance: LrpInstance) -> dict[str, Any]:
-        return instance.network.describe()
-
-
-PROBLEM = Lrp()

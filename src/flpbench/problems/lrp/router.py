@@ -26,8 +26,8 @@ HOT, COLD = 1.0, 0.03
 LEAST_OVERLOAD = 0.01
 
 
-class Found(NamedTuple):
-    """No routes and an infinite cost, if no plan kept all capacities."""
+class RoutePlan(NamedTuple):
+    """Routes with their cost. None and an infinite cost, if no plan kept all capacities."""
 
     cost: float
     routes: list[Route]
@@ -37,11 +37,14 @@ class Found(NamedTuple):
         return tuple(sorted({route.depot for route in self.routes}))
 
 
-NOTHING = Found(math.inf, [])
+NOTHING = RoutePlan(math.inf, [])
 
 
 class Router:
-    """Above level 0, costs include the mean recourse over a fixed sample of demands."""
+    """Anneals routes for one set of depots after another, and keeps the best plan of all.
+
+    Above level 0, costs include the mean recourse over a fixed sample of demands.
+    """
 
     def __init__(self, instance: LrpInstance, rng: np.random.Generator, budget: Budget) -> None:
         m, self._data = instance.num_customers, kernel_data(instance)
@@ -58,16 +61,17 @@ class Router:
         self._steps_done, self._seconds_taken = 0, 0.0
 
     def affordable_steps(self, seconds: float) -> int:
+        """How many steps fit into this time, at the pace so far."""
         return int(seconds * self._steps_done / max(self._seconds_taken, 1e-9))
 
     def run(
         self,
         depots: DepotSet,
         num_steps: int,
-        start: Found = NOTHING,
+        start: RoutePlan = NOTHING,
         heat: float = 1.0,
         strict: bool = False,
-    ) -> Found:
+    ) -> RoutePlan:
         """Anneal from `start`, whose routes from other depots are dissolved.
 
         `heat` scales the first temperature. `strict` starts with capacities all but hard.
@@ -105,7 +109,7 @@ class Router:
         """Of the plan that the last run ended on, were its capacities no object."""
         return float(self._plan.routes.cost.sum() + self._data.size_costs[list(depots), -1].sum())
 
-    def _load(self, start: Found, depots: DepotSet) -> Ints:
+    def _load(self, start: RoutePlan, depots: DepotSet) -> Ints:
         """Returns the customers that are left without a route."""
         plan, kept = self._plan, [route for route in start.routes if route.depot in depots]
         plan.route_of[:], plan.top[0] = -1, len(kept)
@@ -117,7 +121,8 @@ class Router:
             plan.route_of[customers] = number
         return np.flatnonzero(plan.route_of < 0)
 
-    def _collect(self) -> Found:
+    def _collect(self) -> RoutePlan:
+        """The best plan of the present run, which is recorded if it is the best of all."""
         best, cost = self._search.best, float(self._search.best_cost[0])
         if cost == math.inf:
             return NOTHING
@@ -125,7 +130,7 @@ class Router:
             Route(int(best.depot[r]), best.nodes[r, : best.length[r]].copy())
             for r in np.flatnonzero(best.length)
         ]
-        found = Found(cost, routes)
+        found = RoutePlan(cost, routes)
         if cost < self.best.cost - SAME_VALUE * abs(cost):
             self.best = found
             self._budget.record(cost, lambda: self._instance.solution(found.routes))
@@ -133,6 +138,7 @@ class Router:
 
 
 def kernel_data(instance: LrpInstance) -> Data:
+    """The instance as the kernels take it."""
     m, (sizes, size_costs) = instance.num_customers, instance.sizes()
     return Data(
         instance.distances,
@@ -148,6 +154,7 @@ def kernel_data(instance: LrpInstance) -> Data:
 
 
 def _nearest(between: Floats) -> Ints:
+    """Each customer's nearest customers, itself first."""
     rows, last = [], min(NUM_NEIGHBOURS, len(between)) - 1
     for customer, distances in enumerate(between):
         farthest = np.partition(distances, last)[last]

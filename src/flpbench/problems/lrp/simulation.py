@@ -76,6 +76,8 @@ def best_directions(
 
 
 class LrpSimulation:
+    """Draws the total cost of one solution under random demands."""
+
     def __init__(self, instance: LrpInstance, solution: LrpSolution) -> None:
         self._instance = instance
         self._routes = [

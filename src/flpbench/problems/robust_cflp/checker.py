@@ -1,4 +1,4 @@
-"""Prices a set of sites by solving each scenario's allocation afresh, in exact arithmetic."""
+"""Evaluates a set of sites by solving each scenario's allocation afresh, in exact arithmetic."""
 
 import math
 
@@ -8,12 +8,13 @@ from flpbench.backends.exact_transportation import exact_flows
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.errors import InvalidSolution
 from flpbench.core.numerics import FEASIBILITY_TOLERANCE, SAME_VALUE
-from flpbench.core.problem import Score
-from flpbench.problems.common.network import as_positions
+from flpbench.instances.network import as_positions
+from flpbench.problems.base import Evaluation
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance, SiteSolution
 
 
-def check(instance: RobustCflpInstance, solution: SiteSolution) -> Score:
+def check(instance: RobustCflpInstance, solution: SiteSolution) -> Evaluation:
+    """The expected cost or the largest regret, with each scenario's figures as metrics."""
     opened = np.flatnonzero(instance.network.check_open(as_positions(solution.open)))
     if len(opened) != instance.num_open:
         raise InvalidSolution(f"{len(opened)} sites are open, not {instance.num_open}")
@@ -56,8 +57,8 @@ def check(instance: RobustCflpInstance, solution: SiteSolution) -> Score:
     }
     proved = metrics["unproved_optima"] == 0
     if instance.minimises_regret:
-        return Score(largest_regret, metrics, scale=1.0, certain=proved)
-    return Score(expected("cost"), metrics, certain=proved or instance.regret_limits is None)
+        return Evaluation(largest_regret, metrics, scale=1.0, certain=proved)
+    return Evaluation(expected("cost"), metrics, certain=proved or instance.regret_limits is None)
 
 
 def allocation(instance: RobustCflpInstance, scenario: int, opened: Ints) -> tuple[Floats, Floats]:

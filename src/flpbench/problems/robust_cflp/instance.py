@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from flpbench.core.arrays import Floats, Id, Ints, amounts, as_text, frozen, identifiers
 from flpbench.core.errors import InputError
-from flpbench.problems.common.network import Network
-
-PROBABILITY_TOLERANCE = 1e-6
+from flpbench.core.numerics import PROBABILITY_TOLERANCE
+from flpbench.instances.network import Network
 
 
 @dataclass(frozen=True, eq=False)

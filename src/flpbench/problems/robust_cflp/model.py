@@ -5,22 +5,25 @@ import numpy as np
 from flpbench.backends.model import Formulation
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.numerics import FEASIBILITY_TOLERANCE
-from flpbench.problems.common.siting.sites import Goal, Sites, overrun, value_of
-from flpbench.problems.common.siting.verified import verified_allocation, verified_costs
+from flpbench.problems.common.capacitated.sites import Objective, Sites, overrun, value_of
+from flpbench.problems.common.capacitated.verified import verified_allocation, verified_costs
 
 
 class ExtensiveForm(Formulation[Ints]):
-    """Its solutions are the open sites. A minimax goal's value less 1 is the regret."""
+    """One copy of the allocation for each scenario. Its solutions are the open sites.
 
-    def __init__(self, sites: Sites, goal: Goal, allowed: Bools | bool = True) -> None:
+    A minimax objective's value less 1 is the regret.
+    """
+
+    def __init__(self, sites: Sites, objective: Objective, allowed: Bools | bool = True) -> None:
         super().__init__()
-        self._sites, self._goal = sites, goal
+        self._sites, self._objective = sites, objective
         usable = allowed & (sites.rates < sites.shortage_rate) & (sites.demands[:, None, :] > 0)
         self._pairs = scenarios, facilities, customers = np.nonzero(usable)
         (num_scenarios, n), m = sites.fixed.shape, sites.demands.shape[1]
         demands = sites.demands[scenarios, customers]
         service, shortage = demands * sites.rates[usable], sites.demands * sites.shortage_rate
-        weights = np.zeros(num_scenarios) if goal.minimax else goal.weights
+        weights = np.zeros(num_scenarios) if objective.minimax else objective.weights
 
         self._is_open = self.add_variables(weights @ sites.fixed, sites.required, integer=True)
         self._serves = self.add_variables(weights[scenarios] * service)
@@ -34,15 +37,15 @@ class ExtensiveForm(Formulation[Ints]):
         self.require_at_most(self._serves, self._is_open[facilities])
         self.add_terms(self.add_rows(1, sites.cardinality, sites.cardinality), self._is_open)
 
-        if goal.minimax or np.isfinite(goal.limits).any():
-            scale = goal.weights if goal.minimax else 1 / goal.limits
+        if objective.minimax or np.isfinite(objective.limits).any():
+            scale = objective.weights if objective.minimax else 1 / objective.limits
             costs = self.add_rows(
-                num_scenarios, upper=0 if goal.minimax else 1 + FEASIBILITY_TOLERANCE
+                num_scenarios, upper=0 if objective.minimax else 1 + FEASIBILITY_TOLERANCE
             )
             self.add_terms(costs[:, None], self._is_open, scale[:, None] * sites.fixed)
             self.add_terms(costs[scenarios], self._serves, scale[scenarios] * service)
             self.add_terms(costs[:, None], self._unmet, scale[:, None] * shortage)
-        if goal.minimax:
+        if objective.minimax:
             self._worst_ratio = self.add_variables([1.0], upper=np.inf)
             self.add_terms(costs, self._worst_ratio, -1.0)
             self.magnitude, self.offset = 1.0, -1.0
@@ -54,14 +57,15 @@ class ExtensiveForm(Formulation[Ints]):
     def evaluate(self, values: Floats) -> tuple[Ints | None, float]:
         opened = np.flatnonzero(values[self._is_open] > 0.5)
         costs = verified_costs(self._sites, opened)
-        if overrun(self._goal, costs) > 0:
+        if overrun(self._objective, costs) > 0:
             return None, np.inf
-        return opened, value_of(self._goal, costs)
+        return opened, value_of(self._objective, costs)
 
     def exclude(self, values: Floats) -> None:
         self.exclude_sites(self._is_open, self._sites.fixed.max(axis=0), values)
 
     def values_of(self, opened: Ints) -> Floats:
+        """A set of sites with its best allocations as the variables' values, for a warm start."""
         sites, values = self._sites, np.zeros(self.num_variables)
         shares, costs = np.zeros(sites.rates.shape), np.zeros(len(sites.fixed))
         for scenario in range(len(costs)):
@@ -70,6 +74,6 @@ class ExtensiveForm(Formulation[Ints]):
             shares[scenario, opened] = served.T * (sites.demands[scenario] > 0)
         values[self._is_open[opened]], values[self._serves] = 1.0, shares[self._pairs]
         values[self._unmet] = np.maximum(1 - shares.sum(axis=1), 0.0)
-        if self._goal.minimax:
-            values[self._worst_ratio] = value_of(self._goal, costs)
+        if self._objective.minimax:
+            values[self._worst_ratio] = value_of(self._objective, costs)
         return values

@@ -2,18 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from flpbench.core.arrays import Floats, Id, frozen
 from flpbench.core.errors import Infeasible, InputError, unknown
 from flpbench.core.params import Unused
-from flpbench.core.problem import Preparation, Problem, Score
+from flpbench.problems.base import Evaluation, Preparation, Problem, Sample
 from flpbench.problems.robust_cflp.checker import allocation, check
+from flpbench.problems.robust_cflp.formats import FORMATS
+from flpbench.problems.robust_cflp.generator import GENERATOR
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance, ScenarioOptimum, SiteSolution
 from flpbench.problems.robust_cflp.optima import scenario_optimum
 from flpbench.problems.robust_cflp.scenarios import RobustSettings, Spread, with_scenarios
+
+if TYPE_CHECKING:
+    from flpbench.instances.tables.tables import Tables
+
 
 MAX_PAIRS = 100_000_000
 
@@ -22,8 +28,24 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
     """Capacitated location over scenarios: p-robust expected cost, or minimax regret."""
 
     name = "robust_cflp"
+    formats = FORMATS
+    generators = (GENERATOR,)
     settings = RobustSettings
     uncertainty = Spread
+
+    def from_tables(self, tables: "Tables") -> RobustCflpInstance:
+        if not tables.costs_are_per_unit:
+            raise InputError("problem=robust_cflp needs costs per unit of demand")
+        scenarios = tables.scenarios()
+        return RobustCflpInstance.from_scenarios(
+            tables.fixed_costs(),
+            tables.capacities(),
+            scenarios.demands,
+            scenarios.costs,
+            scenarios.probabilities,
+            scenarios.ids,
+            **tables.network_keywords,
+        )
 
     def validate(
         self, instance: RobustCflpInstance, settings: RobustSettings, uncertainty: Spread
@@ -66,7 +88,9 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
         shared = settings.model_copy(update={"objective": "expected", "rho": None})
         count = len(_scenario_ids(instance, settings, uncertainty))
         return {
-            str(each): Preparation(scenario_optimum, (shared, uncertainty.level, each))
+            str(each): Preparation(
+                scenario_optimum, (shared, uncertainty.level, each), uses_solver="auto"
+            )
             for each in range(count)
         }
 
@@ -93,7 +117,7 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
             ),
         )
 
-    def check(self, instance: RobustCflpInstance, solution: SiteSolution) -> Score:
+    def check(self, instance: RobustCflpInstance, solution: SiteSolution) -> Evaluation:
         return check(instance, solution)
 
     def encode(self, instance: RobustCflpInstance, solution: SiteSolution) -> dict[str, Any]:
@@ -125,7 +149,17 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
                 )
         return rows
 
-    def samples(self) -> list[RobustCflpInstance]:
+    def samples(self) -> list[Sample]:
+        small = {"problem.p": 2, "problem.scenarios": 3, "uncertainty.level": 0.5}
+        return [
+            Sample("rahmaniani/8-1", small | {"problem.objective": "expected"}),
+            Sample("rahmaniani/8-1", small | {"problem.objective": "regret"}),
+            Sample(
+                "rahmaniani/20-1", {"problem.scenarios": 4, "uncertainty.level": 0.5}, timed=True
+            ),
+        ]
+
+    def warm_up_instances(self) -> list[RobustCflpInstance]:
         rng, spread = np.random.default_rng(0), Spread(level=0.5)
         base = RobustCflpInstance.from_scenarios(
             rng.uniform(50, 99, 9), None, rng.uniform(1, 9, 9), rng.uniform(0, 50, (9, 9))
@@ -137,9 +171,6 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
         limited = RobustSettings(p=3, scenarios=3, rho=1.0)
         return [self.configure(base, settings, spread, prepared) for settings in (regret, limited)]
 
-    def describe(self, instance: RobustCflpInstance) -> dict[str, Any]:
-        return instance.network.describe()
-
 
 def _scenario_ids(
     instance: RobustCflpInstance, settings: RobustSettings, uncertainty: Spread
@@ -150,6 +181,7 @@ def _scenario_ids(
 
 
 def _regret_limits(settings: RobustSettings, ids: tuple[Id, ...]) -> Floats | None:
+    """`problem.rho` as a limit for each scenario."""
     rho, names = settings.rho, list(map(str, ids))
     if isinstance(rho, dict):
         by_name = {str(name): limit for name, limit in rho.items()}
@@ -159,6 +191,3 @@ def _regret_limits(settings: RobustSettings, ids: tuple[Id, ...]) -> Floats | No
     if isinstance(rho, list) and len(rho) != len(ids):
         raise InputError(f"problem.rho has {len(rho)} limits for {len(ids)} scenarios")
     return None if rho is None else frozen(np.broadcast_to(rho, len(ids)))
-
-
-PROBLEM = RobustCflp()

@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from flpbench.core.arrays import LARGEST_VALUE, frozen
-from flpbench.core.params import Parameters
-from flpbench.core.problem import Uncertainty
+from flpbench.core.params import Parameters, Uncertainty
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance
 
 # The level at which the multipliers are the paper's.
@@ -18,6 +17,8 @@ Limit = Annotated[float, Field(ge=0)]
 
 
 class RobustSettings(Parameters):
+    """The `problem.*` keys of the robust CFLP."""
+
     objective: Literal["expected", "regret"] = Field(
         "expected", description="expected cost, or the largest relative regret"
     )
@@ -46,6 +47,8 @@ class RobustSettings(Parameters):
 
 
 class Spread(Uncertainty):
+    """The uncertainty level: how far generated scenarios lie from the instance's data."""
+
     level: float = Field(
         0.0, ge=0, le=1, description="half-width of the demand multiplier; the paper has 0.5"
     )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints, frozen
-from flpbench.problems.common.geometry import Metric, distances, embed
+from flpbench.instances.geometry import Metric, distances, embed
 
 # Work on cost matrices goes in blocks of about this many pairs, which fit the processor's cache.
 BLOCK_PAIRS = 2**18
@@ -39,6 +39,8 @@ class ServiceCosts(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class MatrixCosts:
+    """Customers × facilities, all in memory."""
+
     matrix: Floats
 
     def between(self, customers: Ints, facilities: Ints) -> Floats:
@@ -76,7 +78,13 @@ class CoordinateCosts:
 
     def scan_width(self, depth: int) -> int:
         # A tree search costs about as much per neighbour as scanning this many facilities.
-        return depth + 1 if 30 * depth < len(self.facility_points) else len(self.facility_points)
+        num_facilities = len(self.facility_points)
+        return depth + 1 if self.is_large and 30 * depth < num_facilities else num_facilities
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a search tree repays the import of SciPy's."""
+        return len(self.customer_points) * len(self.facility_points) > 4 * BLOCK_PAIRS
 
     @cached_property
     def _embedded(self) -> tuple[Floats, Floats]:
@@ -133,6 +141,7 @@ def in_blocks(customers: Ints, width: int) -> list[Ints]:
 
 
 def _cheapest(block: Floats, depth: int) -> Candidates:
+    """The `depth` + 1 cheapest columns of each row."""
     count, width = block.shape
     if depth >= width:
         return Candidates(np.tile(np.arange(width), (count, 1)), block, np.full(count, np.inf))

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from flpbench.core.arrays import Floats, Ints, amounts
 from flpbench.core.errors import InputError
+from flpbench.instances.geometry import Metric
+from flpbench.instances.network import Network
 from flpbench.problems.common.flows import FlowSolution
-from flpbench.problems.common.geometry import Metric
-from flpbench.problems.common.network import Network
 from flpbench.problems.uflp.costs import (
     CoordinateCosts,
     MatrixCosts,

@@ -30,7 +30,7 @@ class Neighbours:
     first_pairs
         About how many pairs to list at the start.
     for_flips
-        List pairs up to one opening cost above the ceiling, and price an unlisted customer there.
+        List pairs up to one opening cost above the ceiling, and charge an unlisted customer there.
         A flip search then decides as it would on the whole instance, and never leaves a customer
         out. Otherwise an unlisted customer pays the least it could, which keeps bounds valid.
     """
@@ -101,6 +101,7 @@ class Neighbours:
         return solution, float(fixed.sum() + self.lists.cost[slots].sum())
 
     def _list_first(self) -> None:
+        """List each customer until it has a facility, and drop the facilities that never open."""
         self._set_margin()
         while self.grow(np.isinf(self.ceiling)):
             pass
@@ -116,6 +117,7 @@ class Neighbours:
             self._margin = 1.01 * self._fixed[np.isfinite(self._fixed)].max()
 
     def _relist(self, customers: Ints) -> None:
+        """Build these customers' lists anew at their depths, and keep the others."""
         costs, pieces = self.instance.costs, []
         lengths = np.diff(self.lists.start)
         for depth in np.unique(self._depth[customers]).tolist():

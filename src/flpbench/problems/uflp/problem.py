@@ -1,34 +1,69 @@
 """The UFLP as the runner sees it."""
 
+import importlib
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flpbench.core.arrays import frozen
+from flpbench.core.arrays import amounts, frozen
 from flpbench.core.budget import Budget
 from flpbench.core.errors import Infeasible, InputError, InvalidSolution
 from flpbench.core.params import Parameters, Unused
-from flpbench.core.problem import Preparation, Problem, Score
 from flpbench.core.seeds import generator
 from flpbench.core.solver import Solver
+from flpbench.problems.base import Evaluation, Preparation, Problem, Sample
 from flpbench.problems.common.flows import FlowSolution, decode_flows, encode_flows, flow_rows
 from flpbench.problems.uflp.checker import check
+from flpbench.problems.uflp.costs import CoordinateCosts, PairCosts
+from flpbench.problems.uflp.formats import FORMATS
+from flpbench.problems.uflp.generator import GENERATOR, med_instance
 from flpbench.problems.uflp.instance import UflpInstance
-from flpbench.problems.uflp.solvers import auto
 from flpbench.problems.uflp.stochastic.risk import Risk, RiskCosts
 from flpbench.problems.uflp.stochastic.settings import UflpUncertainty
 from flpbench.problems.uflp.stochastic.simulation import UflpSimulation
+
+if TYPE_CHECKING:
+    from flpbench.instances.tables.tables import Tables
 
 
 class Uflp(Problem[UflpInstance, FlowSolution]):
     """Uncapacitated facility location, with random service costs above level 0."""
 
     name = "uflp"
+    formats = FORMATS
+    generators = (GENERATOR,)
     uncertainty = UflpUncertainty
     reference_solver = "exact"
+
+    def from_tables(self, tables: "Tables") -> UflpInstance:
+        """Points and listed pairs never become a matrix."""
+        fixed_costs, demands = tables.fixed_costs(), tables.demands()
+        if not tables.has_costs:
+            facility_points, customer_points, metric = tables.points()
+            rates = amounts(
+                "demand × cost_per_distance", demands * tables.description.cost_per_distance, [None]
+            )
+            return UflpInstance(
+                fixed_costs,
+                CoordinateCosts(customer_points, facility_points, rates, metric),
+                tables.network,
+                demands,
+            )
+        pairs = tables.pairs()
+        totals = (
+            pairs.costs * demands[pairs.customers] if tables.costs_are_per_unit else pairs.costs
+        )
+        costs = PairCosts.of(
+            pairs.customers, pairs.facilities, amounts("costs", totals, [None]), len(fixed_costs)
+        )
+        return UflpInstance(fixed_costs, costs, tables.network, demands)
+
+    def from_catalogue(self, name: str) -> UflpInstance:
+        size, divisor = map(int, name.removeprefix("med/").split("-"))
+        return med_instance(size, divisor)
 
     def validate(
         self, instance: UflpInstance, settings: Parameters, uncertainty: UflpUncertainty
@@ -50,7 +85,7 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         self, instance: UflpInstance, settings: Parameters, uncertainty: UflpUncertainty
     ) -> dict[str, Preparation]:
         wanted = uncertainty.uses_threshold and uncertainty.threshold is None
-        return {"threshold": Preparation(default_threshold)} if wanted else {}
+        return {"threshold": Preparation(default_threshold, uses_solver="auto")} if wanted else {}
 
     def configure(
         self,
@@ -59,6 +94,9 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         uncertainty: UflpUncertainty,
         prepared: Mapping[str, Any],
     ) -> UflpInstance:
+        if isinstance(instance.costs, CoordinateCosts) and instance.costs.is_large:
+            # Here, or it would happen on the first run's clock.
+            importlib.import_module("scipy.spatial")
         if uncertainty.level == 0:
             return instance
         threshold = prepared.get("threshold", uncertainty.threshold)
@@ -84,7 +122,7 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         # Which pairs the chance constraint forbids depends on the level.
         return not solver.stochastic and uncertainty.chance is None
 
-    def check(self, instance: UflpInstance, solution: FlowSolution) -> Score:
+    def check(self, instance: UflpInstance, solution: FlowSolution) -> Evaluation:
         return check(instance, solution)
 
     def simulation(self, instance: UflpInstance, solution: FlowSolution) -> UflpSimulation | None:
@@ -107,7 +145,18 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         costs = instance.costs.between(solution.customers, solution.facilities)
         return flow_rows(instance.network, solution, instance.demands, costs)
 
-    def samples(self) -> list[UflpInstance]:
+    def exported(self, instance: UflpInstance) -> dict[str, Any]:
+        return super().exported(instance) | {"costs": instance.cost_matrix()}
+
+    def samples(self) -> list[Sample]:
+        return [
+            Sample("med-like/1-10-1"),
+            Sample("med-like/30-10-2"),
+            Sample("med-like/30-100-3", {"uncertainty.level": 20, "uncertainty.penalty": "add"}),
+            Sample("med-like/150-100-1", timed=True),
+        ]
+
+    def warm_up_instances(self) -> list[UflpInstance]:
         # Costs without geometry leave a duality gap, so that the exact solver has to branch.
         rng = np.random.default_rng(0)
         matrix = UflpInstance.from_matrix(np.full(20, 150), rng.integers(100, size=(30, 20)))
@@ -119,12 +168,11 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         noisy = UflpUncertainty(level=5, penalty="add", threshold=50)
         return [matrix, plane, covering, self.configure(matrix, Parameters(), noisy, {})]
 
-    def describe(self, instance: UflpInstance) -> dict[str, Any]:
-        return instance.network.describe()
-
 
 def default_threshold(instance: UflpInstance) -> float:
     """The largest service cost in the best deterministic solution that `auto` finds."""
+    from flpbench.problems.uflp.solvers import auto
+
     solution = auto.solve.solve(
         instance, auto.AutoParams(effort=3), generator(0), Budget()
     ).solution
@@ -137,6 +185,3 @@ def _require_reachable(instance: UflpInstance, cause: str) -> None:
         raise Infeasible(
             f"customer {instance.network.customer_ids[stranded[0]]!r}{others}: {cause}"
         )
-
-
-PROBLEM = Uflp()

@@ -16,15 +16,25 @@ from flpbench.core.jit import inlined, inner
 
 WEIGHT_STEP = 0.05
 MOVES_PER_WEIGHING = 10
+# A draw below the first is a plain shift, below the second a swap, and else an ejection chain.
+SHIFT, SWAP = 0.15, 0.6
+# A move that loses more temperatures than this is rejected without a draw.
+HOPELESS = 12
 
 
 class Packing(NamedTuple):
+    """An assignment under way. Costs are customers × facilities.
+
+    - `targets[starts[j]:starts[j + 1]]`: the facilities that customer j may try.
+    - `movers`: a customer for each of those pairs but its first, to draw from.
+    - `facility[j]`: where j is; `place[j]` is its position in that row of `members`.
+    - `best`, `best_cost[0]`: the cheapest feasible assignment met.
+    """
+
     costs: Floats
     demands: Floats
-    # The pairs worth trying: customer j has `targets[starts[j]:starts[j + 1]]`.
     starts: Ints
     targets: Ints
-    # A customer for each pair but its first, to draw from.
     movers: Ints
     facility: Ints
     place: Ints
@@ -41,11 +51,12 @@ def new_packing(
     demands: Floats,
     capacities: Floats,
     start: Ints,
-    worthwhile: np.ndarray,
+    is_candidate: np.ndarray,
     weights: Floats,
 ) -> Packing:
+    """From the assignment `start`, which may overload facilities."""
     m, n = costs.shape
-    customers, targets = np.nonzero(worthwhile)
+    customers, targets = np.nonzero(is_candidate)
     counts, order = np.bincount(start, minlength=n), np.argsort(start, kind="stable")
     place, members = np.empty(m, np.int64), np.zeros((n, m), np.int64)
     place[order] = np.arange(m) - (np.cumsum(counts) - counts)[start[order]]
@@ -92,9 +103,9 @@ def anneal(
             continue
         change, kind = p.costs[first, via] - p.costs[first, origin], uniform(stream)
         second, end, ejected = -1, origin, 0.0
-        if kind > 0.15 and p.counts[via] > 0:
+        if kind > SHIFT and p.counts[via] > 0:
             second = p.members[via, below(stream, p.counts[via])]
-            end = origin if kind < 0.6 else _target(p, second, stream)
+            end = origin if kind < SWAP else _target(p, second, stream)
             if end == via:
                 continue
             change = change + p.costs[second, end] - p.costs[second, via]
@@ -106,7 +117,7 @@ def anneal(
         else:
             penalty += _penalty(p, origin, -moved) + _penalty(p, end, ejected)
         total = change + penalty
-        if total > 12 * temperature or (
+        if total > HOPELESS * temperature or (
             total > 0 and uniform(stream) >= math.exp(-total / temperature)
         ):
             continue
@@ -119,6 +130,7 @@ def anneal(
 
 @inlined
 def _keep_if_best(p: Packing, cost: float, num_over: int) -> None:
+    """`num_over` counts the overloaded facilities."""
     if num_over == 0 and cost < p.best_cost[0]:
         p.best_cost[0] = cost
         for customer in range(len(p.best)):
@@ -127,12 +139,14 @@ def _keep_if_best(p: Packing, cost: float, num_over: int) -> None:
 
 @inlined
 def _target(p: Packing, customer: int, stream: Stream) -> int:
+    """One of the customer's candidate facilities, at random."""
     first = p.starts[customer]
     return int(p.targets[first + below(stream, p.starts[customer + 1] - first)])
 
 
 @inlined
 def _penalty(p: Packing, site: int, load: float) -> float:
+    """The change in a facility's penalty if it takes this load more."""
     return float(p.weights[site] * (max(p.over[site] + load, 0.0) - max(p.over[site], 0.0)))
 
 

@@ -9,6 +9,7 @@ from pydantic import Field
 from flpbench.core.budget import Budget
 from flpbench.core.params import UNTIMED, Parameters
 from flpbench.core.solver import Result, solver
+from flpbench.problems.cflp.allocation import Evaluated
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.search import CflpSearch
 
@@ -20,6 +21,12 @@ MIP_ROUNDS = (1, 4, 8)
 FIRST_MIP_NODES = 25
 # Whole customers seldom cost more than this multiple of split ones.
 POOR_FIT = 1.03
+# A race's winner within this multiple of the best may beat it once its regions are redone.
+RUNNER_UP = 1.01
+# Steps of the dual, and the most that they may take of the time left: at first, and in a round.
+FIRST_STEPS, FIRST_SHARE, ROUND_STEPS, ROUND_SHARE = 500, 0.35, 100, 0.1
+MIP_SHARE = 0.3
+SETS_PER_ROUND, MAX_SETS = 12, 60
 
 
 class AutoParams(Parameters):
@@ -35,20 +42,22 @@ def solve(
     """Anneal the open sites under a Lagrangian bound, pack whole customers, and close by MIP."""
     search = CflpSearch(instance, rng, budget)
     search.start()
-    search.split.raise_bound(500, budget.at_most(0.35 * budget.remaining))
+    search.split.raise_bound(FIRST_STEPS, budget.at_most(FIRST_SHARE * budget.remaining))
     for number in itertools.count() if budget.limited else range(params.rounds):
         if search.over:
             break
         work = min(FIRST_WORK * 2**number, MAX_WORK) if number < 30 else MAX_WORK
-        search.split.raise_bound(100, budget.at_most(0.1 * budget.remaining))
+        search.split.raise_bound(ROUND_STEPS, budget.at_most(ROUND_SHARE * budget.remaining))
         if instance.single_source:
-            winner = search.race_sites(work / 3, num_sets=min(12 * (number + 1), 60))
-            if winner[1] > POOR_FIT * (search.split.value + search.allocator.offset):
+            winner = search.race_sites(
+                work / 3, num_sets=min(SETS_PER_ROUND * (number + 1), MAX_SETS)
+            )
+            if winner.cost > POOR_FIT * (search.split.value + search.allocator.offset):
                 search.overflow(search.split.best)
             patience = 4 * min(number + 1, 5)
-            if search.cost < winner[1] < 1.01 * search.cost:
+            if search.cost < winner.cost < RUNNER_UP * search.cost:
                 search.redo_regions(winner, patience)
-            search.redo_regions((search.solution, search.cost), patience)
+            search.redo_regions(Evaluated(search.solution, search.cost), patience)
         else:
             search.split.anneal(work, budget, heat=2 ** rng.uniform(0, 2))
         if number in MIP_ROUNDS:
@@ -61,4 +70,4 @@ def _try_mip(search: CflpSearch, number: int, budget: Budget) -> None:
         search.solution is None or search.surviving_pairs()[0].sum() <= MAX_MIP_PAIRS
     ):
         nodes = None if budget.limited else FIRST_MIP_NODES * 4**number
-        search.close_by_mip(nodes, budget.at_most(0.3 * budget.remaining))
+        search.close_by_mip(nodes, budget.at_most(MIP_SHARE * budget.remaining))

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from flpbench.backends.mip import Backend, solve_mip
-from flpbench.backends.request import Request
+from flpbench.backends.options import MipOptions
 from flpbench.core.arrays import Ints
 from flpbench.core.budget import Budget
 from flpbench.core.solver import Result, solver
-from flpbench.problems.cflp.allocation import Allocator, Priced
+from flpbench.problems.cflp.allocation import Allocator, Evaluated
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.model import StrongModel
 from flpbench.problems.cflp.site_tabu import TabuParams, random_sites, tabu_search
@@ -35,17 +35,17 @@ class MatheuristicParams(TabuParams):
 def solve(
     instance: CflpInstance, params: MatheuristicParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """Tabu search over sets of sites, each priced by a MIP over those sites alone."""
+    """Tabu search over sets of sites, each evaluated by a MIP over those sites alone."""
     allocator, room, share = Allocator(instance), instance.room, params.start_share
 
-    def by_mip(sites: Ints, seconds: float) -> Priced:
+    def by_mip(sites: Ints, seconds: float) -> Evaluated:
         in_play = np.isin(np.arange(len(room)), sites) | instance.network.forced_open
         model = StrongModel(allocator, np.broadcast_to(in_play, instance.costs.shape))
-        request = Request(budget.at_most(seconds), seed=int(rng.integers(2**30)), gap=params.gap)
-        found = solve_mip(model, request, params.backend)
-        return found.solution, found.cost
+        options = MipOptions(budget.at_most(seconds), seed=int(rng.integers(2**30)), gap=params.gap)
+        found = solve_mip(model, options, params.backend)
+        return Evaluated(found.solution, found.cost)
 
-    def warm_start() -> Priced:
+    def warm_start() -> Evaluated:
         nonlocal share
         needed = (1 + params.spare_capacity) * instance.demands.sum()
         found = by_mip(
@@ -53,7 +53,7 @@ def solve(
             min(params.start_seconds, budget.remaining / 2),
         )
         # The paper wants a part that is large, but small enough to be solved in the time.
-        share = share / 2 if found[0] is None else share
+        share = share / 2 if found.solution is None else share
         return found
 
     return tabu_search(

@@ -9,7 +9,7 @@ from flpbench.core.budget import Budget
 from flpbench.core.draws import new_stream
 from flpbench.core.numerics import dust
 from flpbench.core.solver import Result, solver
-from flpbench.problems.cflp.allocation import Allocator, Priced
+from flpbench.problems.cflp.allocation import NO_SOLUTION, Allocator, Evaluated
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.kernels.random_allocation import allocate_at_random
 from flpbench.problems.cflp.site_tabu import TabuParams, random_sites, tabu_search
@@ -24,20 +24,20 @@ def solve(
     room = allocator.sites.capacities
     overload = dust(room, instance.demands.sum())
 
-    def price(sites: Ints) -> Priced:
+    def evaluate(sites: Ints) -> Evaluated:
         allowed = np.isfinite(allocator.costs.take(sites, axis=1))
         shares = allocate_at_random(
             allowed, instance.demands, room[sites], overload[sites], instance.single_source, stream
         )
-        return allocator.shared(shares, sites) if len(shares) else (None, math.inf)
+        return allocator.shared(shares, sites) if len(shares) else NO_SOLUTION
 
-    def start() -> Priced:
+    def start() -> Evaluated:
         nonlocal at_least
         sites = random_sites(
             room, (1 + params.spare_capacity) * instance.demands.sum(), at_least, rng
         )
-        found = price(sites)
-        at_least = math.ceil(1.2 * len(sites)) if found[0] is None else at_least
+        found = evaluate(sites)
+        at_least = math.ceil(1.2 * len(sites)) if found.solution is None else at_least
         return found
 
-    return tabu_search(room, instance.demands, start, price, params, rng, budget)
+    return tabu_search(room, instance.demands, start, evaluate, params, rng, budget)

@@ -22,14 +22,14 @@ from flpbench.problems.lrp.kernels.plan import (
     depot_cost,
     new_routes,
     overload,
-    reprice,
     soft_depot_cost,
     stops_of,
+    update_route,
 )
 from flpbench.problems.lrp.kernels.recourse import Scenarios, least_recourse
-from flpbench.problems.lrp.kernels.ruin_recreate import recreate, rehook, ruin
+from flpbench.problems.lrp.kernels.ruin_recreate import reassign_route, recreate, ruin
 
-REHOOK_RATE = 0.04
+REASSIGN_RATE = 0.04
 STEPS_PER_WEIGHING, WEIGHT_FACTOR, URGENT_FACTOR = 100, 1.05, 1.5
 # The share of the time for which each kind of capacity should hold.
 FEASIBLE_SHARE = 0.5
@@ -39,6 +39,13 @@ CACHE_SLOTS = 2**18
 
 
 class Search(NamedTuple):
+    """What an annealing run keeps beside its plan.
+
+    - `weights`: the penalties on a unit of excess load, for vehicles and for depots.
+    - `best`, `best_cost[0]`: the cheapest feasible routes met.
+    - `removed`, `scratch`, `num_routes_at`: work space.
+    """
+
     weights: Floats
     # The bounds of the weights.
     least_weight: float
@@ -55,6 +62,7 @@ class Search(NamedTuple):
 
 
 def new_search(data: Data, plan: Plan, scenarios: Scenarios, weight: float) -> Search:
+    """`weight` is the first penalty on a unit of excess load."""
     m, n, drawn = len(data.demands), len(data.sizes), scenarios.drawn
     slots = CACHE_SLOTS if drawn.size else 1
     moments = np.array([drawn.mean(axis=1), drawn.var(axis=1)]) if drawn.size else np.zeros((2, m))
@@ -77,13 +85,13 @@ def new_search(data: Data, plan: Plan, scenarios: Scenarios, weight: float) -> S
 def complete(
     data: Data, plan: Plan, search: Search, depots: Ints, waiting: Ints, stream: Stream
 ) -> None:
-    """Insert the waiting customers into a plan whose routes are set, and price all of it."""
+    """Insert the waiting customers into a plan whose routes are set, and evaluate all of it."""
     for route in range(plan.top[0]):
-        reprice(data, plan.routes, route)
+        update_route(data, plan.routes, route)
     add_up_depot_loads(plan)
     recreate(data, plan, waiting, depots, search.weights, search.scratch, stream)
     for route in range(plan.top[0]):
-        reprice(data, plan.routes, route)
+        update_route(data, plan.routes, route)
         plan.routes.recourse[route] = _recourse(search, plan.routes, route)
     close_step(plan, True)
     _keep_if_best(data, plan, search)
@@ -100,17 +108,18 @@ def anneal(
     short: bool,
     stream: Stream,
 ) -> None:
+    """Make ruin-and-recreate steps at one temperature."""
     routes = plan.routes
     value, vehicles_fit, depots_fit = _soft_value(data, plan, search, depots)
     num_vehicles_fit = num_depots_fit = 0
     for step in range(1, num_steps + 1):
-        if len(depots) > 1 and uniform(stream) < REHOOK_RATE:
+        if len(depots) > 1 and uniform(stream) < REASSIGN_RATE:
             _change_depots(data, plan, depots, stream)
         waiting = search.removed[: ruin(data, plan, search.removed, stream)]
         recreate(data, plan, waiting, depots, search.weights, search.scratch, stream)
         changed = plan.changed[: plan.num_changed[0]]
         for route in changed:
-            reprice(data, routes, int(route))
+            update_route(data, routes, int(route))
 
         # Recourse is never negative, so most steps are rejected before it is simulated.
         threshold = value - temperature * math.log(1.0 - uniform(stream))
@@ -136,6 +145,7 @@ def anneal(
 
 @inner
 def _reweigh(search: Search, kind: int, num_fit: int, short: bool) -> None:
+    """Raise the penalty on a kind of capacity that holds too seldom, and else lower it."""
     factor = WEIGHT_FACTOR if num_fit < FEASIBLE_SHARE * STEPS_PER_WEIGHING else 1 / WEIGHT_FACTOR
     # A short run cannot wait for a weight that is far too low.
     if num_fit == 0 and (short or search.best_cost[0] == np.inf):
@@ -152,8 +162,8 @@ def _change_depots(data: Data, plan: Plan, depots: Ints, stream: Stream) -> None
     second = plan.route_of[data.neighbours[customer, below(stream, data.neighbours.shape[1])]]
     own, other = plan.routes.depot[first], plan.routes.depot[second]
     if own != other and uniform(stream) < 0.5:
-        rehook(data, plan, second, own)
-    rehook(data, plan, first, other if own != other else depots[below(stream, len(depots))])
+        reassign_route(data, plan, second, own)
+    reassign_route(data, plan, first, other if own != other else depots[below(stream, len(depots))])
 
 
 @inlined
@@ -172,6 +182,7 @@ def _soft_value(data: Data, plan: Plan, search: Search, depots: Ints) -> tuple[f
 
 @inner
 def _keep_if_best(data: Data, plan: Plan, search: Search) -> None:
+    """Copy the plan to `best` if it keeps all capacities and is cheaper."""
     routes, cost = plan.routes, 0.0
     search.num_routes_at[:] = 0
     for route in range(plan.top[0]):

@@ -115,6 +115,7 @@ def _load_taken(loads: Floats, route: int, other: int, chains: Chains) -> float:
 
 @inner
 def _exchange(nodes: Ints, length: Ints, route: int, other: int, chains: Chains) -> None:
+    """Swap two chains, which may differ in length."""
     a, size_a, b, size_b = chains
     own, theirs, common = nodes[route], nodes[other], min(size_a, size_b)
     for step in range(1, common + 1):
@@ -127,6 +128,7 @@ def _exchange(nodes: Ints, length: Ints, route: int, other: int, chains: Chains)
 
 @inner
 def _move_stop(nodes: Ints, length: Ints, source: int, stop: int, target: int, place: int) -> None:
+    """Take one stop out of a route, and insert it into another."""
     for later in range(length[target] + 2, place, -1):
         nodes[target, later] = nodes[target, later - 1]
     nodes[target, place] = nodes[source, stop]

@@ -29,6 +29,8 @@ class Data(NamedTuple):
 
 
 class Routes(NamedTuple):
+    """A row or an entry for each route: its customers, their number, its depot, load and costs."""
+
     nodes: Ints
     length: Ints
     depot: Ints
@@ -38,6 +40,13 @@ class Routes(NamedTuple):
 
 
 class Plan(NamedTuple):
+    """Routes under change.
+
+    - `route_of[j]`: customer j's route, or -1.
+    - `depot_load[i]`: the load of all routes from depot i.
+    - `changed[:num_changed[0]]`: the routes of this step, which `is_changed` marks.
+    """
+
     routes: Routes
     route_of: Ints
     depot_load: Floats
@@ -61,6 +70,7 @@ def new_routes(count: int, width: int) -> Routes:
 
 
 def new_plan(data: Data) -> Plan:
+    """With no routes, and room for one for each customer."""
     m = len(data.demands)
     # Soft capacities let a route run over, but not by more than a whole vehicle.
     lightest_first = np.cumsum(np.sort(data.demands))
@@ -103,6 +113,7 @@ def copy_route(source: Routes, target: Routes, route: int) -> None:
 
 @inlined
 def route_cost(data: Data, depot: int, stops: Ints) -> float:
+    """The distance from the depot and back, and the vehicle's cost."""
     home = previous = len(data.demands) + depot
     cost = 0.0
     for customer in stops:
@@ -111,7 +122,8 @@ def route_cost(data: Data, depot: int, stops: Ints) -> float:
 
 
 @inlined
-def reprice(data: Data, routes: Routes, route: int) -> None:
+def update_route(data: Data, routes: Routes, route: int) -> None:
+    """Recompute a route's load and cost from its stops."""
     stops, load = stops_of(routes, route), 0.0
     for customer in stops:
         load += data.demands[customer]
@@ -152,6 +164,7 @@ def depot_cost(data: Data, depot: int, load: float) -> float:
 
 @inlined
 def overload(data: Data, load: float, limit: float) -> float:
+    """The load above a limit, as the penalties count it."""
     return max(load - limit, data.least_overload) if load > limit else 0.0
 
 

@@ -36,6 +36,7 @@ class Scenarios(NamedTuple):
 def draw_demands(
     sampler: Sampler, means: Floats, level: float, whole: bool, first: int, count: int
 ) -> Floats:
+    """Customers × replications, from the replication `first` on. `whole` rounds them down."""
     drawn, factors = np.empty((len(means), count)), np.empty(BLOCK, np.float32)
     for customer, mean in enumerate(means):
         spread = level / mean if mean > 0 else 0.0
@@ -50,8 +51,8 @@ def draw_demands(
             begin, end = max(block * BLOCK, first), min((block + 1) * BLOCK, first + count)
             source = factors[begin - block * BLOCK :]
             target = drawn[customer, begin - first : end - first]
-            for lane in range(len(target)):
-                target[lane] = mean * source[lane]
+            for draw in range(len(target)):
+                target[draw] = mean * source[draw]
     if whole:
         for customer in range(len(means)):
             for index in range(count):
@@ -82,10 +83,10 @@ def drive(
         customer = customers[last - stop if backwards else stop]
         demands, round_trip = scenarios.drawn[customer], 2 * distances[customer, depot_node]
         per_unit = 1 / capacity
-        for lane in range(len(load)):
-            trips = max(np.ceil((demands[lane] - load[lane] - slack) * per_unit), 0.0)
-            costs[lane] += trips * round_trip
-            load[lane] += trips * capacity - demands[lane]
+        for draw in range(len(load)):
+            trips = max(np.ceil((demands[draw] - load[draw] - slack) * per_unit), 0.0)
+            costs[draw] += trips * round_trip
+            load[draw] += trips * capacity - demands[draw]
         expected -= scenarios.means[customer]
         if preventive and stop < last:
             following = customers[last - stop - 1 if backwards else stop + 1]
@@ -93,10 +94,10 @@ def drive(
                 round_trip / 2 + distances[following, depot_node] - distances[customer, following]
             )
             enough = expected - slack
-            for lane in range(len(load)):
-                refills = load[lane] < enough
-                costs[lane] += max(detour, 0.0) if refills else 0.0
-                load[lane] = capacity if refills else load[lane]
+            for draw in range(len(load)):
+                refills = load[draw] < enough
+                costs[draw] += max(detour, 0.0) if refills else 0.0
+                load[draw] = capacity if refills else load[draw]
     return float(costs.sum()) / len(costs)
 
 

@@ -67,7 +67,7 @@ def ruin(data: Data, plan: Plan, removed: Ints, stream: Stream) -> int:
 
 
 @inner
-def rehook(data: Data, plan: Plan, route: int, depot: int) -> None:
+def reassign_route(data: Data, plan: Plan, route: int, depot: int) -> None:
     """Give a route to a depot, which joins it where that costs least."""
     touch(plan, route)
     routes, home = plan.routes, data.distances[len(data.demands) + depot]
@@ -95,7 +95,7 @@ def recreate(
 ) -> None:
     """Insert each waiting customer where it costs least, on a new route if need be.
 
-    `weights` price a unit of excess load on a vehicle and on a depot.
+    `weights` are the penalties on a unit of excess load on a vehicle and on a depot.
     """
     _order(data, waiting, depots, scratch, stream)
     routes, m, distances = plan.routes, len(data.demands), data.distances
@@ -142,6 +142,7 @@ def recreate(
 
 @inner
 def _new_route(plan: Plan, depot: int) -> int:
+    """Start an empty route in the first free row."""
     route = 0
     while plan.routes.length[route] > 0:
         route += 1
@@ -153,6 +154,7 @@ def _new_route(plan: Plan, depot: int) -> int:
 
 @inlined
 def _insert(data: Data, plan: Plan, customer: int, route: int, stop: int) -> None:
+    """Put a customer before this stop of a route."""
     touch(plan, route)
     routes = plan.routes
     for later in range(routes.length[route], stop, -1):

@@ -122,6 +122,7 @@ def _take_biased(queue: Ints, length: int, beta: float, stream: Stream) -> int:
 
 @kernel
 def _walk(links: Ints) -> tuple[Ints, Ints]:
+    """Follow the links into routes: all stops in order, and where each route ends."""
     tour = np.empty(len(links), np.int64)
     ends = np.empty(len(links), np.int64)
     seen = np.zeros(len(links), np.bool_)

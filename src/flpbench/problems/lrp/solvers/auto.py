@@ -11,15 +11,22 @@ from flpbench.core.budget import Budget
 from flpbench.core.params import UNTIMED, Parameters
 from flpbench.core.seeds import new_key
 from flpbench.core.solver import Result, solver
+from flpbench.problems.common.halving import Round, successive_halving
 from flpbench.problems.lrp.checker import check
 from flpbench.problems.lrp.depot_sets import DepotSet, DepotSets
 from flpbench.problems.lrp.instance import LrpInstance, LrpSolution
-from flpbench.problems.lrp.router import NOTHING, Found, Router
+from flpbench.problems.lrp.router import NOTHING, RoutePlan, Router
 from flpbench.problems.lrp.simulation import best_directions
 
 # Shares of the effort.
 RANKING, RACE, DETERMINISTIC = 0.05, 0.3, 0.4
-MAX_RACERS, RACE_ROUNDS = 81, 4
+# Of the time that is left; the rest is for the final simulation.
+SEARCH = 0.95
+# A long run's share of what is left, and the odds that it takes the best set, else the next.
+LONG_RUN, BEST_SET_ODDS = 0.6, 0.6
+# The odds that it starts from the best solution, and the range of its heat, as powers of 10.
+POLISH_ODDS, POLISH_HEAT = 0.3, (-0.8, -0.2)
+MAX_RACERS, RACE_ROUNDS, NUM_FINALISTS = 81, 4, 4
 # Annealing steps for each customer: the least that ranks a set, and the most that one run repays.
 LEAST_STEPS, MOST_STEPS = 20, 4000
 FINAL_DRAWS = 2_000_000
@@ -35,7 +42,7 @@ class AutoParams(Parameters):
 def solve(
     instance: LrpInstance, params: AutoParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """Race sets of depots with ruin-and-recreate annealing that prices the expected recourse."""
+    """Race sets of depots with ruin-and-recreate annealing that counts the expected recourse."""
     certain = replace(instance, risk=None)
     first = budget.at_most(DETERMINISTIC * budget.remaining).untraced() if instance.risk else budget
     router, sets = Router(certain, rng, first), DepotSets(instance)
@@ -50,7 +57,7 @@ def solve(
     if instance.risk is None:
         return Result(instance.solution(router.best.routes))
 
-    second = budget.at_most(0.95 * budget.remaining)
+    second = budget.at_most(SEARCH * budget.remaining)
     risk_router = Router(instance, rng, second)
     risk_router.run(router.best.depots, 1, router.best, heat=0.0)
     effort = _Effort(risk_router, params.steps, second)
@@ -76,51 +83,50 @@ class _Effort:
 
 def _race(
     router: Router, ranked: list[DepotSet], num_steps: int, num_customers: int
-) -> dict[DepotSet, Found]:
-    """Successive halving: each round keeps a third of the sets. Returns the last few."""
+) -> dict[DepotSet, RoutePlan]:
+    """Anneal the best-ranked sets, the better ones for longer. Gives the finalists' plans."""
     per_round = num_steps // RACE_ROUNDS
     num_racers = min(max(per_round // (LEAST_STEPS * num_customers), 1), MAX_RACERS)
-    alive = dict.fromkeys(ranked[:num_racers], NOTHING)
-    scores: dict[DepotSet, float] = {}
-    for number in range(RACE_ROUNDS):
-        if number > 0:
-            survivors = sorted(alive, key=scores.__getitem__)[: max(math.ceil(len(alive) / 3), 4)]
-            # One short run is weaker evidence than a top place in the ranking.
-            favourites = [
-                depots for depots in ranked[: 4 - number] if depots in alive and number < 3
-            ]
-            alive = {depots: alive[depots] for depots in (*survivors, *favourites)}
-        for depots, found in alive.items():
-            again = router.run(depots, per_round // len(alive), found)
-            alive[depots] = again if again.cost < found.cost else found
-            # Depots that fit the demand exactly are often best, and the last to become feasible.
-            unproven = alive[depots] is NOTHING and number < RACE_ROUNDS - 2
-            scores[depots] = router.last_cost(depots) if unproven else alive[depots].cost
-    return alive
+    plans = dict.fromkeys(ranked[:num_racers], NOTHING)
+
+    def run(depots: DepotSet, stage: Round) -> float:
+        found = router.run(depots, per_round // stage.num_entrants, plans[depots])
+        if found.cost < plans[depots].cost:
+            plans[depots] = found
+        # Depots that fit the demand exactly are often best, and the last to become feasible.
+        unproven = plans[depots] is NOTHING and stage.number < RACE_ROUNDS - 2
+        return router.last_cost(depots) if unproven else plans[depots].cost
+
+    def favourites(number: int) -> list[DepotSet]:
+        # One short run is weaker evidence than a top place in the ranking.
+        return ranked[: NUM_FINALISTS - number] if number < RACE_ROUNDS - 1 else []
+
+    finalists = successive_halving(list(plans), run, RACE_ROUNDS, NUM_FINALISTS, favourites)
+    return {depots: plans[depots] for depots in finalists}
 
 
 def _intensify(
     router: Router,
-    finalists: dict[DepotSet, Found],
+    finalists: dict[DepotSet, RoutePlan],
     effort: _Effort,
     num_customers: int,
     rng: np.random.Generator,
 ) -> None:
     """Long runs, mostly on the best set, then cooler ones from the best solution."""
     costs = {depots: found.cost for depots, found in finalists.items()}
-    while num_steps := effort.steps(0.6, MOST_STEPS * num_customers):
+    while num_steps := effort.steps(LONG_RUN, MOST_STEPS * num_customers):
         order = sorted(costs, key=costs.__getitem__)
-        depots = order[min(int(rng.geometric(0.6)), len(order)) - 1]
+        depots = order[min(int(rng.geometric(BEST_SET_ODDS)), len(order)) - 1]
         short = num_steps < MOST_STEPS * num_customers / 4
-        if router.best is not NOTHING and (short or rng.random() < 0.3):
-            heat = 10 ** rng.uniform(-0.8, -0.2)
+        if router.best is not NOTHING and (short or rng.random() < POLISH_ODDS):
+            heat = 10 ** rng.uniform(*POLISH_HEAT)
             router.run(router.best.depots, num_steps, router.best, heat)
         else:
             found = router.run(depots, num_steps, finalists[depots])
             costs[depots] = min(costs[depots], found.cost)
 
 
-def _choose(instance: LrpInstance, candidates: list[Found], key: int) -> LrpSolution:
+def _choose(instance: LrpInstance, candidates: list[RoutePlan], key: int) -> LrpSolution:
     """Direct the routes, and pick a solution, on demands that the search has not seen."""
     scored = []
     for found in (each for each in candidates if each is not NOTHING):

@@ -11,6 +11,7 @@ from flpbench.core.numerics import load_limit
 from flpbench.core.params import Parameters
 from flpbench.core.seeds import new_key
 from flpbench.core.solver import Result, solver
+from flpbench.problems.common.elite import ElitePool
 from flpbench.problems.lrp.instance import LrpInstance, Route
 from flpbench.problems.lrp.kernels.recourse import least_recourse
 from flpbench.problems.lrp.maps import Map, MapSearch
@@ -18,6 +19,10 @@ from flpbench.problems.lrp.simulation import best_directions, scenarios
 
 # Shares of a time limit.
 FIRST_STAGE, SECOND_STAGE = 0.25, 0.9
+# Further maps, with every depot at its largest, if no random one fits the customers.
+SPARE_MAPS = 20
+# A map comes close if its quick routes cost at most this multiple of the base's.
+CLOSE = 1.01
 
 
 class SimIlsParams(Parameters):
@@ -40,6 +45,8 @@ class SimIlsParams(Parameters):
 
 @dataclass(frozen=True)
 class _Candidate:
+    """A routed map, with the per cent of each vehicle that its routes hold back."""
+
     # With the short simulation's recourse.
     expected_cost: float
     cost: float
@@ -68,19 +75,21 @@ def solve(
 
 
 class _Run:
+    """The three stages of one run, and the elite that they share."""
+
     def __init__(
         self, instance: LrpInstance, params: SimIlsParams, rng: np.random.Generator, budget: Budget
     ) -> None:
         self._instance, self._params, self._rng, self._budget = instance, params, rng, budget
         self._maps = MapSearch(instance, rng, budget)
         self._short = scenarios(instance, new_key(rng), 0, params.short_runs)
-        self._elite: dict[float, _Candidate] = {}
+        self._elite = ElitePool[_Candidate](params.elite_size)
 
     def promising_maps(self, budget: Budget) -> list[Map]:
         """The first stage: the cheapest maps, one for each choice of depots and sizes."""
         best: dict[bytes, tuple[float, Map]] = {}
         capacity = self._capacity(0)
-        for draw in range(self._params.maps + 20):
+        for draw in range(self._params.maps + SPARE_MAPS):
             if best and (budget.expired or draw >= self._params.maps):
                 break
             if (plan := self._maps.random_map(everything=draw >= self._params.maps)) is not None:
@@ -113,7 +122,7 @@ class _Run:
             )
             # The many savings and splitting runs go only to maps that come close.
             is_new = not np.array_equal(trial.plan.depot_of, base.plan.depot_of)
-            if is_new and trial.cost < 1.01 * base.cost:
+            if is_new and trial.cost < CLOSE * base.cost:
                 thorough = self._thorough(trial.plan, percent)
                 trial = min(trial, thorough, key=lambda each: each.expected_cost)
             if (change := trial.expected_cost - base.expected_cost) <= credit:
@@ -121,7 +130,7 @@ class _Run:
 
     def refine(self) -> Result:
         """The third stage."""
-        elite, key = [self._elite[cost] for cost in sorted(self._elite)], new_key(self._rng)
+        elite, key = [member.solution for member in self._elite], new_key(self._rng)
         if self._instance.risk is None:
             return Result(self._instance.solution(elite[0].routes))
         scored: list[tuple[float, list[Route], int]] = []
@@ -137,22 +146,24 @@ class _Run:
         )
 
     def _thorough(self, plan: Map, percent: int) -> _Candidate:
+        """Route a map with all savings and splitting runs."""
         capacity = self._capacity(percent)
         routes = self._maps.route(plan, capacity, self._params.savings_iterations)
         routes = self._maps.split(routes, capacity, self._params.splitting_iterations)
         return self._evaluate(*self._maps.improve(plan, routes, capacity), percent)
 
     def _evaluate(self, plan: Map, routes: list[Route], percent: int) -> _Candidate:
+        """Simulate routes briefly, and offer them to the elite."""
         instance, cost, recourse = self._instance, self._maps.cost(routes), 0.0
-        for depot, stops in routes if instance.risk else ():
-            recourse += min(
-                least_recourse(self._short, instance.num_customers + depot, stops, back)
-                for back in (False, True)
-            )
+        if instance.risk is not None:
+            for depot, stops in routes:
+                home = instance.num_customers + depot
+                recourse += min(
+                    least_recourse(self._short, home, stops, back) for back in (False, True)
+                )
         candidate = _Candidate(cost + recourse, cost, plan, routes, percent)
-        self._elite[round(candidate.expected_cost, 9)] = candidate
-        if len(self._elite) > self._params.elite_size:
-            del self._elite[max(self._elite)]
+        # Plans of one cost are nearly always the same routes in another order.
+        self._elite.offer(candidate.expected_cost, candidate, round(candidate.expected_cost, 9))
         self._budget.record(candidate.expected_cost, lambda: instance.solution(routes))
         return candidate
 

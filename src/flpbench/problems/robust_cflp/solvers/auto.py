@@ -10,16 +10,16 @@ import numpy as np
 from pydantic import Field
 
 from flpbench.backends.mip import solve_mip
-from flpbench.backends.request import Request
+from flpbench.backends.options import MipOptions
 from flpbench.core.budget import Budget
 from flpbench.core.numerics import FEASIBILITY_TOLERANCE, meets
 from flpbench.core.params import UNTIMED, Parameters
 from flpbench.core.solver import Result, solver
-from flpbench.problems.common.siting.search import SiteSearch
-from flpbench.problems.common.siting.sites import value_of
+from flpbench.problems.common.capacitated.search import SiteSearch
+from flpbench.problems.common.capacitated.sites import value_of
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance
 from flpbench.problems.robust_cflp.model import ExtensiveForm
-from flpbench.problems.robust_cflp.siting import Siting
+from flpbench.problems.robust_cflp.reformulation import Reformulation
 
 # In pairs visited: about a twentieth of a second.
 FIRST_WORK, MAX_DOUBLINGS = 5e7, 6
@@ -42,12 +42,15 @@ def solve(
     instance: RobustCflpInstance, params: AutoParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
     """Anneal the sites under dual cuts, and enumerate them for a proof where they are few."""
-    siting = Siting(instance)
-    starts = siting.scenario_optima()
+    reformulation = Reformulation(instance)
+    starts = reformulation.scenario_optima()
     if instance.regret_limits is not None:
         # The least ratio of cost to limit shows whether any set meets the limits.
         nearest = SiteSearch(
-            siting.sites, siting.worst_ratio_to(siting.cost_limits), rng, lambda *_: None
+            reformulation.sites,
+            reformulation.worst_ratio_to(reformulation.cost_limits),
+            rng,
+            lambda *_: None,
         )
         improve(
             nearest,
@@ -58,29 +61,34 @@ def solve(
         )
         if nearest.value > WITHIN_LIMITS:
             improve(nearest, [], params.rounds, budget.at_most(2.0))
-            return siting.beyond_limits(
+            return reformulation.beyond_limits(
                 nearest.best, proved=nearest.proved or nearest.bound > WITHIN_LIMITS
             )
         starts.insert(0, nearest.best)
-    search = SiteSearch(siting.sites, siting.goal(PENALTY), rng, partial(siting.record, budget))
+    search = SiteSearch(
+        reformulation.sites,
+        reformulation.kernel_objective(PENALTY),
+        rng,
+        partial(reformulation.record, budget),
+    )
     improve(search, starts, params.rounds, budget)
-    return _verify(siting, search, budget)
+    return _verify(reformulation, search, budget)
 
 
-def _verify(siting: Siting, search: SiteSearch, budget: Budget) -> Result:
+def _verify(reformulation: Reformulation, search: SiteSearch, budget: Budget) -> Result:
     """On badly scaled data the kernels' costs are only lower bounds, and can favour a wrong set."""
-    best = search.best if len(search.best) else siting.scenario_optima()[0]
-    bound, costs = (search.value if search.proved else search.bound), siting.costs(best)
-    feasible = siting.within_limits(costs)
-    misjudged = not feasible or not meets(search.value, value_of(search.goal, costs))
-    if misjudged and siting.sites.rates.size <= MAX_MIP_PAIRS:
-        model = ExtensiveForm(siting.sites, search.goal)
-        found = solve_mip(model, Request(budget, start=model.values_of(best)))
+    best = search.best if len(search.best) else reformulation.scenario_optima()[0]
+    bound, costs = (search.value if search.proved else search.bound), reformulation.costs(best)
+    feasible = reformulation.within_limits(costs)
+    misjudged = not feasible or not meets(search.value, value_of(search.objective, costs))
+    if misjudged and reformulation.sites.rates.size <= MAX_MIP_PAIRS:
+        model = ExtensiveForm(reformulation.sites, search.objective)
+        found = solve_mip(model, MipOptions(budget, start=model.values_of(best)))
         bound, feasible = max(bound, found.bound), found.solution is not None
         best = best if found.solution is None else found.solution
     if not feasible:
-        return siting.beyond_limits(best, proved=bound == math.inf)
-    return Result(siting.solution(best), siting.objective(bound))
+        return reformulation.beyond_limits(best, proved=bound == math.inf)
+    return Result(reformulation.solution(best), reformulation.objective(bound))
 
 
 def improve(
@@ -90,16 +98,19 @@ def improve(
     budget: Budget,
     enough: Callable[[], bool] = lambda: False,
 ) -> None:
+    """From these starts, alternate the dual and the annealing, with doubling effort."""
     for number, start in enumerate(starts):
         if number == 0 or not (budget.expired or enough()):
             search.offer(start)
     for number in itertools.count() if budget.limited else range(rounds):
         if search.proved or budget.expired or enough():
             return
-        if search.goal.minimax and number > 0:
+        if search.objective.minimax and number > 0:
             search.reweigh()
         search.raise_bound(
-            300 if number == 0 else 60, budget.at_most(0.2 * budget.remaining), steps_per_pricing=30
+            300 if number == 0 else 60,
+            budget.at_most(0.2 * budget.remaining),
+            steps_per_evaluation=30,
         )
         search.anneal(FIRST_WORK * 2 ** min(number, MAX_DOUBLINGS), budget)
         if number == 1 and not enough():

@@ -10,7 +10,7 @@ from flpbench.core.budget import Budget
 from flpbench.core.solver import Result, solver
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance
 from flpbench.problems.robust_cflp.model import ExtensiveForm
-from flpbench.problems.robust_cflp.siting import Siting
+from flpbench.problems.robust_cflp.reformulation import Reformulation
 
 
 @solver("mip", problem="robust_cflp", params=MipParams, warm_up=WARM_UP)
@@ -19,19 +19,19 @@ def solve(
 ) -> Result:
     """Solve one MIP with the allocations of all scenarios."""
     require_size(instance.unit_costs.size)
-    siting = Siting(instance)
-    goal = siting.goal(penalty=0.0)
-    model = ExtensiveForm(siting.sites, goal)
+    reformulation = Reformulation(instance)
+    objective = reformulation.kernel_objective(penalty=0.0)
+    model = ExtensiveForm(reformulation.sites, objective)
 
-    start = model.values_of(siting.scenario_optima()[0]) if params.warm_start else None
-    result = run_as_solver(model, params, rng, budget, start, siting.solution)
+    start = model.values_of(reformulation.scenario_optima()[0]) if params.warm_start else None
+    result = run_as_solver(model, params, rng, budget, start, reformulation.solution)
     if result.solution is not None or instance.regret_limits is None:
         return result
     closest = min(
-        siting.scenario_optima(),
-        key=lambda opened: (siting.costs(opened) / siting.cost_limits).max(),
+        reformulation.scenario_optima(),
+        key=lambda opened: (reformulation.costs(opened) / reformulation.cost_limits).max(),
     )
-    if siting.within_limits(siting.costs(closest)):
+    if reformulation.within_limits(reformulation.costs(closest)):
         return result
-    failure = siting.beyond_limits(closest, proved=result.bound == math.inf)
+    failure = reformulation.beyond_limits(closest, proved=result.bound == math.inf)
     return replace(failure, metrics=result.metrics | failure.metrics)

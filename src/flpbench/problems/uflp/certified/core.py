@@ -13,18 +13,23 @@ from flpbench.problems.uflp.kernels.state import State, new_state
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    """Facility k of the core is facility `sites[k]` of the instance."""
+    """The problem restricted to some facilities, with its Lagrangian dual.
+
+    They are numbered from 0, and `sites` has their positions in the instance.
+    """
 
     sites: Ints
     dual: Dual
 
     @classmethod
-    def of(cls, lists: Lists, sites: Ints, kept: Bools, prices: Floats) -> "Core":
+    def of(cls, lists: Lists, sites: Ints, kept: Bools, multipliers: Floats) -> "Core":
+        """On the facilities that `kept` marks."""
         shorter = restrict(lists, np.flatnonzero(kept), lists.cost[lists.start[1:] - 1])
-        return cls(sites[kept], new_dual(shorter, transpose(shorter), prices))
+        return cls(sites[kept], new_dual(shorter, transpose(shorter), multipliers))
 
     def only(self, kept: Bools) -> "Core":
-        core = Core.of(self.dual.lists, self.sites, kept, self.dual.prices)
+        """A smaller core, which inherits the state of the dual."""
+        core = Core.of(self.dual.lists, self.sites, kept, self.dual.multipliers)
         core.dual.status[:] = self.dual.status[kept]
         core.dual.openness[:] = self.dual.openness[kept]
         core.dual.reduced[:] = self.dual.reduced[kept]

@@ -12,7 +12,7 @@ from flpbench.problems.uflp.neighbours import Neighbours
 
 
 class Incumbent:
-    """`cost` leaves out the facilities that are forced open, as the lists do."""
+    """The best solution so far. `cost` leaves out the facilities forced open, as the lists do."""
 
     def __init__(self, neighbours: Neighbours, budget: Budget, start: Bools) -> None:
         self._neighbours, self._budget = neighbours, budget
@@ -20,6 +20,7 @@ class Incumbent:
         self._take(start)
 
     def offer(self, open_sites: Ints, listed_cost: float) -> None:
+        """Check a solution's true cost, if its cost in the lists promises a gain."""
         if listed_cost < self.cost * (1 - 1e-12):
             is_open = np.zeros_like(self.is_open)
             is_open[open_sites] = True

@@ -19,6 +19,7 @@ COVER_ROUNDS, COVER_STEPS_PER_ROUND = 50, 1000
 
 
 def round_and_descend(core: Core, incumbent: Incumbent, stream: Stream) -> Bools:
+    """Round the relaxation at random, and descend to a local optimum."""
     load(core.state, round_openness(core.dual, stream))
     return _descend(core, incumbent)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from flpbench.backends.mip import solve_mip
-from flpbench.backends.request import Request
+from flpbench.backends.options import MipOptions
 from flpbench.core.arrays import Ints
 from flpbench.problems.uflp.certified.search import CertifiedSearch
 from flpbench.problems.uflp.kernels import dual as volume
@@ -14,7 +14,7 @@ from flpbench.problems.uflp.model import ErlenkotterModel
 def surviving_slots(search: CertifiedSearch) -> Ints:
     """The pairs and fallbacks of the root's lists that a better solution could still use.
 
-    Serving j from i lifts the bound by max(0, c - price) + max(0, reduced cost of i).
+    Serving j from i lifts the bound by max(0, c - multiplier) + max(0, reduced cost of i).
     """
     dual, lists = search.root.dual, search.root.dual.lists
     volume.restart(dual, 0.0, 0.0)
@@ -22,7 +22,9 @@ def surviving_slots(search: CertifiedSearch) -> Ints:
     opening = np.where(dual.status == OPEN, 0.0, np.maximum(dual.reduced, 0.0))
     # The first sentinel stands for the fallback; the second is not needed.
     opening = np.append(np.where(dual.status == CLOSED, np.inf, opening), [0.0, np.inf])
-    lift = np.maximum(lists.cost - np.repeat(dual.prices, lengths), 0.0) + opening[lists.facility]
+    lift = (
+        np.maximum(lists.cost - np.repeat(dual.multipliers, lengths), 0.0) + opening[lists.facility]
+    )
     within_cap = lists.cost <= np.repeat(dual.cap, lengths)
     return np.flatnonzero(within_cap & (lift < search.cutoff.value - dual.scalars[BOUND]))
 
@@ -36,9 +38,9 @@ def close_by_mip(search: CertifiedSearch, slots: Ints, node_limit: int) -> None:
         np.append(root.dual.status == OPEN, True),
         np.append(root.dual.status != CLOSED, True),
         (customers, lists.facility[slots].astype(np.int64), lists.cost[slots]),
-        len(root.dual.prices),
+        len(root.dual.multipliers),
     )
-    found = solve_mip(model, Request(search.budget, node_limit=node_limit))
+    found = solve_mip(model, MipOptions(search.budget, node_limit=node_limit))
     if found.solution is not None:
         search.incumbent.offer(root.sites[found.solution[:-1]], found.cost)
     search.prove(found.bound)

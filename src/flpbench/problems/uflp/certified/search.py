@@ -15,7 +15,7 @@ from flpbench.problems.uflp.kernels import dual as volume
 from flpbench.problems.uflp.kernels.descent import descend
 from flpbench.problems.uflp.kernels.dual import BOUND, CLOSED, MEMORY, STEP
 from flpbench.problems.uflp.kernels.lists import redundant_sites, transpose
-from flpbench.problems.uflp.kernels.rounding import starting_prices
+from flpbench.problems.uflp.kernels.rounding import starting_multipliers
 from flpbench.problems.uflp.kernels.state import snapshot
 from flpbench.problems.uflp.neighbours import Neighbours
 
@@ -24,10 +24,22 @@ ITERATIONS_PER_CLOCK_CHECK = 10
 CHECKS_PER_ROUND = 10
 # The primal search looks at this many facilities for each open one, and never at fewer in all.
 SITES_PER_OPEN, MIN_SITES = 4, 150
+# It also looks at those that the relaxation opens at least this often.
+LEAST_OPENNESS = 0.02
+# Aiming past the incumbent keeps the dual's steps from dying out as the gap closes.
+OVERSHOOT = 1.002
+# After each round the averages weigh new subgradients less, so that they settle.
+MEMORY_DECAY, LEAST_MEMORY = 0.8, 0.01
+# An instance is like a set cover with at most this share of the pairs, and with opening costs of
+# at least this share of the total.
+COVER_DENSITY, COVER_FIXED_SHARE = 0.3, 0.8
 
 
 class CertifiedSearch:
-    """Invariant: `bound` ≤ optimum ≤ `incumbent.cost`, all without the forced facilities."""
+    """The steps from which `auto` and `exact` are built.
+
+    Invariant: `bound` ≤ optimum ≤ `incumbent.cost`, all without the forced facilities.
+    """
 
     def __init__(
         self, instance: UflpInstance, rng: np.random.Generator, budget: Budget, open_per_list: int
@@ -41,7 +53,7 @@ class CertifiedSearch:
         if not budget.expired:
             descend(state, np.zeros(instance.num_facilities, dtype=bool))
         self.incumbent = Incumbent(self.neighbours, budget, snapshot(state))
-        self._relax(starting_prices(state))
+        self._relax(starting_multipliers(state))
 
     @property
     def proved(self) -> bool:
@@ -55,7 +67,7 @@ class CertifiedSearch:
         """Climb the dual of the whole problem, growing the lists that hold it back."""
         while not self.over:
             self._climb(rounds, step, memory)
-            held_back = self.root.dual.prices >= self.neighbours.beyond
+            held_back = self.root.dual.multipliers >= self.neighbours.beyond
             if self.over or not self.deepen(held_back):
                 return
             rounds, step = max(rounds // 2, 1), step / 3
@@ -89,8 +101,12 @@ class CertifiedSearch:
     def cover(self) -> None:
         """Where few pairs exist and opening costs dwarf them, flips see only wide plateaus."""
         lists, is_open = self.neighbours.lists, self.incumbent.is_open
-        sparse = len(lists.cost) < 0.3 * len(is_open) * (len(lists.start) - 1)
-        if not self.over and sparse and lists.fixed[is_open].sum() > 0.8 * self.incumbent.cost:
+        sparse = len(lists.cost) < COVER_DENSITY * len(is_open) * (len(lists.start) - 1)
+        if (
+            not self.over
+            and sparse
+            and lists.fixed[is_open].sum() > COVER_FIXED_SHARE * self.incumbent.cost
+        ):
             primal.find_cheaper_covers(
                 self._promising_core(4), self.incumbent, self._stream, self.budget
             )
@@ -114,7 +130,7 @@ class CertifiedSearch:
     def deepen(self, customers: Bools, always: bool = False) -> bool:
         """Grow these customers' lists, and start the relaxation again on them."""
         if grown := self.neighbours.grow(customers) or always:
-            self._relax(self.root.dual.prices)
+            self._relax(self.root.dual.multipliers)
         return grown
 
     def prove(self, bound: float) -> None:
@@ -124,10 +140,11 @@ class CertifiedSearch:
         bound = self.incumbent.total if self.proved else self.bound + self.neighbours.offset
         return Result(self.incumbent.solution, bound, {"nodes": self._num_nodes})
 
-    def _relax(self, prices: Floats) -> None:
+    def _relax(self, multipliers: Floats) -> None:
+        """Set up the root's dual on the present lists, without redundant facilities."""
         lists = self.neighbours.lists
         kept = ~redundant_sites(lists, transpose(lists))
-        self.root = Core.of(lists, np.arange(len(kept)), kept, prices)
+        self.root = Core.of(lists, np.arange(len(kept)), kept, multipliers)
         self.cutoff = Cutoff(self.incumbent, lists)
         self._tree = None
         volume.restart(self.root.dual, 0.0, 0.0)
@@ -135,11 +152,11 @@ class CertifiedSearch:
         self.prove(self._root_bound)
 
     def _climb(self, rounds: int, step: float, memory: float) -> None:
+        """Run the volume algorithm at the root, until it stalls or proves the incumbent."""
         self.root = self.root.compacted()
         dual = self.root.dual
         volume.restart(dual, step, memory)
-        # Aiming past the incumbent keeps the steps from dying out as the gap closes.
-        target = 1.002 * self.incumbent.cost
+        target = OVERSHOOT * self.incumbent.cost
         for check in range(1, rounds * CHECKS_PER_ROUND + 1):
             bound = volume.climb(dual, target, self.cutoff.value, ITERATIONS_PER_CLOCK_CHECK)
             self._root_bound = max(self._root_bound, bound)
@@ -147,14 +164,15 @@ class CertifiedSearch:
             if self.over or dual.scalars[STEP] < 1e-9:
                 return
             if check % CHECKS_PER_ROUND == 0:
-                dual.scalars[MEMORY] = max(0.8 * dual.scalars[MEMORY], 0.01)
+                dual.scalars[MEMORY] = max(MEMORY_DECAY * dual.scalars[MEMORY], LEAST_MEMORY)
 
     def _promising_core(self, widening: float = 1.0) -> Core:
+        """The facilities of lowest reduced cost, those that the dual opens, and the incumbent's."""
         dual, in_use = self.root.dual, self.incumbent.is_open[self.root.sites]
         size = int(widening * max(SITES_PER_OPEN * in_use.sum(), MIN_SITES))
         kept = np.zeros_like(in_use)
         kept[np.argsort(dual.reduced, kind="stable")[:size]] = True
-        kept = (kept | (dual.openness > 0.02)) & (dual.status != CLOSED)
+        kept = (kept | (dual.openness > LEAST_OPENNESS)) & (dual.status != CLOSED)
         kept[dual.reduced.argmin()] = True
         return self.root.only(kept | in_use)
 

@@ -16,8 +16,8 @@ from flpbench.problems.uflp.kernels import dual as volume
 from flpbench.problems.uflp.kernels.dual import BOUND, CLOSED, FREE, OPEN, WORK, Status
 from flpbench.problems.uflp.kernels.state import load
 
-# Best-first search turns depth-first when its waiting nodes hold this many prices.
-MAX_WAITING_PRICES = 2_000_000
+# Best-first search turns depth-first when its waiting nodes hold this many multipliers.
+MAX_WAITING_MULTIPLIERS = 2_000_000
 ITERATIONS_PER_ROUND = 20
 MAX_ROUNDS = 30
 # A node stops climbing when a round closes less than this share of its gap.
@@ -26,20 +26,31 @@ NODES_PER_ROUNDING = 8
 # Facilities are tried on both sides before their pseudo-costs are trusted.
 MAX_TRIALS = 4
 TRIAL_ITERATIONS = 30
+# A node's climb starts with long steps, and its averages settle within a few rounds.
+FIRST_STEP, FIRST_MEMORY, MEMORY_DECAY, LEAST_MEMORY = 1.0, 0.3, 0.85, 0.03
+# An openness this near to 0 or 1 counts as whole.
+NEARLY_WHOLE = 0.05
+# Candidates for branching are at least this share as fractional as the most fractional.
+CANDIDATE_SHARE = 0.3
 
 
 @dataclass(order=True)
 class Node:
+    """A subproblem: which facilities are fixed, and the multipliers to start from."""
+
     bound: float
     core: Core = field(compare=False)
     status: Status = field(compare=False)
-    prices: Floats = field(compare=False)
+    multipliers: Floats = field(compare=False)
     # The facility branched on, its side (0 closed, 1 open), and how far that moved it.
     branch: tuple[int, int, float] | None = field(compare=False, default=None)
 
 
 class Tree:
-    """Invariant: each solution below both the cutoff and `unresolved` is in a waiting node."""
+    """A best-first search that can be paused and resumed.
+
+    Invariant: each solution below both the cutoff and `unresolved` is in a waiting node.
+    """
 
     def __init__(
         self, root: Core, bound: float, incumbent: Incumbent, cutoff: Cutoff, stream: Stream
@@ -47,9 +58,9 @@ class Tree:
         self.num_nodes, self.work = 0, 0.0
         # Solutions that beat the cutoff only through a hopeful fallback: the lists must grow.
         self.unresolved = math.inf
-        self.shallow = np.zeros(len(root.dual.prices), dtype=bool)
+        self.shallow = np.zeros(len(root.dual.multipliers), dtype=bool)
         self._incumbent, self._cutoff, self._stream = incumbent, cutoff, stream
-        self._heap = [Node(bound, root, root.dual.status.copy(), root.dual.prices.copy())]
+        self._heap = [Node(bound, root, root.dual.status.copy(), root.dual.multipliers.copy())]
         self._stack: list[Node] = []
         self._root_gap = incumbent.cost - bound
         # Bound gained per unit of openness, summed per side and facility, and how often seen.
@@ -72,15 +83,19 @@ class Tree:
             if node.bound >= self._cutoff.value:
                 continue
             for child in self._children(node, budget):
-                if len(self._heap) * len(child.prices) >= MAX_WAITING_PRICES or self._stack:
+                if (
+                    len(self._heap) * len(child.multipliers) >= MAX_WAITING_MULTIPLIERS
+                    or self._stack
+                ):
                     self._stack.append(child)
                 else:
                     heapq.heappush(self._heap, child)
 
     def _children(self, node: Node, budget: Budget) -> list[Node]:
+        """Bound a node and branch on it. None are left if it is pruned or a leaf."""
         self.num_nodes += 1
         core, dual = node.core, node.core.dual
-        dual.status[:], dual.prices[:] = node.status, node.prices
+        dual.status[:], dual.multipliers[:] = node.status, node.multipliers
         bound = max(self._climb(core, MAX_ROUNDS, ITERATIONS_PER_ROUND, budget), node.bound)
         if node.branch is not None:
             self._learn(*node.branch, bound - node.bound)
@@ -90,37 +105,41 @@ class Tree:
         if bound >= self._cutoff.value:
             return []
         if not (dual.status == FREE).any():
-            self._price_leaf(core)
+            self._evaluate_leaf(core)
             return []
 
         core = core.compacted()
-        status, prices = core.dual.status.copy(), core.dual.prices.copy()
+        status, multipliers = core.dual.status.copy(), core.dual.multipliers.copy()
         openness = core.dual.openness.copy()
-        site = self._choose(Node(bound, core, status, prices), openness, budget)
+        site = self._choose(Node(bound, core, status, multipliers), openness, budget)
         children = []
         for side in (0, 1):
             fixed = status.copy()
             fixed[site] = (CLOSED, OPEN)[side]
             branch = (int(core.sites[site]), side, abs(side - float(openness[site])))
-            children.append(Node(bound, core, fixed, prices, branch))
+            children.append(Node(bound, core, fixed, multipliers, branch))
         return children
 
     def _climb(self, core: Core, rounds: int, iterations: int, budget: Budget) -> float:
+        """Raise a node's bound, until that prunes it or stalls."""
         dual, cutoff, cost = core.dual, self._cutoff.value, self._incumbent.cost
         dual.scalars[WORK] = 0.0
-        volume.restart(dual, 1.0, 0.3)
+        volume.restart(dual, FIRST_STEP, FIRST_MEMORY)
         bound = float(dual.scalars[BOUND])
         target = cost + max(cost - bound, 0.05 * self._root_gap)
         for done in range(rounds):
             before, bound = bound, volume.climb(dual, target, cutoff, iterations)
-            dual.scalars[volume.MEMORY] = max(0.85 * dual.scalars[volume.MEMORY], 0.03)
+            dual.scalars[volume.MEMORY] = max(
+                MEMORY_DECAY * dual.scalars[volume.MEMORY], LEAST_MEMORY
+            )
             stalled = done > 0 and bound - before < LEAST_PROGRESS * (cutoff - bound)
             if bound >= cutoff or stalled or budget.expired:
                 break
         self.work += dual.scalars[WORK]
         return bound
 
-    def _price_leaf(self, core: Core) -> None:
+    def _evaluate_leaf(self, core: Core) -> None:
+        """With every facility fixed, the node is one solution."""
         state, is_open = core.state, core.dual.status == OPEN
         load(state, is_open)
         cost = float(state.total[0])
@@ -134,28 +153,31 @@ class Tree:
         """Reliability branching: the facility whose two sides promise most, multiplied."""
         free = np.flatnonzero(node.status == FREE)
         division = np.minimum(openness[free], 1 - openness[free])
-        if division.max() < 0.05:
+        if division.max() < NEARLY_WHOLE:
             return int(free[division.argmax()])
-        candidates = free[division >= 0.3 * division.max()]
+        candidates = free[division >= CANDIDATE_SHARE * division.max()]
         sites, shares = node.core.sites[candidates], openness[candidates]
         ranked = np.argsort(-self._scores(sites, shares), kind="stable")
         for position in ranked[self._counts[:, sites[ranked]].min(axis=0) == 0][:MAX_TRIALS]:
             for side in (0, 1):
                 dual = node.core.dual
-                dual.status[:], dual.prices[:] = node.status, node.prices
+                dual.status[:], dual.multipliers[:] = node.status, node.multipliers
                 dual.status[candidates[position]] = (CLOSED, OPEN)[side]
                 gain = self._climb(node.core, 1, TRIAL_ITERATIONS, budget) - node.bound
                 self._learn(sites[position], side, abs(side - shares[position]), gain)
         return int(candidates[self._scores(sites, shares).argmax()])
 
     def _scores(self, sites: Ints, shares: Floats) -> Floats:
+        """The product of both sides' expected gains, from pseudo-costs (Achterberg et al. 2005)."""
         counts = self._counts[:, sites]
         gains = self._gains[:, sites]
         usual = (gains.sum(axis=1) + 1e-9 * self._root_gap) / np.maximum(counts.sum(axis=1), 1)
         rates = (gains + 0.1 * usual[:, None]) / (counts + 0.1)
-        scores: Floats = rates[0] * shares * rates[1] * (1 - shares)
+        closing, opening = rates
+        scores: Floats = closing * shares * opening * (1 - shares)
         return scores
 
     def _learn(self, site: int, side: int, distance: float, gain: float) -> None:
-        self._gains[side, site] += max(gain, 0.0) / max(distance, 0.05)
+        """Add an observed gain to a facility's pseudo-cost."""
+        self._gains[side, site] += max(gain, 0.0) / max(distance, NEARLY_WHOLE)
         self._counts[side, site] += 1

@@ -5,7 +5,7 @@ uncover, and the first `counters[NUM_UNCOVERED]` entries of `uncovered` are thos
 facility in their list. Weights grow on uncovered customers, which tilts every plateau.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,13 @@ NUM_UNCOVERED, STEP = range(2)
 
 
 class Cover(NamedTuple):
+    """A set of facilities, and whom it covers.
+
+    - `flipped_at[i]`: the step at which facility i last changed.
+    - `weight[j]`, `num_covering[j]`: customer j's weight, and the open facilities in its list.
+    - `place[j]`: its position in `uncovered`.
+    """
+
     lists: Lists
     columns: Columns
     is_open: Bools
@@ -62,7 +69,7 @@ def search(cover: Cover, allowed_cost: float, num_steps: int, stream: Stream) ->
     for _ in range(num_steps):
         counters[STEP] += 1
         if counters[NUM_UNCOVERED] == 0:
-            leaving = _least_useful(cover, -1)
+            leaving = _least_useful(cover, np.int64(-1))
             if leaving < 0:
                 return False
             spent += _flip(cover, leaving)
@@ -98,7 +105,8 @@ def _most_useful(cover: Cover, customer: int) -> int:
 
 
 @inner
-def _least_useful(cover: Cover, spared: int) -> int:
+def _least_useful(cover: Cover, spared: Any) -> int:
+    """The open facility, other than `spared`, that covers least for its cost; -1 if none."""
     best, best_value = -1, np.inf
     for site in range(len(cover.is_open)):
         if cover.is_open[site] and site != spared and cover.lists.fixed[site] > 0:

@@ -1,6 +1,6 @@
 """The Lagrangian dual, climbed by the volume algorithm (Barahona & Anbil 2000).
 
-With a price p[j] on each customer's assignment constraint, facility i has the reduced cost
+With a multiplier p[j] on each customer's assignment constraint, facility i has the reduced cost
 r[i] = f[i] - Σ max(0, p[j] - c[j, i]), and Σ p[j] + Σ min(0, r[i]) bounds the optimum from below.
 Invariant: p[j] never exceeds `cap[j]`, the fallback or the cost of a facility fixed open, so
 pairs beyond the lists add nothing to any r[i].
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from flpbench.core.arrays import Floats, Indices
 from flpbench.core.jit import inner, signed
+from flpbench.problems.common.volume import LEAST_NORM, averaging_weight, next_step
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Columns, Lists
 from flpbench.problems.uflp.kernels.state import list_of
 
@@ -26,37 +27,46 @@ CUSTOMER_WORK = 15
 
 
 class Dual(NamedTuple):
+    """The state of a climb.
+
+    - `status[i]`: whether facility i is fixed closed, free or fixed open.
+    - `scalars`: the best bound, the step size, the averages' memory, the failures since a gain, and
+      the pairs visited.
+    - `trial_*`, `subgradient`: at the point that was tried last.
+    - `num_paying[j]`: how many facilities are cheaper than customer j's trial multiplier.
+    """
+
     lists: Lists
     columns: Columns
     status: Status
     # At the best point so far.
-    prices: Floats
+    multipliers: Floats
     reduced: Floats
     # Running averages: of the subgradients, and of the relaxation's open facilities.
     direction: Floats
     openness: Floats
     scalars: Floats
     cap: Floats
-    trial_prices: Floats
+    trial_multipliers: Floats
     trial_reduced: Floats
     subgradient: Floats
     num_paying: Indices
 
 
-def new_dual(lists: Lists, columns: Columns, prices: Floats) -> Dual:
+def new_dual(lists: Lists, columns: Columns, multipliers: Floats) -> Dual:
     """A dual with every facility free, to be started by `restart`."""
-    n, m = len(lists.fixed), len(prices)
+    n, m = len(lists.fixed), len(multipliers)
     return Dual(
         lists,
         columns,
         status=np.zeros(n, np.int8),
-        prices=prices.copy(),
+        multipliers=multipliers.copy(),
         reduced=np.zeros(n),
         direction=np.zeros(m),
         openness=np.zeros(n),
         scalars=np.zeros(5),
         cap=np.zeros(m),
-        trial_prices=np.zeros(m),
+        trial_multipliers=np.zeros(m),
         trial_reduced=np.zeros(n + NUM_SENTINELS),
         subgradient=np.zeros(m),
         num_paying=np.zeros(m, np.uint32),
@@ -65,7 +75,7 @@ def new_dual(lists: Lists, columns: Columns, prices: Floats) -> Dual:
 
 @inner
 def restart(dual: Dual, step: float, memory: float) -> None:
-    """Begin a climb from the present prices, after a change of `status`."""
+    """Begin a climb from the present multipliers, after a change of `status`."""
     lists, columns = dual.lists, dual.columns
     for customer in range(len(dual.cap)):
         dual.cap[customer] = lists.cost[lists.start[customer + 1] - 1]
@@ -76,7 +86,7 @@ def restart(dual: Dual, step: float, memory: float) -> None:
                 cost = lists.cost[lists.start[customer] + columns.rank[entry]]
                 dual.cap[customer] = min(dual.cap[customer], cost)
     for customer in range(len(dual.cap)):
-        dual.trial_prices[customer] = min(dual.prices[customer], dual.cap[customer])
+        dual.trial_multipliers[customer] = min(dual.multipliers[customer], dual.cap[customer])
     _accept(dual, _evaluate(dual))
     _average(dual, 1.0)
     dual.scalars[STEP], dual.scalars[MEMORY], dual.scalars[FAILURES] = step, memory, 0
@@ -88,51 +98,47 @@ def climb(dual: Dual, target: float, enough: float, iterations: int) -> float:
 
     On the way it fixes each facility whose other state would lift the bound past `enough`.
     """
-    scalars, prices, direction = dual.scalars, dual.prices, dual.direction
+    scalars, multipliers, direction = dual.scalars, dual.multipliers, dual.direction
     for _ in range(iterations):
         norm = _dot(direction, direction)
-        if scalars[BOUND] >= enough or norm < 1e-18:
+        if scalars[BOUND] >= enough or norm < LEAST_NORM:
             break
         length = scalars[STEP] * (target - scalars[BOUND]) / norm
-        for customer in range(len(prices)):
-            price = prices[customer] + length * direction[customer]
-            dual.trial_prices[customer] = min(max(price, 0.0), dual.cap[customer])
+        for customer in range(len(multipliers)):
+            multiplier = multipliers[customer] + length * direction[customer]
+            dual.trial_multipliers[customer] = min(max(multiplier, 0.0), dual.cap[customer])
         bound = _evaluate(dual)
         _fix_by_reduced_cost(dual, enough - bound)
 
-        # The weight that makes the new direction shortest, within bounds.
         agreement = _dot(dual.subgradient, direction)
         spread = _dot(dual.subgradient, dual.subgradient) - 2 * agreement + norm
-        weight = (norm - agreement) / spread if spread > 0 else 0.0
-        _average(dual, min(max(weight, scalars[MEMORY] / 10), scalars[MEMORY]))
-
+        _average(dual, averaging_weight(norm - agreement, spread, scalars[MEMORY]))
         if bound > scalars[BOUND]:
             _accept(dual, bound)
             scalars[FAILURES] = 0
-            if agreement >= 0:
-                scalars[STEP] = min(1.1 * scalars[STEP], 2.0)
         else:
             scalars[FAILURES] += 1
-            if scalars[FAILURES] % FAILURES_PER_SHRINK == 0:
-                scalars[STEP] *= 0.67
+        scalars[STEP] = next_step(
+            scalars[STEP], scalars[FAILURES], agreement >= 0, FAILURES_PER_SHRINK
+        )
     return float(scalars[BOUND])
 
 
 @inner
 def _evaluate(dual: Dual) -> float:
-    """The bound at the trial prices, with their reduced costs and subgradient."""
+    """The bound at the trial multipliers, with their reduced costs and subgradient."""
     lists, columns, reduced = dual.lists, dual.columns, dual.trial_reduced
     for site in range(len(lists.fixed)):
         reduced[site] = lists.fixed[site]
     bound, reach, num_pairs = 0.0, 0, 0
     for customer in range(len(dual.cap)):
         sites, costs = list_of(lists, customer)
-        price, rank = dual.trial_prices[customer], np.uint64(0)
-        while costs[rank] < price:
-            reduced[sites[rank]] -= price - costs[rank]
+        multiplier, rank = dual.trial_multipliers[customer], np.uint64(0)
+        while costs[rank] < multiplier:
+            reduced[sites[rank]] -= multiplier - costs[rank]
             rank += np.uint64(1)
         dual.num_paying[customer], dual.subgradient[customer] = rank, 1.0
-        bound += price
+        bound += multiplier
         reach = max(reach, signed(rank))
         num_pairs += signed(rank)
     dual.scalars[WORK] += num_pairs + CUSTOMER_WORK * len(dual.cap)
@@ -148,14 +154,15 @@ def _evaluate(dual: Dual) -> float:
                     break
                 dual.subgradient[customer] -= columns.rank[entry] < dual.num_paying[customer]
     for customer in range(len(dual.cap)):
-        # At its cap, a customer that the relaxation leaves out is served at that price.
-        if dual.trial_prices[customer] >= dual.cap[customer]:
+        # At its cap, a customer that the relaxation leaves out is served at that multiplier.
+        if dual.trial_multipliers[customer] >= dual.cap[customer]:
             dual.subgradient[customer] = min(dual.subgradient[customer], 0.0)
     return bound
 
 
 @inner
 def _fix_by_reduced_cost(dual: Dual, slack: float) -> None:
+    """Fix each free facility whose other state would lift the bound by `slack`."""
     for site in range(len(dual.status)):
         reduced = dual.trial_reduced[site]
         if dual.status[site] == FREE and abs(reduced) >= slack:
@@ -164,15 +171,17 @@ def _fix_by_reduced_cost(dual: Dual, slack: float) -> None:
 
 @inner
 def _accept(dual: Dual, bound: float) -> None:
+    """Make the trial point the best."""
     dual.scalars[BOUND] = bound
-    for customer in range(len(dual.prices)):
-        dual.prices[customer] = dual.trial_prices[customer]
+    for customer in range(len(dual.multipliers)):
+        dual.multipliers[customer] = dual.trial_multipliers[customer]
     for site in range(len(dual.reduced)):
         dual.reduced[site] = dual.trial_reduced[site]
 
 
 @inner
 def _average(dual: Dual, weight: float) -> None:
+    """Mix the trial point into the running averages."""
     for customer in range(len(dual.direction)):
         dual.direction[customer] += weight * (dual.subgradient[customer] - dual.direction[customer])
     for site in range(len(dual.openness)):

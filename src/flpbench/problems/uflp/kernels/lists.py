@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Indices, Ints
-from flpbench.core.jit import kernel
+from flpbench.core.jit import inner
 
 NUM_SENTINELS = 2
 
@@ -34,7 +34,6 @@ class Columns(NamedTuple):
     rank: Indices
 
 
-@kernel
 def pack(
     fixed: Floats, facilities: Ints, costs: Floats, order: Ints, beyond: Floats, margin: float
 ) -> tuple[Lists, Floats]:
@@ -44,13 +43,30 @@ def pack(
     facility, so pairs above ceiling + `margin` are dropped. Returns the ceilings too.
     """
     count, width = costs.shape
-    start = np.zeros(count + 1, np.int64)
-    facility = np.empty(count * (width + NUM_SENTINELS), np.uint32)
-    cost = np.empty(len(facility))
-    ceiling = np.full(count, np.inf)
+    lists, ceiling = (
+        _with_room(fixed, count, count * (width + NUM_SENTINELS)),
+        np.full(count, np.inf),
+    )
+    fill_from_rows(lists, ceiling, facilities, costs, order, beyond, margin)
+    return _trimmed(lists), ceiling
+
+
+@inner
+def fill_from_rows(
+    lists: Lists,
+    ceiling: Floats,
+    facilities: Ints,
+    costs: Floats,
+    order: Ints,
+    beyond: Floats,
+    margin: float,
+) -> None:
+    """The loop of `pack`."""
+    fixed, start, facility, cost = lists
     end = 0
-    for row in range(count):
-        for column in order[row]:
+    for row in range(len(ceiling)):
+        for position in range(order.shape[1]):
+            column = order[row, position]
             site, value = facilities[row, column], costs[row, column]
             # Ties with `beyond` go too: which of them were found depends on the processor.
             if value >= beyond[row] or value > ceiling[row] + margin:
@@ -68,65 +84,90 @@ def pack(
             facility[end], cost[end] = len(fixed) + sentinel, np.inf
             end += 1
         start[row + 1] = end
-    return Lists(fixed, start, facility[:end].copy(), cost[:end].copy()), ceiling
 
 
-@kernel
+@inner
 def copy_rows(source: Lists, rows: Ints, target: Lists, customers: Ints) -> None:
+    """Copy the list `rows[k]` of the source to the list `customers[k]` of the target."""
     for index in range(len(rows)):
         first, end = source.start[rows[index]], source.start[rows[index] + 1]
         slot = target.start[customers[index]]
-        target.facility[slot : slot + end - first] = source.facility[first:end]
-        target.cost[slot : slot + end - first] = source.cost[first:end]
+        for offset in range(end - first):
+            target.facility[slot + offset] = source.facility[first + offset]
+            target.cost[slot + offset] = source.cost[first + offset]
 
 
-@kernel
 def restrict(lists: Lists, kept: Ints, fallback: Floats) -> Lists:
     """Keep the facilities `kept`, renumbered from 0, and the pairs no dearer than `fallback`."""
     renumbered = np.full(len(lists.fixed) + NUM_SENTINELS, -1)
     renumbered[kept] = np.arange(len(kept))
-    start = np.zeros(len(lists.start), np.int64)
-    facility = np.empty(len(lists.facility), np.uint32)
-    cost = np.empty(len(facility))
+    shorter = _with_room(lists.fixed[kept], len(fallback), len(lists.facility))
+    fill_from_lists(shorter, lists, renumbered, fallback)
+    return _trimmed(shorter)
+
+
+@inner
+def fill_from_lists(shorter: Lists, lists: Lists, renumbered: Ints, fallback: Floats) -> None:
+    """The loop of `restrict`."""
     end = 0
     for customer in range(len(fallback)):
         for slot in range(lists.start[customer], lists.start[customer + 1] - NUM_SENTINELS):
             if lists.cost[slot] > fallback[customer]:
                 break
             site = renumbered[lists.facility[slot]]
-            facility[end], cost[end] = site, lists.cost[slot]
+            shorter.facility[end], shorter.cost[end] = site, lists.cost[slot]
             end += site >= 0
         for sentinel in range(NUM_SENTINELS):
-            facility[end], cost[end] = len(kept) + sentinel, fallback[customer]
+            shorter.facility[end] = len(shorter.fixed) + sentinel
+            shorter.cost[end] = fallback[customer]
             end += 1
-        start[customer + 1] = end
-    return Lists(lists.fixed[kept], start, facility[:end].copy(), cost[:end].copy())
+        shorter.start[customer + 1] = end
 
 
-@kernel
 def transpose(lists: Lists) -> Columns:
-    lengths = np.diff(lists.start) - NUM_SENTINELS
-    counts = np.zeros(len(lists.fixed) + NUM_SENTINELS, np.int64)
-    for site in lists.facility:
-        counts[site] += 1
+    """The same pairs, by facility."""
+    num_customers = len(lists.start) - 1
+    num_pairs = len(lists.facility) - NUM_SENTINELS * num_customers
     start = np.zeros(len(lists.fixed) + 1, np.int64)
-    start[1:] = np.cumsum(counts[:-NUM_SENTINELS])
-    customers, ranks = np.empty(start[-1], np.uint32), np.empty(start[-1], np.uint32)
-    filled = start.copy()
-    longer = np.arange(len(lengths))
-    for rank in range(lengths.max()):
-        longer = longer[lengths[longer] > rank]
-        for customer in longer:
+    columns = Columns(start, np.empty(num_pairs, np.uint32), np.empty(num_pairs, np.uint32))
+    fill_columns(columns, lists, np.empty_like(start), np.arange(num_customers))
+    return columns
+
+
+@inner
+def fill_columns(columns: Columns, lists: Lists, filled: Ints, customers: Ints) -> None:
+    """The loop of `transpose`. It goes rank by rank, over the customers whose lists go on."""
+    num_sites = len(lists.fixed)
+    for slot in range(len(lists.facility)):
+        if lists.facility[slot] < num_sites:
+            columns.start[lists.facility[slot] + 1] += 1
+    for site in range(num_sites):
+        filled[site] = columns.start[site]
+        columns.start[site + 1] += columns.start[site]
+    rank, num_left = 0, len(customers)
+    while num_left > 0:
+        num_longer = 0
+        for position in range(num_left):
+            customer = customers[position]
             site = lists.facility[lists.start[customer] + rank]
-            customers[filled[site]], ranks[filled[site]] = customer, rank
-            filled[site] += 1
-    return Columns(start, customers, ranks)
+            if site < num_sites:
+                columns.customer[filled[site]], columns.rank[filled[site]] = customer, rank
+                filled[site] += 1
+                customers[num_longer] = customer
+                num_longer += 1
+        rank, num_left = rank + 1, num_longer
 
 
-@kernel
 def kth_open_slots(lists: Lists, is_open: Bools, k: int) -> Ints:
     """The slot of each customer's k-th nearest open facility, or -1 if its list has fewer."""
     slots = np.full(len(lists.start) - 1, -1)
+    fill_open_slots(slots, lists, is_open, k)
+    return slots
+
+
+@inner
+def fill_open_slots(slots: Ints, lists: Lists, is_open: Bools, k: int) -> None:
+    """The loop of `kth_open_slots`."""
     for customer in range(len(slots)):
         found = 0
         for slot in range(lists.start[customer], lists.start[customer + 1] - NUM_SENTINELS):
@@ -134,52 +175,47 @@ def kth_open_slots(lists: Lists, is_open: Bools, k: int) -> Ints:
             if found == k:
                 slots[customer] = slot
                 break
-    return slots
 
 
-@kernel
+@inner
 def cover(lists: Lists, is_open: Bools, customers: Ints) -> None:
     """Give each of these customers that still lacks one the facility that sets its ceiling."""
     for customer in customers:
         cheapest, choice = np.inf, 0
         for slot in range(lists.start[customer], lists.start[customer + 1] - NUM_SENTINELS):
             site = lists.facility[slot]
-            price = lists.cost[slot] + (0.0 if is_open[site] else lists.fixed[site])
-            if price < cheapest:
-                cheapest, choice = price, site
+            added_cost = lists.cost[slot] + (0.0 if is_open[site] else lists.fixed[site])
+            if added_cost < cheapest:
+                cheapest, choice = added_cost, site
         is_open[choice] = True
 
 
-@kernel
 def redundant_sites(lists: Lists, columns: Columns) -> Bools:
     """Facilities in no list, and those with a twin that has the same pairs and is no dearer."""
-    signature = np.zeros(len(lists.fixed) + NUM_SENTINELS)
-    for customer in range(len(lists.start) - 1):
-        weight = 2.0 + np.sin(customer)
-        for slot in range(lists.start[customer], lists.start[customer + 1] - NUM_SENTINELS):
-            signature[lists.facility[slot]] += weight * (lists.cost[slot] + 1.0)
-    by_cost = np.argsort(lists.fixed, kind="mergesort")
-    order = by_cost[np.argsort(signature[by_cost], kind="mergesort")]
-
+    weights = np.repeat(2.0 + np.sin(np.arange(len(lists.start) - 1)), np.diff(lists.start))
+    signatures = np.bincount(lists.facility, weights * (lists.cost + 1.0))[:-NUM_SENTINELS]
     redundant: Bools = np.diff(columns.start) == 0
-    scratch = np.full(len(lists.start) - 1, -1.0)
-    for position in range(1, len(order)):
-        twin, site = order[position - 1], order[position]
-        if signature[twin] == signature[site] and _dominates(lists, columns, twin, site, scratch):
-            redundant[site] = True
+    # Twins have one signature, so they are neighbours in this order, the cheaper one first.
+    order = np.lexsort((lists.fixed, signatures))
+    alike = (np.diff(signatures[order]) == 0) & ~redundant[order[1:]]
+    for twin, site in zip(order[:-1][alike], order[1:][alike], strict=True):
+        redundant[site] = np.array_equal(_pairs(lists, columns, twin), _pairs(lists, columns, site))
     return redundant
 
 
-@kernel
-def _dominates(lists: Lists, columns: Columns, twin: int, site: int, scratch: Floats) -> bool:
-    twins = range(columns.start[twin], columns.start[twin + 1])
-    for entry in twins:
-        customer = columns.customer[entry]
-        scratch[customer] = lists.cost[lists.start[customer] + columns.rank[entry]]
-    same = lists.fixed[twin] <= lists.fixed[site]
-    for entry in range(columns.start[site], columns.start[site + 1]):
-        customer = columns.customer[entry]
-        same &= scratch[customer] == lists.cost[lists.start[customer] + columns.rank[entry]]
-    for entry in twins:
-        scratch[columns.customer[entry]] = -1.0
-    return bool(same)
+def _pairs(lists: Lists, columns: Columns, site: int) -> Floats:
+    """A facility's customers in order, above their costs."""
+    entries = slice(columns.start[site], columns.start[site + 1])
+    customers = columns.customer[entries]
+    costs = lists.cost[lists.start[customers] + columns.rank[entries]]
+    return np.array([customers, costs])[:, customers.argsort()]
+
+
+def _with_room(fixed: Floats, num_customers: int, num_slots: int) -> Lists:
+    start = np.zeros(num_customers + 1, np.int64)
+    return Lists(fixed, start, np.empty(num_slots, np.uint32), np.empty(num_slots))
+
+
+def _trimmed(lists: Lists) -> Lists:
+    end = lists.start[-1]
+    return lists._replace(facility=lists.facility[:end].copy(), cost=lists.cost[:end].copy())

@@ -7,7 +7,7 @@ the reference.
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
-from flpbench.core.jit import inner, kernel
+from flpbench.core.jit import inner
 from flpbench.problems.uflp.kernels.state import State, flip
 
 
@@ -22,12 +22,16 @@ def next_on_path(state: State, path: Ints, step: int) -> int:
     return int(path[step])
 
 
-@kernel
 def relink(state: State, reference: Bools) -> tuple[Ints, Floats]:
     """Walk greedily to `reference`. Returns the flips in order and the cost after each."""
     path = np.flatnonzero(state.is_open[: len(reference)] != reference)
-    costs = np.empty(len(path))
+    follow_path(state, path, costs := np.empty(len(path)))
+    return path, costs
+
+
+@inner
+def follow_path(state: State, path: Ints, costs: Floats) -> None:
+    """The loop of `relink`."""
     for step in range(len(path)):
         flip(state, next_on_path(state, path, step))
         costs[step] = state.total[0]
-    return path, costs

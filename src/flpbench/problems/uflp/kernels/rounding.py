@@ -1,40 +1,41 @@
-"""From the relaxation's averaged openness to solutions, and from a solution to starting prices.
+"""Rounds the relaxation into solutions, and turns a solution into starting multipliers.
 
 Invariant: a rounded solution has every facility fixed open and none fixed closed, and no starting
-price exceeds its customer's second-nearest cost.
+multiplier exceeds its customer's second-nearest cost.
 """
 
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.draws import Stream, shuffle, uniform
-from flpbench.core.jit import kernel
+from flpbench.core.jit import inner
 from flpbench.problems.uflp.kernels.dual import CLOSED, OPEN, Dual
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS
 from flpbench.problems.uflp.kernels.state import State, list_of
 
 
-@kernel
-def starting_prices(state: State) -> Floats:
+def starting_multipliers(state: State) -> Floats:
     """Share each open facility's cost among its customers, by what they would lose without it."""
-    prices = np.empty(len(state.first))
-    for customer in range(len(prices)):
-        sites, costs = list_of(state.lists, customer)
-        first, second = state.first[customer], state.second[customer]
-        prices[customer] = costs[first]
-        if sites[first] < len(state.lists.fixed):
-            fixed = state.lists.fixed[sites[first]]
-            loss = fixed - state.gain[sites[first]]
-            if loss > 0:
-                prices[customer] += (costs[second] - costs[first]) * min(fixed / loss, 1.0)
-    return prices
+    lists = state.lists
+    nearest, second = lists.start[:-1] + state.first, lists.start[:-1] + state.second
+    sites = lists.facility[nearest]
+    fixed = np.append(lists.fixed, np.zeros(NUM_SENTINELS))[sites]
+    loss = fixed - state.gain[sites]
+    share = np.minimum(np.divide(fixed, loss, out=np.zeros(len(loss)), where=loss > 0), 1.0)
+    multipliers: Floats = lists.cost[nearest] + (lists.cost[second] - lists.cost[nearest]) * share
+    return multipliers
 
 
-@kernel
 def round_openness(dual: Dual, stream: Stream) -> Bools:
     """Visit the customers in random order; each unserved one opens a facility that it pays for."""
     is_open: Bools = dual.status == OPEN
-    customers: Ints = np.arange(len(dual.prices))
+    open_for_customers(is_open, dual, np.arange(len(dual.multipliers)), stream)
+    return is_open
+
+
+@inner
+def open_for_customers(is_open: Bools, dual: Dual, customers: Ints, stream: Stream) -> None:
+    """The loop of `round_openness`."""
     shuffle(stream, customers)
     for customer in customers:
         sites, costs = list_of(dual.lists, int(customer))
@@ -44,7 +45,7 @@ def round_openness(dual: Dual, stream: Stream) -> Bools:
             if is_open[site]:
                 served = True
                 break
-            if costs[rank] > dual.prices[customer] and weight > 0.5:
+            if costs[rank] > dual.multipliers[customer] and weight > 0.5:
                 break
             if dual.status[site] != CLOSED:
                 weight += dual.openness[site]
@@ -52,4 +53,3 @@ def round_openness(dual: Dual, stream: Stream) -> Bools:
                     choice = site
         if not served and choice >= 0:
             is_open[choice] = True
-    return is_open

@@ -17,7 +17,7 @@ from flpbench.problems.uflp.kernels.state import State, flip
 from flpbench.simulation.samplers import (
     BLOCK,
     EMPIRICAL,
-    Lanes,
+    Floats32,
     Sampler,
     draw_factors,
     needs_precision,
@@ -26,6 +26,8 @@ from flpbench.simulation.samplers import (
 
 
 class CostModel(NamedTuple):
+    """How a pair's random cost is drawn, and what penalty it may carry."""
+
     sampler: Sampler
     level: float
     # Empty if the costs themselves are random.
@@ -42,9 +44,9 @@ class SampleMeans(NamedTuple):
     model: CostModel
     replications: int
     means: Floats
-    factors: Lanes
+    factors: Floats32
     totals: Floats
-    penalised: Lanes
+    penalised: Floats32
 
 
 @kernel
@@ -122,6 +124,7 @@ def sample_mean(cache: SampleMeans, state: State) -> float:
 
 @inner
 def _change_of_mean(cache: SampleMeans, state: State, site: int) -> float:
+    """What flipping a facility would do to the sample mean."""
     lists, columns, closing = state.lists, state.columns, state.is_open[site]
     change = -lists.fixed[site] if closing else lists.fixed[site]
     for entry in range(columns.start[site], columns.start[site + 1]):
@@ -136,6 +139,7 @@ def _change_of_mean(cache: SampleMeans, state: State, site: int) -> float:
 
 @inlined
 def _mean(cache: SampleMeans, lists: Lists, customer: int, rank: int) -> float:
+    """A pair's sample mean, which is simulated when first needed."""
     slot = lists.start[customer] + rank
     if np.isnan(cache.means[slot]):
         cache.means[slot] = _simulate_mean(
@@ -162,8 +166,8 @@ def _simulate_mean(cache: SampleMeans, pair: tuple[int, int, float]) -> float:
     width = BLOCK // 2
     while width:
         low, high = totals[:width], totals[width : 2 * width]
-        for lane in range(width):
-            low[lane] += high[lane]
+        for draw in range(width):
+            low[draw] += high[draw]
         width //= 2
     return float(totals[0]) / cache.replications
 
@@ -173,11 +177,12 @@ def _add_pair(
     model: CostModel,
     pair: tuple[int, int, float],
     block: int,
-    factors: Lanes,
+    factors: Floats32,
     totals: Floats,
-    penalised: Lanes,
-    num_lanes: int,
+    penalised: Floats32,
+    num_draws: int,
 ) -> None:
+    """Add one block of a pair's costs to `totals`, and count its penalties in `penalised`."""
     customer, facility, cost = pair
     if cost == 0:
         return
@@ -186,30 +191,30 @@ def _add_pair(
     if needs_precision(model.sampler, spread):
         discrete = model.sampler.family == EMPIRICAL or spread == 0
         most = model.threshold / cost * (1 + SAME_VALUE if discrete else 1)
-        for lane in range(min(num_lanes, BLOCK)):
-            factor = precise_factor(model.sampler, customer, block * BLOCK + lane, spread)
+        for draw in range(min(num_draws, BLOCK)):
+            factor = precise_factor(model.sampler, customer, block * BLOCK + draw, spread)
             if factor > most:
-                totals[lane] += model.penalties[facility]
-                penalised[lane] += 1
+                totals[draw] += model.penalties[facility]
+                penalised[draw] += 1
             if factor <= most or model.keeps_cost:
-                totals[lane] += cost * factor
+                totals[draw] += cost * factor
         return
     draw_factors(model.sampler, customer, block, spread, factors)
-    factors[min(num_lanes, BLOCK) :] = 0
+    factors[min(num_draws, BLOCK) :] = 0
     # The largest float32 that is within the threshold.
     limit = np.float32(model.threshold / cost)
     if limit > model.threshold / cost:
         limit = np.nextafter(limit, np.float32(0))
 
     num_over = np.int32(0)
-    for lane in range(BLOCK):
-        num_over = np.int32(num_over + (factors[lane] > limit))
+    for draw in range(BLOCK):
+        num_over = np.int32(num_over + (factors[draw] > limit))
     if num_over:
         penalty, kept = model.penalties[facility], np.float32(model.keeps_cost)
-        for lane in range(BLOCK):
-            over = factors[lane] > limit
-            totals[lane] += penalty if over else 0.0
-            penalised[lane] += np.float32(over)
-            factors[lane] *= kept if over else np.float32(1)
-    for lane in range(BLOCK):
-        totals[lane] += cost * factors[lane]
+        for draw in range(BLOCK):
+            over = factors[draw] > limit
+            totals[draw] += penalty if over else 0.0
+            penalised[draw] += np.float32(over)
+            factors[draw] *= kept if over else np.float32(1)
+    for draw in range(BLOCK):
+        totals[draw] += cost * factors[draw]

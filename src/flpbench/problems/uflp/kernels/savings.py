@@ -9,7 +9,6 @@ from flpbench.core.jit import kernel
 from flpbench.problems.uflp.kernels.state import State, flip, load
 
 
-@kernel
 def close_by_savings(state: State, beta: float, stream: Stream) -> None:
     """From all open, close facilities while that saves anything.
 
@@ -17,8 +16,14 @@ def close_by_savings(state: State, beta: float, stream: Stream) -> None:
     Invariant: a closure only lowers the other savings, so a heap entry is an upper bound, and an
     entry on top that is up to date is the true largest.
     """
+    load(state, np.ones(len(state.lists.fixed), dtype=bool))
+    close_from_heap(state, beta, stream)
+
+
+@kernel
+def close_from_heap(state: State, beta: float, stream: Stream) -> None:
+    """The loop of `close_by_savings`."""
     num_sites = len(state.lists.fixed)
-    load(state, np.ones(num_sites, np.bool_))
     heap = [(-state.gain[site], site) for site in range(num_sites)]
     heapq.heapify(heap)
     while heap:

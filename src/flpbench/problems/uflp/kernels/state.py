@@ -9,7 +9,7 @@ Invariant, after `load` and after each `flip`:
 A flip touches only the customers whose two nearest change, and only the heads of their lists.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,16 @@ from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Columns, Lists, 
 
 # Gains below this share of the dearest fallback are rounding error.
 RELATIVE_NOISE = 1e-11
-# A block's largest gain is found in vector lanes; only the best block is walked for its place.
+# Vector instructions find a block's largest gain; only the best block is walked for its place.
 SCAN_BLOCK = 256
 
 
 class State(NamedTuple):
+    """A solution, with what each flip would gain. The module's invariant explains the arrays.
+
+    Gains below `noise` are rounding error.
+    """
+
     lists: Lists
     columns: Columns
     is_open: Bools
@@ -61,6 +66,7 @@ def new_state(lists: Lists, columns: Columns | None = None) -> State:
 
 
 def snapshot(state: State) -> Bools:
+    """A copy of the solution that the state is at."""
     return state.is_open[:-NUM_SENTINELS].copy()
 
 
@@ -75,7 +81,7 @@ def load(state: State, is_open: Bools) -> None:
         total += lists.fixed[site] if is_open[site] else 0.0
     for customer in range(len(state.first)):
         sites, costs = list_of(lists, customer)
-        first = _next_open(state.is_open, sites, 0)
+        first = _next_open(state.is_open, sites, np.int64(0))
         second = _next_open(state.is_open, sites, first + 1)
         nearest_cost = costs[first]
         for rank in range(first):
@@ -135,6 +141,7 @@ def move_to(state: State, is_open: Bools) -> None:
 
 @inner
 def store(state: State, is_open: Bools) -> None:
+    """Copy the state's solution into `is_open`."""
     for site in range(len(is_open)):
         is_open[site] = state.is_open[site]
 
@@ -173,12 +180,14 @@ def largest_allowed(values: Floats, barred: Bools) -> float:
 
 @view
 def list_of(lists: Lists, customer: int) -> tuple[Indices, Floats]:
+    """A customer's facilities and their costs, cheapest first."""
     begin, end = lists.start[customer], lists.start[customer + 1]
     return lists.facility[begin:end], lists.cost[begin:end]
 
 
 @inlined
-def _next_open(is_open: Bools, sites: Indices, rank: int) -> int:
+def _next_open(is_open: Bools, sites: Indices, rank: Any) -> int:
+    """The rank of the first open facility from `rank` on."""
     position = np.uint64(rank)
     while not is_open[sites[position]]:
         position += np.uint64(1)

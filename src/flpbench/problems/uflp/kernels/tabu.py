@@ -29,6 +29,7 @@ class Tabu(NamedTuple):
 
 
 def new_tabu(state: State, tenure: int) -> Tabu:
+    """With nothing barred, and the state's solution as the best."""
     size, tenure = len(state.lists.fixed), max(tenure, MIN_TENURE)
     return Tabu(
         until=np.zeros(size, np.int64),
@@ -74,6 +75,7 @@ def _bar(tabu: Tabu, site: int) -> None:
 
 @inlined
 def _free_expired(tabu: Tabu) -> None:
+    """Lift the bars whose tenure is over."""
     counters = tabu.counters
     while counters[NUM_FREED] < counters[NUM_BARRED]:
         oldest = tabu.queue[counters[NUM_FREED] % len(tabu.queue)]

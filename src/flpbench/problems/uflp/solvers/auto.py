@@ -37,6 +37,7 @@ def solve(
 
 
 def solve_root(search: CertifiedSearch, effort: float = 1.0) -> None:
+    """All that comes before branching: a bound, roundings of it, and a polish."""
     search.raise_bound(rounds=5)
     search.round_relaxation(4)
     search.raise_bound(rounds=5, step=0.02, memory=0.1)

@@ -43,6 +43,7 @@ def solve(
 
 
 def _allowed_pairs(instance: UflpInstance) -> tuple[Ints, Ints, Floats]:
+    """The customers, facilities and costs of all pairs that are not forbidden."""
     costs, depth = instance.costs, instance.num_facilities
     if isinstance(costs, CoordinateCosts):
         require_size(instance.num_customers * depth)

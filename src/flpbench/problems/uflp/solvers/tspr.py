@@ -10,7 +10,7 @@ from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.params import Parameters
 from flpbench.core.solver import Result, solver
-from flpbench.problems.uflp.elite import ElitePool, Member
+from flpbench.problems.common.elite import ElitePool, Member
 from flpbench.problems.uflp.flip_search import FlipSearch
 from flpbench.problems.uflp.instance import UflpInstance
 from flpbench.problems.uflp.kernels import tabu
@@ -49,11 +49,11 @@ def solve(
 def tabu_search_with_relinking(
     search: FlipSearch, params: TsprParams, observer: Observer | None
 ) -> None:
-    """Algorithm 1."""
-    elite = ElitePool(params.elite_size)
+    """Algorithm 1: tabu searches fill the elite, whose pairs are relinked until none improves."""
+    elite = ElitePool[Bools](params.elite_size)
     for _ in range(params.starts):
         cost, is_open = _tabu_search(search, params)
-        elite.offer(cost, is_open)
+        elite.offer(cost, is_open, is_open.tobytes())
         search.offer(is_open, cost)
         if observer:
             observer.visit(is_open)
@@ -61,12 +61,12 @@ def tabu_search_with_relinking(
             return
 
     while len(elite) >= 2:
-        generation = ElitePool(params.elite_size)
-        generation.offer(*elite.best)
+        generation = ElitePool[Bools](params.elite_size)
+        generation.offer(*elite.best, elite.best.solution.tobytes())
         for origin, reference in permutations(elite, 2):
             cost, is_open = _best_between(search, origin, reference, observer)
             if cost < min(origin.cost, reference.cost) - search.state.noise:
-                generation.offer(cost, is_open)
+                generation.offer(cost, is_open, is_open.tobytes())
                 search.offer(is_open, cost)
             if search.budget.expired:
                 return
@@ -79,8 +79,8 @@ def tabu_search_with_relinking(
         observer.visit(snapshot(search.state))
 
 
-def _tabu_search(search: FlipSearch, params: TsprParams) -> Member:
-    """Algorithm 2."""
+def _tabu_search(search: FlipSearch, params: TsprParams) -> Member[Bools]:
+    """Algorithm 2: one tabu search, from a random solution."""
     state, num_facilities = search.state, len(search.best)
     load(state, search.rng.random(num_facilities) < 0.5)
     memory = tabu.new_tabu(state, round(params.tenure * num_facilities))
@@ -93,11 +93,11 @@ def _tabu_search(search: FlipSearch, params: TsprParams) -> Member:
 
 
 def _best_between(
-    search: FlipSearch, origin: Member, reference: Member, observer: Observer | None
-) -> Member:
-    """Algorithm 3."""
-    load(search.state, origin.is_open)
-    flips, costs = (observer.relink if observer else relink)(search.state, reference.is_open)
-    is_open = origin.is_open.copy()
+    search: FlipSearch, origin: Member[Bools], reference: Member[Bools], observer: Observer | None
+) -> Member[Bools]:
+    """Algorithm 3: the best solution on the path from one elite solution to another."""
+    load(search.state, origin.solution)
+    flips, costs = (observer.relink if observer else relink)(search.state, reference.solution)
+    is_open = origin.solution.copy()
     is_open[flips[: costs.argmin() + 1]] ^= True
     return Member(float(costs.min()), is_open)

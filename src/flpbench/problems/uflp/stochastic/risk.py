@@ -17,6 +17,8 @@ from flpbench.simulation.distributions import Distribution
 
 
 class PairMoments(NamedTuple):
+    """The moments of pairs' random costs, with any penalty."""
+
     mean: Floats
     variance: Floats
     # The probability that the cost exceeds the threshold.

@@ -8,6 +8,8 @@ from flpbench.simulation.distributions import SimulatedUncertainty
 
 
 class UflpUncertainty(SimulatedUncertainty):
+    """What is random in the UFLP, and how a solution is judged under it."""
+
     source: Literal["cost", "demand"] = Field(
         "cost", description="what is random, with variance level × its mean"
     )

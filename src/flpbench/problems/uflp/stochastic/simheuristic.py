@@ -10,9 +10,9 @@ from flpbench.core.budget import Budget
 from flpbench.core.params import Parameters
 from flpbench.core.seeds import new_key
 from flpbench.core.solver import Result
+from flpbench.problems.common.elite import ElitePool
 from flpbench.problems.common.flows import FlowSolution
 from flpbench.problems.uflp.checker import check
-from flpbench.problems.uflp.elite import ElitePool
 from flpbench.problems.uflp.flip_search import FlipSearch
 from flpbench.problems.uflp.instance import UflpInstance
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS
@@ -33,6 +33,8 @@ MAX_RUNS = 1_000_000
 
 
 class SimulationParams(Parameters):
+    """The lengths of the simulations, and the size of the pool."""
+
     short_runs: int = Field(1000, ge=1, le=MAX_RUNS, description="replications inside the search")
     long_runs: int = Field(100_000, ge=2, le=MAX_RUNS, description="replications of the elite")
     report_runs: int = Field(
@@ -55,7 +57,7 @@ class Simheuristic:
         self._instance, self._params, self._budget = instance, params, budget
         searching = budget.at_most(SEARCH_SHARE * budget.remaining).untraced()
         self.search = FlipSearch(instance.nominal(), rng, searching)
-        self._pool = ElitePool(params.pool_size)
+        self._pool = ElitePool[Bools](params.pool_size)
         # A stream of its own, so that the search draws what its deterministic form draws.
         self._rng = rng.spawn(1)[0]
 
@@ -63,10 +65,10 @@ class Simheuristic:
         means = np.full(len(lists.cost), np.nan)
         unserved = lists.start[1:] - NUM_SENTINELS
         means[unserved] = 2 * lists.cost[unserved] + instance.risk.penalties.max()
-        lanes = np.zeros(BLOCK, np.float32)
+        factors = np.zeros(BLOCK, np.float32)
         model = cost_model(instance.risk, new_key(self._rng))
         self._cache = SampleMeans(
-            model, params.short_runs, means, lanes, np.zeros(BLOCK), lanes.copy()
+            model, params.short_runs, means, factors, np.zeros(BLOCK), factors.copy()
         )
 
     def current_mean(self) -> float:
@@ -74,15 +76,18 @@ class Simheuristic:
         return sample_mean(self._cache, self.search.state)
 
     def offer(self, mean: float, is_open: Bools) -> None:
-        self._pool.offer(mean, is_open)
+        """Offer a solution with its sample mean to the pool."""
+        self._pool.offer(mean, is_open, is_open.tobytes())
         total = mean + self.search.neighbours.offset
         self._budget.record(total, lambda: self.search.solution(is_open))
 
     def visit(self, is_open: Bools) -> None:
+        """Simulate a solution briefly, and offer it."""
         load(self.search.state, is_open)
         self.offer(self.current_mean(), is_open)
 
     def relink(self, state: State, reference: Bools) -> tuple[Ints, Floats]:
+        """Relink as the deterministic search does, and offer the path's best sample means."""
         origin = snapshot(state)
         flips, costs, means = relink_simulating(state, reference, self._cache)
         for step in np.argsort(means, kind="stable"):
@@ -96,7 +101,7 @@ class Simheuristic:
     def descend(self) -> None:
         """A local search from the best of the pool, judged by short simulations."""
         state = self.search.state
-        load(state, self._pool.best.is_open)
+        load(state, self._pool.best.solution)
         change, gain_then = np.zeros(len(self.search.best)), np.full(len(self.search.best), np.nan)
         while not self.search.budget.expired and flip_if_simulated_better(
             state, self._cache, change, gain_then
@@ -105,7 +110,7 @@ class Simheuristic:
 
     def result(self) -> Result:
         """Choose by long runs, then describe the winners on numbers that did not choose them."""
-        masks = [self.search.best, *(member.is_open for member in self._pool)]
+        masks = [self.search.best, *(member.solution for member in self._pool)]
         solutions = [self.search.solution(mask) for mask in masks]
         totals = self._simulate(solutions, self._params.long_runs)
         winners = {
@@ -123,6 +128,7 @@ class Simheuristic:
         return Result(winners["min-avg"], metrics=metrics)
 
     def _simulate(self, solutions: list[FlowSolution], count: int) -> Floats:
+        """Solutions × replications, on common random numbers. Fewer if time runs out."""
         simulation, key = JointSimulation(self._instance, solutions), new_key(self._rng)
         size, batches = 4 * BLOCK, []
         for first in range(0, count, size):

@@ -13,6 +13,7 @@ from flpbench.simulation.statistics import Batch
 
 
 def cost_model(risk: Risk, key: int) -> CostModel:
+    """The risk as the kernels take it, with the random numbers of `key`."""
     settings = risk.settings
     return CostModel(
         risk.distribution.sampler(key),
@@ -25,6 +26,8 @@ def cost_model(risk: Risk, key: int) -> CostModel:
 
 
 class UflpSimulation:
+    """Draws the total cost of one solution."""
+
     def __init__(self, instance: UflpInstance, solution: FlowSolution) -> None:
         assert instance.risk is not None
         self._risk = instance.risk

@@ -1,0 +1,29 @@
+"""Finds the runs that beat a best-known value."""
+
+from decimal import Decimal
+
+import pandas as pd
+
+from flpbench.analysis.summary import best_runs
+from flpbench.core.numerics import OPTIMALITY_TOLERANCE
+
+# However few digits a value has, a solution this share below it beats it.
+MOST_ROUNDING = 1e-4
+
+
+def find_records(runs: pd.DataFrame) -> pd.DataFrame:
+    """The best run of each case, where it is below the published value by more than its rounding.
+
+    A value for the deterministic problem is no record to beat at another level.
+    """
+    comparable = runs[runs.best_known.notna() & runs.reference_kind.isin(["optimum", "best known"])]
+    best = best_runs(comparable, ["case", "level"])
+    noise = 3 * best.objective_stderr.fillna(0.0)
+    return best[best.objective + noise < best.best_known - best.best_known.map(_rounding)]
+
+
+def _rounding(value: float) -> float:
+    """Half a unit of its last digit."""
+    exponent = Decimal(repr(value).removesuffix(".0")).as_tuple().exponent
+    half_unit = 0.5 * 10.0 ** int(exponent)
+    return max(min(half_unit, MOST_ROUNDING * abs(value)), OPTIMALITY_TOLERANCE * abs(value))

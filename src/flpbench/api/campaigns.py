@@ -1,0 +1,99 @@
+"""Campaigns, designed experiments, tuning and the report."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from flpbench.api.statistics import DesignAnalysis
+    from flpbench.studies.tuning import Tuned
+
+Campaign = str | Path | Mapping[str, Any]
+
+
+def run_campaign(campaign: Campaign, settings: Mapping[str, Any] | None = None) -> "pd.DataFrame":
+    """Run a campaign, or what is missing of it.
+
+    Parameters
+    ----------
+    campaign
+        A shipped campaign's name, a YAML file, or a mapping with such a file's keys. There,
+        `solvers` also takes solver objects, and `instances` takes `{"name": …, "instance": …}`.
+    settings
+        Keys of the command line, which win over the campaign's.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of this grid, as `read_results` gives them.
+    """
+    from flpbench.analysis.summary import in_last_grid
+    from flpbench.api.results import read_results
+    from flpbench.campaign.config.campaign_file import read_campaign
+    from flpbench.campaign.config.compose import compose_campaign
+    from flpbench.campaign.driver.runner import open_runner
+    from flpbench.campaign.grid.layout import lay_out
+    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.studies.publish import publish_results
+
+    grid = lay_out(compose_campaign(read_campaign(campaign, settings)))
+    with open_runner(grid) as runner:
+        runner.run(grid)
+        runner.release_workers()
+        results = ResultsFolder(runner.store.folder)
+        publish_results(grid.config, results)
+    runs = read_results(results.folder)
+    wanted = in_last_grid(runs, results).reset_index(drop=True)
+    wanted.attrs = runs.attrs
+    return wanted
+
+
+def doe(design: Campaign, settings: Mapping[str, Any] | None = None) -> "DesignAnalysis":
+    """Run a factorial design as a campaign, and analyse its variance.
+
+    Parameters
+    ----------
+    design, settings
+        As for `run_campaign`, with the key `factors`.
+    """
+    from flpbench.api.statistics import DesignAnalysis
+    from flpbench.campaign.config.campaign_file import read_campaign
+    from flpbench.studies.doe import plan_design, run_design
+
+    results, _, experiment = run_design(plan_design(read_campaign(design, settings)))
+    return DesignAnalysis.of(experiment, results.folder)
+
+
+def tune(study: Campaign, settings: Mapping[str, Any] | None = None) -> "Tuned":
+    """Search for good parameters, and test the winner on unseen instances.
+
+    Parameters
+    ----------
+    study, settings
+        As for `run_campaign`, with the key `space`.
+
+    Returns
+    -------
+    Tuned
+        Its `best` has the winner's parameters.
+    """
+    from flpbench.campaign.config.campaign_file import read_campaign
+    from flpbench.studies import tuning
+
+    return tuning.tune(tuning.plan_tuning(read_campaign(study, settings)))
+
+
+def report(folder: str | Path) -> Path:
+    """Write a results folder's report, with its tables and figures as files in `report/`.
+
+    Returns
+    -------
+    pathlib.Path
+        Of `report.html`.
+    """
+    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.reporting.campaign_report import write_report
+
+    return write_report(ResultsFolder.existing(folder), export=True)

@@ -1,0 +1,86 @@
+"""Reads a results folder, also while its campaign runs."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from flpbench.core.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Results: TypeAlias = "str | Path | pd.DataFrame"
+
+
+def read_results(folder: str | Path) -> "pd.DataFrame":
+    """Read all rows of a results folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each run, with each plain metric as a column. `variant` names the solver with
+        its parameters, and `case` the instance with its settings.
+    """
+    from flpbench.analysis.summary import load_runs
+    from flpbench.campaign.storage.folder import ResultsFolder
+
+    runs = load_runs(results := ResultsFolder.existing(folder))
+    # Lets a plot find the traces of these rows, or of a selection from them.
+    runs.attrs["folder"] = str(results.folder.resolve())
+    return runs
+
+
+def read_traces(folder: str | Path) -> "pd.DataFrame":
+    """Read the incumbents of all runs.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each incumbent: `run_id`, `seconds` and `objective`.
+    """
+    from flpbench.campaign.storage.folder import ResultsFolder
+
+    results = ResultsFolder.existing(folder)
+    traces = results.details("traces", results.runs()["run_id"].to_pylist()).to_pandas()
+    traces = traces.rename(columns=lambda name: name.removeprefix("trace_"))
+    points = traces[["run_id", "seconds", "objective"]].explode(["seconds", "objective"])
+    return points.dropna().astype({"seconds": float, "objective": float}).reset_index(drop=True)
+
+
+def read_solution(folder: str | Path, run_id: str) -> dict[str, Any]:
+    """Read one run's solution.
+
+    Returns
+    -------
+    dict
+        Plain data with the instance's ids, as `check` and `simulate` take it.
+    """
+    from flpbench.campaign.storage.folder import ResultsFolder
+
+    results = ResultsFolder.existing(folder)
+    runs = results.runs().select(["run_id", "status", "objective"]).to_pylist()
+    if (run := next((each for each in runs if each["run_id"] == run_id), None)) is None:
+        raise InputError(f"{folder}: no run has the run_id {run_id!r}")
+    stored = results.details("solutions", [run_id])["solution"].to_pylist()
+    if run["objective"] is None or not any(stored):
+        raise InputError(f"{folder}: run {run_id} has no solution; its status is {run['status']}")
+    solution: dict[str, Any] = json.loads(stored[0])
+    return solution
+
+
+def as_runs(results: Results) -> "pd.DataFrame":
+    """The rows of a folder, or checked rows that a script has selected or joined."""
+    import pandas as pd
+
+    from flpbench.campaign.storage.references import with_one_reference
+    from flpbench.campaign.storage.schemas import RUNS
+
+    if not isinstance(results, pd.DataFrame):
+        return read_results(results)
+    if missing := [name for name in (*RUNS.names, "variant", "case") if name not in results]:
+        raise InputError(
+            f"the data frame has no column {missing[0]!r}; pass rows of flpbench.read_results"
+        )
+    runs = with_one_reference(results.reset_index(drop=True))
+    runs.attrs = results.attrs
+    return runs

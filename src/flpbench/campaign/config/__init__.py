@@ -1,0 +1,1 @@
+"""Composes the defaults, a campaign file and overrides into checked settings."""

@@ -1,0 +1,177 @@
+"""Reads a campaign file as the primary configuration of a Hydra application.
+
+Hydra follows its `defaults`, picks from the user's own groups and deletes keys. OmegaConf then
+resolves its interpolations, which see the overrides and flpbench's defaults.
+"""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from flpbench.campaign.config.groups import GROUPS, default_keys, hydra_compose
+from flpbench.core.errors import InputError, unknown
+from flpbench.core.paths import shipped
+from flpbench.core.plain import plain
+from flpbench.core.yaml_file import escaped, naming_file, read_config
+
+# Keys whose value may be a lone word in place of `{name: word}`.
+_NAMED = (*GROUPS, "solver")
+# Longer lists of overrides, such as a million seeds, would take OmegaConf minutes.
+MAX_ITEMS_SEEN = 1000
+
+
+@dataclass(frozen=True)
+class CampaignFile:
+    """A campaign's own keys and the overrides that are still to be applied, all resolved."""
+
+    keys: dict[str, Any]
+    overrides: dict[str, Any]
+    # Relative paths are also tried from here.
+    base: Path = Path()
+    config_dirs: tuple[Path, ...] = ()
+    # What to call it in a message.
+    source: str | None = None
+
+
+def shipped_campaigns() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("campaigns").glob("*.yaml"))}
+
+
+def campaign_path(campaign: str | Path) -> Path:
+    """A file, or else the shipped campaign of this name."""
+    if (path := Path(campaign).expanduser()).is_file():
+        return path
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"{path}: no such campaign file")
+    if str(campaign) not in shipped_campaigns():
+        raise unknown("campaign", str(campaign), shipped_campaigns())
+    return shipped_campaigns()[str(campaign)]
+
+
+def read_campaign(
+    campaign: str | Path | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    config_dirs: Sequence[Path] = (),
+    interpolate_overrides: bool = False,
+) -> CampaignFile:
+    """A mapping is taken as it is. A file goes through Hydra, with the overrides in sight."""
+    given = plain(overrides or {})
+    if isinstance(campaign, Mapping):
+        return CampaignFile(plain(campaign), given)
+    from omegaconf import OmegaConf
+
+    path = campaign_path(campaign)
+    for folder in config_dirs:
+        if not folder.is_dir():
+            raise InputError(f"--config-dir {folder}: no such folder")
+    folders = (*config_dirs, path.parent)
+    primary: Any = OmegaConf.to_container(read_config(path))
+    arguments = _for_hydra(given, primary, folders)
+    with hydra_compose(primary, arguments, folders, str(path)) as composed, naming_file(path):
+        keys = _resolved({"name": path.stem} | composed, given, interpolate_overrides)
+    relative_to = str(keys.pop("relative_to", "."))
+    base = path.parent if relative_to == "." else Path(os.path.relpath(path.parent / relative_to))
+    return CampaignFile(keys, given, base, folders, str(campaign))
+
+
+def _for_hydra(
+    given: dict[str, Any], primary: dict[str, Any], folders: Sequence[Path]
+) -> list[str]:
+    """Take the deletions and the picks from the user's groups out of `given`."""
+    listed = {
+        re.sub(r"^(override |optional )*/?", "", str(group))
+        for entry in primary.get("defaults") or []
+        if isinstance(entry, dict)
+        for group in entry
+    }
+    arguments = []
+    for key, value in list(given.items()):
+        group = key.partition("@")[0]
+        options = value if isinstance(value, list) else [value]
+        is_own_group = group not in _NAMED and any(
+            (folder / group / f"{option}.yaml").is_file()
+            or (group not in default_keys() and any((folder / group).glob("*.yaml")))
+            for folder in folders
+            for option in options[:1]
+        )
+        is_listed = key in listed and (
+            group not in _NAMED
+            or any(
+                (folder / group / f"{value}.yaml").is_file()
+                for folder in (*folders, shipped("conf"))
+            )
+        )
+        if key.partition(".")[0] == "hydra":
+            raise InputError(f"{key}: Hydra's own keys do nothing here; output= sets the folder")
+        if key.startswith("~"):
+            # A key that only flpbench's defaults have is at its default already.
+            if (
+                key[1:] in {*primary, *listed}
+                or key[1:] not in default_keys()
+                or "defaults" in primary
+            ):
+                arguments.append(key)
+        elif is_listed or is_own_group:
+            picked = f"[{','.join(map(str, value))}]" if isinstance(value, list) else value
+            prefix = "" if key in listed else "+"
+            arguments.append(f"{prefix}{key}={'null' if picked is None else picked}")
+        else:
+            continue
+        del given[key]
+    return arguments
+
+
+def _resolved(
+    keys: dict[str, Any], given: dict[str, Any], interpolate_overrides: bool
+) -> dict[str, Any]:
+    """The file's keys with their interpolations resolved. `given` is resolved in place."""
+    from omegaconf import OmegaConf
+
+    if not re.search(r"\$\{|\?\?\?", repr([keys, given if interpolate_overrides else None])):
+        return keys
+    # `problem: uflp` must answer to `${problem}` and to `${problem.name}` alike.
+    keys = {
+        key: {"name": value} if key in _NAMED and isinstance(value, str) else value
+        for key, value in keys.items()
+    }
+    solvers = {key: keys[key] for key in ("solver", "solvers") if key in keys}
+    config = OmegaConf.create(_by_name(default_keys() | keys | {"file_solvers_": solvers}))
+    open_keys = []
+    for key, value in given.items():
+        is_open = interpolate_overrides and "${" in repr(value) and key != "solver.command"
+        if _is_plain_and_short(value):
+            place = f"{key}.name" if key in _NAMED and not isinstance(value, dict) else key
+            OmegaConf.update(
+                config, place, _by_name(value) if is_open else escaped(value), force_add=True
+            )
+            if is_open:
+                open_keys.append((key, place))
+
+    def value_at(place: str) -> Any:
+        return plain(OmegaConf.select(config, place, throw_on_missing=True))
+
+    given |= {key: value_at(place) for key, place in open_keys}
+    # A solver that an override picks keeps what the file says of it, so those stay the file's.
+    return {key: value_at(f"file_solvers_.{key}" if key in solvers else key) for key in keys}
+
+
+def _by_name(value: Any) -> Any:
+    """Rewrite `${problem}` as `${problem.name}`, and likewise for the other groups."""
+    if isinstance(value, dict):
+        return {key: _by_name(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_by_name, value))
+    if isinstance(value, str):
+        return re.sub(rf"(?<!\\)\$\{{({'|'.join(_NAMED)})\}}", r"${\1.name}", value)
+    return value
+
+
+def _is_plain_and_short(value: Any) -> bool:
+    if isinstance(value, dict):
+        return _is_plain_and_short(list(value.values()))
+    if isinstance(value, list):
+        return len(value) <= MAX_ITEMS_SEEN and all(map(_is_plain_and_short, value))
+    return value is None or isinstance(value, str | int | float)

@@ -1,0 +1,249 @@
+"""Composes `conf/`, a campaign file and overrides into one checked configuration."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from flpbench.campaign.config.campaign_file import CampaignFile
+from flpbench.campaign.config.groups import GROUPS, default_keys, group_options
+from flpbench.campaign.config.schema import (
+    CampaignConfig,
+    ExecutorConfig,
+    ReferenceConfig,
+    TrackingConfig,
+)
+from flpbench.core.errors import InputError, unknown
+from flpbench.core.params import Parameters, parse
+from flpbench.core.plain import plain
+from flpbench.core.solver import Solver
+from flpbench.registry.instances import LoadedInstance
+from flpbench.registry.solvers import DEFAULT
+
+_SECTIONS: dict[str, type[Parameters]] = {
+    "executor": ExecutorConfig,
+    "tracking": TrackingConfig,
+    "reference": ReferenceConfig,
+}
+
+
+_ONLY_IN_STORED_CONFIG = {"format", "exclude", "per_instance", "grace", "shard", "changed_code"}
+
+
+@dataclass(frozen=True)
+class ComposedConfig:
+    """A checked configuration, with what laying out its grid also needs to know."""
+
+    config: CampaignConfig
+    # `solver.*` overrides, which go to every solver that has the parameter.
+    solver_params: dict[str, Any]
+    # Relative paths are also tried from here: the campaign file's folder.
+    base: Path
+    # The dotted keys that the user wrote in the file, and on the command line.
+    file_keys: frozenset[str] = frozenset()
+    overridden: frozenset[str] = frozenset()
+    # The instances that either names, also where the command line then replaces them.
+    named_instances: tuple[str, ...] = ()
+    # Those that a script gave as objects, by name.
+    instance_objects: dict[str, Any] = field(default_factory=dict)
+    # Where the user's own groups and presets are.
+    config_dirs: tuple[Path, ...] = ()
+
+
+def compose(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> ComposedConfig:
+    """`overrides` has dotted keys and wins over `keys`, which wins over `conf/`."""
+    return compose_campaign(CampaignFile(plain(keys), plain(overrides)))
+
+
+def compose_campaign(campaign: CampaignFile) -> ComposedConfig:
+    """As `compose`. A fault in the campaign's own keys is reported with its file."""
+    try:
+        return _compose(campaign)
+    except InputError as error:
+        if campaign.source is None:
+            raise
+        _compose(replace(campaign, keys={}))
+        raise InputError(f"{campaign.source}: {error}") from None
+
+
+def _compose(campaign: CampaignFile) -> ComposedConfig:
+    """Merge `conf/`, the campaign's keys and the overrides, in that order."""
+    own, given = _normalise(plain(campaign.keys)), _normalise(_nest(plain(campaign.overrides)))
+    objects = _take_instance_objects(own) | _take_instance_objects(given)
+    # A results folder's config.yaml spells out every key, used or not.
+    file_keys = frozenset() if own.keys() >= _ONLY_IN_STORED_CONFIG else _dotted(own)
+    overridden = _dotted(given)
+    merged = default_keys(_take_choices(own, given, campaign.config_dirs), campaign.config_dirs)
+    solver_params = {
+        key.removeprefix("params."): value for key, value in given.pop("solver", {}).items()
+    }
+    _merge(merged, own)
+    if "solver" in merged:
+        merged["solvers"] = [{"name": DEFAULT} | merged.pop("solver")]
+    if "solvers" in given:
+        # A solver picked on the command line keeps the parameters that the campaign gives it.
+        given["solvers"] = [
+            each
+            for picked in given["solvers"]
+            for each in [e for e in merged["solvers"] if _is_picked(e, picked)] or [picked]
+        ]
+    _merge(merged, given)
+    merged["uncertainty"].pop("name", None)
+    _drop_overridden(merged["per_instance"], given)
+
+    for section, schema in _SECTIONS.items():
+        if not isinstance(merged[section], dict):
+            raise InputError(
+                f"{section}: expected keys, such as {section}.{next(iter(schema.model_fields))}"
+            )
+        merged[section] = parse(schema, merged[section], f"{section}.")
+    for key in merged.keys() - CampaignConfig.model_fields.keys():
+        raise unknown("key", key, [*CampaignConfig.model_fields, "seed", "solver"])
+    config, listed = parse(CampaignConfig, merged), own.get("instances", [])
+    named = [*config.instances, *(listed if isinstance(listed, list | tuple) else [listed])]
+    return ComposedConfig(
+        config,
+        solver_params,
+        campaign.base,
+        file_keys,
+        overridden,
+        tuple(map(str, named)),
+        objects,
+        campaign.config_dirs,
+    )
+
+
+def _take_choices(
+    own: dict[str, Any], given: dict[str, Any], folders: Sequence[Path]
+) -> list[tuple[str, str]]:
+    """Take out the names that pick an option from a group, whose file then gives the `name`."""
+    choices = []
+    for group in GROUPS:
+        name, options = (
+            given.get(group, {}).get("name", own.get(group, {}).get("name")),
+            group_options(group, folders),
+        )
+        # A problem may also be a user's file or an installed one.
+        if not name or (group == "problem" and isinstance(name, str) and name not in options):
+            continue
+        if not isinstance(name, str) or name not in options:
+            raise unknown(group, name, options)
+        choices.append((group, name))
+        for keys in (own, given):
+            keys.get(group, {}).pop("name", None)
+    return choices
+
+
+def _take_instance_objects(keys: dict[str, Any]) -> dict[str, Any]:
+    """Put names in the place of the instances that a script gives as objects."""
+    if "instances" not in keys:
+        return {}
+    listed = keys["instances"] if isinstance(keys["instances"], list) else [keys["instances"]]
+    objects, keys["instances"] = {}, []
+    for entry in listed:
+        if isinstance(entry, LoadedInstance):
+            entry = {"name": entry.name, "instance": entry}
+        if isinstance(entry, dict):
+            if entry.keys() != {"name", "instance"} or not isinstance(entry["name"], str):
+                raise InputError('instances: expected names, paths or {"name": …, "instance": …}')
+            if entry["name"] in objects:
+                raise InputError(f"instances: two objects have the name {entry['name']!r}")
+            objects[entry["name"]] = entry["instance"]
+        keys["instances"].append(entry["name"] if isinstance(entry, dict) else entry)
+    return objects
+
+
+def _is_picked(entry: dict[str, Any], picked: dict[str, Any]) -> bool:
+    """Whether a bare name on the command line means this entry of the campaign."""
+    return picked.keys() == {"name"} and picked["name"] in (entry["name"], entry.get("label"))
+
+
+def _dotted(keys: Mapping[str, Any]) -> frozenset[str]:
+    """The keys as they are spelt on the command line."""
+    sections = [*keys.items(), *(("solver", entry) for entry in keys.get("solvers", []))]
+    return frozenset(keys) | {
+        f"{name}.{key}"
+        for name, section in sections
+        if isinstance(section, dict)
+        for key in section
+    }
+
+
+def _nest(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn dotted keys into sections."""
+    nested: dict[str, Any] = {}
+    for key, value in overrides.items():
+        head, _, rest = key.partition(".")
+        if key.startswith("~"):
+            raise InputError(f"{key}: there is no campaign file to delete the key from")
+        if key == "solver":
+            nested["solvers"] = value
+        elif rest:
+            nested[head] = _section(head, nested.get(head)) | {rest: value}
+        elif key in GROUPS:
+            nested[key] = _section(key, nested.get(key)) | _section(key, value)
+        else:
+            nested[key] = value
+    return nested
+
+
+def _section(key: str, value: Any) -> dict[str, Any]:
+    """A group's keys. A lone word picks one of its files in `conf/`."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    if key == "tracking" and value in (False, "off"):
+        return {"name": "none"}
+    return {} if value is None else {"name": value}
+
+
+def _normalise(keys: dict[str, Any]) -> dict[str, Any]:
+    """Bring the short spellings into the one that `CampaignConfig` has."""
+    for key in (*GROUPS, "solver"):
+        if key in keys:
+            keys[key] = _section(key, keys[key])
+    if "seed" in keys:
+        seed = keys.pop("seed")
+        keys["seeds"] = seed if isinstance(seed, list) else [seed]
+    if "level" in keys.get("uncertainty", {}):
+        keys["levels"] = keys["uncertainty"].pop("level")
+    if "solvers" in keys:
+        entries = (
+            keys["solvers"] if isinstance(keys["solvers"], list | tuple) else [keys["solvers"]]
+        )
+        keys["solvers"] = [_solver_entry(entry) for entry in entries]
+    return keys
+
+
+def _solver_entry(entry: Any) -> dict[str, Any]:
+    """An item of `solvers`, as a mapping with a `name`."""
+    keys = _section("solvers", entry)
+    if "file" in keys:
+        keys["name"] = keys.pop("file")
+    if not isinstance(keys.get("name"), str | Solver):
+        raise InputError(f"solvers: expected a name, or {{name: …, parameter: …}}; found {entry!r}")
+    return keys
+
+
+def _merge(target: dict[str, Any], source: Mapping[str, Any]) -> None:
+    """Sections merge key by key; anything else is replaced."""
+    for key, value in source.items():
+        if (
+            isinstance(value, Mapping)
+            and isinstance(target.get(key), dict)
+            and key != "per_instance"
+        ):
+            target[key] |= value
+        else:
+            target[key] = value
+
+
+def _drop_overridden(per_instance: Any, given: Mapping[str, Any]) -> None:
+    """The command line wins over a campaign's settings for single instances too."""
+    if not isinstance(per_instance, dict):
+        return
+    for sections in filter(lambda each: isinstance(each, dict), per_instance.values()):
+        for name, section in sections.items():
+            if isinstance(section, dict) and isinstance(given.get(name), dict):
+                sections[name] = {
+                    key: value for key, value in section.items() if key not in given[name]
+                }

@@ -1,0 +1,1 @@
+"""Leads runs through the other stages, for a campaign or for one instance."""

@@ -1,0 +1,40 @@
+"""Opens the executor that a configuration asks for."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
+from functools import partial
+
+from flpbench.campaign.execution.serial import SerialExecutor
+from flpbench.campaign.execution.tasks import Call, Executor
+from flpbench.campaign.grid.layout import Grid
+from flpbench.campaign.worker import solving
+from flpbench.campaign.worker.process import WorkerProcess
+
+
+def open_executor(grid: Grid) -> AbstractContextManager[Executor]:
+    """For a campaign. Its runs are guarded if it sets a limit."""
+    config = grid.config
+    guarded = config.time_limit is not None or config.memory_limit is not None
+    if config.executor.name == "serial":
+        return in_this_process(grid, guarded)
+    one_each = {variant.solver: variant for variant in grid.all_variants}.values()
+    return on_ray(grid, guarded, [Call(solving.warm_up_call, (each,)) for each in one_each])
+
+
+@contextmanager
+def in_this_process(grid: Grid, guarded: bool) -> Iterator[Executor]:
+    """The serial executor. With `guarded`, a child process makes the runs."""
+    from threadpoolctl import threadpool_limits
+
+    with closing(WorkerProcess(guarded, grid.threads)) as worker, threadpool_limits(grid.threads):
+        yield SerialExecutor(worker)
+
+
+def on_ray(grid: Grid, guarded: bool, warm_up: list[Call]) -> AbstractContextManager[Executor]:
+    """Ray's actors, each of which makes the calls in `warm_up` before its first run."""
+    from flpbench.campaign.execution.ray_pool import WorkerSetup, ray_pool
+
+    make_worker = partial(WorkerProcess, guarded, grid.threads)
+    return ray_pool(
+        grid.config.executor, WorkerSetup(make_worker, grid.threads, grid.bundles, warm_up)
+    )

@@ -1,0 +1,182 @@
+"""Work that is done once for all runs on an instance: preparations and reference values."""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from flpbench.campaign.driver import steps
+from flpbench.campaign.execution.scheduler import Steps
+from flpbench.campaign.execution.tasks import Call, Failed, Task
+from flpbench.campaign.grid.best_known import KnownValue
+from flpbench.campaign.grid.instances import GridInstance, ProblemCase
+from flpbench.campaign.grid.layout import Cell, Grid, Job
+from flpbench.campaign.grid.solvers import SolverVariant
+from flpbench.campaign.storage.rows import Record, Reference, make_record
+from flpbench.campaign.worker import solving
+from flpbench.campaign.worker.checked_result import CheckedResult
+from flpbench.core.digest import digest, substance_digest
+from flpbench.core.errors import CampaignError
+from flpbench.core.paths import cache_folder, write_text
+from flpbench.instances import catalogue
+from flpbench.problems.base import Preparation
+from flpbench.registry.problems import ProblemRef
+from flpbench.registry.solvers import DEFAULT, has_own_solvers, named_solver
+from flpbench.registry.user_code import naming_user_code
+
+log = logging.getLogger(__name__)
+
+
+class SharedValues:
+    """Plain values by key, in the user's cache and, if there is one, in a campaign's folder.
+
+    The campaign's copy wins and ignores `version`, so that all its rows face the same values
+    whatever happens to the code or to the cache in between.
+    """
+
+    def __init__(self, campaign_folder: Path | None) -> None:
+        self._folder = campaign_folder
+
+    def get(self, key: str, version: str) -> Any:
+        """From the results folder or the user's cache, or None."""
+        for path in self._paths(key, version):
+            with suppress(OSError, ValueError):
+                value = json.loads(path.read_text(encoding="utf-8"))
+                self._write(self._paths(key, version)[:-1], value)
+                return value
+        return None
+
+    def put(self, key: str, version: str, value: Any) -> None:
+        self._write(self._paths(key, version)[:-1], value)
+        with suppress(OSError):
+            self._write(self._paths(key, version)[-1:], value)
+
+    def _paths(self, key: str, version: str) -> list[Path]:
+        own = [] if self._folder is None else [self._folder / "shared" / f"{key}.json"]
+        return [*own, cache_folder() / "shared" / f"{key}-{version}.json"]
+
+    @staticmethod
+    def _write(paths: list[Path], value: Any) -> None:
+        for path in paths:
+            if not path.exists():
+                write_text(path, json.dumps(value))
+
+
+class _Key(NamedTuple):
+    """Of a preparation: what is computed, and by which code."""
+
+    content: str
+    version: str
+
+
+def _key(instance: GridInstance, preparation: Preparation) -> _Key:
+    compute, code = preparation.compute, _users_code(instance.problem)
+    content = digest(instance.key, compute.__name__, preparation.arguments, *code)
+    return _Key(content, "" if code else substance_digest(compute.__module__))
+
+
+def _users_code(problem: ProblemRef) -> list[str]:
+    """A user's problem may change its rules, and then no shared value holds any more."""
+    return list(filter(None, [problem.code()]))
+
+
+class SharedWork:
+    """Does that work for one grid, and keeps the results for its rows."""
+
+    def __init__(self, grid: Grid, memo: SharedValues) -> None:
+        self._config, self._best_known, self._memo = grid.config, grid.best_known, memo
+        # Both by instance name and case.
+        self._seconds: dict[tuple[str, str], float] = {}
+        self._references: dict[tuple[str, str], Reference] = {}
+
+    def reference(self, instance: GridInstance, case: ProblemCase) -> Reference | None:
+        """The user's value, else the catalogue's, else what `find_references` has found."""
+        if (known := self._best_known.get((instance.name, case.key))) is None:
+            entry = catalogue.best_known(instance.content, case.problem.name, case.settings)
+            if entry is None or entry.best_known is None:
+                return self._references.get((instance.name, case.key))
+            known = KnownValue(entry.best_known, entry.proven, level=0.0)
+        kind = "optimum" if known.proven else "best known"
+        at_its_level = known.level == case.uncertainty.level
+        return Reference(known.value, kind if at_its_level else f"deterministic {kind}", True)
+
+    def record(self, job: Job, cell: Cell, outcome: CheckedResult) -> Record:
+        """A run's row, with its case's reference and the CPU time of its preparations."""
+        seconds = self._seconds.get((job.instance.name, cell.case.key))
+        reference = self.reference(job.instance, cell.case)
+        return make_record(job, cell, outcome, self._config, reference, seconds)
+
+    def prepare(self, instance: GridInstance) -> Steps:
+        """Fill in `prepared` of each of the instance's cases."""
+        problem, data = instance.problem.load(), instance.get()
+        with naming_user_code():
+            wanted = [
+                problem.preparations(data, case.settings, case.uncertainty)
+                for case in instance.cases
+            ]
+        del data
+        # Each case's preparations by name, as the keys under which their results are kept.
+        keys = [{name: _key(instance, each) for name, each in group.items()} for group in wanted]
+        distinct = {_key(instance, each): each for group in wanted for each in group.values()}
+        done = {key: self._memo.get(*key) for key in distinct}
+        missing = [key for key, value in done.items() if value is None]
+        results = yield [
+            Task(instance, Call(solving.prepare, (instance.problem, distinct[key])), key.content)
+            for key in missing
+        ]
+        for key, result in zip(missing, results, strict=True):
+            if isinstance(result, Failed):
+                raise CampaignError(
+                    f"instance {instance.name} could not be prepared: {result.cause}"
+                )
+            done[key] = result
+            self._memo.put(*key, result)
+        for case, own in zip(instance.cases, keys, strict=True):
+            total = 0.0
+            for name, key in own.items():
+                case.prepared[name], seconds = done[key]
+                self._seconds[instance.name, case.key] = total = total + seconds
+
+    def find_references(self, instance: GridInstance) -> Iterator[Steps]:
+        """For the prepared cases that the catalogue has no value for."""
+        if self._config.reference.enabled and has_own_solvers(instance.problem):
+            unlisted = [case for case in instance.cases if self.reference(instance, case) is None]
+            yield from (self._find_reference(instance, case) for case in unlisted)
+
+    def _find_reference(self, instance: GridInstance, case: ProblemCase) -> Steps:
+        """Run the problem's reference solver on a case, unless its result is kept."""
+        settings = self._config.reference
+        solver = named_solver(case.problem, case.problem.load().reference_solver or DEFAULT)
+        key = digest(
+            "reference", case.key, case.prepared, settings.time_limit, *_users_code(case.problem)
+        )
+        if (found := self._memo.get(key, solver.code())) is None:
+            level, name = case.uncertainty.level, instance.name
+            name += f" at level {level:g}" if level else ""
+            name += f" with {case.described}" if case.described != "{}" else ""
+            log.info("Computing a reference for %s, in at most %g s", name, settings.time_limit)
+            variant = SolverVariant(solver, solver.load().params().model_dump(mode="json"))
+            limits = {"time_limit": settings.time_limit, "memory_limit": None, "grace": None}
+            job = Job(instance, variant, (Cell(key, replace(case)),), seed=0)
+            (outcome,) = yield from steps.run_job(job, self._config.model_copy(update=limits))
+            found = {
+                "status": outcome.status,
+                "objective": outcome.objective,
+                "bound": outcome.bound,
+            }
+            if outcome.status in ("error", "invalid", "out_of_memory"):
+                log.warning("No reference for %s: %s", instance.name, outcome.error)
+                return
+            self._memo.put(key, solver.code(), found)
+
+        if found["status"] == "optimal":
+            value, kind = found["objective"], "optimum"
+        elif settings.unproved == "bound" and (found["bound"] or 0) > 0:
+            value, kind = found["bound"], "bound"
+        else:
+            value, kind = found["objective"], "best found"
+        if value is not None:
+            self._references[instance.name, case.key] = Reference(value, kind, False)

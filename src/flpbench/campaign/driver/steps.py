@@ -1,0 +1,102 @@
+"""The steps of a run, as generators that yield tasks to the scheduler."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import Any
+
+from flpbench.campaign.config.schema import CampaignConfig
+from flpbench.campaign.execution.tasks import Call, Failed, Killed, Limits, Task
+from flpbench.campaign.grid.instances import GridInstance, ProblemCase
+from flpbench.campaign.grid.layout import Job
+from flpbench.campaign.worker import scoring, solving
+from flpbench.campaign.worker.checked_result import CheckedResult
+from flpbench.core.solver import Result
+from flpbench.simulation.statistics import SampledCosts
+
+# Bounds the sampled costs that are in transit at one time.
+BATCHES_PER_WAVE = 64
+
+
+def run_job(
+    job: Job, config: CampaignConfig
+) -> Generator[list[Task], list[Any], list[CheckedResult]]:
+    """Solve, check and simulate. Returns an outcome for each of the job's cells."""
+    instance, cases = job.instance, [cell.case for cell in job.cells]
+    arguments = (job.variant, cases, job.seed, config.time_limit)
+    limits = Limits(config.kill_after, config.memory_limit)
+    (outcomes,) = yield [Task(instance, Call(solving.solve, arguments, limits), job.cells[0].id)]
+    if isinstance(outcomes, Killed):
+        outcomes = yield from _salvage(job, outcomes)
+    if isinstance(outcomes, Failed):
+        return [CheckedResult("error", outcomes.cause) for _ in cases]
+    return (yield from finish_simulations(job, outcomes))
+
+
+def finish_simulations(
+    job: Job, outcomes: list[CheckedResult]
+) -> Generator[list[Task], list[Any], list[CheckedResult]]:
+    """Add a risk profile to each result that awaits one."""
+    instance = job.instance
+    for case, outcome in zip((cell.case for cell in job.cells), outcomes, strict=True):
+        if outcome.to_simulate is not None:
+            solution, size = outcome.to_simulate
+            replications = case.uncertainty.num_replications() or 0
+            risk = yield from simulate(instance, case, solution, job.seed, replications, size)
+            if isinstance(risk, Failed):
+                outcome.status, outcome.error = "error", f"the simulation failed: {risk.cause}"
+            else:
+                outcome.add_risk(case.problem, risk)
+    return outcomes
+
+
+def simulate(
+    instance: GridInstance,
+    case: ProblemCase,
+    solution: Any,
+    seed: int,
+    replications: int,
+    batch_size: int,
+) -> Generator[list[Task], list[Any], dict[str, Any] | Failed]:
+    """Spread a simulation over the workers."""
+    sampled, key = SampledCosts(replications), scoring.scoring_key(seed)
+    firsts = range(0, replications, batch_size)
+    for wave in range(0, len(firsts), BATCHES_PER_WAVE):
+        batches = yield [
+            Task(
+                instance,
+                Call(
+                    scoring.sample,
+                    (case, solution, key, first, min(batch_size, replications - first)),
+                ),
+                f"simulate {case.key} {batch_size}",
+            )
+            for first in firsts[wave : wave + BATCHES_PER_WAVE]
+        ]
+        for batch in batches:
+            if isinstance(batch, Failed):
+                return batch
+            sampled.add(batch)
+    return sampled.summary()
+
+
+def _salvage(job: Job, killed: Killed) -> Generator[list[Task], list[Any], list[CheckedResult]]:
+    """Check the last incumbent of a run that was killed."""
+    cases = [cell.case for cell in job.cells]
+    outcomes = [CheckedResult("timeout") for _ in cases]
+    if killed.solution is not None:
+        stochastic = job.variant.solver.load().stochastic
+        arguments = (cases, stochastic, Result(killed.solution), killed.trace, job.seed)
+        (scored,) = yield [Task(job.instance, Call(scoring.score_all, arguments), "salvage")]
+        outcomes = outcomes if isinstance(scored, Failed) else scored
+    return [
+        replace(
+            outcome,
+            status="out_of_memory" if killed.out_of_memory else outcome.status,
+            error="; ".join(filter(None, [killed.cause, outcome.error])),
+            seconds=killed.seconds,
+            cpu_seconds=killed.cpu_seconds,
+            output=killed.output,
+            **killed.machine,
+        )
+        for outcome in outcomes
+    ]

@@ -1,0 +1,1 @@
+"""Schedules tasks and sends them to workers: in this process, or on Ray."""

@@ -1,0 +1,31 @@
+"""The Ray actor around a worker."""
+
+from collections.abc import Callable
+from typing import Any
+
+from flpbench.campaign.execution.tasks import Call, Timed, Worker
+from flpbench.core import offline
+from flpbench.registry.user_code import Bundle
+
+
+class WorkerActor:
+    """References to large values come in lists, so that Ray fetches them only on request."""
+
+    def __init__(self, make_worker: Callable[[], Worker]) -> None:
+        offline.restore_home()
+        self._worker = make_worker()
+
+    def prepare(self, bundles: dict[Bundle, list[Any]], warm_up: list[Call]) -> None:
+        """Fetch the users' files that this node lacks, and compile the kernels."""
+        import ray
+
+        for bundle, (contents,) in bundles.items():
+            if not bundle.is_installed:
+                bundle.install(ray.get(contents))
+        # A failure here shows again in the solver's runs, which get rows for it.
+        self._worker.run(None, lambda: None, warm_up)
+
+    def run(self, key: str, instance: list[Any], calls: list[Call]) -> Timed:
+        import ray
+
+        return self._worker.run(key, lambda: ray.get(instance[0]), calls)

@@ -1,0 +1,92 @@
+"""Admits the nodes of a Ray cluster that run the driver's flpbench."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from flpbench.core.digest import package_digest
+from flpbench.core.errors import CampaignError, InputError
+from flpbench.core.version import VERSION
+
+log = logging.getLogger(__name__)
+
+MAX_FAILED_STARTS = 10
+
+
+class Nodes:
+    """Admits a cluster's nodes, once each has shown that it has the driver's flpbench."""
+
+    def __init__(self, ray: Any) -> None:
+        self._ray = ray
+        self._probe = ray.remote(num_cpus=0, max_retries=0)(_make_probe())
+        # The probes under way, with their nodes.
+        self.pending: dict[Any, str] = {}
+        self._addresses: dict[str, str] = {}
+        self._admitted: set[str] = set()
+        self._refusals: dict[str, str] = {}
+        self._failed_starts: Counter[str] = Counter()
+
+    def usable_cores(self) -> dict[str, int]:
+        """The CPUs of each admitted node. New nodes are probed, and count from a later call."""
+        try:
+            alive = [node for node in self._ray.nodes() if node["Alive"]]
+        except self._ray.exceptions.RayError as error:
+            raise CampaignError(f"the Ray head no longer answers ({error})") from None
+        cores = {node["NodeID"]: int(node["Resources"].get("CPU", 0)) for node in alive}
+        cores = {node: count for node, count in cores.items() if count}
+        self._addresses |= {node["NodeID"]: node["NodeManagerAddress"] for node in alive}
+        for node in (
+            cores.keys() - self._admitted - self._refusals.keys() - set(self.pending.values())
+        ):
+            self.pending[self._probe.options(scheduling_strategy=self.pinned(node)).remote()] = node
+        if cores and cores.keys() <= self._refusals.keys() and not self._admitted:
+            raise InputError(
+                f"no node of the cluster can be used: {self._refusals[next(iter(cores))]}"
+            )
+        return {node: count for node, count in cores.items() if node in self._admitted}
+
+    def pinned(self, node: str) -> Any:
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+        return NodeAffinitySchedulingStrategy(node, soft=False)
+
+    def receive(self, reference: Any) -> None:
+        """Admit or reject a node by its probe's answer."""
+        node = self.pending.pop(reference)
+        try:
+            found = self._ray.get(reference)
+        except self._ray.exceptions.RayError as error:
+            self.failed_to_start(node, error)
+            return
+        if found == (expected := f"flpbench {VERSION} (code {package_digest()[:8]})"):
+            self._admitted.add(node)
+        else:
+            self._refuse(node, f"it has {found}, and the driver has {expected}")
+
+    def started(self, node: str) -> None:
+        self._failed_starts[node] = 0
+
+    def failed_to_start(self, node: str, error: Exception) -> None:
+        self._failed_starts[node] += 1
+        if self._failed_starts[node] >= MAX_FAILED_STARTS:
+            self._refuse(node, f"its workers keep dying as they start: {str(error).strip()[-300:]}")
+
+    def _refuse(self, node: str, cause: str) -> None:
+        self._admitted.discard(node)
+        self._refusals[node] = f"node {self._addresses[node]} is refused: {cause}"
+        log.warning("%s", self._refusals[node])
+
+
+def _make_probe() -> Callable[[], str]:
+    """A local function, which travels by value and so runs where flpbench is missing."""
+
+    # A nested function is sent as code, so it also runs where flpbench is absent or different.
+    def probe() -> str:
+        try:
+            from flpbench.core import digest, version
+        except ImportError:
+            return "no flpbench"
+        return f"flpbench {version.VERSION} (code {digest.package_digest()[:8]})"
+
+    return probe

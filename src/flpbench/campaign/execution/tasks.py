@@ -1,0 +1,117 @@
+"""What the scheduler hands to an executor, and what comes back."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from flpbench.campaign.grid.instances import GridInstance
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Enforced from outside the solver."""
+
+    seconds: float | None = None
+    megabytes: float | None = None
+
+    def __bool__(self) -> bool:
+        return self.seconds is not None or self.megabytes is not None
+
+
+@dataclass(frozen=True)
+class Call:
+    """`function(instance, *arguments)`. With `limits` it gets a `Monitor` as its last argument."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    limits: Limits | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """A call on an instance. Tasks of one `kind` are expected to take about as long."""
+
+    instance: GridInstance
+    call: Call
+    # Tasks of one kind take about equally long.
+    kind: str
+
+
+@dataclass(frozen=True)
+class Lost:
+    """The worker died. The task may be tried again."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
+class Failed:
+    """The task raised, or was lost too often."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
+class Killed:
+    """A run passed a limit. `solution` is its last incumbent, if it reported one."""
+
+    cause: str
+    out_of_memory: bool
+    seconds: float
+    cpu_seconds: float
+    solution: Any
+    trace: list[tuple[float, float]]
+    machine: dict[str, Any]
+    # What an external program had printed.
+    output: str | None
+
+
+class Monitor:
+    """A run's line to whoever enforces its limits. This one leads nowhere."""
+
+    @contextmanager
+    def running(self, output: Path | None = None) -> Iterator[None]:
+        """Limits apply inside this block. `output` is a file to keep if the run is killed."""
+        yield
+
+    def incumbent(self, seconds: float, objective: float, solution: Any) -> None:
+        pass
+
+
+# The result of each call in a batch, with its wall time.
+Timed = list[tuple[Any, float]]
+
+
+class Worker(Protocol):
+    """Runs calls where an executor puts it."""
+
+    def run(self, key: str | None, fetch: Callable[[], Any], calls: list[Call]) -> Timed:
+        """Run calls on the instance of this key, which `fetch` gets if the worker lacks it."""
+
+
+class Executor(Protocol):
+    """A set of workers, as the scheduler sees it."""
+
+    @property
+    def num_workers(self) -> int: ...
+
+    def is_starting(self) -> bool: ...
+
+    def has_idle_worker(self) -> bool: ...
+
+    def submit(self, ticket: int, instance: GridInstance, calls: list[Call]) -> None:
+        """Give a batch to an idle worker."""
+
+    def wait(self) -> list[tuple[int, Timed | Lost]]:
+        """The batches that have ended, by ticket. Blocks for a moment at most, or for one batch."""
+
+
+def run_call(call: Call, instance: Any, monitor: Monitor) -> Any:
+    """The call's result, or `Failed` if it raises."""
+    extra = [] if call.limits is None else [monitor]
+    try:
+        return call.function(instance, *call.arguments, *extra)
+    except Exception as error:
+        return Failed(f"{type(error).__name__}: {error}")

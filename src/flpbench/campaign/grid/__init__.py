@@ -1,0 +1,1 @@
+"""Lays the settings out as solver × instance × seed × level."""

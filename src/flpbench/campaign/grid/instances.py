@@ -1,0 +1,94 @@
+"""A campaign's instances, each with the settings under which it is solved."""
+
+import json
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from flpbench.core.digest import digest
+from flpbench.core.errors import CampaignError, InputError
+from flpbench.core.params import Parameters, Uncertainty
+from flpbench.registry.instances import LoadedInstance
+from flpbench.registry.problems import ProblemRef
+
+# A setting with a longer text, such as a list of observations, stands in a row as its hash.
+MAX_SETTING_LENGTH = 200
+
+
+@dataclass
+class ProblemCase:
+    """An instance under one setting of the problem and of the uncertainty."""
+
+    problem: ProblemRef
+    instance_key: str
+    settings: Parameters
+    uncertainty: Uncertainty
+    # Filled in before the runs start.
+    prepared: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.instance_key, self.described, self.uncertainty.level)
+
+    @cached_property
+    def described(self) -> str:
+        """The settings that are not at their defaults, as JSON, without the level."""
+        sections = {"problem": self.settings, "uncertainty": self.uncertainty}
+        changed = {
+            f"{section}.{key}": value
+            if len(str(value)) <= MAX_SETTING_LENGTH
+            else f"hash {digest(value)}"
+            for section, values in sections.items()
+            for key, value in values.model_dump(mode="json", exclude_defaults=True).items()
+            if (section, key) != ("uncertainty", "level")
+        }
+        return json.dumps(changed, sort_keys=True)
+
+
+class GridInstance:
+    """An instance of a campaign with its cases. The driver need not keep its data in memory.
+
+    Instances are told apart by `key`, a hash of their content.
+    """
+
+    def __init__(
+        self, loaded: LoadedInstance, reload: Callable[[], LoadedInstance] | None = None
+    ) -> None:
+        self.name, self.problem, self.content = loaded.name, loaded.problem_ref, loaded.content
+        self.key = digest(loaded.problem, loaded.data)
+        self.cases: list[ProblemCase] = []
+        buffers: list[pickle.PickleBuffer] = []
+        try:
+            rest = pickle.dumps(loaded.data, protocol=5, buffer_callback=buffers.append)
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            raise InputError(f"instance {self.name} cannot be sent to a worker: {error}") from None
+        self.num_bytes = len(rest) + sum(buffer.raw().nbytes for buffer in buffers)
+        facts = self.problem.load().describe(loaded.data)
+        # Only for ordering instances.
+        self.size: int = facts.get("num_facilities", 1) * facts.get("num_customers", self.num_bytes)
+        self._data, self._reload = loaded.data, reload
+
+    @property
+    def resident(self) -> bool:
+        """Whether the data is in the driver's memory."""
+        return self._data is not None
+
+    def release(self) -> None:
+        """From now on, read the instance again whenever it is needed."""
+        if self._reload is not None:
+            self._data = None
+
+    def get(self) -> Any:
+        """The problem's instance object."""
+        if self._data is not None:
+            return self._data
+        assert self._reload is not None
+        try:
+            data = self._reload().data
+        except InputError as error:
+            raise CampaignError(f"instance {self.name} can no longer be read: {error}") from None
+        if digest(self.problem.name, data) != self.key:
+            raise CampaignError(f"instance {self.name} changed during the campaign; run it again")
+        return data

@@ -1,0 +1,49 @@
+"""Expands lists of values into the settings that they stand for."""
+
+import math
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from flpbench.core.errors import InputError
+from flpbench.core.params import P, Parameters, parse
+
+MAX_COMBINATIONS = 1_000_000
+
+
+def combinations(
+    schema: type[P], values: Mapping[str, Any], prefix: str, sweep: bool = True
+) -> list[P]:
+    """Every combination of the listed values, each checked, without repeats."""
+    axes = {
+        key: value if sweep and _is_sweep(schema, key, value) else [value]
+        for key, value in values.items()
+    }
+    for key, axis in axes.items():
+        if not axis:
+            raise InputError(f"{prefix}{key} is an empty list, so the grid is empty")
+    if math.prod(map(len, axes.values())) > MAX_COMBINATIONS:
+        raise InputError(f"{prefix}*: more than {MAX_COMBINATIONS:,} combinations of values")
+    parsed = (
+        parse(schema, dict(zip(axes, each, strict=True)), prefix)
+        for each in product(*axes.values())
+    )
+    return list({each.model_dump_json(): each for each in parsed}.values())
+
+
+def _is_sweep(schema: type[Parameters], key: str, value: Any) -> bool:
+    """A list is swept, unless the parameter is itself a list and these are its items."""
+    if not isinstance(value, list | tuple) or key not in schema.model_fields:
+        return False
+    adapter: TypeAdapter[Any] = TypeAdapter(schema.model_fields[key].annotation or Any)
+
+    def fits(candidate: Any) -> bool:
+        try:
+            adapter.validate_python(candidate, strict=True)
+        except ValidationError:
+            return False
+        return True
+
+    return not fits(list(value)) or all(map(fits, value))

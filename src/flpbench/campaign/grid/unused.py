@@ -1,0 +1,79 @@
+"""Warns of settings that others switch off, which are mostly slips that would go unnoticed.
+
+They are not refused, since a script may pass the same keys at every level. What a campaign file
+needs as it is written stays quiet when the command line narrows the campaign.
+"""
+
+import logging
+from typing import TYPE_CHECKING
+
+from flpbench.campaign.config.compose import ComposedConfig
+from flpbench.core.params import UNTIMED, Unused
+from flpbench.instances import catalogue
+
+if TYPE_CHECKING:
+    from flpbench.campaign.grid.instances import ProblemCase
+    from flpbench.campaign.grid.layout import Grid
+
+log = logging.getLogger(__name__)
+
+
+def warn_of_unused(grid: "Grid", composed: ComposedConfig) -> None:
+    for key, unused in (_campaign_keys(grid) | _solver_keys(grid) | _case_keys(grid)).items():
+        narrowed = unused.cause in composed.overridden
+        if key in composed.overridden or (key in composed.file_keys and not narrowed):
+            log.warning("%s does nothing %s.", key.removesuffix(".name"), unused.when)
+
+
+def _campaign_keys(grid: "Grid") -> dict[str, Unused]:
+    """The campaign's keys that its other keys leave without effect."""
+    config, found = grid.config, {}
+    if config.time_limit is None:
+        found["grace"] = Unused("time_limit", "without a time_limit")
+    if config.executor.name == "serial":
+        serial = Unused("executor.name", "with executor=serial")
+        found |= dict.fromkeys(["executor.address", "executor.workers"], serial)
+    if config.tracking.name == "none":
+        untracked = Unused("tracking.name", "with tracking=none")
+        found |= dict.fromkeys(
+            ["tracking.uri", "tracking.per_seed", "tracking.interval"], untracked
+        )
+    if not config.reference.enabled:
+        disabled = Unused("reference.enabled", "with reference.enabled=false")
+        found |= dict.fromkeys(["reference.time_limit", "reference.unproved"], disabled)
+    instances = grid.instances
+    if config.format and not any(
+        each.content and not catalogue.named(each.name) for each in instances
+    ):
+        found["format"] = Unused("instances", "unless an instance is a benchmark file")
+    return found
+
+
+def _solver_keys(grid: "Grid") -> dict[str, Unused]:
+    """The parameters that only count without a time limit, if there is one."""
+    if grid.config.time_limit is None:
+        return {}
+    return {
+        f"solver.{name}": Unused("time_limit", f"in {variant.solver.name} under a time_limit")
+        for variant in grid.all_variants
+        for name, field in variant.solver.load().params.model_fields.items()
+        if UNTIMED in field.metadata
+    }
+
+
+def _case_keys(grid: "Grid") -> dict[str, Unused]:
+    """The keys that no case uses."""
+    first, *others = (_unused_in(case) for instance in grid.instances for case in instance.cases)
+    found = {key: unused for key, unused in first.items() if all(key in each for each in others)}
+    # The reason that holds above level 0 says more.
+    return {key: max([unused, *(each[key] for each in others)]) for key, unused in found.items()}
+
+
+def _unused_in(case: "ProblemCase") -> dict[str, Unused]:
+    """The problem's and the uncertainty's keys that have no effect in this case."""
+    found = case.problem.load().unused_settings(case.settings, case.uncertainty)
+    if case.uncertainty.level == 0:
+        certain = Unused("levels", "at uncertainty.level=0")
+        names = ["name", *type(case.uncertainty).model_fields]
+        found |= {f"uncertainty.{name}": certain for name in names}
+    return found

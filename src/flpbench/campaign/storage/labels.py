@@ -1,0 +1,80 @@
+"""Names for the solvers and instances of a results table that tell them apart, and no more."""
+
+import json
+from collections import defaultdict
+from typing import Any
+
+import pandas as pd
+
+_VARIANT = ["solver", "params", "time_limit", "memory_limit", "solver_code"]
+_CASE = ["problem", "instance", "settings", "instance_digest"]
+
+
+def with_labels(runs: pd.DataFrame) -> pd.DataFrame:
+    """Add `variant`, such as `tspr(elite_size=5)`, and `case`, such as `capa [sourcing=single]`.
+
+    Rows with different settings never share both labels and their level.
+    """
+    runs = runs.copy()
+    variants = runs.groupby(_VARIANT, dropna=False, sort=False)
+    described = [
+        (
+            solver,
+            json.loads(params)
+            | {"time_limit": _plain(time), "memory_limit": _plain(memory), "code": code[:6]},
+        )
+        for solver, params, time, memory, code in variants.size().index
+    ]
+    runs["variant"] = variants.ngroup().map(dict(enumerate(_distinguish(described, "{}({})"))))
+
+    # Uncertainty settings exist above level 0 only, so each level is labelled by itself.
+    runs["case"] = ""
+    for _, at_level in runs.groupby("level"):
+        cases = at_level.groupby(_CASE, sort=False)
+        described = [
+            (
+                name,
+                {key.partition(".")[2]: value for key, value in json.loads(settings).items()}
+                | {"problem": problem, "content": key[:6]},
+            )
+            for problem, name, settings, key in cases.size().index
+        ]
+        runs.loc[at_level.index, "case"] = cases.ngroup().map(
+            dict(enumerate(_distinguish(described, "{} [{}]")))
+        )
+    return runs
+
+
+def _distinguish(described: list[tuple[str, dict[str, Any]]], template: str) -> list[str]:
+    """Each name, with the keys on which those of the same name differ."""
+    by_name = defaultdict(list)
+    for name, keys in described:
+        by_name[name].append(keys)
+    differing = {
+        name: sorted(
+            key for key in set().union(*group) if len({str(each.get(key)) for each in group}) > 1
+        )
+        for name, group in by_name.items()
+    }
+    # Different commands have different code anyway.
+    for name, group in by_name.items():
+        others = [key for key in differing[name] if key != "code"]
+        if "command" in others and len(
+            {str([each.get(key) for key in others]) for each in group}
+        ) == len(group):
+            differing[name] = others
+    labels = []
+    for name, keys in described:
+        shown = ", ".join(
+            f"{key}={_short(keys[key])}" for key in differing[name] if keys.get(key) is not None
+        )
+        labels.append(template.format(name, shown) if shown else name)
+    return labels
+
+
+def _plain(number: float) -> float | None:
+    return None if pd.isna(number) else number
+
+
+def _short(value: Any) -> str:
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,0 +1,149 @@
+"""Enforces time and memory limits from outside the solver."""
+
+import pickle
+import signal
+import socket
+import subprocess
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import psutil
+
+from flpbench.campaign.execution.subprocesses import start_helper, stop_helper
+from flpbench.campaign.execution.tasks import Call, Killed, Limits, Lost
+from flpbench.campaign.worker.checked_result import read_output
+from flpbench.core.provenance import machine
+
+POLL_SECONDS = 0.025
+# Listing a process's descendants reads all of /proc, so it is done on one poll in this many.
+POLLS_PER_LISTING = 20
+
+
+class Guard:
+    """Runs calls in a child process that it keeps, and replaces after killing it."""
+
+    def __init__(self, threads: int) -> None:
+        self._environment = {
+            f"{library}_NUM_THREADS": str(threads) for library in ("OMP", "OPENBLAS", "MKL")
+        }
+        self._child: subprocess.Popen[bytes] | None = None
+        self._key: str | None = None
+
+    def run(self, call: Call, key: str | None, instance: Any) -> Any:
+        """Make a call in the child process, which is started again after a kill."""
+        try:
+            if self._child is None:
+                self._start()
+            if key != self._key:
+                # Protocol 5 keeps arrays read-only; writable ones would compile every kernel again.
+                self._connection.send_bytes(pickle.dumps(("instance", instance), protocol=5))
+                self._key = key
+            self._connection.send(("call", call))
+            return self._await(call.limits or Limits())
+        except (EOFError, OSError):
+            return Lost(f"its process {self._ending()}")
+
+    def stop(self) -> None:
+        if self._child is not None:
+            stop_helper(self._child)
+            self._connection.close()
+            self._scratch.cleanup()
+            self._child = None
+
+    def _start(self) -> None:
+        """Start the child, with a socket between us."""
+        # Whatever a killed run leaves in its temporary folder goes with it.
+        self._scratch = TemporaryDirectory(prefix="flpbench-", ignore_cleanup_errors=True)
+        ours, theirs = socket.socketpair()
+        with theirs:
+            # Its output goes to stderr, so that a solver's prints cannot spoil `--json`.
+            module = "flpbench.campaign.worker.guarded_process"
+            self._child = start_helper(
+                module,
+                str(theirs.fileno()),
+                pass_fds=[theirs.fileno()],
+                stdout=2,
+                env=self._environment | {"TMPDIR": self._scratch.name},
+            )
+        self._connection = Connection(ours.detach())
+        self._family = [psutil.Process(self._child.pid)]
+        self._key = None
+
+    def _await(self, limits: Limits) -> Any:
+        """Collect the child's incumbents until it is done, or kill it at a limit."""
+        started, cpu_before, solution, trace = None, 0.0, None, []
+        output, last_poll, num_polls = None, time.monotonic(), 0
+        while True:
+            if self._connection.poll(POLL_SECONDS):
+                match self._connection.recv():
+                    case "done", result:
+                        self._retire_if_bloated(limits)
+                        return result
+                    case "incumbent", seconds, objective, solution:
+                        trace.append((seconds, objective))
+                    case "started", cpu_before, output:
+                        started = time.monotonic()
+                    case ("stopped",):
+                        started = None
+            if started is None or (now := time.monotonic()) - last_poll < POLL_SECONDS:
+                continue
+            last_poll, num_polls = now, num_polls + 1
+            late = limits.seconds is not None and now - started > limits.seconds
+            large = limits.megabytes is not None and self._megabytes(num_polls) > limits.megabytes
+            if late or large:
+                cause = (
+                    f"killed above the memory limit of {limits.megabytes:g} MB"
+                    if large
+                    else f"killed after {limits.seconds:g} s, the time limit and its grace"
+                )
+                printed = read_output(output)
+                cpu_seconds = self._kill() - cpu_before
+                return Killed(
+                    cause, large, now - started, cpu_seconds, solution, trace, machine(), printed
+                )
+
+    def _megabytes(self, num_polls: int = 1) -> float:
+        """The resident memory of the child and its descendants."""
+        total = 0
+        with suppress(psutil.Error):
+            if num_polls % POLLS_PER_LISTING == 0:
+                self._family[1:] = self._descendants()
+        for process in self._family:
+            with suppress(psutil.Error):
+                total += process.memory_info().rss
+        return total / 2**20
+
+    def _descendants(self) -> list[psutil.Process]:
+        # The oldest is the helper's own watcher.
+        return sorted(self._family[0].children(recursive=True), key=psutil.Process.create_time)[1:]
+
+    def _retire_if_bloated(self, limits: Limits) -> None:
+        """Memory that one run left behind must not count against the next."""
+        if limits.megabytes is not None and self._megabytes() > 0.9 * limits.megabytes:
+            self.stop()
+
+    def _kill(self) -> float:
+        """Returns the CPU time used."""
+        used = 0.0
+        with suppress(psutil.Error):
+            used = sum(self._family[0].cpu_times()[:4])
+            for process in self._descendants():
+                used += sum(process.cpu_times()[:4])
+                process.kill()
+        self.stop()
+        return used
+
+    def _ending(self) -> str:
+        """How the child ended, in words."""
+        child = self._child
+        if child is None:
+            return "could not be started"
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(1)
+        self.stop()
+        if child.returncode >= 0:
+            return f"exited with status {child.returncode}"
+        return f"was ended by signal {-child.returncode} ({signal.strsignal(-child.returncode)})"

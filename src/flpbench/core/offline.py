@@ -1,0 +1,55 @@
+"""Keeps Ray and MLflow from contacting anything outside. Apply before importing either."""
+
+import os
+import secrets
+from pathlib import Path
+
+from flpbench.core.paths import cache_folder, write_text
+
+RAY_SETTINGS = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    # A head from `ray start` posts one report even so; an unknown scheme fails before any socket.
+    "RAY_USAGE_STATS_REPORT_URL": "disabled://none",
+    # Under `uv run`, Ray would upload the working folder and build a new environment.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+MLFLOW_SETTINGS = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "DO_NOT_TRACK": "1",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+}
+# Despite its name, 0 binds Ray to loopback on Linux too, and stops its probe for a public route.
+MULTI_HOST = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
+
+
+def keep_mlflow_offline() -> None:
+    os.environ.update(MLFLOW_SETTINGS)
+
+
+def ray_environment(multi_host: bool) -> dict[str, str]:
+    """For any process that starts a Ray node, with a `HOME` of its own.
+
+    Ray's head asks three clouds' metadata services where it runs, unless it finds a bootstrap
+    file in `HOME`. There is no other switch.
+    """
+    home = cache_folder() / "ray-home"
+    if not (bootstrap := home / "ray_bootstrap_config.yaml").exists():
+        write_text(bootstrap, "{}\n")
+    return RAY_SETTINGS | {
+        MULTI_HOST: str(int(multi_host)),
+        "HOME": str(home),
+        "FLPBENCH_HOME": os.environ.get("FLPBENCH_HOME", str(Path.home())),
+        "FLPBENCH_CACHE": str(cache_folder()),
+    }
+
+
+def restore_home() -> None:
+    """In a worker: solvers and their licence files belong to the real `HOME`."""
+    os.environ["HOME"] = os.environ.get("FLPBENCH_HOME", str(Path.home()))
+
+
+def ensure_local_token() -> None:
+    """A local Ray takes work from this process alone, and leaves no token on disk."""
+    if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
+        os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)

@@ -1,0 +1,54 @@
+"""Where and with what a campaign ran."""
+
+import platform
+import socket
+import subprocess
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from flpbench.core.digest import package_digest
+from flpbench.core.paths import PACKAGE
+from flpbench.core.version import VERSION
+
+LIBRARIES = ("numpy", "scipy", "numba", "ray", "highspy", "gurobipy", "pyarrow", "mlflow")
+
+
+@cache
+def machine() -> dict[str, Any]:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    model = models[0] if models else platform.processor() or platform.machine()
+    return {"host": socket.gethostname(), "cpu_model": model}
+
+
+def provenance() -> dict[str, Any]:
+    """When, where and with which versions a campaign starts."""
+    versions = {"flpbench": VERSION, "python": platform.python_version()}
+    for library in LIBRARIES:
+        with suppress(PackageNotFoundError):
+            versions[library] = version(library)
+    return {
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "commit": _commit(),
+        "code": package_digest(),
+        "platform": platform.platform(),
+        **machine(),
+        "versions": versions,
+    }
+
+
+def _commit() -> str | None:
+    """Of flpbench, if it runs from a checkout."""
+    checkout = PACKAGE.parents[1]
+    if (checkout / ".git").exists():
+        with suppress(OSError, subprocess.SubprocessError):
+            command = ["git", "describe", "--always", "--dirty", "--abbrev=12"]
+            return subprocess.check_output(
+                command, cwd=checkout, text=True, stderr=subprocess.DEVNULL
+            ).strip()
+    return None

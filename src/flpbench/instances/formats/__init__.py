@@ -1,1 +1,0 @@
-"""Readers of the benchmark file formats."""

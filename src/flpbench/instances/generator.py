@@ -1,0 +1,38 @@
+"""Instances that are made from their names."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from flpbench.core.errors import InputError
+
+MAX_SEED = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Generator:
+    """`template` spells the name, with a capitalised word for each whole number in `bounds`."""
+
+    template: str
+    bounds: dict[str, tuple[int, int]]
+    make: Callable[..., Any]
+    summary: str
+
+    @property
+    def family(self) -> str:
+        return self.template.partition("/")[0]
+
+    def generate(self, name: str) -> Any:
+        """The instance of a name that fits the template. The seed may be left out."""
+        # A name may leave out its seed, which is then 1.
+        pattern = re.sub("[A-Z]+", r"([0-9]{1,12})", self.template)
+        if not (match := re.fullmatch(pattern, name) or re.fullmatch(pattern, f"{name}-1")):
+            raise InputError(f"instance {name!r}: expected a name like {self.template}")
+        numbers = dict(
+            zip(re.findall("[A-Z]+", self.template), map(int, match.groups()), strict=True)
+        )
+        for word, (low, high) in (self.bounds | {"SEED": (0, MAX_SEED)}).items():
+            if not low <= numbers[word] <= high:
+                raise InputError(f"instance {name!r}: {word} must be from {low:,} to {high:,}")
+        return self.make(*numbers.values())

@@ -1,0 +1,133 @@
+"""The report's figures, on axes of your own and in your own style.
+
+Each function draws on `ax`, or on a new figure, and returns the axes. `results` is a results
+folder or rows of `flpbench.read_results`; select rows to choose the solvers and instances.
+"""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.axes import Axes
+
+from flpbench.analysis.compare import compare, instance_scores
+from flpbench.analysis.like_for_like import common_lines
+from flpbench.analysis.summary import summarise
+from flpbench.api.results import Results, as_runs
+from flpbench.api.runs import check
+from flpbench.campaign.driver.single import SingleRun
+from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.core.errors import InputError, InvalidSolution, unknown
+from flpbench.core.plain import plain
+from flpbench.reporting.plots import boxes as box_plots
+from flpbench.reporting.plots import convergence as curves
+from flpbench.reporting.plots import maps, profiles
+from flpbench.reporting.plots import ranks as rank_plots
+from flpbench.reporting.plots.style import MAX_SERIES
+
+__all__ = ["boxes", "convergence", "map", "profile", "ranks"]
+
+
+def convergence(results: Results, ax: Axes | None = None) -> Axes:
+    """The incumbent's gap over time: the median over runs, in a band between the quartiles.
+
+    The runs of several cases are pooled, over the cases that every solver solved.
+    """
+    runs = _runs(results)
+    if "folder" not in runs.attrs:
+        raise InputError("convergence needs a folder's traces: pass the rows of one folder")
+    common = _common_lines(runs)[["case", "level"]].drop_duplicates()
+    cases = curves.curves_of(runs.merge(common), ResultsFolder(runs.attrs["folder"]))
+    if not cases:
+        raise InputError("no run has recorded an incumbent on a case with a positive cost")
+    with _axes(ax) as axes:
+        curves.draw_curves(axes, curves.pooled(cases), sorted(runs.variant.unique()))
+        axes.legend()
+    return axes
+
+
+def profile(results: Results, ax: Axes | None = None, metric: str = "gap_pct") -> Axes:
+    """The performance profile of the gap, or with `metric="cpu_seconds"` of the CPU time."""
+    draw = {"gap_pct": profiles.draw_gap_profile, "cpu_seconds": profiles.draw_time_profile}
+    if metric not in draw:
+        raise unknown("metric", metric, draw)
+    scores, left_out = instance_scores(_runs(results), metric)
+    _require_cases(scores, left_out)
+    with _axes(ax) as axes:
+        draw[metric](axes, scores)
+        axes.set_ylabel("Instances (%)")
+        axes.legend()
+    return axes
+
+
+def ranks(results: Results, ax: Axes | None = None) -> Axes:
+    """The critical-difference diagram. A bar joins solvers that the tests do not separate."""
+    comparison = compare(as_runs(results))
+    _require_cases(comparison.scores, comparison.warnings)
+    with _axes(ax) as axes:
+        rank_plots.draw_ranks(axes, comparison)
+    return axes
+
+
+def boxes(results: Results, ax: Axes | None = None) -> Axes:
+    """Gaps by uncertainty level. Boxes span the quartiles over instances; markers are means."""
+    runs = _runs(results)
+    summary, variants = _common_lines(runs), sorted(runs.variant.unique())
+    if summary.mean_gap.isna().all():
+        raise InputError("no run has a gap, for want of reference values")
+    with _axes(ax) as axes:
+        axes.legend(box_plots.draw_boxes(axes, summary, variants), variants)
+    return axes
+
+
+def map(
+    instance: Any,
+    solution: Mapping[str, Any] | str | Path,
+    ax: Axes | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Axes:
+    """The open facilities with their customers or routes. Arguments are as for `flpbench.check`."""
+    single = SingleRun(instance, plain(settings or {}))
+    if "facility_points" not in (places := single.problem.describe(single.instance)):
+        raise InputError("the instance has no coordinates, which a map needs")
+    if (run := check(instance, solution, settings)).solution is None:
+        raise InvalidSolution(run.error)
+    with _axes(ax) as axes:
+        handles = maps.draw_map(axes, places, run.solution)
+        axes.legend(handles.values(), handles.keys())
+    return axes
+
+
+@contextmanager
+def _axes(ax: Axes | None) -> Iterator[Axes]:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(layout="constrained")
+    # A dollar sign in a name is a dollar sign.
+    with mpl.rc_context({"text.parse_math": False}):
+        yield ax
+
+
+def _runs(results: Results) -> pd.DataFrame:
+    runs = as_runs(results)
+    if not 1 <= (count := runs.variant.nunique()) <= MAX_SERIES:
+        raise InputError(f"a plot shows 1 to {MAX_SERIES} solvers, not {count}; select rows")
+    return runs
+
+
+def _common_lines(runs: pd.DataFrame) -> pd.DataFrame:
+    common, left_out = common_lines(summarise(runs))
+    _require_cases(common, left_out)
+    return common
+
+
+def _require_cases(table: pd.DataFrame, notes: list[str]) -> None:
+    if table.empty:
+        raise InputError(" ".join(["the solvers have no case in common.", *notes]))
+    for note in notes:
+        warnings.warn(note, stacklevel=3)

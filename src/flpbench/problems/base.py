@@ -1,0 +1,222 @@
+"""What a problem is: all that the runner needs to know of one, ours or a user's."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+
+from flpbench.core.errors import InputError, InvalidSolution
+from flpbench.core.params import Parameters, Uncertainty, Unused, parse
+from flpbench.core.solver import Solver
+from flpbench.instances.network import Network
+from flpbench.simulation.statistics import Simulation
+
+if TYPE_CHECKING:
+    from flpbench.instances.format import Format
+    from flpbench.instances.generator import Generator
+    from flpbench.instances.tables.tables import Tables
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """What a checker finds for a feasible solution.
+
+    Attributes
+    ----------
+    objective
+        The cost, which is minimised. None if only a simulation can tell.
+    metrics
+        Further figures for the row, as plain data.
+    scale
+        Tolerances are relative to the objective, or to this if it is larger.
+    certain
+        False where the objective rests on an unproved value, so that no bound makes it optimal.
+    """
+
+    objective: float | None
+    metrics: dict[str, Any] = field(default_factory=dict)
+    scale: float = 0.0
+    certain: bool = True
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A small instance on which solvers are tested and warmed up.
+
+    Attributes
+    ----------
+    instance
+        An instance of the problem, or a generator's name for one.
+    settings
+        Keys such as `"problem.p"`.
+    timed
+        Whether it serves only to test that a solver stops in time. Such a one may be larger.
+    """
+
+    instance: Any
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    timed: bool = False
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """Work that all runs on an instance share. It is done once, timed apart and cached.
+
+    `compute(instance, *arguments)` is a module-level function that returns plain data.
+    """
+
+    compute: Callable[..., Any]
+    arguments: tuple[Any, ...] = ()
+    # The solver whose kernels it runs, and which is therefore warmed up first.
+    uses_solver: str | None = None
+
+
+InstanceT = TypeVar("InstanceT")
+SolutionT = TypeVar("SolutionT")
+
+
+class Problem(ABC, Generic[InstanceT, SolutionT]):
+    """A problem: how its instances are read, and how its solutions are checked.
+
+    A subclass needs a `name`, `from_tables`, `check` and `samples`. Its solvers are those marked
+    with `flpbench.solver` in the same file, or the modules of a package `solvers` beside it.
+    Solutions are dictionaries of plain data, unless `encode` and `decode` say otherwise.
+
+    Attributes
+    ----------
+    name
+        What `@flpbench.solver(problem=…)` and the rows call it.
+    settings
+        The `problem.*` keys, as a subclass of `flpbench.Parameters`.
+    default_solver
+        The solver that runs when none is named. A problem's only solver is its default anyway.
+    reference_solver
+        Runs once on each instance that has no best-known value. By default the default solver.
+    """
+
+    name: ClassVar[str]
+    settings: ClassVar[type[Parameters]] = Parameters
+    default_solver: ClassVar[str] = "auto"
+    reference_solver: ClassVar[str | None] = None
+    uncertainty: ClassVar[type[Uncertainty]] = Uncertainty
+    formats: ClassVar[Sequence["Format"]] = ()
+    generators: ClassVar[Sequence["Generator"]] = ()
+
+    @abstractmethod
+    def from_tables(self, tables: "Tables") -> InstanceT:
+        """Build an instance from a user's tables. It must be picklable: a dataclass, say."""
+
+    @abstractmethod
+    def check(self, instance: InstanceT, solution: SolutionT) -> Evaluation:
+        """Evaluate a solution from the instance alone, or raise `InvalidSolution`."""
+
+    @abstractmethod
+    def samples(self) -> Sequence[Sample]:
+        """A few small instances, for `test-solver` and for warming solvers up."""
+
+    def validate(self, instance: InstanceT, settings: Any, uncertainty: Any) -> None:
+        """Raise `InputError` if the settings do not fit the instance. Called before any run."""
+        if uncertainty.level > 0 and self.uncertainty is Uncertainty:
+            raise InputError(f"problem={self.name} has no uncertainty levels")
+
+    def configure(
+        self, instance: InstanceT, settings: Any, uncertainty: Any, prepared: Mapping[str, Any]
+    ) -> InstanceT:
+        """The instance as solvers and the checker see it.
+
+        By default each setting goes into the field of the same name, if the instance is a
+        dataclass that has one. `prepared` has the results of the `preparations`.
+        """
+        names = set()
+        if dataclasses.is_dataclass(instance):
+            names = {each.name for each in dataclasses.fields(instance)}
+        if stranded := sorted(type(settings).model_fields.keys() - names):
+            raise InputError(
+                f"problem.{stranded[0]} would reach no solver: give the instance a field of that "
+                f"name, or {type(self).__name__} a method `configure`"
+            )
+        return dataclasses.replace(instance, **dict(settings)) if dict(settings) else instance  # type: ignore[type-var]
+
+    def encode(self, instance: InstanceT, solution: SolutionT) -> dict[str, Any]:
+        """The solution as plain data, with the user's ids. `open` lists the open facilities."""
+        if not isinstance(solution, dict):
+            raise InvalidSolution(f"expected a dictionary, not {type(solution).__name__}")
+        return solution
+
+    def decode(self, instance: InstanceT, data: Mapping[str, Any]) -> SolutionT:
+        """The reverse of `encode`. Raises `InputError` on malformed data."""
+        return dict(data)  # type: ignore[return-value]
+
+    def describe(self, instance: InstanceT) -> dict[str, Any]:
+        """`num_facilities`, `num_customers` and, for maps, any ids and coordinates."""
+        network = getattr(instance, "network", None)
+        return network.describe() if isinstance(network, Network) else {}
+
+    def assignments(self, instance: InstanceT, solution: SolutionT) -> list[dict[str, Any]]:
+        """Who is served from where, as the rows of a table, with the user's ids."""
+        raise InputError(f"problem={self.name} has no table of assignments")
+
+    def exported(self, instance: InstanceT) -> dict[str, Any]:
+        """What an external program gets as JSON."""
+        if dataclasses.is_dataclass(instance):
+            names = [each.name for each in dataclasses.fields(instance)]
+        else:
+            names = list(getattr(instance, "_fields", None) or vars(instance))
+        return {name: getattr(instance, name) for name in names if name != "risk"}
+
+    def from_catalogue(self, name: str) -> InstanceT:
+        """Make a catalogue's instance from its seed, with no file."""
+        raise NotImplementedError
+
+    def warm_up_instances(self) -> Sequence[InstanceT]:
+        """Tiny configured instances that between them reach every kernel."""
+        found = []
+        for sample in (each for each in self.samples() if not each.timed):
+            settings, uncertainty = (
+                parse(schema, _section(sample.settings, prefix), prefix)
+                for prefix, schema in (
+                    ("problem.", self.settings),
+                    ("uncertainty.", self.uncertainty),
+                )
+            )
+            prepared = {
+                name: each.compute(sample.instance, *each.arguments)
+                for name, each in self.preparations(sample.instance, settings, uncertainty).items()
+            }
+            found.append(self.configure(sample.instance, settings, uncertainty, prepared))
+        return found
+
+    def unused_settings(self, settings: Any, uncertainty: Any) -> dict[str, Unused]:
+        """The keys, such as `problem.p_share`, that these values leave without effect."""
+        return {}
+
+    def preparations(
+        self, instance: InstanceT, settings: Any, uncertainty: Any
+    ) -> dict[str, Preparation]:
+        """The work to do once before the runs, by the names under which `configure` gets it."""
+        return {}
+
+    def nominal(self, instance: InstanceT) -> InstanceT:
+        """A configured instance as a solver that is not `stochastic` sees it."""
+        return instance
+
+    def ignores_level(self, solver: Solver, uncertainty: Any) -> bool:
+        """Whether the solver sees the same instance at every level, so that one run serves all."""
+        return False
+
+    def simulation(self, instance: InstanceT, solution: SolutionT) -> Simulation | None:
+        """The random cost of a checked solution, if it has one."""
+        return None
+
+    def simulated_metrics(
+        self, metrics: Mapping[str, Any], risk: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """Further metrics of a solution, from the checker's and from its risk profile."""
+        return {}
+
+
+def _section(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    return {
+        key.removeprefix(prefix): value for key, value in keys.items() if key.startswith(prefix)
+    }

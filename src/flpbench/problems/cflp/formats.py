@@ -1,0 +1,130 @@
+"""The `orlib`, `holmberg`, `diaz`, `avella` and `klose` formats of the CFLP."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from flpbench.core.arrays import Floats
+from flpbench.instances.format import Format, line_of
+from flpbench.instances.numbers import Numbers
+from flpbench.problems.cflp.instance import CflpInstance
+
+
+def read_orlib(numbers: Numbers, with_capacities: bool = True) -> CflpInstance:
+    """n m; n × (capacity, opening cost); m × (demand, n costs)."""
+    n, m = numbers.sizes()
+    numbers.expect(2 + 2 * n + m * (n + 1), f"orlib, {n:,} facilities and {m:,} customers")
+    facilities, customers = numbers.block(2, n, 2), numbers.block(2 + 2 * n, m, n + 1)
+    fixed_costs = facilities.column(1).amounts("an opening cost")
+    demands, costs = customers.column(0).amounts("a demand"), customers.columns(1).amounts("a cost")
+    stated = with_capacities and not np.isnan(facilities.column(0).values).all()
+    capacities = facilities.column(0).amounts("a capacity") if stated else None
+    return CflpInstance.from_matrix(fixed_costs, capacities, demands, costs)
+
+
+def write_orlib(instance: CflpInstance) -> Iterator[str]:
+    """An unlimited capacity is written as the total demand."""
+    assert instance.capacities is not None
+    capacities = np.where(np.isinf(instance.capacities), instance.room, instance.capacities)
+    yield line_of([instance.num_facilities, instance.num_customers])
+    yield from map(line_of, zip(capacities, instance.fixed_costs, strict=True))
+    costs = finite_costs(instance.fixed_costs, instance.costs)
+    for demand, own in zip(instance.demands, costs, strict=True):
+        yield line_of([demand]) + line_of(own.tolist())
+
+
+def finite_costs(fixed_costs: Floats, costs: Floats) -> Floats:
+    """A forbidden pair costs more than any solution without one, as in UflLib's Gap files."""
+    allowed = np.isfinite(costs)
+    dearest = fixed_costs.sum() + costs.max(axis=1, where=allowed, initial=0).sum()
+    return np.where(allowed, costs, math.ceil(dearest) + 1)
+
+
+def read_holmberg(numbers: Numbers) -> CflpInstance:
+    """The layout of Holmberg, Rönnqvist & Yuan (1999)."""
+    n, m = _sizes(numbers, "holmberg", *numbers.sizes())
+    facilities = numbers.block(2, n, 2)
+    capacities = facilities.column(0).amounts("a capacity")
+    fixed_costs = facilities.column(1).amounts("an opening cost")
+    demands = numbers.block(2 + 2 * n, m).amounts("a demand")
+    costs = numbers.block(2 + 2 * n + m, n, m).amounts("a cost")
+    return CflpInstance.from_matrix(fixed_costs, capacities, demands, costs.T)
+
+
+def read_diaz(numbers: Numbers) -> CflpInstance:
+    """The layout of Díaz & Fernández (2002)."""
+    n, m = _sizes(numbers, "diaz", *numbers.sizes()[::-1])
+    costs = numbers.block(2, m, n).amounts("a cost")
+    demands = numbers.block(2 + m * n, m).amounts("a demand")
+    fixed_costs, capacities = numbers.block(2 + m * n + m, 2, n).amounts(
+        "an opening cost or a capacity"
+    )
+    return CflpInstance.from_matrix(fixed_costs, capacities, demands, costs)
+
+
+def read_avella(numbers: Numbers) -> CflpInstance:
+    """The layout of Avella & Boccia (2009)."""
+    n, m = _sizes(numbers, "avella", *numbers.sizes())
+    if n != m:
+        raise numbers.fault(1, "the avella format has as many customers as facilities")
+    demands, capacities, fixed_costs = numbers.block(2, 3, n).amounts(
+        "a demand, a capacity or an opening cost"
+    )
+    unit_costs = numbers.block(2 + 3 * n, n, m).amounts("a cost")
+    return CflpInstance.from_matrix(fixed_costs, capacities, demands, (unit_costs * demands).T)
+
+
+def read_klose(numbers: Numbers) -> CflpInstance:
+    """After `_klose_numbers`: m n; n × (s f unit_cost x y); m × (d x y); n m; n × m costs."""
+    n, m = numbers.sizes()[::-1]
+    numbers.expect(4 + 5 * n + 3 * m + n * m, f"klose, {n:,} facilities and {m:,} customers")
+    depots = numbers.block(2, n, 5)
+    customers = numbers.block(2 + 5 * n, m, 3)
+    sizes = numbers.block(2 + 5 * n + 3 * m, 2)
+    sizes.require(sizes.values == [n, m], f"expected the matrix's size, {n} by {m}")
+    capacities, fixed_costs, unit_costs = depots.columns(0, 3).amounts("a capacity or a cost").T
+    depots.column(2).require(
+        unit_costs == 0, "variable depot costs are not supported; add them to the matrix"
+    )
+    places = {
+        "facility_points": depots.columns(3).coordinates(),
+        "customer_points": customers.columns(1).coordinates(),
+    }
+    costs = numbers.block(4 + 5 * n + 3 * m, n, m).amounts("a cost")
+    return CflpInstance.from_matrix(
+        fixed_costs, capacities, customers.column(0).amounts("a demand"), costs.T, **places
+    )
+
+
+def _sizes(numbers: Numbers, name: str, n: int, m: int) -> tuple[int, int]:
+    numbers.expect(2 + 2 * n + m + n * m, f"{name}, {n:,} facilities and {m:,} customers")
+    return n, m
+
+
+def _klose_numbers(text: str) -> str:
+    """Keep only the numbers of a file in the layout of Klose & Görtz (2007)."""
+    lines, section = [], ""
+    for line in text.split("\n"):
+        words = line.split()
+        if heading := re.fullmatch(r"\[(.*)\]", line.strip()):
+            section, words = heading[1].upper(), []
+        elif section == "CFLP-PROBLEMFILE":
+            words = re.findall(r"#\s*(?:customers|depot\s+sites)\s*:\s*(\d+)", line, re.IGNORECASE)
+        elif section in ("DEPOTS", "CUSTOMERS"):
+            titles = words and words[0].lower() in ("capacity", "demand")
+            words = [] if titles else words[: 5 if section == "DEPOTS" else 3]
+        else:
+            words = [word for word in words if section == "MATRIX" and word.lower() != "dim"]
+        lines.append(" ".join(words))
+    return "\n".join(lines)
+
+
+FORMATS = (
+    Format("orlib", read_orlib, write_orlib, borrowed=True),
+    Format("holmberg", read_holmberg),
+    Format("diaz", read_diaz),
+    Format("avella", read_avella),
+    Format("klose", read_klose, signature=r"\[CFLP-PROBLEMFILE\]", strip_words=_klose_numbers),
+)

@@ -1,0 +1,35 @@
+"""What other installed packages declare for flpbench."""
+
+import sys
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flpbench.core.digest import digest, substance
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+
+@cache
+def installed(group: str) -> dict[str, "EntryPoint"]:
+    from importlib.metadata import entry_points
+
+    return {entry.name: entry for entry in entry_points(group=group)}
+
+
+@cache
+def module_code(module: str) -> str:
+    """A hash of the substance of an imported module's whole top-level package."""
+    top = sys.modules[module.partition(".")[0]]
+    files = [
+        file
+        for folder in getattr(top, "__path__", [])
+        for file in sorted(Path(folder).rglob("*.py"))
+    ] or [Path(top.__file__ or "")]
+    parts = []
+    for file in files:
+        with suppress(OSError, SyntaxError, ValueError):
+            parts.append(substance(file.read_text(encoding="utf-8-sig")))
+    return digest(parts)

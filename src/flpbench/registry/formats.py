@@ -1,0 +1,113 @@
+"""Reads a benchmark file, working out its format where only one fits."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from flpbench.core.errors import InputError, unknown
+from flpbench.core.text import read_text
+from flpbench.instances import catalogue
+from flpbench.instances.format import Format
+from flpbench.instances.numbers import Numbers
+from flpbench.registry.problems import BUILT_IN, ProblemRef, find_problem
+
+
+@dataclass(frozen=True)
+class BenchmarkFile:
+    """An instance as it was read. `content` is a hash of the file's numbers."""
+
+    problem: ProblemRef
+    instance: Any
+    content: str
+
+
+def read_benchmark(
+    path: Path, problem: ProblemRef | None = None, format_name: str | None = None
+) -> BenchmarkFile:
+    """Without a `problem`, it is the catalogue's for this content, else the format's own."""
+    # Only words such as names can be outside ASCII, and those are not used.
+    text = _without_trailing_junk(path, read_text(path, encoding="latin-1"))
+    known = _formats_of(problem) if problem else {}
+    if format_name not in known:
+        for name in BUILT_IN:
+            own = _own_formats(find_problem(name))
+            known |= {key: value for key, value in own.items() if key not in known}
+    candidates = _candidates(text, format_name, known)
+    numbers = Numbers.parse(path, known[candidates[0]][1].strip_words(text))
+    content = numbers.content()
+    if listed := catalogue.with_content(content):
+        candidates = [name for name in candidates if name == listed[0].format] or candidates
+        if problem is None and candidates[0] in _formats_of(
+            usual := find_problem(listed[0].problem)
+        ):
+            problem = usual
+    if problem is not None:
+        known = _formats_of(problem)
+        if not known.keys() & set(candidates):
+            kind = " or ".join(candidates)
+            raise InputError(
+                f"{path}: a file in the {kind} format cannot hold problem={problem.name}"
+            )
+
+    readings, faults = {}, []
+    for name in (each for each in known if each in candidates):
+        owner, layout = known[name]
+        try:
+            readings[name] = BenchmarkFile(owner, layout.read(numbers), content)
+        except InputError as fault:
+            faults.append(fault)
+    if (
+        "orlib" in readings
+        and readings["orlib"].problem.name == "uflp"
+        and _has_orlib_lines(numbers)
+    ):
+        return readings["orlib"]
+    if len(readings) > 1:
+        choices = " or ".join(f"format={name}" for name in readings)
+        raise InputError(f"{path}: the file fits more than one format; say which with {choices}")
+    if not readings:
+        others = "; no other format fits either (format= names one)" if len(faults) > 1 else ""
+        raise InputError(f"{min(faults, key=lambda fault: 'promises' in str(fault))}{others}")
+    return next(iter(readings.values()))
+
+
+def _formats_of(problem: ProblemRef) -> dict[str, tuple[ProblemRef, Format]]:
+    return {each.name: (problem, each) for each in problem.load().formats}
+
+
+def _own_formats(problem: ProblemRef) -> dict[str, tuple[ProblemRef, Format]]:
+    return {each.name: (problem, each) for each in problem.load().formats if not each.borrowed}
+
+
+def _has_orlib_lines(numbers: Numbers) -> bool:
+    """Every `orlib` file has as many numbers as a capacitated one of its size.
+
+    The default problem is the UFLP, so it counts as `orlib` if its lines are laid out that way.
+    """
+    n, m = numbers.sizes()
+    customer_starts = range(2 + 2 * n, 2 + 2 * n + m * (n + 1), n + 1)
+    return numbers.lines_start_at(customer_starts)
+
+
+def _candidates(
+    text: str, format_name: str | None, known: dict[str, tuple[ProblemRef, Format]]
+) -> list[str]:
+    """The names of the formats that the file's first words allow."""
+    if format_name is not None:
+        if format_name not in known:
+            raise unknown("format", format_name, known)
+        return [format_name]
+    layouts = [layout for _, layout in known.values()]
+    for each in layouts:
+        if each.signature and re.match(rf"(?i)\s*{each.signature}", text):
+            return [each.name]
+    return [each.name for each in layouts if not each.signature or each.signature_optional]
+
+
+def _without_trailing_junk(path: Path, text: str) -> str:
+    """Old files end their data with a NUL or Ctrl-Z, and some have leftovers behind it."""
+    end = min((at for mark in "\0\x1a" if (at := text.find(mark)) >= 0), default=len(text))
+    if not text[:end].strip():
+        raise InputError(f"{path}: the file is empty, or is not text")
+    return text[:end]

@@ -1,0 +1,174 @@
+"""Pickles and hashes a solver that was defined in a script or a notebook, with all that it uses."""
+
+import dataclasses
+import dis
+import functools
+import hashlib
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from pydantic import BaseModel
+
+from flpbench.core.digest import digest
+from flpbench.core.errors import InputError
+from flpbench.core.solver import Solver
+
+
+def pickled(solver: Solver) -> bytes:
+    """The user's own modules go in by value, since a worker cannot import them."""
+    (walk := _Walk()).describe(solver)
+    modules = [
+        sys.modules[name]
+        for name in walk.modules - cloudpickle.list_registry_pickle_by_value() - {"__main__"}
+        if name in sys.modules
+    ]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(solver))
+    except Exception as error:
+        raise InputError(
+            f"the solver {solver.name!r} uses a value that cannot be sent to a worker: {error}"
+        ) from None
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def function_digest(solver: Solver) -> str:
+    """A hash of its code and of the values that it captures, the same in every process."""
+    return digest(_Walk().describe(solver))
+
+
+class _Walk:
+    """Follows what a function refers to, as far as that is the user's own."""
+
+    def __init__(self) -> None:
+        # The names of the user's modules that were met.
+        self.modules: set[str] = set()
+        self._inside: set[int] = set()
+
+    def describe(self, value: Any) -> Any:
+        """Plain data that differs whenever the value does."""
+        if value is None or isinstance(value, str | bytes | int | float | complex | range | Path):
+            return repr(value)
+        if id(value) in self._inside:
+            return "itself"
+        self._inside.add(id(value))
+        try:
+            return self._describe(value)
+        finally:
+            self._inside.discard(id(value))
+
+    def _describe(self, value: Any) -> Any:
+        """The user's own code by its substance, installed code by its name, and data by value."""
+        if isinstance(value, ModuleType):
+            if not self._is_users(value.__name__):
+                return value.__name__
+            return self.describe(_public(vars(value)))
+        if isinstance(value, FunctionType | type):
+            if not self._is_users(value.__module__):
+                return self._library_item(value)
+            return self._function(value) if isinstance(value, FunctionType) else self._class(value)
+        if isinstance(value, Mapping):
+            return [[self.describe(key), self.describe(item)] for key, item in value.items()]
+        if isinstance(value, list | tuple):
+            return [self.describe(each) for each in value]
+        if isinstance(value, set | frozenset):
+            return sorted(digest(self.describe(each)) for each in value)
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            return [str(value.dtype), digest(value)]
+        if isinstance(value, functools.partial):
+            return self.describe([value.func, value.args, value.keywords])
+        if isinstance(value, MethodType):
+            return self.describe([value.__func__, value.__self__])
+        # Numba's kernels, cached functions, static methods and properties.
+        for wrapped in ("py_func", "__wrapped__", "__func__", "fget"):
+            if isinstance(inner := getattr(value, wrapped, None), FunctionType):
+                return self.describe(inner)
+        if hasattr(value, "to_csv"):
+            return digest(value)
+        if dataclasses.is_dataclass(value) or self._is_users(type(value).__module__):
+            return self.describe([type(value), getattr(value, "__dict__", None)])
+        with suppress(Exception):
+            return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
+        return type(value).__qualname__
+
+    def _library_item(self, item: Any) -> Any:
+        """By name, and with what it wraps: a library's decorator may hold a user's function."""
+        return [item.__module__, item.__qualname__, self.describe(vars(item).get("__wrapped__"))]
+
+    def _function(self, function: FunctionType) -> Any:
+        """A function's code, with the globals that it uses and the values that it captures."""
+        names = sorted(set(_global_names(function.__code__)) & function.__globals__.keys())
+        captured = []
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):
+                captured.append(cell.cell_contents)
+        used = {name: function.__globals__[name] for name in names}
+        values = [used, captured, function.__defaults__, function.__kwdefaults__]
+        return [_instructions(function.__code__), self.describe(values)]
+
+    def _class(self, kind: type) -> Any:
+        members = {
+            name: item
+            for name, item in vars(kind).items()
+            if isinstance(item, FunctionType) or not name.startswith(("_", "model_config"))
+        }
+        # Methods that dataclasses and pydantic write follow from the fields.
+        own = {
+            name: item
+            for name, item in members.items()
+            if not isinstance(item, FunctionType) or item.__code__.co_filename != "<string>"
+        }
+        fields = kind.model_fields if issubclass(kind, BaseModel) else {}
+        # A parameter's default is part of each run, and its help text of none.
+        return self.describe([kind.__bases__, own, sorted(fields)])
+
+    def _is_users(self, module: str | None) -> bool:
+        """Whether a module is the user's own, and not an installed library."""
+        if module is None or module.partition(".")[0] == "flpbench":
+            return False
+        file = getattr(sys.modules.get(module), "__file__", None)
+        is_script = module == "__main__" or module not in sys.modules
+        if is_script or (file and file.endswith(".py") and not _is_in_a_library(file)):
+            self.modules.add(module)
+            return True
+        return False
+
+
+def _public(members: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: item for name, item in members.items() if not name.startswith("__")}
+
+
+def _instructions(code: CodeType) -> list[Any]:
+    """What a function does. Its file may have been edited since, so only the bytecode tells."""
+    steps: list[Any] = [code.co_varnames[: code.co_argcount]]
+    for step in dis.get_instructions(code):
+        if isinstance(argument := step.argval, CodeType):
+            steps.append(_instructions(argument))
+        elif step.opname not in ("NOP", "EXTENDED_ARG"):
+            shown = sorted(map(repr, argument)) if isinstance(argument, frozenset) else argument
+            steps.append([step.opname, repr(shown)])
+    return steps
+
+
+def _global_names(code: CodeType) -> Iterator[str]:
+    yield from (each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _global_names(constant)
+
+
+@functools.cache
+def _is_in_a_library(file: str) -> bool:
+    libraries = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
+    return "site-packages" in Path(file).parts or any(map(Path(file).is_relative_to, libraries))

@@ -1,0 +1,194 @@
+"""Turns what a user calls an instance into the instance."""
+
+import glob
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flpbench.core.errors import InputError, unknown
+from flpbench.core.paths import locate
+from flpbench.instances import catalogue
+from flpbench.instances.generator import Generator
+from flpbench.registry.formats import read_benchmark
+from flpbench.registry.problems import BUILT_IN, ProblemRef, find_problem, problem_of
+from flpbench.registry.user_code import naming_user_code
+
+if TYPE_CHECKING:
+    from flpbench.instances.tables.collect import Opener
+    from flpbench.instances.tables.description import Description
+
+log = logging.getLogger(__name__)
+
+_HOLDS_TABLES = (".xlsx", ".xlsm", ".yaml", ".yml")
+
+
+@dataclass(frozen=True, repr=False)
+class LoadedInstance:
+    """An instance with what the runner, and no solver, knows about it. Its arrays are in `data`."""
+
+    name: str
+    problem_ref: ProblemRef
+    data: Any
+    # Finds its best-known values in the catalogue.
+    content: str | None = None
+    # Problem settings that its name or its description implies.
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def problem(self) -> str:
+        return self.problem_ref.name
+
+    def __repr__(self) -> str:
+        facts = self.problem_ref.load().describe(self.data)
+        counts = "".join(
+            f", {facts[f'num_{kind}']:,} {kind}"
+            for kind in ("facilities", "customers")
+            if f"num_{kind}" in facts
+        )
+        return f"<instance {self.name}: {self.problem}{counts}>"
+
+
+def expand(pattern: str, problem: str | None = None, base: Path = Path()) -> list[str]:
+    """The names that a glob stands for: catalogue entries, else files."""
+    if not glob.has_magic(pattern) or locate(pattern, base):
+        return [pattern]
+    listed = [entry for entry in catalogue.entries() if fnmatchcase(entry.name, pattern)]
+    # A family that serves two problems is not mixed: it is the asked one's, else the first's.
+    for wanted in (problem, *(entry.problem for entry in listed[:1])):
+        if names := [entry.name for entry in listed if entry.problem == wanted]:
+            return list(dict.fromkeys(names))
+    for folder in (Path(), base):
+        paths = sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder))  # noqa: PTH207
+        if paths := [path for path in paths if not path.endswith((".opt", ".bub"))]:
+            return paths
+    raise InputError(f"no instance matches {pattern!r}; `flpbench list instances` shows the names")
+
+
+def load_named(
+    name: str,
+    problem: ProblemRef | None = None,
+    format_name: str | None = None,
+    base: Path = Path(),
+) -> LoadedInstance:
+    """Load a catalogue entry, a generated instance or a file.
+
+    A relative path is tried from the working folder, then from `base`.
+    """
+    if listed := catalogue.named(name):
+        entry = next(
+            (each for each in listed if problem and each.problem == problem.name), listed[0]
+        )
+        return _from_catalogue(entry, problem or find_problem(entry.problem))
+    if (path := locate(name, base)) is not None:
+        if path.is_dir() or path.suffix.lower() in _HOLDS_TABLES:
+            from flpbench.instances.tables.collect import tables_at
+
+            return _from_tables(name, *tables_at(path), problem)
+        if path.suffix.lower() in (".csv", ".parquet"):
+            raise InputError(
+                f"{path}: one table is not an instance; name the "
+                "folder that has facilities and customers"
+            )
+        file = read_benchmark(path, problem, format_name)
+        return LoadedInstance(name, file.problem, file.instance, file.content)
+    for owner, generator in generators(problem):
+        if generator.family == name.partition("/")[0]:
+            if problem not in (None, owner):
+                raise _wrong_problem(name, owner.name, problem)
+            return LoadedInstance(name, owner, generator.generate(name))
+    error = unknown("instance", name, [entry.name for entry in catalogue.entries()])
+    raise InputError(
+        str(error).replace(repr(name), f"{name!r} (no such catalogue name or file)", 1)
+    )
+
+
+def load_frames(frames: Mapping[str, Any], problem: ProblemRef | None = None) -> LoadedInstance:
+    """From data frames by table name. Other keys are those of `instance.yaml`."""
+    from flpbench.instances.tables.collect import tables_in
+
+    return _from_tables("tables", *tables_in(frames), problem)
+
+
+def load_object(name: str, instance: Any, problem: ProblemRef | None = None) -> LoadedInstance:
+    """An instance that a script holds: what `load_instance` gave, or such as a `UflpInstance`."""
+    if isinstance(instance, LoadedInstance):
+        if problem is not None and problem.name != instance.problem:
+            raise InputError(f"the instance was loaded for problem={instance.problem}")
+        return replace(instance, name=name)
+    if (own := problem_of(instance)) is not None:
+        if problem is not None and problem.name != own:
+            raise InputError(f"the instance was loaded for problem={own}")
+        return LoadedInstance(name, find_problem(own), instance)
+    if problem is None or problem.name in BUILT_IN:
+        raise InputError(
+            f"expected an instance, its name or its path, not {type(instance).__name__}"
+        )
+    return LoadedInstance(name, problem, instance)
+
+
+def generators(first: ProblemRef | None = None) -> Iterator[tuple[ProblemRef, Generator]]:
+    """Those of the built-in problems and of `first`. Each problem is imported only when reached."""
+    for owner in dict.fromkeys([*filter(None, [first]), *map(find_problem, BUILT_IN)]):
+        yield from ((owner, generator) for generator in owner.load().generators)
+
+
+def _from_tables(
+    name: str, description: "Description", open_table: "Opener", problem: ProblemRef | None
+) -> LoadedInstance:
+    """The problem is the asked one, else the description's, else what the tables imply."""
+    from flpbench.instances.tables.tables import Tables
+
+    tables = Tables(name, description, open_table)
+    implied = (
+        "robust_cflp" if tables.has_scenarios else "lrp" if description.vehicle_capacity else "uflp"
+    )
+    try:
+        if problem is None and (description.problem or "").endswith(".py"):
+            raise InputError(f"data cannot run code; say problem={description.problem} yourself")
+        chosen = problem or find_problem(description.problem or implied)
+        with naming_user_code():
+            instance = chosen.load().from_tables(tables)
+    except InputError as error:
+        raise (
+            error if tables.names_a_table(str(error)) else InputError(f"{name}: {error}")
+        ) from None
+    if chosen.name == "uflp" and tables.has_capacities and not (problem or description.problem):
+        log.warning(
+            "%s: the capacities are ignored, as the problem defaults to uflp; "
+            "problem=cflp uses them.",
+            name,
+        )
+    settings = description.settings if description.problem in (None, chosen.name) else {}
+    return LoadedInstance(name, chosen, instance, settings=settings)
+
+
+def _from_catalogue(entry: catalogue.Entry, problem: ProblemRef) -> LoadedInstance:
+    """Make or read a catalogue's instance, and check that it has the listed numbers."""
+    if entry.format not in (each.name for each in problem.load().formats):
+        raise _wrong_problem(entry.name, entry.problem, problem)
+    if entry.family == "med":
+        return LoadedInstance(
+            entry.name, problem, problem.load().from_catalogue(entry.name), entry.content
+        )
+    if not entry.path().is_file():
+        raise InputError(
+            f"instance {entry.name}: {entry.path()} is missing. Get it with "
+            f"`flpbench data fetch {entry.family}`, or set FLPBENCH_DATA to a folder that has it"
+        )
+    file = read_benchmark(entry.path(), problem, entry.format)
+    if file.content != entry.content:
+        raise InputError(
+            f"{entry.path()}: its numbers are not those of {entry.name}; fetch it again"
+        )
+    # Names such as orlib/capa_8000 carry a capacity.
+    implied = {key: value for key, value in entry.settings.items() if key == "capacity"}
+    settings = implied if problem.name == entry.problem else {}
+    return LoadedInstance(entry.name, problem, file.instance, file.content, settings)
+
+
+def _wrong_problem(name: str, right: str, asked: ProblemRef | None) -> InputError:
+    assert asked is not None
+    return InputError(f"instance {name} is for problem={right}, not {asked.name}")

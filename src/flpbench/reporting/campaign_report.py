@@ -1,0 +1,179 @@
+"""Builds `report.html` from a results folder alone."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from flpbench.analysis.compare import compare, instance_scores
+from flpbench.analysis.experiment import analyse_experiment
+from flpbench.analysis.like_for_like import common_lines
+from flpbench.analysis.published import with_published
+from flpbench.analysis.records import find_records
+from flpbench.analysis.summary import in_last_grid, load_runs, summarise
+from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.rows import FAILED, SOLVED
+from flpbench.reporting.anova_sections import experiment_sections
+from flpbench.reporting.page import Plot, Section, write_page
+from flpbench.reporting.plots.boxes import draw_gap_boxes
+from flpbench.reporting.plots.convergence import curves_of, draw_convergence
+from flpbench.reporting.plots.profiles import draw_profiles
+from flpbench.reporting.plots.ranks import draw_critical_difference
+from flpbench.reporting.plots.style import MAX_SERIES, panel_size
+from flpbench.reporting.result_tables import (
+    failure_table,
+    overall_table,
+    record_table,
+    summary_table,
+)
+from flpbench.reporting.solution_sections import (
+    MAX_PANELS,
+    risk_section,
+    scenario_section,
+    solution_section,
+    spread,
+)
+from flpbench.reporting.statistics_tables import pair_table, rank_table
+from flpbench.reporting.tables import Column, Table
+
+
+def write_report(results: ResultsFolder, export: bool = False) -> Path:
+    """With `export`, the tables and figures also go to `report/` as files."""
+    runs, grid = load_runs(results), results.document("grid", {})
+    lead = [grid["description"].rstrip(".") + "."] if grid.get("description") else []
+    lead.append(f"{len(runs):,} runs, of which {runs.status.isin(FAILED).sum():,} failed.")
+    if (missing := grid.get("num_runs", 0) - len(in_last_grid(runs, results))) > 0:
+        lead.append(f"The campaign is not finished: {missing:,} runs are missing.")
+    path = results.folder / "report.html"
+    write_page(
+        path,
+        results.name,
+        lead,
+        _sections(runs, results),
+        results.folder / "report" if export else None,
+    )
+    return path
+
+
+def _sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Section]:
+    """The report's parts, in order."""
+    if len(runs):
+        summary = with_published(summarise(runs), results)
+        # Ranks within each case, since the solvers may have run different ones.
+        ranks = summary.groupby(["case", "level"]).mean_objective.rank(pct=True)
+        by_rank = ranks.groupby(summary.variant).mean().sort_values(kind="stable")
+        variants = sorted(by_rank.index[:MAX_SERIES])
+        common, left_out = common_lines(summary[summary.variant.isin(variants)])
+        if (design := results.document("design")) is not None:
+            yield from experiment_sections(analyse_experiment(runs, design), design["aliases"])
+        if (tuning := results.document("tuning")) is not None:
+            yield Section("Tuning", tuning["verdict"])
+        if len((failures := failure_table(runs)).frame):
+            yield Section("Failures", [failures])
+        if len(records := find_records(runs)):
+            yield Section("Records", [record_table(records)])
+        gaps = Section("Gaps and times", [overall_table(summary), summary_table(summary)])
+        if summary.variant.nunique() > MAX_SERIES:
+            gaps.items.append(
+                f"The figures and tests below show the {MAX_SERIES} "
+                "solvers that rank best on the instances they ran."
+            )
+        if common.mean_gap.notna().any() and (
+            common.level.nunique() > 1 or common.case.nunique() > 3
+        ):
+            caption = (
+                "Gaps by uncertainty level. Boxes span the "
+                "quartiles over instances; markers are means"
+            )
+            gaps.items.append(
+                Plot(
+                    "gaps_by_level",
+                    ". ".join([caption, *left_out]).rstrip("."),
+                    partial(draw_gap_boxes, summary=common, variants=variants),
+                )
+            )
+        yield gaps
+        shown = runs[runs.variant.isin(variants)]
+        yield _comparison_section(shown)
+        yield _convergence_section(shown, results, variants)
+        yield risk_section(runs)
+        yield scenario_section(runs)
+        yield solution_section(runs, results)
+    yield _provenance_section(runs, results)
+
+
+def _comparison_section(runs: pd.DataFrame) -> Section:
+    """Profiles, ranks and tests, if there are two solvers with two instances in common."""
+    section, (gaps, left_out) = Section("Comparison"), instance_scores(runs)
+    if min(gaps.shape) < 2:
+        if left_out and runs.variant.nunique() > 1:
+            section.items += ["The solvers have too little in common for a test.", *left_out]
+        return section
+    comparison = compare(runs)
+    seconds = instance_scores(runs, "cpu_seconds")[0]
+    profiles = partial(draw_profiles, gaps=gaps, seconds=seconds)
+    ranks = partial(draw_critical_difference, comparison=comparison)
+    section.items += [
+        *comparison.warnings,
+        Plot(
+            "profiles",
+            "Performance profiles of the mean gap and of the mean "
+            "CPU time, each by itself; higher is better",
+            profiles,
+        ),
+        Plot(
+            "critical_difference",
+            "Critical-difference diagram. A bar joins solvers that "
+            "Holm-corrected Wilcoxon tests do not separate at α = 0.05",
+            ranks,
+            (7.0, 1.0 + 0.25 * gaps.shape[1]),
+        ),
+        rank_table(comparison),
+        pair_table(comparison),
+    ]
+    return section
+
+
+def _convergence_section(
+    runs: pd.DataFrame, results: ResultsFolder, variants: list[str]
+) -> Section:
+    """A panel for each of a few cases, spread over the campaign."""
+    solved = runs[runs.status.isin(SOLVED)]
+    cases = spread(solved[["case", "level"]].drop_duplicates(), MAX_PANELS)
+    instances = curves_of(solved.merge(cases), results)
+    if not instances:
+        return Section("Convergence")
+    caption = (
+        "The incumbent's gap over time, as the solver reported it: the "
+        "median over seeds, in a band between the quartiles"
+    )
+    draw = partial(draw_convergence, instances=instances, variants=variants)
+    return Section("Convergence", [Plot("convergence", caption, draw, panel_size(len(instances)))])
+
+
+def _provenance_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:
+    """When, where and with which versions the runs were made."""
+    starts = pd.DataFrame(results.document("provenance", []))
+    if len(starts):
+        starts["versions"] = [
+            ", ".join(f"{name} {number}" for name, number in each.items())
+            for each in starts.versions
+        ]
+    hosts = runs.groupby(["host", "cpu_model"], as_index=False).agg(
+        runs=("seed", "size"), cpu=("cpu_seconds", "sum")
+    )
+    start_columns = [
+        Column(key, key.capitalize()) for key in ("started", "commit", "platform", "versions")
+    ]
+    host_columns = [
+        Column("host", "Host"),
+        Column("cpu_model", "CPU"),
+        Column("runs", "Runs", ",d"),
+        Column("cpu", "CPU time in rows (s)", ",.1f"),
+    ]
+    tables = [
+        Table.of("starts", "Each start of the campaign", starts, start_columns),
+        Table.of("hosts", "Where the runs ran", hosts, host_columns),
+    ]
+    return Section("Provenance", [table for table in tables if len(table.frame)])

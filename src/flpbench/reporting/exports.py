@@ -1,0 +1,90 @@
+"""A solution as files for planners: a table of assignments, GeoJSON and a map."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from flpbench.analysis.records import find_records
+from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.labels import with_labels
+from flpbench.core.paths import write_text
+from flpbench.reporting.page import Plot
+from flpbench.reporting.plots.maps import draw_maps, links
+from flpbench.reporting.tables import csv_text, file_stem
+
+
+def write_assignments(path: Path, rows: list[dict[str, Any]]) -> None:
+    # The mark makes spreadsheets read the file as UTF-8.
+    text = csv_text(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+    write_text(path, text if text.isascii() else f"\ufeff{text}")
+
+
+def write_geojson(path: Path, places: dict[str, Any], solution: dict[str, Any]) -> None:
+    """Facilities and customers as points, and flows or routes as lines."""
+
+    def feature(shape: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
+        return {
+            "type": "Feature",
+            "geometry": {"type": shape, "coordinates": coordinates},
+            "properties": properties,
+        }
+
+    opened = set(solution["open"])
+    features = [
+        feature("Point", point, kind="facility", id=name, open=name in opened)
+        for name, point in zip(places["facility_ids"], places["facility_points"], strict=True)
+    ]
+    features += [
+        feature("Point", point, kind="customer", id=name)
+        for name, point in zip(places["customer_ids"], places["customer_points"], strict=True)
+    ]
+    lines = [{"kind": "route", **route} for route in solution.get("routes", [])] or [
+        {"kind": "flow", "customer": customer, "facility": facility, "fraction": fraction}
+        for customer, facility, fraction in solution.get("flows", [])
+    ]
+    features += [
+        feature("LineString", points, **line)
+        for points, line in zip(links(places, solution), lines, strict=True)
+    ]
+    write_text(
+        path, json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False)
+    )
+
+
+def write_map(path: Path, title: str, places: dict[str, Any], solution: dict[str, Any]) -> None:
+    Plot(
+        "map",
+        title,
+        partial(draw_maps, maps=[(title, places, solution)], label_open=True),
+        (7.0, 7.0),
+    ).save(path)
+
+
+def write_records(results: ResultsFolder) -> None:
+    """`records/` gets a table of the records, and each one's solution as `check` reads it."""
+    folder = results.folder / "records"
+    runs = results.runs().drop_columns("metrics").to_pandas()
+    records = find_records(with_labels(runs)) if runs.best_known.notna().any() else runs[:0]
+    for outdated in [*folder.glob("*-*.json"), *folder.glob("records.csv")]:
+        outdated.unlink()
+    if records.empty:
+        return
+    stored = results.details("solutions", list(records.run_id)).to_pylist()
+    solutions = {row["run_id"]: json.loads(row["solution"]) for row in stored}
+    columns = [
+        "instance",
+        "level",
+        "settings",
+        "solver",
+        "seed",
+        "objective",
+        "best_known",
+        "run_id",
+    ]
+    rows = []
+    for record in records[columns].to_dict("records"):
+        name = f"{file_stem(record['instance'])}-{record['run_id']}.json"
+        write_text(folder / name, json.dumps(record | {"solution": solutions[record["run_id"]]}))
+        rows.append([*record.values(), name])
+    write_text(folder / "records.csv", csv_text([*columns, "solution_file"], rows))

@@ -1,0 +1,107 @@
+"""A self-contained HTML page of tables and figures, and their exports."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from flpbench.core.errors import InputError
+from flpbench.core.paths import replacing, write_text
+from flpbench.reporting.tables import Table
+
+# The exports have every row.
+MAX_ROWS_SHOWN = 1000
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`draw` fills a matplotlib figure. Sizes are in inches, as printed."""
+
+    name: str
+    caption: str
+    draw: Callable[[Any], object]
+    size: tuple[float, float] = (7.0, 3.6)
+
+    def render(self, formats: Iterable[str]) -> dict[str, bytes]:
+        """The figure's bytes in each of these formats."""
+        import matplotlib as mpl
+        from matplotlib.figure import Figure
+
+        from flpbench.reporting.plots.style import STYLE
+
+        images = {}
+        with mpl.rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+            figure = Figure(self.size, layout="constrained")
+            self.draw(figure)
+            for extension in formats:
+                figure.savefig(out := io.BytesIO(), format=extension, dpi=150)
+                images[extension] = out.getvalue()
+        return images
+
+    def save(self, path: Path) -> None:
+        (image,) = self.render([image_format(path)]).values()
+        with replacing(path) as scratch:
+            scratch.write_bytes(image)
+
+
+def image_format(path: Path) -> str:
+    if (extension := path.suffix.lower().lstrip(".")) not in ("png", "pdf", "svg"):
+        raise InputError(f"{path}: expected a name that ends in .png, .pdf or .svg")
+    return extension
+
+
+@dataclass
+class Section:
+    """A heading with paragraphs, tables and plots."""
+
+    title: str
+    items: list[str | Table | Plot] = field(default_factory=list)
+
+
+def write_page(
+    path: Path,
+    title: str,
+    lead: list[str],
+    sections: Iterable[Section],
+    export_to: Path | None = None,
+) -> None:
+    """Sections without items are left out."""
+    from jinja2 import Environment
+
+    if export_to is not None:
+        export_to.mkdir(parents=True, exist_ok=True)
+    shown = [
+        (section.title, [_prepare(item, export_to) for item in section.items])
+        for section in sections
+        if section.items
+    ]
+    source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+    template = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(
+        source
+    )
+    write_text(path, template.render(title=title, lead=lead, sections=shown))
+
+
+def _prepare(item: str | Table | Plot, folder: Path | None) -> dict[str, Any]:
+    """An item as the template takes it. With a `folder`, it is also written there."""
+    if isinstance(item, str):
+        return {"text": item}
+    if isinstance(item, Table):
+        if folder is not None:
+            for extension, text in (
+                ("tex", item.latex()),
+                ("csv", item.csv()),
+                ("md", item.markdown()),
+            ):
+                write_text(folder / f"{item.name}.{extension}", text)
+        num_hidden = max(len(item.frame) - MAX_ROWS_SHOWN, 0)
+        return {"table": item, "rows": item.cells(MAX_ROWS_SHOWN), "num_hidden": num_hidden}
+    images = item.render(["png"] if folder is None else ["png", "pdf"])
+    if folder is not None:
+        for extension, image in images.items():
+            (folder / f"{item.name}.{extension}").write_bytes(image)
+    return {"plot": item, "png": base64.b64encode(images["png"]).decode()}

@@ -1,0 +1,46 @@
+"""Gaps by uncertainty level."""
+
+from typing import Any
+
+import pandas as pd
+
+from flpbench.reporting.plots.style import MARKERS, gap_scale, legend, line
+
+
+def draw_gap_boxes(figure: Any, summary: pd.DataFrame, variants: list[str]) -> None:
+    legend(figure, variants, draw_boxes(figure.subplots(), summary, variants))
+
+
+def draw_boxes(axes: Any, summary: pd.DataFrame, variants: list[str]) -> list[Any]:
+    """A box holds the mean gaps of the instances. Returns the legend's handles."""
+    levels, width = sorted(summary.level.unique()), 0.8 / len(variants)
+    handles: list[Any] = []
+    for index, name in enumerate(variants):
+        colour, marker = line(index)["color"], {"marker": MARKERS[index], "markersize": 4}
+        own = summary[summary.variant == name]
+        axes.boxplot(
+            [own.mean_gap[own.level == level].dropna() for level in levels],
+            positions=[place + (index + 0.5) * width - 0.4 for place in range(len(levels))],
+            widths=0.75 * width,
+            patch_artist=True,
+            showmeans=True,
+            manage_ticks=False,
+            boxprops={"facecolor": f"{colour}44", "edgecolor": colour},
+            medianprops={"color": colour, "linewidth": 1.6},
+            meanprops={
+                "markerfacecolor": colour,
+                "markeredgecolor": "black",
+                "markeredgewidth": 0.5,
+                **marker,
+            },
+            flierprops={"markersize": 3, "markeredgecolor": colour},
+        )
+        handles += axes.plot([], [], linestyle="none", color=colour, **marker)
+    axes.set_xticks(range(len(levels)), [f"{level:g}" for level in levels])
+    axes.set(
+        xlabel="Uncertainty level",
+        ylabel="Mean gap of an instance (%)",
+        xlim=(-0.5, len(levels) - 0.5),
+    )
+    gap_scale(axes, "y", summary.mean_gap[summary.variant.isin(variants)].dropna().to_numpy())
+    return handles

@@ -1,0 +1,86 @@
+"""How the incumbent improves over time."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from flpbench.analysis.like_for_like import case_title
+from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.rows import SOLVED
+from flpbench.campaign.storage.traces import Trace, incumbents_at, read_traces, time_grid
+from flpbench.reporting.plots.style import gap_scale, legend, line, panels, plain_log_ticks, wrapped
+
+MAX_TRACES_PER_CURVE = 100
+POINTS_PER_CURVE = 150
+
+
+class Curve(NamedTuple):
+    """One solver's traces, in per cent above the reference, and when its runs end."""
+
+    traces: list[Trace]
+    end: float
+
+
+@dataclass(frozen=True)
+class Curves:
+    """What one panel shows."""
+
+    title: str
+    by_variant: dict[str, Curve]
+
+
+def curves_of(runs: pd.DataFrame, results: ResultsFolder) -> list[Curves]:
+    """A panel for each case that has traces and a positive reference."""
+    chosen = runs[runs.status.isin(SOLVED)].groupby("cell_id").head(MAX_TRACES_PER_CURVE)
+    traces, found = read_traces(results, list(chosen.run_id)), []
+    chosen = chosen[chosen.run_id.isin(list(traces))]
+    for (case, level), group in chosen.groupby(["case", "level"], sort=False):
+        if (reference := group.reference.fillna(group.objective.min()).min()) <= 0:
+            continue
+        by_variant = {}
+        for name, own in group.groupby("variant"):
+            costs = [traces[run] for run in own.run_id]
+            gaps = [(seconds, 100 * (cost / reference - 1)) for seconds, cost in costs]
+            by_variant[name] = Curve(gaps, own.seconds.median())
+        found.append(Curves(case_title(case, level), by_variant))
+    return found
+
+
+def pooled(cases: list[Curves]) -> Curves:
+    """All cases in one panel, for the solvers that have traces on each."""
+    if len(cases) == 1:
+        return cases[0]
+    by_variant = {}
+    for name in cases[0].by_variant:
+        if all(name in case.by_variant for case in cases):
+            own = [case.by_variant[name] for case in cases]
+            traces = [trace for curve in own for trace in curve.traces]
+            by_variant[name] = Curve(traces, max(curve.end for curve in own))
+    return Curves(f"{len(cases)} cases", by_variant)
+
+
+def draw_convergence(figure: Any, instances: list[Curves], variants: list[str]) -> None:
+    for axes, curves in zip(panels(figure, len(instances)), instances, strict=True):
+        draw_curves(axes, curves, variants)
+    legend(figure, variants)
+
+
+def draw_curves(axes: Any, curves: Curves, variants: list[str]) -> None:
+    """For each solver the median gap over time, in a band between the quartiles."""
+    shown = [np.empty(0)]
+    for name, (traces, end) in curves.by_variant.items():
+        times, look = time_grid(traces, POINTS_PER_CURVE, end), line(variants.index(name))
+        # Rounded, or an axis would magnify floating-point noise.
+        gaps = incumbents_at(traces, times * (1 + 1e-9)).round(9)
+        low, median, high = np.quantile(gaps, [0.25, 0.5, 0.75], axis=0)
+        axes.fill_between(
+            times, low, high, step="post", color=look["color"], alpha=0.2, linewidth=0
+        )
+        end_mark = {"marker": "o", "markevery": [-1], "markersize": 3}
+        axes.step(times, median, where="post", label=name, **end_mark, **look)
+        shown += [low, high]
+    axes.set(xscale="log", xlabel="Time (s)", ylabel="Gap (%)", title=wrapped(curves.title, 32))
+    plain_log_ticks(axes.xaxis)
+    gap_scale(axes, "y", np.concatenate(shown))

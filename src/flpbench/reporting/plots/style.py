@@ -1,0 +1,88 @@
+"""The look that all figures share."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+STYLE: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    # A dollar sign in a name is a dollar sign.
+    "text.parse_math": False,
+    # Journals refuse Type 3 fonts.
+    "pdf.fonttype": 42,
+}
+
+# Okabe & Ito's colours, which colour-blind readers can tell apart. Dashes repeat the distinction.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)), (0, (6, 3)))
+MARKERS = "os^DvPX*"
+MAX_SERIES = len(COLOURS)
+
+
+def line(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % MAX_SERIES], "linestyle": DASHES[index % MAX_SERIES]}
+
+
+def wrapped(text: str, width: int) -> str:
+    return "\n".join(textwrap.wrap(text, width, max_lines=4, placeholder="…"))
+
+
+def panel_size(count: int, height: float = 2.4, per_row: int = 3) -> tuple[float, float]:
+    return 7.0 if count > 1 else 4.6, 0.6 + height * math.ceil(count / per_row)
+
+
+def panels(figure: Any, count: int, per_row: int = 3, **options: Any) -> list[Any]:
+    columns = 2 if count == 4 and per_row == 3 else min(count, per_row)
+    axes = list(figure.subplots(math.ceil(count / columns), columns, squeeze=False, **options).flat)
+    for unused in axes[count:]:
+        unused.remove()
+    return axes[:count]
+
+
+def legend(figure: Any, names: Sequence[str], handles: Sequence[Any] | None = None) -> None:
+    """One legend below all panels."""
+    from matplotlib.lines import Line2D
+
+    handles = handles or [Line2D([], [], **line(index)) for index in range(len(names))]
+    per_row = max(
+        min(int(11 * figure.get_figwidth()) // (min(max(map(len, names)), 45) + 6), len(names)), 1
+    )
+    figure.legend(
+        handles,
+        [wrapped(name, 45) for name in names],
+        loc="outside lower center",
+        ncols=per_row,
+        handlelength=3,
+    )
+
+
+def plain_log_ticks(axis: Any) -> None:
+    """Matplotlib's own labels for logarithmic axes need the maths that `STYLE` turns off."""
+    from matplotlib import ticker
+
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log" and high < 30 * low:
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5)) if high > 4 * low else ticker.MaxNLocator(3)
+        )
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def gap_scale(axes: Any, which: str, values: Any) -> None:
+    """Gaps span decades and reach 0: linear up to 0.01%, logarithmic beyond."""
+    if values.size and values.max() > 0.3:
+        getattr(axes, f"set_{which}scale")("symlog", linthresh=0.01, linscale=0.5)
+        plain_log_ticks(getattr(axes, f"{which}axis"))
+        getattr(axes, f"set_{which}lim")(
+            min(1.3 * values.min(), -0.002) if values.min() < 0.1 else values.min() / 1.5,
+            1.5 * values.max(),
+        )

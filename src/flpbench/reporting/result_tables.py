@@ -1,0 +1,145 @@
+"""The tables of a campaign's results, for the terminal and the report alike."""
+
+import pandas as pd
+
+from flpbench.analysis.summary import CELL, best_runs, overall
+from flpbench.campaign.storage.rows import SOLVED
+from flpbench.campaign.storage.schemas import RUNS
+from flpbench.reporting.tables import Column, Table
+
+GAP, SECONDS = "z.3f", ".3f"
+
+_INSTANCE = Column("case", "Instance")
+_LEVEL = Column("level", "Level", "g")
+_SOLVER = Column("variant", "Solver")
+_COUNTS = [
+    Column("runs", "Runs", "d"),
+    Column("failed", "Failed", "d"),
+    Column("skipped", "Skipped", ".0f"),
+    Column("proved", "Proved", ".0f"),
+]
+_GAPS = [Column("best_gap", "Best gap (%)", GAP), Column("mean_gap", "Mean gap (%)", GAP)]
+
+
+def summary_table(summary: pd.DataFrame, brief: bool = False) -> Table:
+    """A line for each instance, level and solver."""
+    columns = [_INSTANCE, _LEVEL, _SOLVER, *_COUNTS]
+    if not brief or summary.best_gap.isna().any():
+        columns.append(Column("best_objective", "Best cost", "cost"))
+    columns += [
+        *_GAPS,
+        Column("std_gap", "SD (%)", GAP),
+        Column("seconds", "Time (s)", SECONDS),
+        Column("reference_kind", "Gap to"),
+    ]
+    if not brief:
+        columns += [
+            Column("published_gap", "Published best gap (%)", GAP),
+            Column("published_by", "Published as"),
+        ]
+    caption = "Gap and mean time per instance and solver, over the runs that have a solution"
+    caption += _preparation_note(summary)
+    return Table.of("summary", caption, _without_constants(summary), columns)
+
+
+def overall_table(summary: pd.DataFrame) -> Table:
+    """A line for each level and solver, over the instances that all have in common."""
+    frame, notes = overall(summary)
+    columns = [
+        *([Column("problem", "Problem")] if frame.problem.nunique() > 1 else []),
+        _LEVEL,
+        _SOLVER,
+        Column("instances", "Common instances", "d"),
+        *_COUNTS,
+        *_GAPS,
+        Column("seconds", "Time (s)", SECONDS),
+    ]
+    caption = " ".join(["Means over the instances that all solvers solved.", *notes]).rstrip(".")
+    caption += _preparation_note(summary)
+    return Table.of("overall", caption, _without_constants(frame), columns)
+
+
+def failure_table(runs: pd.DataFrame) -> Table:
+    """Runs without a solution, and runs that had to be killed."""
+    unusual = runs[~runs.status.isin(SOLVED) | runs.error.notna()]
+    frame = unusual.groupby([*CELL, "status"], sort=False, as_index=False).agg(
+        runs=("seed", "size"), seed=("seed", "first"), error=("error", "first")
+    )
+    columns = [
+        _INSTANCE,
+        _LEVEL,
+        _SOLVER,
+        Column("status", "Status"),
+        _COUNTS[0],
+        Column("seed", "First seed", "d"),
+        Column("error", "Its message"),
+    ]
+    return Table.of(
+        "failures",
+        "Runs that failed, were skipped or were killed",
+        _without_constants(frame),
+        columns,
+    )
+
+
+def record_table(records: pd.DataFrame) -> Table:
+    """Of what `find_records` gives."""
+    columns = [
+        _INSTANCE,
+        _LEVEL,
+        _SOLVER,
+        Column("seed", "Seed", "d"),
+        Column("objective", "New best", "cost"),
+        Column("best_known", "Best known", "cost"),
+        Column("gap_pct", "Gap (%)", GAP),
+    ]
+    caption = "New records; records/ in the results folder has their solutions"
+    if (records.reference_kind == "optimum").any():
+        caption += ". Some beat a value that is listed as proven: check that the models agree"
+    return Table.of("records", caption, _without_constants(records), columns)
+
+
+def best_solution_table(runs: pd.DataFrame) -> Table:
+    """Each cell's best run, with its metrics."""
+    best = best_runs(runs, CELL)
+    metrics = [
+        name
+        for name in best
+        if name not in (*RUNS.names, *CELL) and pd.api.types.is_numeric_dtype(best[name])
+    ]
+    columns = [
+        _INSTANCE,
+        _LEVEL,
+        _SOLVER,
+        Column("seed", "Seed", "d"),
+        Column("objective", "Objective", "cost"),
+        Column("bound", "Bound", "cost"),
+    ]
+    columns += [Column(name, name, "cost") for name in metrics[:12]]
+    return Table.of(
+        "best_solutions", "The best run of each solver", _without_constants(best), columns
+    )
+
+
+def _preparation_note(summary: pd.DataFrame) -> str:
+    """For a caption: what the times leave out."""
+    if summary.preparation_seconds.isna().all():
+        return ""
+    note = (
+        ". Times leave out the preparation that all solvers share, "
+        f"up to {summary.preparation_seconds.max():.2g} s a case"
+    )
+    if summary.solver[summary.problem == "robust_cflp"].isin(["vns", "sa", "auto"]).any():
+        note += ": the scenarios' optima, from which vns, sa and auto start"
+    return note
+
+
+def _without_constants(frame: pd.DataFrame) -> pd.DataFrame:
+    """Columns that are 0 throughout say nothing."""
+    return frame.drop(
+        columns=[
+            name
+            for name in ("level", "skipped", "proved")
+            if name in frame and not frame[name].any()
+        ]
+    )

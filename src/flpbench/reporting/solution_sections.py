@@ -1,0 +1,146 @@
+"""The report's sections on single solutions: their risk, their scenarios and their maps."""
+
+import json
+from functools import partial
+
+import pandas as pd
+
+from flpbench.analysis.like_for_like import case_title
+from flpbench.analysis.summary import CELL, best_runs
+from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.reporting.page import Plot, Section
+from flpbench.reporting.plots.maps import draw_maps
+from flpbench.reporting.plots.risk import draw_risk
+from flpbench.reporting.plots.style import MAX_SERIES, panel_size
+from flpbench.reporting.plots.tradeoff import draw_tradeoffs
+from flpbench.reporting.result_tables import best_solution_table
+from flpbench.reporting.tables import Column, Table
+
+MAX_PANELS = 6
+MAX_MAPS = 4
+MAX_RISK_FIGURES = 3
+
+SCENARIO_COLUMNS = [
+    Column("scenario", "Scenario"),
+    Column("probability", "Probability", ".3f"),
+    Column("cost", "Cost", "cost"),
+    Column("optimum", "Scenario optimum", "cost"),
+    Column("proved", "Proved"),
+    Column("regret", "Regret", "z.2%"),
+    Column("unmet_demand", "Unmet demand", "z,.1f"),
+]
+
+
+def spread(frame: pd.DataFrame, count: int) -> pd.DataFrame:
+    """At most `count` rows, evenly from the first to the last."""
+    if len(frame) <= count:
+        return frame
+    return frame.iloc[[round(step * (len(frame) - 1) / (count - 1)) for step in range(count)]]
+
+
+def risk_section(runs: pd.DataFrame) -> Section:
+    """The risk profiles of the best solutions, for a few cases."""
+    section = Section("Risk")
+    best = best_runs(runs[runs.metrics.str.contains('"risk":|"candidates":')], CELL)
+    for number, chosen in enumerate(
+        spread(best.drop_duplicates(["case", "level"]), MAX_RISK_FIGURES).itertuples(), 1
+    ):
+        own = best[(best.case == chosen.case) & (best.level == chosen.level)].nsmallest(
+            MAX_SERIES, "objective"
+        )
+        metrics = {run.variant: json.loads(run.metrics) for run in own.itertuples()}
+        pools = {name: each["candidates"] for name, each in metrics.items() if "candidates" in each}
+        subject = (
+            f"the solutions of {next(iter(pools))}" if pools else "each solver's best solution"
+        )
+        profiles = (
+            next(iter(pools.values()))
+            if pools
+            else {name: each["risk"] for name, each in metrics.items()}
+        )
+        caption = (
+            f"{case_title(chosen.case, chosen.level)}: {subject}. "
+            "Boxes span the quartiles, whiskers the "
+            "1% and 99% quantiles, and markers are means. On the radar chart "
+            "the inner ring is the best and the outer the worst"
+        )
+        section.items.append(
+            Plot(f"risk_{number}", caption, partial(draw_risk, profiles=profiles), (7.0, 3.4))
+        )
+    return section
+
+
+def scenario_section(runs: pd.DataFrame) -> Section:
+    """For robust problems: costs by scenario, and the price of robustness."""
+    section = Section("Scenarios")
+    best = best_runs(runs[runs.metrics.str.contains('"scenarios":')], CELL)
+    points = []
+    for run in best.itertuples():
+        settings = json.loads(run.settings)
+        if (
+            isinstance(rho := settings.pop("problem.rho", None), float)
+            and "problem.objective" not in settings
+        ):
+            others = "".join(
+                f", {key.partition('.')[2]}={value}" for key, value in settings.items()
+            )
+            points.append(
+                {
+                    "panel": case_title(run.instance + others, run.level),
+                    "series": run.variant,
+                    "x": rho,
+                    "y": run.objective,
+                }
+            )
+    if points and len(
+        curves := pd.DataFrame(points).groupby("panel").filter(lambda group: group.x.nunique() > 1)
+    ):
+        curves = curves[curves.panel.isin(curves.panel.unique()[:MAX_PANELS])]
+        draw = partial(
+            draw_tradeoffs, points=curves, labels=("Regret limit ρ", "Expected cost"), steps=True
+        )
+        caption = (
+            "The price of robustness. A curve starts at the "
+            "least limit for which a solution was found"
+        )
+        section.items.append(
+            Plot("cost_against_rho", caption, draw, panel_size(curves.panel.nunique()))
+        )
+    rows = [
+        {"case": case_title(run.case, run.level), **scenario}
+        for run in best_runs(best, ["case", "level"]).itertuples()
+        for scenario in json.loads(run.metrics)["scenarios"]
+    ]
+    if rows:
+        columns = [Column("case", "Instance"), *SCENARIO_COLUMNS]
+        section.items.append(
+            Table.of("scenarios", "The best solution in each scenario", pd.DataFrame(rows), columns)
+        )
+    return section
+
+
+def solution_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:
+    """The best solutions, as a table and as maps."""
+    best = best_runs(runs, ["instance_digest", "level"]).drop_duplicates("instance_digest")
+    section = Section("Solutions", [best_solution_table(runs)] if len(best) else [])
+    chosen = spread(best, MAX_MAPS)
+    solutions = {
+        row["run_id"]: row["solution"]
+        for row in results.details("solutions", list(chosen.run_id)).to_pylist()
+    }
+    maps = [
+        (
+            f"{case_title(run.case, run.level)}: {run.variant}",
+            places,
+            json.loads(solutions[run.run_id]),
+        )
+        for run in chosen.itertuples()
+        if "facility_points" in (places := results.document(f"instances/{run.instance_digest}", {}))
+        and '"open":' in (solutions.get(run.run_id) or "")
+    ]
+    if maps:
+        caption = f"The best solutions of {len(maps)} of the {len(best)} instances"
+        section.items.append(
+            Plot("maps", caption, partial(draw_maps, maps=maps), panel_size(len(maps), 3.4, 2))
+        )
+    return section
