@@ -4,5 +4,5 @@ instances: [med-like/60-10-1, med-like/60-100-2]
 solvers:
   - auto
   - {name: greedy.py, starts: [1, 5]}
-  - {name: external, label: drop, command: [python3, examples/drop.py, "{instance}", "{solution}"]}
+  - {name: external, command: [python3, examples/drop.py, "{instance}", "{solution}"]}
 seeds: 2

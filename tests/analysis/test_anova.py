@@ -174,7 +174,7 @@ def test_names_are_never_code_and_any_dialect_reads(cli):
     assert {path.name for path in Path("out").glob("*.pdf")} == {
         f"anova_gap_{name}.pdf" for name in ("pareto", "main_effects", "interactions", "residuals")
     }
-    cli("anova", "table.csv", "--response", "gap", "--factors", "$a_b%$").refuses(
+    cli("anova", "table.csv", "--response", "gaps (%)", "--factors", "$a_b%$").refuses(
         "did you mean 'gap (%)'"
     )
 

@@ -112,8 +112,9 @@ PLACES = {"facilities": "id,fixed_cost,lat,lon\nA,1,48.9,2.4\n", "costs": None}
         ({"facilities": FACILITIES + "Total,2100.5\n"}, ["facilities.csv, row 4", "totals"]),
         ({"customers": CUSTOMERS + "SUM:,3002\n"}, ["customers.csv, row 4", "totals"]),
         ({"costs": COSTS + "007,01,3\n"}, ["costs.csv, row 6", "already in row 2"]),
-        ({"costs": COSTS.replace("1.5", "NaN")}, ["costs.csv, row 2", "'NaN'"]),
-        ({"costs": COSTS.replace("1.5", "")}, ["costs.csv, row 2", "empty"]),
+        ({"costs": COSTS.replace("1.5", "dear")}, ["costs.csv, row 2", "'dear'"]),
+        ({"customers": CUSTOMERS.replace("3000", "")}, ["customers.csv, row 3", "empty"]),
+        ({"costs": COSTS.replace("1.5", "$1.5").replace(",4", ",€4")}, ["row 4", "another unit"]),
         ({"costs": COSTS.replace("1.5", "-1.5")}, ["costs.csv, row 2", "'-1.5'"]),
         ({"costs": COSTS.replace("1.5", "1,5")}, ["costs.csv, row 2", "4 cells under 3"]),
         ({"costs": COSTS.replace("1.5", '"1.5')}, ["costs.csv, row 2", "quote"]),
@@ -154,18 +155,6 @@ PLACES = {"facilities": "id,fixed_cost,lat,lon\nA,1,48.9,2.4\n", "costs": None}
 )
 def test_each_fault_is_placed(cli, broken, expected):
     cli("solve", folder(**broken)).refuses(*expected)
-
-
-def test_what_is_left_unused_is_said(cli):
-    warnings = cli(
-        "solve",
-        folder(
-            customers=CUSTOMERS.replace("demand", "Demand (t)"),
-            facilities="id,fixed_cost,capacity\n007,1,5\nOrléans,1,\n",
-        ),
-    ).err
-    assert "'Demand (t)' is not used" in warnings
-    assert "problem=cflp" in warnings
 
 
 def test_random_tables_come_back_and_damage_is_reported():

@@ -1,21 +1,17 @@
 """Reads anyone's table of experimental results."""
 
-import logging
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from flpbench.core.errors import InputError
-from flpbench.core.tables.numbers import is_numeric, read_numbers
+from flpbench.core.notices import warn
+from flpbench.core.tables.numbers import MISSING, is_numeric, read_numbers
 from flpbench.core.tables.read import read_table
-from flpbench.core.tables.table import Dialect, Table, as_objects
-
-log = logging.getLogger(__name__)
-
-MISSING = {"na", "n/a", "nan", "#n/a", "null", "none"}
+from flpbench.core.tables.table import Dialect, Table
 
 
 def read_observations(
@@ -30,17 +26,9 @@ def read_observations(
 def observations(table: Table, responses: list[str], factors: list[str]) -> pd.DataFrame:
     """The columns under the names asked for. A response may be missing; a level may not."""
     positions = {name: table.require(name) for name in (*responses, *factors)}
-    columns = list(table.columns)
-    for column in (
-        positions[name] for name in responses if columns[positions[name]].dtype == object
-    ):
-        columns[column] = as_objects(
-            [None if str(cell).strip().lower() in MISSING else cell for cell in columns[column]]
-        )
-    table = replace(table, columns=columns)
-
+    table = _without_totals(table, [positions[name] for name in factors], positions[responses[0]])
     data = pd.DataFrame({name: table.text(positions[name]) for name in factors})
-    data[responses] = read_numbers(table, [positions[name] for name in responses], allow_empty=True)
+    data[responses] = read_numbers(table, [positions[name] for name in responses], True, MISSING)
     for name in factors:
         if is_numeric(table, positions[name]):
             try:
@@ -53,9 +41,30 @@ def observations(table: Table, responses: list[str], factors: list[str]) -> pd.D
     return data
 
 
+def _without_totals(table: Table, factors: list[int], response: int) -> Table:
+    """A spreadsheet's row of totals or means would pass for one more run.
+
+    Such a word may also name a level. Then it has several rows, each with all its factors.
+    """
+    totals = np.zeros(len(table), dtype=bool)
+    lacks_level = np.any(
+        [np.array(table.text(each, required=False)) == "" for each in factors], axis=0
+    )
+    for column in set(range(len(table.header))) - {response}:
+        labelled = table.labelled_as_totals(column)
+        _, codes = table.columns[column].distinct
+        alone = np.bincount(codes)[codes] == 1
+        # Only what follows the runs, or lacks a level, is a summary of them.
+        at_end = np.logical_and.accumulate(labelled[::-1])[::-1]
+        totals |= labelled & (lacks_level | (alone & at_end))
+    for row in np.flatnonzero(totals):
+        warn(f"{table.place_of(row)} holds totals or means and no run, so it is left out.")
+    return table.only(~totals)
+
+
 def _warn_of_lookalikes(place: str, levels: Iterable[str]) -> None:
     first: dict[str, str] = {}
     for level in levels:
         plain = unicodedata.normalize("NFKC", level).casefold().rstrip(".")
         if (other := first.setdefault(plain, level)) != level:
-            log.warning("%s: %r and %r count as two levels.", place, other, level)
+            warn(f"{place}: {other!r} and {level!r} count as two levels.")

@@ -19,7 +19,8 @@ def read_results(folder: str | Path) -> "pd.DataFrame":
     -------
     pandas.DataFrame
         A row for each run, with each plain metric as a column. `variant` names the solver with
-        its parameters, and `case` the instance with its settings.
+        its parameters, and `case` the instance with its settings. `attrs["warnings"]` has the
+        warnings on the campaign's input.
     """
     from flpbench.analysis.summary import load_runs
     from flpbench.campaign.storage.folder import ResultsFolder
@@ -27,6 +28,7 @@ def read_results(folder: str | Path) -> "pd.DataFrame":
     runs = load_runs(results := ResultsFolder.existing(folder))
     # Lets a plot find the traces of these rows, or of a selection from them.
     runs.attrs["folder"] = str(results.folder.resolve())
+    runs.attrs["warnings"] = results.document("grid", {}).get("warnings", [])
     return runs
 
 

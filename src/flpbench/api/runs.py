@@ -31,6 +31,11 @@ class Run:
     metrics: dict[str, Any]
     row: dict[str, Any]
 
+    @property
+    def warnings(self) -> list[str]:
+        """What was left out of the input or assumed, and could change the answer."""
+        return list(self.row.get("warnings", []))
+
     def __repr__(self) -> str:
         forms = {"objective": ".10g", "bound": ".10g", "gap_pct": ".4g", "seconds": ".3g"}
         parts = [f"status={self.status!r}"]
@@ -39,6 +44,8 @@ class Run:
                 parts.append(f"{name}={value:{form}}")
         if self.error:
             parts.append(f"error={self.error!r}")
+        if self.warnings:
+            parts.append(f"warnings={self.warnings!r}")
         return f"Run({', '.join(parts)})"
 
 
@@ -88,7 +95,8 @@ def load_instance(
     Returns
     -------
     LoadedInstance
-        For `solve`, `check` and campaigns. The arrays are in its `data`.
+        For `solve`, `check` and campaigns. The arrays are in its `data`; `understood` and
+        `warnings` say how its tables were read.
     """
     found = None if problem is None else find_problem(str(problem))
     if isinstance(source, Mapping):

@@ -48,6 +48,7 @@ def run(options: argparse.Namespace) -> int:
     from flpbench.analysis.anova import anova
     from flpbench.analysis.observations import read_observations
     from flpbench.analysis.recommend import recommend
+    from flpbench.core.notices import collecting_warnings
     from flpbench.core.params import parse
     from flpbench.core.tables.table import Dialect
 
@@ -58,16 +59,18 @@ def run(options: argparse.Namespace) -> int:
     ]
     responses = [options.response, *filter(None, [options.time])]
     dialect = parse(Dialect, {name: getattr(options, name) for name in Dialect.model_fields}, "--")
-    data = read_observations(
-        options.table, responses, [*factors, *filter(None, [options.block])], dialect, options.sheet
-    )
+    with collecting_warnings() as warnings:
+        levels = [*factors, *filter(None, [options.block])]
+        data = read_observations(options.table, responses, levels, dialect, options.sheet)
     anovas = [
         anova(data, name, factors, options.block, options.order, options.alpha, options.type)
         for name in responses
     ]
     recommendation = recommend(anovas[0], anovas[1] if options.time else None, options.maximise)
     if options.json:
-        common.print_json(anovas[0].as_dict() | {"recommendation": vars(recommendation)})
+        common.print_json(
+            anovas[0].as_dict() | {"recommendation": vars(recommendation), "warnings": warnings}
+        )
     else:
         print_anovas(anovas, recommendation)
     if options.output:

@@ -1,6 +1,7 @@
-"""Write a commented starter campaign and, on request, a solver of your own to start from."""
+"""Write a starter campaign, or for a folder of tables an instance.yaml with guesses to correct."""
 
 import argparse
+import json
 import shlex
 from pathlib import Path
 
@@ -11,7 +12,11 @@ SOURCES = {"python": "my_solver.py", "executable": "my_solver.cpp"}
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", nargs="?", type=Path, default=Path("campaign.yaml"), help="default: campaign.yaml"
+        "file",
+        nargs="?",
+        type=Path,
+        default=Path("campaign.yaml"),
+        help="a file or a folder; default: campaign.yaml",
     )
     parser.add_argument(
         "--solver", choices=SOURCES, help="also write a solver, in Python or in C++, beside it"
@@ -19,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    if options.file.is_dir() and not options.solver and _describe_tables(options.file):
+        return 0
     campaign = options.file if options.file.suffix else options.file / "campaign.yaml"
     starters = {campaign: f"{options.solver or 'campaign'}.yaml"}
     if options.solver:
@@ -36,3 +43,27 @@ def run(options: argparse.Namespace) -> int:
         print(f"Build it with: {build}")
     print(f"Run it with: flpbench run {shlex.quote(str(campaign))}")
     return 0
+
+
+def _describe_tables(folder: Path) -> bool:
+    """Write an instance.yaml, and a campaign for it, if the folder has tables and no such file."""
+    from flpbench.core.yaml_file import escaped
+    from flpbench.instances.tables.collect import description_file
+    from flpbench.instances.tables.guess import guess_description
+
+    if description_file(folder) is not None or (text := guess_description(folder)) is None:
+        return False
+    (folder / "instance.yaml").write_text(text, encoding="utf-8")
+    print(f"Wrote {folder / 'instance.yaml'}:\n\n{text}")
+    if not (campaign := folder / "campaign.yaml").exists():
+        starter = (Path(__file__).with_name("starters") / "campaign.yaml").read_text(
+            encoding="utf-8"
+        )
+        own = json.dumps(escaped([str(folder.resolve())]), ensure_ascii=False)
+        campaign.write_text(
+            starter.replace("[med/500-*]", own).replace("  - {name: tspr", "  # - {name: tspr"),
+            encoding="utf-8",
+        )
+        print(f"Wrote {campaign}, a campaign on it.", end=" ")
+    print(f"See how it is read with: flpbench solve {shlex.quote(str(folder))}")
+    return True

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from flpbench.campaign.grid.layout import Grid
     from flpbench.campaign.storage.folder import ResultsFolder
 
-MAX_CELLS_LISTED = 200
+MAX_CELLS_LISTED, MAX_INSTANCES_DESCRIBED = 200, 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,6 +62,10 @@ def print_grid(grid: "Grid") -> None:
     """List the cells, for `--dry-run`."""
     from itertools import islice
 
+    from_tables = [each for each in grid.instances if len(each.understood) > 1]
+    for instance in (from_tables or grid.instances)[:MAX_INSTANCES_DESCRIBED]:
+        common.print_facts({"Instance": instance.name, **instance.understood})
+        print()
     cells = (
         (s, variant, cell)
         for s in grid.instances

@@ -87,7 +87,8 @@ def _describe(row: dict[str, Any]) -> None:
     risk = metrics.get("risk")
     common.print_facts(
         {
-            "Instance": f"{row['instance']} ({row['problem']})",
+            "Instance": row["instance"],
+            **row["understood"],
             "Solver": row["solver"],
             "Status": row["status"],
             "Objective": row["objective"],

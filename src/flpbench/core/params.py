@@ -1,6 +1,8 @@
 """Typed, bounded settings with plain error messages."""
 
+import json
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -45,7 +47,29 @@ def parse(schema: type[P], values: Mapping[str, Any], prefix: str = "") -> P:
     try:
         return schema.model_validate(dict(values))
     except ValidationError as error:
+        # Templates and spreadsheets put numbers in quotes, and write 3 as 3.0.
+        misfits = {fault["loc"][0] for fault in error.errors() if fault["loc"]}
+        with suppress(ValidationError):
+            return schema.model_validate(
+                {
+                    key: _unquoted(value) if key in misfits else value
+                    for key, value in values.items()
+                }
+            )
         raise InputError(_explain(error, values, prefix)) from None
+
+
+def _unquoted(value: Any) -> Any:
+    """Text that spells a number or a truth value, as that; and a whole number as an integer."""
+    if isinstance(value, list):
+        return list(map(_unquoted, value))
+    if isinstance(value, dict):
+        return {key: _unquoted(item) for key, item in value.items()}
+    if isinstance(value, str):
+        with suppress(ValueError, RecursionError):
+            spelt = json.loads(value.lower())
+            value = spelt if isinstance(spelt, int | float) else value
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _explain(error: ValidationError, values: Mapping[str, Any], prefix: str) -> str:

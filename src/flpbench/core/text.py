@@ -2,16 +2,15 @@
 
 import codecs
 import gzip
-import logging
 import re
 import zlib
 from pathlib import Path
 
 from flpbench.core.errors import InputError
-
-log = logging.getLogger(__name__)
+from flpbench.core.notices import warn
 
 MAX_BYTES = 2**31
+MAX_GZIP_RATIO = 1032
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,7 +28,10 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
         if path.stat().st_size > limit:
             raise too_large
         with path.open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            is_packed = file.peek(2)[:2] == b"\x1f\x8b"
+            if is_packed and _declared_size(path) > limit:
+                raise too_large
+            stream = gzip.GzipFile(fileobj=file) if is_packed else file
             chunks: list[bytes] = []
             while chunk := stream.read(2**20):
                 chunks.append(chunk)
@@ -58,14 +60,28 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_BYTES) -
         except LookupError:
             raise InputError(f"{path}: unknown encoding {codec!r}") from None
         if line and not encoding:
-            log.warning(
-                "%s, line %d: not UTF-8, so read as Windows-1252. If names look wrong, save the "
-                "file as UTF-8 or, for a table, set its encoding.",
-                path,
-                line,
+            warn(
+                f"{path}, line {line}: not UTF-8, so read as Windows-1252. If names look wrong, "
+                "save the file as UTF-8 or, for a table, set its encoding."
             )
-        return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
+        return _with_plain_line_ends(text.lstrip("\ufeff")).rstrip("\x1a")
     raise InputError(f"{path}, line {line}: not text in a known encoding; save it as UTF-8")
+
+
+def _declared_size(path: Path) -> int:
+    """What a gzip file's last bytes say that it unpacks to, or 0 if they cannot be right."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(max(size - 4, 0))
+        declared = int.from_bytes(file.read(), "little")
+    return declared if declared <= MAX_GZIP_RATIO * size else 0
+
+
+def _with_plain_line_ends(text: str) -> str:
+    if "\r" not in text:
+        return text
+    text = re.sub(r"\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
+    return text.replace("\r", "\n")
 
 
 def _marked_encoding(data: bytes) -> str | None:

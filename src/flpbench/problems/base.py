@@ -191,6 +191,17 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
         """The keys, such as `problem.p_share`, that these values leave without effect."""
         return {}
 
+    def assumptions(self, instance: InstanceT, settings: Any) -> list[str]:
+        """A sentence on each default that could change the answer on a user's tables."""
+        return []
+
+    def why_infeasible(self, instance: InstanceT) -> str | None:
+        """A proof in words that a configured instance has no solution, if one can be found.
+
+        It is sought only after a solver has returned none.
+        """
+        return None
+
     def preparations(
         self, instance: InstanceT, settings: Any, uncertainty: Any
     ) -> dict[str, Preparation]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from flpbench.core.errors import InputError, unknown
+from flpbench.core.notices import warn
 from flpbench.core.text import read_text
 from flpbench.instances import catalogue
 from flpbench.instances.format import Format
@@ -62,6 +63,8 @@ def read_benchmark(
         and readings["orlib"].problem.name == "uflp"
         and _has_orlib_lines(numbers)
     ):
+        if problem is None:
+            _warn_of_capacities(path, numbers)
         return readings["orlib"]
     if len(readings) > 1:
         choices = " or ".join(f"format={name}" for name in readings)
@@ -78,6 +81,18 @@ def _formats_of(problem: ProblemRef) -> dict[str, tuple[ProblemRef, Format]]:
 
 def _own_formats(problem: ProblemRef) -> dict[str, tuple[ProblemRef, Format]]:
     return {each.name: (problem, each) for each in problem.load().formats if not each.borrowed}
+
+
+def _warn_of_capacities(path: Path, numbers: Numbers) -> None:
+    """Files of the UFLP fill the column with 0, with a word, or with the total demand."""
+    n, m = numbers.sizes()
+    capacities = numbers.block(2, n, 2).column(0).values
+    demand = numbers.block(2 + 2 * n, m, n + 1).column(0).values.sum()
+    if capacities.sum() >= demand > capacities.min() > 0:
+        warn(
+            f"{path}: its capacities could bind, and are ignored. Say problem=cflp format=orlib "
+            "to use them, or problem=uflp."
+        )
 
 
 def _has_orlib_lines(numbers: Numbers) -> bool:

@@ -1,7 +1,6 @@
 """Turns what a user calls an instance into the instance."""
 
 import glob
-import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flpbench.core.errors import InputError, unknown
+from flpbench.core.notices import collecting_warnings, warn
 from flpbench.core.paths import locate
 from flpbench.instances import catalogue
 from flpbench.instances.generator import Generator
@@ -17,12 +17,10 @@ from flpbench.registry.problems import BUILT_IN, ProblemRef, find_problem, probl
 from flpbench.registry.user_code import naming_user_code
 
 if TYPE_CHECKING:
-    from flpbench.instances.tables.collect import Opener
-    from flpbench.instances.tables.description import Description
+    from flpbench.instances.tables.collect import Source
 
-log = logging.getLogger(__name__)
 
-_HOLDS_TABLES = (".xlsx", ".xlsm", ".yaml", ".yml")
+_HOLDS_TABLES = (".xlsx", ".xlsm", ".xls", ".yaml", ".yml")
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +34,10 @@ class LoadedInstance:
     content: str | None = None
     # Problem settings that its name or its description implies.
     settings: dict[str, Any] = field(default_factory=dict)
+    # For users' tables: what was read from where, by topic.
+    understood: dict[str, str] = field(default_factory=dict)
+    # What was left out or assumed, and could change the answer.
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def problem(self) -> str:
@@ -77,6 +79,13 @@ def load_named(
 
     A relative path is tried from the working folder, then from `base`.
     """
+    with collecting_warnings() as warnings:
+        return replace(_load_named(name, problem, format_name, base), warnings=warnings)
+
+
+def _load_named(
+    name: str, problem: ProblemRef | None, format_name: str | None, base: Path
+) -> LoadedInstance:
     if listed := catalogue.named(name):
         entry = next(
             (each for each in listed if problem and each.problem == problem.name), listed[0]
@@ -84,9 +93,11 @@ def load_named(
         return _from_catalogue(entry, problem or find_problem(entry.problem))
     if (path := locate(name, base)) is not None:
         if path.is_dir() or path.suffix.lower() in _HOLDS_TABLES:
-            from flpbench.instances.tables.collect import tables_at
+            from flpbench.instances.tables.collect import Folder
 
-            return _from_tables(name, *tables_at(path), problem)
+            return _from_tables(name, Folder(path), problem)
+        if path.suffix.lower() in (".ods", ".xlsb", ".numbers"):
+            raise InputError(f"{path}: this kind of workbook is not read; save it as .xlsx or CSV")
         if path.suffix.lower() in (".csv", ".parquet"):
             raise InputError(
                 f"{path}: one table is not an instance; name the "
@@ -107,9 +118,10 @@ def load_named(
 
 def load_frames(frames: Mapping[str, Any], problem: ProblemRef | None = None) -> LoadedInstance:
     """From data frames by table name. Other keys are those of `instance.yaml`."""
-    from flpbench.instances.tables.collect import tables_in
+    from flpbench.instances.tables.collect import Frames
 
-    return _from_tables("tables", *tables_in(frames), problem)
+    with collecting_warnings() as warnings:
+        return replace(_from_tables("tables", Frames(frames), problem), warnings=warnings)
 
 
 def load_object(name: str, instance: Any, problem: ProblemRef | None = None) -> LoadedInstance:
@@ -135,13 +147,11 @@ def generators(first: ProblemRef | None = None) -> Iterator[tuple[ProblemRef, Ge
         yield from ((owner, generator) for generator in owner.load().generators)
 
 
-def _from_tables(
-    name: str, description: "Description", open_table: "Opener", problem: ProblemRef | None
-) -> LoadedInstance:
+def _from_tables(name: str, source: "Source", problem: ProblemRef | None) -> LoadedInstance:
     """The problem is the asked one, else the description's, else what the tables imply."""
     from flpbench.instances.tables.tables import Tables
 
-    tables = Tables(name, description, open_table)
+    tables, description = Tables(name, source), source.description
     implied = (
         "robust_cflp" if tables.has_scenarios else "lrp" if description.vehicle_capacity else "uflp"
     )
@@ -155,14 +165,22 @@ def _from_tables(
         raise (
             error if tables.names_a_table(str(error)) else InputError(f"{name}: {error}")
         ) from None
-    if chosen.name == "uflp" and tables.has_capacities and not (problem or description.problem):
-        log.warning(
-            "%s: the capacities are ignored, as the problem defaults to uflp; "
-            "problem=cflp uses them.",
-            name,
+    tables.account(chosen.name)
+    is_described = description.problem in (None, chosen.name) or (
+        chosen.path is not None and str(description.problem).endswith(".py")
+    )
+    if not is_described:
+        dropped = ", and its settings are not used" if description.settings else ""
+        warn(
+            f"{name}: instance.yaml says `problem: {description.problem}`, but "
+            f"problem={chosen.name} is asked for{dropped}."
         )
-    settings = description.settings if description.problem in (None, chosen.name) else {}
-    return LoadedInstance(name, chosen, instance, settings=settings)
+    idle = {"costs_cover"} if chosen.name == "lrp" else {"vehicle_capacity", "vehicle_cost"}
+    for key in sorted(idle & description.model_fields_set):
+        if is_described and chosen.name in BUILT_IN:
+            warn(f"{name}: {key} in instance.yaml does nothing for problem={chosen.name}.")
+    settings = description.settings if is_described else {}
+    return LoadedInstance(name, chosen, instance, settings=settings, understood=tables.understood)
 
 
 def _from_catalogue(entry: catalogue.Entry, problem: ProblemRef) -> LoadedInstance:

@@ -58,6 +58,7 @@ def write_report(results: ResultsFolder, export: bool = False) -> Path:
 
 def _sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Section]:
     """The report's parts, in order."""
+    yield Section("Warnings", results.document("grid", {}).get("warnings", []))
     if len(runs):
         summary = with_published(summarise(runs), results)
         # Ranks within each case, since the solvers may have run different ones.

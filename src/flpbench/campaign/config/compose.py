@@ -69,6 +69,10 @@ def compose_campaign(campaign: CampaignFile) -> ComposedConfig:
 def _compose(campaign: CampaignFile) -> ComposedConfig:
     """Merge `conf/`, the campaign's keys and the overrides, in that order."""
     own, given = _normalise(plain(campaign.keys)), _normalise(_nest(plain(campaign.overrides)))
+    # A key with nothing after it is at its default.
+    own = {
+        key: value for key, value in own.items() if value is not None or key not in default_keys()
+    }
     objects = _take_instance_objects(own) | _take_instance_objects(given)
     # A results folder's config.yaml spells out every key, used or not.
     file_keys = frozenset() if own.keys() >= _ONLY_IN_STORED_CONFIG else _dotted(own)
@@ -198,6 +202,9 @@ def _section(key: str, value: Any) -> dict[str, Any]:
 
 def _normalise(keys: dict[str, Any]) -> dict[str, Any]:
     """Bring the short spellings into the one that `CampaignConfig` has."""
+    for key in ("solvers", "seed"):
+        if keys.get(key, ...) is None:
+            del keys[key]
     for key in (*GROUPS, "solver"):
         if key in keys:
             keys[key] = _section(key, keys[key])

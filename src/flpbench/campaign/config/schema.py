@@ -25,7 +25,11 @@ def _megabytes(value: Any) -> Any:
     return float(match[1]) * _MEGABYTES[match[2] or ""]
 
 
-Names = Annotated[list[str], BeforeValidator(_listed)]
+# YAML reads a name such as 2024 as a number.
+Text = Annotated[
+    str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)
+]
+Names = Annotated[list[Text], BeforeValidator(_listed)]
 Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
 
 
@@ -58,10 +62,8 @@ class ReferenceConfig(Parameters):
 class CampaignConfig(Parameters):
     """Every key of a campaign. docs/campaigns.md explains them, and `conf/` has the defaults."""
 
-    name: Annotated[str, BeforeValidator(lambda v: str(v) if type(v) in (int, float) else v)] = (
-        Field(min_length=1, max_length=200)
-    )
-    description: str
+    name: Text = Field(min_length=1, max_length=200)
+    description: Text
     # `name`, and the problem's own settings.
     problem: dict[str, Any]
     format: str | None
@@ -77,7 +79,7 @@ class CampaignConfig(Parameters):
     memory_limit: Annotated[
         Annotated[float, Field(gt=0, le=1e7)] | None, BeforeValidator(_megabytes)
     ]
-    output: str | None
+    output: Text | None
     executor: ExecutorConfig
     tracking: TrackingConfig
     reference: ReferenceConfig

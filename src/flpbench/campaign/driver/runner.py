@@ -90,6 +90,7 @@ class Runner:
                 "num_runs": total,
                 "seeds": seeds,
                 "cells": grid.cell_ids(),
+                "warnings": self._first_grid.warnings,
             },
         )
         if done and self._visible:

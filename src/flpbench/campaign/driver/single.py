@@ -174,7 +174,8 @@ class SingleRun:
             key: json.loads(record[key] or "null")
             for key in ("params", "settings", "metrics", "solution")
         }
-        return row | parsed | {"trace": outcome.trace, "output": outcome.output}
+        told = {"understood": self.job.instance.understood, "warnings": self.grid.warnings}
+        return row | parsed | told | {"trace": outcome.trace, "output": outcome.output}
 
 
 def _complete(scheduler: Scheduler, generator: Any) -> Any:

@@ -1,22 +1,20 @@
 """The user's own table of best-known values."""
 
-import logging
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from flpbench.campaign.grid.instances import GridInstance, ProblemCase
 from flpbench.core.errors import InputError
+from flpbench.core.notices import some_of, warn
 from flpbench.core.paths import locate
 
 if TYPE_CHECKING:
     from flpbench.core.tables.table import Table
 
-log = logging.getLogger(__name__)
 
 _TRUTH = {"true": True, "yes": True, "y": True, "1": True, "x": True}
 _TRUTH |= dict.fromkeys(["false", "no", "n", "0", ""], False)
-MAX_NAMED = 5
 
 
 class KnownValue(NamedTuple):
@@ -70,17 +68,16 @@ def read_best_known(
             f"{table.place}: it has a value for none of the instances, such as {lacking[0]!r}"
         )
     if lacking:
-        more = f" and {len(lacking) - MAX_NAMED} more" if len(lacking) > MAX_NAMED else ""
-        log.warning("%s has no value for %s%s.", table.place, ", ".join(lacking[:MAX_NAMED]), more)
+        warn(f"{table.place} has no value for {some_of(lacking)}.")
     return found
 
 
 def _rows(table: "Table") -> dict[str, list[_Row]]:
     """The table's rows by instance."""
-    from flpbench.core.tables.numbers import read_numbers
+    from flpbench.core.tables.numbers import MISSING, read_numbers
 
     names = table.text(table.require("instance"))
-    values = read_numbers(table, [table.require("best_known")], allow_empty=True)[:, 0]
+    values = read_numbers(table, [table.require("best_known")], True, MISSING)[:, 0]
     level, proven = table.find("level"), table.find("proven")
     levels = [0.0] * len(table) if level is None else read_numbers(table, [level])[:, 0].tolist()
     marks = [""] * len(table) if proven is None else table.text(proven, required=False)
@@ -102,7 +99,7 @@ def _rows(table: "Table") -> dict[str, list[_Row]]:
 
 def _row_for(table: "Table", rows: list[_Row], case: ProblemCase) -> _Row | None:
     """The row for the case's level, else that for level 0, among those whose conditions hold."""
-    from flpbench.core.tables.table import cell_text
+    from flpbench.core.tables.column import cell_text
 
     settings = {key: cell_text(value).lower() for key, value in case.settings}
     fitting = [

@@ -68,6 +68,13 @@ class GridInstance:
         facts = self.problem.load().describe(loaded.data)
         # Only for ordering instances.
         self.size: int = facts.get("num_facilities", 1) * facts.get("num_customers", self.num_bytes)
+        counts = [
+            f"{facts[f'num_{kind}']:,} {kind}"
+            for kind in ("facilities", "customers")
+            if f"num_{kind}" in facts
+        ]
+        # For the user, by topic.
+        self.understood = {"Read as": ", ".join([loaded.problem, *counts]), **loaded.understood}
         self._data, self._reload = loaded.data, reload
 
     @property

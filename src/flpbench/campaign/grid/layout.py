@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence, Sized
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import partial
 from itertools import product
@@ -19,6 +19,7 @@ from flpbench.campaign.grid.sweeps import combinations
 from flpbench.campaign.grid.unused import warn_of_unused
 from flpbench.core.digest import digest
 from flpbench.core.errors import Infeasible, InputError, unknown
+from flpbench.core.notices import collecting_warnings, warn
 from flpbench.core.seeds import Purpose, generator
 from flpbench.registry.instances import LoadedInstance, expand, load_named, load_object
 from flpbench.registry.problems import find_problem
@@ -63,6 +64,8 @@ class Grid:
     base: Path = Path()
     # The user's own best-known values, by instance name and case.
     best_known: dict[tuple[str, str], KnownValue] = field(default_factory=dict)
+    # On the instances and the settings.
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def num_cells(self) -> int:
@@ -128,6 +131,11 @@ class Grid:
 
 def lay_out(composed: ComposedConfig, sweep: bool = True) -> Grid:
     """Read and check everything that a campaign names. Without `sweep`, a list is one value."""
+    with collecting_warnings() as warnings:
+        return replace(_lay_out(composed, sweep), warnings=warnings)
+
+
+def _lay_out(composed: ComposedConfig, sweep: bool) -> Grid:
     config = composed.config
     seeds = (
         range(1, config.seeds + 1)
@@ -154,6 +162,8 @@ def lay_out(composed: ComposedConfig, sweep: bool = True) -> Grid:
         for name in names:
             if name in composed.instance_objects:
                 loaded, load = load_object(name, composed.instance_objects[name], asked), None
+                for message in loaded.warnings:
+                    warn(message)
             else:
                 load = partial(load_named, name, asked, config.format, composed.base)
                 loaded = load()
@@ -235,6 +245,9 @@ def _cases(
         except InputError as error:
             kind = Infeasible if isinstance(error, Infeasible) else InputError
             raise kind(f"instance {loaded.name}: {error}") from None
+        if loaded.understood:
+            for assumption in problem.assumptions(loaded.data, settings):
+                warn(f"{loaded.name}: {assumption}")
         cases[case.key] = case
     return list(cases.values())
 

@@ -4,10 +4,10 @@ They are not refused, since a script may pass the same keys at every level. What
 needs as it is written stays quiet when the command line narrows the campaign.
 """
 
-import logging
 from typing import TYPE_CHECKING
 
 from flpbench.campaign.config.compose import ComposedConfig
+from flpbench.core.notices import warn
 from flpbench.core.params import UNTIMED, Unused
 from flpbench.instances import catalogue
 
@@ -15,14 +15,12 @@ if TYPE_CHECKING:
     from flpbench.campaign.grid.instances import ProblemCase
     from flpbench.campaign.grid.layout import Grid
 
-log = logging.getLogger(__name__)
-
 
 def warn_of_unused(grid: "Grid", composed: ComposedConfig) -> None:
     for key, unused in (_campaign_keys(grid) | _solver_keys(grid) | _case_keys(grid)).items():
         narrowed = unused.cause in composed.overridden
         if key in composed.overridden or (key in composed.file_keys and not narrowed):
-            log.warning("%s does nothing %s.", key.removesuffix(".name"), unused.when)
+            warn(f"{key.removesuffix('.name')} does nothing {unused.when}.")
 
 
 def _campaign_keys(grid: "Grid") -> dict[str, Unused]:

@@ -79,6 +79,8 @@ def _score(target: Any, case: ProblemCase, result: Result, seed: int) -> Checked
     bound = None if result.bound is None else float(result.bound)
     metrics = json.loads(to_json(dict(result.metrics)))
     if result.solution is None:
+        if (cause := problem.why_infeasible(target)) is not None:
+            return CheckedResult("infeasible", cause, metrics=metrics)
         if bound == math.inf:
             return CheckedResult(
                 "infeasible", result.note or "proved to have no solution", metrics=metrics

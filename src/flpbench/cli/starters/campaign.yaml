@@ -2,8 +2,8 @@
 # Results go to results/NAME, where NAME is this file's unless `name` is set.
 description: My first campaign
 
-# uflp, cflp, robust_cflp or lrp. With settings: {name: cflp, sourcing: multi}
-problem: uflp
+# By default each instance's own. Else uflp, cflp, robust_cflp or lrp, perhaps with settings:
+# problem: {name: cflp, sourcing: multi}
 
 # Catalogue names and globs, generator names, benchmark files or folders of tables.
 # `flpbench list instances` shows the names.

@@ -1,143 +1,198 @@
 """A user's table, read under our column names."""
 
-import logging
-import re
-from collections.abc import Sequence
-from difflib import get_close_matches
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from flpbench.core.arrays import LARGEST_VALUE, Floats, Ints
+from flpbench.core.arrays import LARGEST_VALUE, Bools, Floats, Ints
 from flpbench.core.errors import InputError, unknown
+from flpbench.core.notices import warn
 from flpbench.core.tables.numbers import is_numeric, read_numbers
-from flpbench.core.tables.table import Table, fold
-from flpbench.instances.tables.description import COLUMNS, TableDescription
+from flpbench.core.tables.table import Table, fold, unit_of
+from flpbench.instances.tables.description import TableDescription
+from flpbench.instances.tables.ids import MAX_SUGGESTIONS, positions_of
+from flpbench.instances.tables.vocabulary import COLUMNS, SCALED, SUGGESTS
 
-log = logging.getLogger(__name__)
-
-SYNONYMS = {"lat": ("latitude",), "lon": ("longitude", "long", "lng")}
 _NUMERIC = ("fixed_cost", "capacity", "demand", "cost", "probability", "x", "y", "lat", "lon")
 
 
-def header_names(kind: str, described: TableDescription) -> list[str]:
-    return [str(described.columns.get(name, name)) for name in COLUMNS[kind]]
-
-
-_TOTAL = re.compile(r"(grand )?(totale?s?|sum(me|a)?|gesamt|somme):?", re.IGNORECASE)
-
-
 class Columns:
-    """Finds our columns in a table, by their names or by `instance.yaml`, and reads them."""
+    """Finds our columns in a table, by their names or by `instance.yaml`, and reads them.
+
+    `used` has the names that were read, so that all else can be accounted for.
+    """
 
     def __init__(self, kind: str, table: Table, described: TableDescription) -> None:
         self.kind, self.table, self.described = kind, table, described
-        self._positions: dict[str, int] = {}
-        for name in COLUMNS[kind]:
-            if name in described.columns:
-                self._positions[name] = table.require(str(described.columns[name]))
-            elif name not in described.constants:
-                found = [
-                    column
-                    for each in (name, *SYNONYMS.get(name, ()))
-                    if (column := table.find(each)) is not None
-                ]
-                self._positions |= {name: found[0]} if found else {}
+        self.used: set[str] = set()
+        self.ignored = {
+            each for title in described.ignore if (each := table.find(title)) is not None
+        }
+        self.located = {
+            name: table.require(str(title)) for name, title in described.columns.items()
+        }
+        for name, others in COLUMNS[kind].items():
+            if name not in self:
+                found = (table.find(each) for each in (name, *others))
+                if (
+                    column := next((each for each in found if self._is_spare(each)), None)
+                ) is not None:
+                    self.located[name] = column
+        unnamed = fold(table.header[0]) in ("", "unnamed:0")
+        if "id" in COLUMNS[kind] and "id" not in self and unnamed:
+            self.located["id"] = 0
 
     def __contains__(self, name: str) -> bool:
-        return name in self._positions or name in self.described.constants
+        return name in self.located or name in self.described.constants
 
     def __len__(self) -> int:
         return len(self.table)
 
-    def text(self, name: str, required: bool = True) -> list[str]:
-        return self.table.text(self._position(name), required)
+    def spare_columns(self) -> list[int]:
+        """Those that have none of our names, and are not ignored."""
+        return [each for each in range(len(self.table.header)) if self._is_spare(each)]
 
-    def numbers(self, name: str) -> Floats:
+    def title(self, name: str) -> str:
+        """What the user calls one of our columns."""
+        return self.table.header[self.position(name)]
+
+    def origin(self, name: str) -> str:
+        """Where a column's values come from, in words."""
         if name in self.described.constants:
-            return np.full(len(self), self.described.constants[name])
-        return self._read(name)
+            return f"{self.described.constants[name]:,.10g} each, from instance.yaml"
+        return f"{self.table.place}, column {self.title(name)!r}"
 
-    def amounts(self, name: str, default: float | None = None) -> Floats:
-        if default is not None and name not in self:
-            self.warn_of_lookalike(name)
-            return np.full(len(self), default)
-        values = self.numbers(name)
-        self.refuse(
-            (values < 0) | (values > LARGEST_VALUE),
-            name,
-            f"it must lie between 0 and {LARGEST_VALUE:g}",
-        )
+    def position(self, name: str) -> int:
+        """Of a column that is about to be used."""
+        if name not in self.located:
+            raise self._missing(name)
+        self.used.add(name)
+        return self.located[name]
+
+    def text(self, name: str, required: bool = True) -> list[str]:
+        return self.table.text(self.position(name), required)
+
+    def numbers(self, name: str, words: Mapping[str, float] | None = None) -> Floats:
+        """With `words`, as for `read_numbers`, cells may also be empty."""
+        if name in self.described.constants:
+            self.used.add(name)
+            return np.full(len(self), self.described.constants[name])
+        column, optional = self.position(name), words is not None
+        if name not in self.described.columns and SCALED.search(unit_of(title := self.title(name))):
+            warn(
+                f"{self.table.place}: the numbers under {title!r} are taken as they stand, and not "
+                f"scaled by their unit. {self.settled_by(name, title)}"
+            )
+        try:
+            return read_numbers(self.table, [column], optional, words)[:, 0]
+        except InputError as error:
+            # The other numeric columns may tell the decimal mark. Their own faults can wait.
+            others = [each for key, each in self.located.items() if key in _NUMERIC and key != name]
+            numeric = [each for each in others if is_numeric(self.table, each)]
+            try:
+                values = read_numbers(self.table, [column, *numeric], True, words)[:, 0]
+            except InputError:
+                raise error from None
+            if not optional and np.isnan(values).any():
+                raise
+            return values
+
+    def amounts(self, name: str, words: Mapping[str, float] | None = None) -> Floats:
+        """As `numbers`, for those that cannot be negative."""
+        values = self.numbers(name, words)
+        too_large = (values > LARGEST_VALUE) & (values < np.inf)
+        self.refuse((values < 0) | too_large, name, f"it must lie between 0 and {LARGEST_VALUE:g}")
         return values
 
-    def warn_of_lookalike(self, name: str) -> None:
-        """An optional column that is misspelt would otherwise be left out without a word."""
-        for title in self.table.header:
-            if name in fold(title) or get_close_matches(name, [fold(title)], cutoff=0.8):
-                log.warning(
-                    "%s: the column %r is not used. If it is the %s, "
-                    "rename it or map it in instance.yaml.",
-                    self.table.place,
-                    title,
-                    name,
-                )
-
     def positions(self, name: str, ids: Sequence[str], kind: str) -> Ints:
-        """Where each cell stands in `ids`."""
-        cells = self.text(name)
-        found: Ints = pd.Index(ids).get_indexer(cells)
-        if (found < 0).any():
-            row = int(found.argmin())
-            raise self.fault(row, name, str(unknown(kind, cells[row], ids[:5000])))
+        """Where each cell stands in `ids`, which must have them all."""
+        self.table.require_filled(column := self.position(name))
+        texts, codes = self.table.columns[column].distinct
+        found: Ints = positions_of(texts, ids)[codes]
+        if found[row := int(found.argmin())] < 0:
+            raise self.fault(
+                row, name, str(unknown(kind, texts[codes[row]], ids[:MAX_SUGGESTIONS]))
+            )
         return found
 
-    def refuse(self, broken: np.ndarray, name: str, cause: str) -> None:
+    def settled_by(self, name: str, title: str) -> str:
+        """A sentence with the line of `instance.yaml` that takes this column for ours."""
+        return (
+            f"To confirm, write `{self.kind}: {{columns: {{{name}: {title!r}}}}}` in instance.yaml."
+        )
+
+    def drop_repeated_rows(self) -> None:
+        """Rows that stand twice, alike in every cell, come from pasting."""
+        if len(self.table.columns[self.position("id")].distinct.texts) == len(self):
+            return
+        codes = pd.DataFrame(dict(enumerate(each.distinct.codes for each in self.table.columns)))
+        if (repeated := codes.duplicated().to_numpy()).any():
+            warn(
+                f"{self.table.place_of(repeated.argmax())} repeats an earlier row exactly. Such "
+                f"rows, {repeated.sum():,} in all, count once; if they are meant, give "
+                "them other ids."
+            )
+            self.table = self.table.only(~repeated)
+
+    def refuse(self, broken: Bools, name: str, cause: str) -> None:
+        """Raise `InputError` for the first broken row, with what its cell holds."""
         if broken.any():
             row = int(broken.argmax())
-            found = (
-                f"; found {self.text(name, required=False)[row]!r}"
-                if name in self._positions
-                else ""
-            )
-            raise self.fault(row, name, cause + found)
+            if name in self.located:
+                texts, codes = self.table.columns[self.located[name]].distinct
+                cause += f"; found {texts[codes[row]]!r}"
+            raise self.fault(row, name, cause)
 
     def refuse_totals(self, name: str) -> None:
         """A spreadsheet's row of totals would pass for one more facility or customer."""
-        labelled = np.array([bool(_TOTAL.fullmatch(each)) for each in self.text("id")])
-        if name in self and labelled.any() and len(labelled) > 2:
-            values = self.amounts(name)
-            sums_up = np.isclose(values, values[~labelled].sum(), rtol=1e-3) & (values > 0)
-            self.refuse(labelled & sums_up, "id", "the row holds totals; remove it")
+        labelled = self.table.labelled_as_totals(self.position("id"))
+        if not labelled.any() or (~labelled).sum() < 2:
+            return
+        holds_totals = np.ones(len(self), dtype=bool)
+        if name in self.located:
+            values = read_numbers(self.table, [self.located[name]], allow_empty=True)[:, 0]
+            summaries = values[~labelled].sum(), values[~labelled].mean()
+            holds_totals = np.isclose(values[:, None], summaries, rtol=1e-3).any(axis=1) & (
+                values > 0
+            )
+        if name in self.located and (labelled & holds_totals).any():
+            self.refuse(labelled & holds_totals, "id", "the row holds totals; remove it")
+        warn(
+            f"{self.table.place_of(labelled.argmax())} is named like a row of totals, and is used."
+        )
 
     def refuse_repeats(self, keys: Sequence[object] | Ints, name: str, what: str) -> None:
+        """Raise `InputError` for the first row whose key is an earlier row's."""
         if (repeated := pd.Index(keys).duplicated()).any():
             row = int(repeated.argmax())
-            first = self.table.row_numbers[list(keys).index(keys[row])]
-            raise self.fault(
-                row, name, f"{what} {self.text(name)[row]!r} is already in row {first}"
+            first = self.table.place_of(list(keys).index(keys[row])).removeprefix(
+                f"{self.table.place}, "
             )
+            raise self.fault(row, name, f"{what} {self.text(name)[row]!r} is already in {first}")
 
     def fault(self, row: int, name: str, cause: str) -> InputError:
-        if name not in self._positions:
+        if name not in self.located:
             return InputError(f"{self.table.place}: {name}: {cause}")
-        return self.table.fault(row, self._positions[name], cause)
+        return self.table.fault(row, self.located[name], cause)
 
-    def _position(self, name: str) -> int:
-        if name not in self._positions:
-            titles = ", ".join(map(repr, filter(None, self.table.header[:12])))
-            remedy = (
-                "name it, or give a constant," if name in ("fixed_cost", "capacity") else "name it"
-            )
-            raise InputError(
-                f"{self.table.place}: no column {name!r} among {titles}; {remedy} in instance.yaml"
-            )
-        return self._positions[name]
+    def _is_spare(self, column: int | None) -> bool:
+        return (
+            column is not None
+            and column not in self.ignored
+            and column not in self.located.values()
+        )
 
-    def _read(self, name: str) -> Floats:
-        """With the other numeric columns, whose decimal mark it shares. Their faults wait."""
-        others = [each for key, each in self._positions.items() if key in _NUMERIC and key != name]
-        try:
-            return read_numbers(self.table, [self._position(name)])[:, 0]
-        except InputError:
-            numeric = [each for each in others if is_numeric(self.table, each)]
-            return read_numbers(self.table, [self._position(name), *numeric])[:, 0]
+    def _missing(self, name: str) -> InputError:
+        """The error for a column that is needed, with the likeliest line that supplies it."""
+        spare = [self.table.header[each] for each in self.spare_columns()]
+        likely = [each for each in spare if name in SUGGESTS and SUGGESTS[name].search(fold(each))]
+        remedy = (
+            f"write `{self.kind}: {{columns: {{{name}: {likely[0] if likely else 'TITLE'!r}}}}}`"
+        )
+        if name in ("fixed_cost", "capacity"):
+            remedy += f" or `{self.kind}: {{constants: {{{name}: NUMBER}}}}`"
+        titles = ", ".join(map(repr, filter(None, self.table.header[:12])))
+        return InputError(
+            f"{self.table.place}: no column {name!r} among {titles}; {remedy} in instance.yaml"
+        )

@@ -1,118 +1,291 @@
-"""The costs table, long or as a matrix."""
+"""The costs table, long or as a matrix, in one part or in several."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from flpbench.core.arrays import LARGEST_VALUE, Floats, Ints
+from flpbench.core.arrays import LARGEST_VALUE, Bools, Floats, Ints
 from flpbench.core.errors import InputError, unknown
-from flpbench.core.tables.numbers import read_numbers
-from flpbench.core.tables.table import fold
+from flpbench.core.notices import some_of, warn
+from flpbench.core.tables.numbers import INFINITE, MISSING, is_numeric, read_numbers
+from flpbench.core.tables.table import Table, bare, fold
 from flpbench.instances.tables.columns import Columns
+from flpbench.instances.tables.ids import misspelling_of, positions_of
+from flpbench.instances.tables.pairs import Ids, Pairs, completed
+from flpbench.instances.tables.vocabulary import COLUMNS, DIRECTED, SUGGESTS
+
+# An accountant's dash is 0, and a planner's is no route. It gets a value of its own at first.
+_DASH = -math.inf
+NO_ROUTE = MISSING | INFINITE | dict.fromkeys(["no route", "unreachable", "forbidden"], math.inf)
+NO_ROUTE |= dict.fromkeys(["-", "--", "–", "—"], _DASH)
+# A matrix may have this many columns of labels before its numbers.
+MAX_LABEL_COLUMNS = 3
+# Of a table's unknown ids, only the rarest few are held against all known ones.
+MAX_SUSPECTS = 10
+# With one in this many of all pairs listed, a table of them all is quicker than sorting.
+DENSE = 8
 
 
-class Pairs(NamedTuple):
-    customers: Ints
-    facilities: Ints
-    costs: Floats
-    # None if the costs hold in every scenario.
-    scenarios: Ints | None = None
+class _Edge(NamedTuple):
+    """The ids that a part has for facilities or for customers, and how often each stands there."""
+
+    texts: list[str]
+    counts: Ints
+    # In the instance, or -1.
+    positions: Ints
 
 
-def read_pairs(
-    costs: Columns, facility_ids: list[str], customer_ids: list[str], scenario_ids: list[str]
-) -> Pairs:
-    if sum(name in costs for name in ("facility", "customer", "cost")) < 2:
-        return _from_matrix(costs, facility_ids, customer_ids)
-    facilities = costs.positions("facility", facility_ids, "facility")
-    customers = costs.positions("customer", customer_ids, "customer")
-    scenarios = (
-        costs.positions("scenario", scenario_ids, "scenario") if "scenario" in costs else None
-    )
-    keys = ((0 if scenarios is None else scenarios) * len(customer_ids) + customers) * len(
-        facility_ids
-    ) + facilities
-    costs.refuse_repeats(keys, "customer", "the cost from this facility to")
-    return Pairs(customers, facilities, costs.amounts("cost"), scenarios)
+class _Part(NamedTuple):
+    """A part's pairs, the row of each, and its ids."""
+
+    table: Table
+    pairs: Pairs
+    rows: Ints
+    facilities: _Edge
+    customers: _Edge
 
 
-def _from_matrix(costs: Columns, facility_ids: list[str], customer_ids: list[str]) -> Pairs:
-    """An empty cell forbids its pair."""
+def is_long(costs: Columns) -> bool:
+    """Whether it has a row for each pair."""
+    return sum(name in costs for name in ("facility", "customer", "cost")) >= 2
+
+
+def read_pairs(tables: list[Columns], ids: Ids, may_open: Bools) -> Pairs:
+    """The allowed pairs of all parts, each once."""
+    parts = [(_long if is_long(each) else _matrix)(each, ids) for each in tables]
+    if len({part.pairs.scenarios is None for part in parts}) > 1:
+        raise InputError(f"{parts[0].table.place}: only some parts of the costs have scenarios")
+    described, place = tables[0].described, parts[0].table.place
+    if not described.superset:
+        _account_for_ids(parts, "facility", ids.facilities, may_open)
+        _account_for_ids(parts, "customer", ids.customers, np.ones(len(ids.customers), dtype=bool))
+    pairs = completed(_each_once(parts, ids), ids, described, place)
+    pairs = pairs if (allowed := np.isfinite(pairs.costs)).all() else pairs.take(allowed)
+    if (idle := may_open & (np.bincount(pairs.facilities, minlength=len(may_open)) == 0)).any():
+        names = [ids.facilities[each] for each in np.flatnonzero(idle)]
+        warn(f"{place} has no cost from {some_of(names)}, which can then serve no one.")
+    return pairs
+
+
+def _long(costs: Columns, ids: Ids) -> _Part:
+    """Titles such as `from` and `to` leave open which end is the facility, so the ids decide."""
     table = costs.table
-    columns = [
-        column
-        for column in range(1, len(table.header))
-        if table.header[column] or any(table.text(column, required=False))
+    if "cost" not in costs:
+        spare = {each: fold(table.header[each]) for each in costs.spare_columns()}
+        if len(likely := [each for each in spare if SUGGESTS["cost"].search(spare[each])]) == 1:
+            costs.located["cost"] = likely[0]
+    first, second = costs.position("facility"), costs.position("customer")
+    is_named = costs.described.columns.keys() & {"facility", "customer"}
+    if is_named or not all(DIRECTED.match(bare(table.header[each])) for each in (first, second)):
+        return _read_long(costs, first, second, ids)
+    starts, ends = (table.columns[each].distinct.texts for each in (first, second))
+    forwards, backwards = _fit(starts, ends, ids), _fit(ends, starts, ids)
+    if backwards > forwards:
+        return _read_long(costs, second, first, ids)
+    part = _read_long(costs, first, second, ids)
+    if backwards == forwards and not _agree(
+        part, _read_long(costs, second, first, ids), ids, costs
+    ):
+        warn(
+            f"{table.place}: the costs differ by direction, and {table.header[first]!r} is taken "
+            f"for the facility. {costs.settled_by('facility', table.header[first])}"
+        )
+    return part
+
+
+def _read_long(costs: Columns, facility_column: int, customer_column: int, ids: Ids) -> _Part:
+    table, edges, positions = costs.table, [], []
+    for column, known in ((facility_column, ids.facilities), (customer_column, ids.customers)):
+        table.require_filled(column)
+        texts, codes = table.columns[column].distinct
+        edges.append(edge := _Edge(texts, np.bincount(codes), positions_of(texts, known)))
+        positions.append(edge.positions[codes])
+    facilities, customers = positions
+    values = _as_costs(table, [costs.position("cost")], costs.numbers("cost", NO_ROUTE)[:, None])
+    scenarios = (
+        costs.positions("scenario", ids.scenarios, "scenario") if "scenario" in costs else None
+    )
+    pairs = Pairs(customers, facilities, values[:, 0], scenarios)
+    rows = np.flatnonzero((facilities >= 0) & (customers >= 0))
+    return _Part(table, pairs if len(rows) == len(table) else pairs.take(rows), rows, *edges)
+
+
+def _fit(facilities: list[str], customers: list[str], ids: Ids) -> int:
+    """How many of the instance's ids a reading of two lists of ids finds."""
+    found = positions_of(facilities, ids.facilities), positions_of(customers, ids.customers)
+    return sum(len(np.unique(each[each >= 0])) for each in found)
+
+
+def _matrix(costs: Columns, ids: Ids) -> _Part:
+    """Ids stand along the header and down one of the first columns."""
+    table, everyone = costs.table, [*dict.fromkeys([*ids.facilities, *ids.customers])]
+    in_header = positions_of(table.header, everyone) >= 0
+    labels = [
+        0,
+        *(
+            each
+            for each in range(1, min(MAX_LABEL_COLUMNS, len(in_header)))
+            if not in_header[: each + 1][1:].any()
+        ),
     ]
-    across, down = [table.header[column] for column in columns], table.text(0)
-    ids = {"facilities": facility_ids, "customers": customer_ids}
-    fits = {
-        rows: (pd.Index(ids[rows]).get_indexer(down), pd.Index(ids[other]).get_indexer(across))
-        for rows, other in (("customers", "facilities"), ("facilities", "customers"))
-    }
-    unknowns = {
-        rows: int((first < 0).sum() + (second < 0).sum()) for rows, (first, second) in fits.items()
-    }
-    corner = fold(table.header[0])
+    id_column = max(
+        labels, key=lambda each: (positions_of(table.text(each, False), everyone) >= 0).sum()
+    )
+    columns = [
+        each
+        for each in range(id_column + 1, len(table.header))
+        if each not in costs.ignored and (in_header[each] or is_numeric(table, each))
+    ]
+    if not in_header[columns].any():
+        raise InputError(
+            f"{table.place}: expected the columns facility, customer and cost, or a matrix "
+            "with ids "
+            "on both edges; `costs: {columns: …}` in instance.yaml names other columns"
+        )
+    across, down = [table.header[each] for each in columns], table.text(id_column)
+    fits = {"customers": _fit(across, down, ids), "facilities": _fit(down, across, ids)}
+    corner = bare(table.header[id_column])
     stated: str | None = costs.described.rows or next(
         (
             rows
-            for rows in ids
-            if corner in (rows, {"facilities": "facility"}.get(rows, "customer"))
+            for rows, name in (("customers", "customer"), ("facilities", "facility"))
+            if corner in (rows, name, *COLUMNS["costs"][name]) and not DIRECTED.match(corner)
         ),
         None,
     )
-    rows = stated or min(unknowns, key=unknowns.__getitem__)
-    row_positions, column_positions = fits[rows]
-
-    if not columns or (column_positions < 0).all():
+    part = _read_matrix(table, columns, down, ids, stated or max(fits, key=fits.__getitem__))
+    is_open = stated is None and fits["customers"] == fits["facilities"]
+    if is_open and not _agree(
+        part, _read_matrix(table, columns, down, ids, "facilities"), ids, costs
+    ):
         raise InputError(
-            f"{table.place}: expected the columns facility, customer "
-            "and cost, or a matrix with ids on both edges"
+            f"{table.place}: its rows could be the facilities or the customers; write `customer` "
+            "or `facility` in the corner cell, or set costs.rows in instance.yaml"
         )
-    row_kind, column_kind = (
-        ("customer", "facility") if rows == "customers" else ("facility", "customer")
+    return part
+
+
+def _read_matrix(table: Table, columns: list[int], down: list[str], ids: Ids, rows: str) -> _Part:
+    """Cells outside the instance are not read. An empty one leaves its pair out."""
+    across = [table.header[each] for each in columns]
+    by_row, by_column = (
+        (ids.customers, ids.facilities) if rows == "customers" else (ids.facilities, ids.customers)
     )
-    if (column_positions < 0).any():
-        raise unknown(
-            column_kind,
-            across[column_positions.argmin()],
-            (facility_ids if rows == "customers" else customer_ids)[:5000],
-            f"{table.place}, header",
-        )
-    if (row_positions < 0).any():
-        raise table.fault(
-            row_positions.argmin(),
-            0,
-            str(unknown(row_kind, down[row_positions.argmin()], ids[rows][:5000])),
-        )
-    if (twice := pd.Index(across).duplicated()).any():
-        raise InputError(
-            f"{table.place}, header: {column_kind} {across[twice.argmax()]!r} has two columns"
-        )
-    if (twice := pd.Index(down).duplicated()).any():
-        raise table.fault(twice.argmax(), 0, f"{row_kind} {down[twice.argmax()]!r} has two rows")
-
-    values = read_numbers(table, columns, allow_empty=True)
-    if len(wrong := np.argwhere((values < 0) | (values > LARGEST_VALUE))):
-        raise table.fault(
-            wrong[0, 0], columns[wrong[0, 1]], f"a cost must lie between 0 and {LARGEST_VALUE:g}"
-        )
-    if stated is None and not any(unknowns.values()):
-        order = pd.Index(down).get_indexer(across)
-        if (
-            len(down) != len(across)
-            or (order < 0).any()
-            or not np.array_equal(values[order], values[order].T, equal_nan=True)
-        ):
-            raise InputError(
-                f"{table.place}: facilities and customers share "
-                "their ids, so the rows could be either; "
-                "write `customer` or `facility` in the corner "
-                "cell, or set costs.rows in instance.yaml"
-            )
+    vertical = _Edge(down, np.ones(len(down), np.int64), positions_of(down, by_row))
+    horizontal = _Edge(across, np.ones(len(across), np.int64), positions_of(across, by_column))
+    kept_rows, kept_columns = vertical.positions >= 0, horizontal.positions >= 0
+    if not kept_rows.any() or not kept_columns.any():
+        raise InputError(f"{table.place}: its rows are not the instance's {rows}; see costs.rows")
+    inside, numeric = table.only(kept_rows), np.array(columns)[kept_columns].tolist()
+    values = read_numbers(inside, numeric, True, NO_ROUTE)
     row, column = np.nonzero(~np.isnan(values))
-    edges = (row_positions[row], column_positions[column])
-    customers, facilities = edges if rows == "customers" else edges[::-1]
-    return Pairs(customers, facilities, values[row, column])
+    ends = vertical.positions[kept_rows][row], horizontal.positions[kept_columns][column]
+    found = _as_costs(inside, numeric, values)[row, column]
+    if rows == "customers":
+        return _Part(inside, Pairs(ends[0], ends[1], found), row, horizontal, vertical)
+    return _Part(inside, Pairs(ends[1], ends[0], found), row, vertical, horizontal)
+
+
+def _agree(first: _Part, second: _Part, ids: Ids, costs: Columns) -> bool:
+    """Whether two readings have the same costs, or are the two halves of one symmetric table."""
+    one, other = (each.pairs.take(np.isfinite(each.pairs.costs)) for each in (first, second))
+    _, here, there = np.intersect1d(one.keys(ids), other.keys(ids), return_indices=True)
+    count = len(ids.facilities)
+    is_triangle = (
+        set(ids.facilities) == set(ids.customers)
+        and len(one.costs) - len(here) == count * (count - 1) // 2 > 1
+        and costs.described.symmetric is not False
+    )
+    same_pairs = len(here) == len(one.costs) == len(other.costs)
+    return (same_pairs or is_triangle) and np.array_equal(one.costs[here], other.costs[there])
+
+
+def _as_costs(table: Table, columns: list[int], values: Floats) -> Floats:
+    """Check the numbers, and make every way of saying "no route" infinity."""
+    for row, column in np.argwhere(values == _DASH)[:1]:
+        warn(
+            f"{table.place_of(row)}, column {table.header[columns[column]]!r}: a dash is taken to "
+            "forbid its pair. If it stands for 0, write that; if not, leave the cell empty."
+        )
+    values = np.where(np.isfinite(values), values, np.inf)
+    for row, column in np.argwhere((values < 0) | ((values > LARGEST_VALUE) & (values < np.inf)))[
+        :1
+    ]:
+        cause = f"a cost must lie between 0 and {LARGEST_VALUE:g}; found '{values[row, column]:g}'"
+        raise table.fault(row, columns[column], cause)
+    return values
+
+
+def _account_for_ids(parts: list[_Part], kind: str, ids: list[str], needed: Bools) -> None:
+    """Ids beyond the instance are left out with a warning, unless they look like a slip."""
+    counts = np.zeros(len(ids), np.int64)
+    strangers: dict[str, tuple[int, Table]] = {}
+    for part in parts:
+        edge = part.facilities if kind == "facility" else part.customers
+        known = edge.positions >= 0
+        np.add.at(counts, edge.positions[known], edge.counts[known])
+        for each in np.flatnonzero(~known):
+            strangers[edge.texts[each]] = (int(edge.counts[each]), part.table)
+    if not strangers:
+        return
+    for text, (count, table) in sorted(strangers.items(), key=lambda each: each[1][0])[
+        :MAX_SUSPECTS
+    ]:
+        meant = misspelling_of(text, ids)
+        if meant is not None and not 0 < counts[ids.index(meant)] <= count:
+            raise unknown(kind, text, [meant], _first_place(table, text))
+    place, settling = parts[0].table.place, "write `costs: {superset: true}` in instance.yaml"
+    if absent := [ids[each] for each in np.flatnonzero((counts == 0) & needed)]:
+        raise InputError(
+            f"{place}: it has the unknown {kind} {some_of(list(strangers))} and lacks "
+            f"{some_of(absent)}, so the ids may be spelt or counted differently; if not, {settling}"
+        )
+    warn(
+        f"{place}: the instance has no {kind} {some_of(list(strangers))}, so those costs are left "
+        f"out. If that is meant, {settling}."
+    )
+
+
+def _first_place(table: Table, text: str) -> str:
+    for column in table.columns[:MAX_LABEL_COLUMNS]:
+        if text in column.distinct.texts:
+            return table.place_of(
+                int((column.distinct.codes == column.distinct.texts.index(text)).argmax())
+            )
+    return table.place
+
+
+def _rising(keys: Ints) -> Ints:
+    """One position for each different key, in the keys' order."""
+    if keys.max(initial=0) > DENSE * len(keys):
+        return np.unique(keys, return_index=True)[1]
+    position = np.full(keys.max(initial=0) + 1, -1, dtype=np.int32)
+    position[keys] = np.arange(len(keys), dtype=np.int32)
+    return position[position >= 0].astype(np.int64)
+
+
+def _each_once(parts: list[_Part], ids: Ids) -> Pairs:
+    """A pair may stand twice with one cost, as where exports overlap."""
+    pairs = Pairs.joined([part.pairs for part in parts])
+    keys = pairs.keys(ids)
+    if len(order := _rising(keys)) == len(keys):
+        return pairs.take(order)
+    _, kept, first = np.unique(keys, return_index=True, return_inverse=True)
+
+    def place_of(pair: int) -> str:
+        for part in parts:
+            if pair < len(part.rows):
+                break
+            pair -= len(part.rows)
+        return part.table.place_of(part.rows[pair])
+
+    for pair in np.flatnonzero(pairs.costs != pairs.costs[kept[first]])[:1]:
+        earlier = kept[first[pair]]
+        raise InputError(
+            f"{place_of(pair)}: the cost from {ids.facilities[pairs.facilities[pair]]!r} to "
+            f"{ids.customers[pairs.customers[pair]]!r} is already in "
+            f"{place_of(earlier).removeprefix(f'{parts[-1].table.place}, ')}, as "
+            f"{pairs.costs[earlier]:.10g} and not {pairs.costs[pair]:.10g}"
+        )
+    return pairs.take(np.sort(kept))

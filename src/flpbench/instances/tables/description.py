@@ -1,39 +1,64 @@
 """`instance.yaml`, which maps other names to ours and supplies constants."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.params import parse
 from flpbench.core.tables.table import Dialect
+from flpbench.instances.tables.vocabulary import COLUMNS
 
-_PLACE = ("x", "y", "lat", "lon")
-COLUMNS = {
-    "facilities": ("id", "fixed_cost", "capacity", "status", *_PLACE),
-    "customers": ("id", "demand", "scenario", *_PLACE),
-    "costs": ("facility", "customer", "cost", "scenario"),
-    "scenarios": ("scenario", "probability"),
-}
 CONSTANTS = ("fixed_cost", "capacity", "demand")
 
 
+_ONLY_FOR = {"status": "facilities"} | dict.fromkeys(
+    ["rows", "self_pairs", "symmetric", "superset"], "costs"
+)
+
+
+def _as_names(value: Any) -> Any:
+    """One name or several. YAML reads a name such as 2024 as a number."""
+    listed = value if isinstance(value, list | tuple) else [] if value is None else [value]
+    return [str(each) if type(each) in (int, float) else each for each in listed]
+
+
+Names = Annotated[list[str], BeforeValidator(_as_names)]
+
+
 class TableDescription(Dialect):
-    file: str | None = None
-    sheet: str | None = None
+    """Where one table is, and how to read it."""
+
+    # Paths or globs. The rows of several files or sheets make one table.
+    file: Names = []
+    sheet: Names = []
     # Our name, and the table's.
     columns: dict[str, str | int] = {}
     constants: dict[str, float] = {}
+    # Columns that are not to be used, and need no warning.
+    ignore: Names = []
+    # The facilities' words for their status.
+    status: dict[str | bool | int, Literal["open", "closed", "free"]] = {}
     # For a cost matrix whose two edges have the same ids.
     rows: Literal["facilities", "customers"] | None = None
+    # For costs between places that are both facilities and customers.
+    self_pairs: Literal["zero", "forbidden"] | None = None
+    symmetric: bool | None = None
+    # Whether the costs are meant to cover more than the instance.
+    superset: bool = False
 
 
 class Description(Dialect):
+    """The keys of `instance.yaml`. docs/own-data.md explains them."""
+
     problem: str | None = None
     # `problem.*` keys, without their prefix.
     settings: dict[str, Any] = {}
     workbook: str | None = None
+    # Files and sheets that are not to be used, and need no warning.
+    ignore: Names = []
+    coordinates: Literal["planar", "geographic"] | None = None
     facilities: TableDescription = TableDescription()
     customers: TableDescription = TableDescription()
     costs: TableDescription = TableDescription()
@@ -51,16 +76,23 @@ class Description(Dialect):
 
 
 def parse_description(keys: Mapping[str, Any], place: str) -> Description:
-    values = dict(keys)
+    """A key with nothing after it is at its default."""
+    values = {key: value for key, value in keys.items() if value is not None}
     if "cost_per_km" in values:
         values["cost_per_distance"] = values.pop("cost_per_km")
     try:
         for table in COLUMNS.keys() & values.keys():
-            own = {"file": values[table]} if isinstance(values[table], str) else values[table]
+            own = (
+                {"file": values[table]} if isinstance(values[table], str | list) else values[table]
+            )
             if not isinstance(own, Mapping):
                 raise InputError(
                     f"{table}: expected a file name, or keys such as `file` and `columns`"
                 )
+            own = {key: value for key, value in own.items() if value is not None}
+            for key in own.keys() & _ONLY_FOR.keys():
+                if _ONLY_FOR[key] != table:
+                    raise InputError(f"{table}.{key}: this key belongs under `{_ONLY_FOR[key]}`")
             values[table] = described = parse(TableDescription, own, f"{table}.")
             for name in described.columns.keys() - set(COLUMNS[table]):
                 raise unknown("column", name, COLUMNS[table], f"{table}.columns")

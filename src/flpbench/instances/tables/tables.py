@@ -7,15 +7,28 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, as_text, frozen
 from flpbench.core.errors import InputError
+from flpbench.core.notices import some_of, warn
 from flpbench.core.numerics import PROBABILITY_TOLERANCE
+from flpbench.core.tables.numbers import INFINITE, MISSING
+from flpbench.core.tables.table import stacked
 from flpbench.instances.geometry import Metric, distance_matrix
 from flpbench.instances.network import Network
-from flpbench.instances.tables.collect import Opener
-from flpbench.instances.tables.cost_table import Pairs, read_pairs
-from flpbench.instances.tables.description import Description
-from flpbench.instances.tables.places import read_places
+from flpbench.instances.tables import accounting
+from flpbench.instances.tables.collect import Source
+from flpbench.instances.tables.columns import Columns
+from flpbench.instances.tables.cost_table import is_long, read_pairs
+from flpbench.instances.tables.pairs import Ids, Pairs
+from flpbench.instances.tables.places import Places, read_places, warn_of_doubts
+from flpbench.instances.tables.status import read_status
 
 MAX_DENSE_PAIRS = 100_000_000
+MAX_UNUSED_SHOWN = 12
+_NO_LIMIT = (
+    MISSING
+    | INFINITE
+    | dict.fromkeys(["unlimited", "no limit", "uncapacitated"], np.inf)
+    | {"-": np.nan}
+)
 
 
 class Scenarios(NamedTuple):
@@ -34,39 +47,30 @@ class Tables:
     Arrays follow the order of the tables' rows.
     """
 
-    def __init__(self, place: str, description: Description, open_table: Opener) -> None:
-        facilities, customers = open_table("facilities", ()), open_table("customers", ())
-        if facilities is None or customers is None:
-            missing = "facilities" if facilities is None else "customers"
-            raise InputError(
-                f"{place}: no {missing} table ({missing}.csv, or a sheet "
-                "of that name); instance.yaml can name another"
-            )
-        self.place, self.description = place, description
-        self._facilities, self._customers = facilities, customers
+    def __init__(self, place: str, source: Source) -> None:
+        self.place, self.description, self._source = place, source.description, source
+        # What was read from where, in words, by topic.
+        self.understood: dict[str, str] = {}
+        self._facilities = facilities = self._required("facilities", "fixed_cost")
+        self._customers = customers = self._required("customers", "demand")
         self._facility_ids = facilities.text("id")
         self._customer_ids = list(dict.fromkeys(customers.text("id")))
         facilities.refuse_repeats(self._facility_ids, "id", "the id")
-        facilities.refuse_totals("fixed_cost")
-        customers.refuse_totals("demand")
         if "scenario" not in customers:
             customers.refuse_repeats(customers.text("id"), "id", "the id")
         self._customer_of_row = customers.positions("id", self._customer_ids, "customer")
         self._first_rows = np.unique(self._customer_of_row, return_index=True)[1]
-        self._costs = open_table("costs", [*self._facility_ids, *self._customer_ids])
-        self._scenarios = open_table("scenarios", ())
-        listing = next(
-            (
-                each
-                for each in (self._scenarios, customers, self._costs)
-                if each is not None and "scenario" in each
-            ),
-            None,
-        )
-        self.has_scenarios = listing is not None or self._scenarios is not None
-        self._scenario_ids = (
-            ["0"] if listing is None else list(dict.fromkeys(listing.text("scenario")))
-        )
+        parts = source.parts("costs", [*self._facility_ids, *self._customer_ids])
+        self._costs = [Columns("costs", each, self.description.costs) for each in parts]
+        self._scenarios, self._unrelated = self._scenario_table()
+        listings = [each for each in (customers, *self._costs) if "scenario" in each]
+        if self._scenarios is not None:
+            listings = [self._scenarios]
+        elif "scenario" in customers:
+            listings = [customers]
+        self.has_scenarios = bool(listings)
+        named = [name for each in listings for name in each.text("scenario")]
+        self._scenario_ids = list(dict.fromkeys(named)) or ["0"]
 
     @cached_property
     def network(self) -> Network:
@@ -76,7 +80,7 @@ class Tables:
     @property
     def has_costs(self) -> bool:
         """Whether there is a costs table. Without one, costs are distances."""
-        return self._costs is not None
+        return bool(self._costs)
 
     @property
     def has_capacities(self) -> bool:
@@ -85,15 +89,29 @@ class Tables:
     @property
     def costs_are_per_unit(self) -> bool:
         """Whether a cost is for a unit of demand, and not for all of a customer's."""
-        return self.description.costs_cover == "unit" or not self.has_costs
+        return self.description.costs_cover == "unit"
 
     def fixed_costs(self) -> Floats:
         """Each facility's opening cost."""
-        return frozen(self._facilities.amounts("fixed_cost"))
+        values = self._facilities.amounts("fixed_cost")
+        self.understood["Opening costs"] = self._facilities.origin("fixed_cost")
+        return frozen(values)
 
     def capacities(self) -> Floats | None:
-        """Each facility's capacity, or None if the table has none."""
-        return frozen(self._facilities.amounts("capacity")) if self.has_capacities else None
+        """Each facility's capacity, or None if the table has none. No limit is infinity."""
+        if not self.has_capacities:
+            self.understood["Capacities"] = "none in the tables"
+            return None
+        facilities = self._facilities
+        values = facilities.amounts("capacity", _NO_LIMIT)
+        self.understood["Capacities"] = facilities.origin("capacity")
+        if (blank := np.isnan(values)).any():
+            warn(
+                f"{facilities.table.place_of(blank.argmax())}: no capacity is given, which "
+                "is taken "
+                f"as no limit, for {blank.sum():,} in all. Write `unlimited` or a number there."
+            )
+        return frozen(np.where(blank, np.inf, values))
 
     def demands(self) -> Floats:
         """Each customer's demand; 1 if the table has none."""
@@ -128,8 +146,72 @@ class Tables:
 
     def names_a_table(self, message: str) -> bool:
         """Whether a message starts with the place of one of the tables."""
-        tables = (self._facilities, self._customers, self._costs, self._scenarios)
-        return any(each is not None and message.startswith(each.table.place) for each in tables)
+        places = [
+            each.table.parts[0] if each.table.parts else [each.table.place] for each in self._all
+        ]
+        return message.startswith(tuple(place for own in places for place in own))
+
+    def account(self, problem: str) -> None:
+        """After a problem has read what it needs: name all that is left, and warn of some."""
+        unused = list(self._unrelated)
+        for each in self._all:
+            if each.kind != "costs" or is_long(each):
+                titles = accounting.account_for_columns(each, "Demand" in self.understood)
+                unused += [f"{title or '(unnamed)'} in {each.kind}" for title in titles]
+        accounting.warn_of_unlike_units(self._facilities, self._customers)
+        used = {each.kind: each.table for each in self._all}
+        for location in self._source.others():
+            accounting.account_for_table(location, self._ids, used)
+            unused.append(location.name)
+        if self.has_capacities and "capacity" not in self._facilities.used:
+            self._warn_of_capacities(problem)
+        if unused:
+            more = (
+                f" and {len(unused) - MAX_UNUSED_SHOWN:,} more"
+                if len(unused) > MAX_UNUSED_SHOWN
+                else ""
+            )
+            self.understood["Not used"] = (
+                ", ".join(list(dict.fromkeys(unused))[:MAX_UNUSED_SHOWN]) + more
+            )
+
+    @property
+    def _ids(self) -> Ids:
+        return Ids(self._facility_ids, self._customer_ids, self._scenario_ids)
+
+    @property
+    def _all(self) -> list[Columns]:
+        scenarios = [] if self._scenarios is None else [self._scenarios]
+        return [self._facilities, self._customers, *self._costs, *scenarios]
+
+    def _required(self, kind: str, amount: str) -> Columns:
+        """The facilities or the customers. A row of totals would show in the column `amount`."""
+        if not (parts := self._source.parts(kind)):
+            raise InputError(
+                f"{self.place}: no {kind} table ({kind}.csv, or a sheet of that name); "
+                "instance.yaml can name another, and `flpbench init FOLDER` writes one"
+            )
+        columns = Columns(kind, stacked(parts), getattr(self.description, kind))
+        columns.drop_repeated_rows()
+        columns.refuse_totals(amount)
+        return columns
+
+    def _scenario_table(self) -> tuple[Columns | None, list[str]]:
+        """The table, or else the place of one that only has its name, such as notes on plans."""
+        if not (parts := self._source.parts("scenarios")):
+            return None, []
+        columns = Columns("scenarios", stacked(parts), self.description.scenarios)
+        elsewhere = any("scenario" in each for each in (self._customers, *self._costs))
+        if elsewhere or "probability" in columns or self.description.scenarios.model_fields_set:
+            return columns, []
+        return None, [columns.table.place]
+
+    def _warn_of_capacities(self, problem: str) -> None:
+        if self.description.problem != problem:
+            warn(
+                f"{self._facilities.table.place}: the capacities are ignored by problem={problem}. "
+                f"Say problem=cflp to use them, or write `problem: {problem}` in instance.yaml."
+            )
 
     def _refuse_scenarios(self) -> None:
         if self.has_scenarios:
@@ -138,51 +220,77 @@ class Tables:
     @cached_property
     def network_keywords(self) -> dict[str, Any]:
         """`network` as the keywords of `Network.of`."""
-        facilities = self._facilities
-        status = np.array(
-            [cell.lower() for cell in facilities.text("status", required=False)]
-            if "status" in facilities
-            else [""]
-        )
-        facilities.refuse(
-            ~np.isin(status, ["open", "closed", "free", ""]),
-            "status",
-            "expected open, closed or an empty cell",
-        )
+        status = read_status(self._facilities)
+        forced = {state: np.flatnonzero(status == state) for state in ("open", "closed")}
+        if any(map(len, forced.values())):
+            self.understood["Forced"] = ", ".join(
+                f"{len(each):,} {state}" for state, each in forced.items()
+            )
         network: dict[str, Any] = {
             "facility_ids": self._facility_ids,
             "customer_ids": self._customer_ids,
-            "forced_open": np.flatnonzero(status == "open"),
-            "forced_closed": np.flatnonzero(status == "closed"),
+            "forced_open": forced["open"],
+            "forced_closed": forced["closed"],
         }
-        if (places := read_places(facilities, self._customers)) is not None:
-            points = places[1][self._first_rows]
-            moved = (places[1] != points[self._customer_of_row]).any(axis=1)
-            self._customers.refuse(
-                moved, "id", "the customer has other coordinates in an earlier row"
-            )
+        if (places := self._places) is not None:
             network |= {
-                "facility_points": places[0],
-                "customer_points": points,
-                "geographic": places[2],
+                "facility_points": places.facilities,
+                "customer_points": places.customers[self._first_rows],
+                "geographic": places.geographic,
             }
         return network
 
     def points(self) -> tuple[Floats, Floats, Metric]:
         """The facilities' and the customers' coordinates, and the distance between such."""
-        network = self.network
-        if network.facility_points is None or network.customer_points is None:
+        if (places := self._places) is None:
+            others = [each.name for each in self._source.others()]
+            hint = (
+                f"; costs.file in instance.yaml can name one, such as {some_of(others)}"
+                if others
+                else ""
+            )
             raise InputError(
                 "without a costs table, facilities and customers "
-                "both need x and y, or both lat and lon"
+                f"both need x and y, or both lat and lon{hint}"
             )
-        metric: Metric = "great_circle" if network.geographic else "euclidean"
-        return network.facility_points, network.customer_points, metric
+        warn_of_doubts(places, self._facilities, self._customers, self.description.coordinates)
+        kind = "great-circle km" if places.geographic else "straight-line distance"
+        titles = " and ".join(repr(self._facilities.title(name)) for name in places.names)
+        self._note_costs(f"{kind} from {titles}")
+        metric: Metric = "great_circle" if places.geographic else "euclidean"
+        return places.facilities, places.customers[self._first_rows], metric
+
+    @cached_property
+    def _places(self) -> Places | None:
+        """Beside a costs table, coordinates serve only for maps, so their faults stop nothing."""
+        try:
+            places = read_places(self._facilities, self._customers, self.description.coordinates)
+            if places is not None:
+                first = places.customers[self._first_rows][self._customer_of_row]
+                moved = (places.customers != first).any(axis=1)
+                self._customers.refuse(
+                    moved, "id", "the customer has other coordinates in an earlier row"
+                )
+        except InputError as error:
+            if not self.has_costs:
+                raise
+            warn(f"{error}. The coordinates are left out, so there are no maps.")
+            return None
+        return places
+
+    def _note_costs(self, origin: str) -> None:
+        factor = self.description.cost_per_distance
+        scaled = origin if factor == 1 else f"{factor:g} × {origin}"
+        cover = "per unit of demand" if self.costs_are_per_unit else "for the whole demand"
+        self.understood["Costs"] = f"{scaled}, {cover}"
 
     def _demands(self) -> Floats:
         """Scenarios × customers, or one row if they do not vary."""
         customers = self._customers
-        values = customers.amounts("demand", default=1.0)
+        values = customers.amounts("demand") if "demand" in customers else np.ones(len(customers))
+        self.understood["Demand"] = (
+            customers.origin("demand") if "demand" in customers else "1 each"
+        )
         if "scenario" not in customers:
             return values[None]
         scenarios = customers.positions("scenario", self._scenario_ids, "scenario")
@@ -201,6 +309,10 @@ class Tables:
         return demands
 
     def _probabilities(self) -> Floats:
+        odds = (
+            "equally likely" if self._scenarios is None else f"from {self._scenarios.table.place}"
+        )
+        self.understood["Scenarios"] = f"{len(self._scenario_ids):,}, {odds}"
         if self._scenarios is None:
             return np.full(len(self._scenario_ids), 1 / len(self._scenario_ids))
         self._scenarios.refuse_repeats(self._scenarios.text("scenario"), "scenario", "the scenario")
@@ -216,21 +328,28 @@ class Tables:
 
     def pairs(self) -> Pairs:
         """The rows of the costs table, by position."""
-        assert self._costs is not None
-        pairs = read_pairs(self._costs, self._facility_ids, self._customer_ids, self._scenario_ids)
-        usable = ~self.network.forced_closed[pairs.facilities]
-        for scenario, name in enumerate(
-            self._scenario_ids if pairs.scenarios is not None else [""]
-        ):
-            reached = pairs.customers[
-                usable if pairs.scenarios is None else usable & (pairs.scenarios == scenario)
-            ]
+        may_open, first = ~self.network.forced_closed, self._costs[0]
+        pairs = read_pairs(self._costs, self._ids, may_open)
+        origin = first.origin("cost") if is_long(first) else f"the matrix in {first.table.place}"
+        self._note_costs(
+            origin if len(self._costs) == 1 else f"{origin} and {len(self._costs) - 1} more"
+        )
+        layers = [""] if pairs.scenarios is None else self._scenario_ids
+        possible = len(layers) * len(self._customer_ids) * len(self._facility_ids)
+        self.understood["Forbidden pairs"] = f"{possible - len(pairs.costs):,} of {possible:,}"
+        reached, usable = (
+            np.zeros((len(layers), len(self._customer_ids)), bool),
+            may_open[pairs.facilities],
+        )
+        reached[
+            0 if pairs.scenarios is None else pairs.scenarios[usable], pairs.customers[usable]
+        ] = True
+        for name, own in zip(layers, reached, strict=True):
             cause = (
-                f"{self._costs.table.place} has no cost to this "
-                "customer from a facility that may open"
+                f"{first.table.place} has no cost to this customer from a facility that may open"
             )
             cause += f" in scenario {name!r}" if name else ""
-            self._customers.refuse(~np.isin(self._customer_of_row, reached), "id", cause)
+            self._customers.refuse(~own[self._customer_of_row], "id", cause)
         return pairs._replace(costs=pairs.costs * self.description.cost_per_distance)
 
     def _dense_costs(self) -> Floats:
@@ -241,7 +360,7 @@ class Tables:
                 f"{np.prod(shape):,} pairs of customer and "
                 f"facility; the limit is {MAX_DENSE_PAIRS:,}"
             )
-        if self._costs is None:
+        if not self.has_costs:
             facility_points, customer_points, metric = self.points()
             return (
                 self.description.cost_per_distance

@@ -18,6 +18,7 @@ from flpbench.problems.cflp.formats import FORMATS
 from flpbench.problems.cflp.generator import GENERATOR
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.common.flows import FlowSolution, decode_flows, encode_flows, flow_rows
+from flpbench.problems.common.infeasibility import crowded_group, overloaded_group
 
 if TYPE_CHECKING:
     from flpbench.instances.tables.tables import Tables
@@ -90,6 +91,15 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
                 instance, capacities=frozen(np.full(instance.num_facilities, settings.capacity))
             )
         return replace(instance, single_source=settings.sourcing == "single")
+
+    def why_infeasible(self, instance: CflpInstance) -> str | None:
+        data = (
+            instance.network,
+            instance.demands,
+            instance.room,
+            np.isfinite(instance.usable_costs()),
+        )
+        return overloaded_group(*data) or (crowded_group(*data) if instance.single_source else None)
 
     def check(self, instance: CflpInstance, solution: FlowSolution) -> Evaluation:
         return check(instance, solution)

@@ -178,7 +178,10 @@ class CflpSearch:
         self._mip_bound = max(self._mip_bound, min(found.bound, self.cost))
 
     def result(self) -> Result:
-        return Result(self.solution, self.bound)
+        note = ""
+        if self.solution is None and self._single and self.split.value < math.inf:
+            note = "whole demands were not fitted into the capacities; problem.sourcing=multi fits"
+        return Result(self.solution, self.bound, note=note)
 
     def _on_split_solution(self, opened: Ints, value: float) -> None:
         if not self._single:

@@ -1,6 +1,5 @@
 """Location routing as the runner sees it."""
 
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,10 +10,12 @@ from pydantic import Field
 
 from flpbench.core.arrays import as_text
 from flpbench.core.errors import Infeasible, InputError
+from flpbench.core.notices import warn
 from flpbench.core.numerics import exceeds_capacity, load_limit
 from flpbench.core.params import Parameters
 from flpbench.core.solver import Solver
 from flpbench.problems.base import Evaluation, Problem, Sample
+from flpbench.problems.common.infeasibility import crowded_group
 from flpbench.problems.lrp.checker import check
 from flpbench.problems.lrp.formats import FORMATS
 from flpbench.problems.lrp.generator import GENERATOR
@@ -23,9 +24,6 @@ from flpbench.problems.lrp.simulation import LrpSimulation
 
 if TYPE_CHECKING:
     from flpbench.instances.tables.tables import Tables
-
-
-log = logging.getLogger(__name__)
 
 
 class LrpSettings(Parameters):
@@ -52,6 +50,12 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
         if description.vehicle_capacity is None:
             raise InputError("problem=lrp needs vehicle_capacity in instance.yaml")
         facility_points, customer_points, metric = tables.points()
+        tables.understood["Costs"] = (
+            f"{tables.understood['Costs'].rpartition(', ')[0]}, along the routes"
+        )
+        tables.understood["Vehicles"] = (
+            f"hold {description.vehicle_capacity:,.10g}, cost {description.vehicle_cost:,.10g}"
+        )
         placed = ("facility_points", "customer_points", "geographic")
         return LrpInstance.from_points(
             tables.fixed_costs(),
@@ -74,12 +78,11 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
         sizes, costs = replace(instance, size_step=settings.size_step).sizes()
         usable = ~instance.network.forced_closed
         if (negative := usable & (costs[:, 0] < 0)).any():
-            log.warning(
-                "problem.size_step=%g gives the smallest size of depot %r the cost %s. A depot "
-                "with a negative cost opens even if no route starts there.",
-                settings.size_step,
-                instance.network.facility_ids[negative.argmax()],
-                as_text(costs[negative.argmax(), 0]),
+            depot = negative.argmax()
+            warn(
+                f"problem.size_step={settings.size_step:g} gives the smallest size of depot "
+                f"{instance.network.facility_ids[depot]!r} the cost {as_text(costs[depot, 0])}. "
+                "A depot with a negative cost opens even if no route starts there."
             )
         largest = sizes[usable, -1]
         demands, ids = instance.demands, instance.network.customer_ids
@@ -116,6 +119,11 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
 
     def ignores_level(self, solver: Solver, uncertainty: LrpUncertainty) -> bool:
         return not solver.stochastic
+
+    def why_infeasible(self, instance: LrpInstance) -> str | None:
+        largest = np.minimum(instance.sizes()[0][:, -1], instance.demands.sum())
+        allowed = np.tile(~instance.network.forced_closed, (instance.num_customers, 1))
+        return crowded_group(instance.network, instance.demands, largest, allowed)
 
     def check(self, instance: LrpInstance, solution: LrpSolution) -> Evaluation:
         return check(instance, solution)

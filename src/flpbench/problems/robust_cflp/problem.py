@@ -81,6 +81,26 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
             found |= dict.fromkeys(["problem.scenarios", "problem.scenario_seed"], certain)
         return found
 
+    def assumptions(self, instance: RobustCflpInstance, settings: RobustSettings) -> list[str]:
+        num_open, given = (
+            settings.num_open(instance.network.num_facilities),
+            settings.model_fields_set,
+        )
+        assumed = {}
+        if not given & {"p", "p_share"}:
+            assumed["p"] = f"the number of open sites is p = {num_open}, a tenth of them"
+        if instance.capacities is None and settings.capacity is None:
+            assumed["capacity"] = "each site's capacity is the largest total demand / p"
+        if "shortage_cost" not in given:
+            assumed["shortage_cost"] = (
+                f"demand may go unmet at a shortage cost of {settings.shortage_cost:,g} a unit"
+            )
+        return [
+            f"By default, {what}. Say problem.{key}=…, or write `settings: {{{key}: …}}` "
+            "in instance.yaml."
+            for key, what in assumed.items()
+        ]
+
     def preparations(
         self, instance: RobustCflpInstance, settings: RobustSettings, uncertainty: Spread
     ) -> dict[str, Preparation]:

@@ -113,7 +113,7 @@ class PairCosts:
         cls, customers: Ints, facilities: Ints, costs: Floats, num_facilities: int
     ) -> "PairCosts":
         keys = customers * num_facilities + facilities
-        order = np.argsort(keys)
+        order = slice(None) if (keys[:-1] < keys[1:]).all() else np.argsort(keys)
         return cls(frozen(keys[order], np.int64), frozen(costs[order]), num_facilities)
 
     def between(self, customers: Ints, facilities: Ints) -> Floats:

@@ -43,8 +43,9 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         fixed_costs, demands = tables.fixed_costs(), tables.demands()
         if not tables.has_costs:
             facility_points, customer_points, metric = tables.points()
+            weights = demands if tables.costs_are_per_unit else np.ones_like(demands)
             rates = amounts(
-                "demand × cost_per_distance", demands * tables.description.cost_per_distance, [None]
+                "demand × cost_per_distance", weights * tables.description.cost_per_distance, [None]
             )
             return UflpInstance(
                 fixed_costs,
