@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup quickstart test lint format pins
+.PHONY: setup quickstart test test-services lint format pins
 
 setup: $(READY)
 
@@ -19,6 +19,10 @@ quickstart: $(READY)
 test: $(READY)
 	$(BIN)/python -m pytest
 
+# Needs root. Installs what is missing from Debian, and runs all in namespaces of its own.
+test-services: $(READY)
+	tests/services/enter $(BIN)/python -m pytest tests/services/test_*.py
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -30,5 +34,5 @@ format: $(READY)
 	$(BIN)/ruff check --fix .
 
 pins:
-	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate -o requirements.txt

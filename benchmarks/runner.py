@@ -1,6 +1,8 @@
 """What the runner itself costs: `python -m benchmarks.runner NAME …`. Needs two idle cores."""
 
+import asyncio
 import json
+import math
 import os
 import subprocess
 import sys
@@ -127,6 +129,47 @@ def driver():
     yield Figure("Estimate: workers that one driver keeps busy on 1 s runs", round(1 / per_run, -1))
 
 
+def thousand_workers():
+    """The real driver and pool, over Ray. One actor stands for 1,000 workers with runs of 2 s."""
+    from flpbench.campaign.execution import ray_pool
+    from flpbench.campaign.execution.ray_reservations import Reservation
+
+    count, run_seconds, rounds = 1000, 2.0, 10
+
+    class Workers:
+        """Makes the first run for real, and then only waits and gives its result again."""
+
+        def __init__(self, make_worker):
+            self._worker, self._result = make_worker(), None
+
+        async def run(self, key, instance, calls):
+            if self._result is None:
+                data = await instance[0]
+                ((self._result, _),) = self._worker.run(key, lambda: data, calls[:1])
+            await asyncio.sleep(run_seconds * len(calls))
+            return [(self._result, run_seconds)] * len(calls)
+
+    def fill(pool):
+        pool._surveyed = math.inf
+        actor = (
+            pool._ray.remote(Workers).options(max_concurrency=count).remote(pool._setup.make_worker)
+        )
+        pool._idle = [ray_pool._Slot(actor, Reservation(None, "", 1)) for _ in range(count)]
+
+    keys = {"instances": "med-like/10-10-1", "solvers": "savings", "seeds": rounds * count}
+    keys |= {"tracking": "none", "report": False, "reference": {"enabled": False}}
+    with (
+        TemporaryDirectory() as folder,
+        mock.patch.multiple(
+            ray_pool.RayPool, _survey=fill, close=mock.DEFAULT, node_of=mock.DEFAULT
+        ),
+    ):
+        ends = flpbench.run_campaign(keys, {"output": folder}).finished_at.sort_values().to_numpy()
+    # From the end of the first round to the end of the last.
+    busy = 100 * (rounds - 1) * run_seconds / (ends[-1] - ends[count - 1])
+    yield Figure("1,000 simulated workers on 2 s runs, time that they are busy (%)", busy)
+
+
 def executable():
     """The whole command counts, for a program that only writes a solution."""
     with TemporaryDirectory() as folder:
@@ -173,7 +216,17 @@ if __name__ == "__main__":
     sys.exit(
         run_named(
             "runner",
-            [workers, batches, memory, overhead, executable, driver, first_answer, dry_run],
+            [
+                workers,
+                batches,
+                memory,
+                overhead,
+                executable,
+                driver,
+                thousand_workers,
+                first_answer,
+                dry_run,
+            ],
             __doc__,
         )
     )

@@ -8,13 +8,27 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
+from flpbench.backends.licence import FULL, NONE, RESTRICTED, RESTRICTED_SIZE
 from flpbench.backends.model import Arrays
 from flpbench.backends.options import BACKEND_TOLERANCE, BackendResult, MipOptions
 
-# Variables, and rows, that the licence inside the pip package allows.
-RESTRICTED_SIZE = 2000
-
 _STOPPED = (GRB.TIME_LIMIT, GRB.NODE_LIMIT)
+
+
+def licence() -> str:
+    """The kind that this machine has at the moment."""
+    try:
+        _environment()
+    except gurobipy.GurobiError:
+        return NONE
+    return RESTRICTED if _is_restricted() else FULL
+
+
+def release() -> None:
+    """Give the licence's seat back."""
+    if _environment.cache_info().currsize:
+        _environment().dispose()
+        _environment.cache_clear()
 
 
 def refusal(model: Arrays) -> str | None:
@@ -23,11 +37,10 @@ def refusal(model: Arrays) -> str | None:
         _environment()
     except gurobipy.GurobiError as error:
         return f"Gurobi has no usable licence here ({error})"
-    num_rows = sum(len(rows) for rows, _, _ in _senses(model))
-    if max(len(model.cost), num_rows) > RESTRICTED_SIZE and _is_restricted():
+    if max(len(model.cost), model.num_inequalities) > RESTRICTED_SIZE and _is_restricted():
         return (
             f"the Gurobi licence allows {RESTRICTED_SIZE:,} variables and as many constraints, "
-            f"and this model has {len(model.cost):,} and {num_rows:,}"
+            f"and this model has {len(model.cost):,} and {model.num_inequalities:,}"
         )
     return None
 

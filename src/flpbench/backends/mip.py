@@ -9,12 +9,13 @@ from typing import Any, Generic, Literal
 import numpy as np
 from pydantic import Field
 
+from flpbench.backends import licence
 from flpbench.backends.conditioning import condition
 from flpbench.backends.model import Arrays, Formulation, SolutionT
 from flpbench.backends.options import BackendResult, MipOptions
 from flpbench.core.arrays import Floats
 from flpbench.core.budget import Budget
-from flpbench.core.errors import Skip
+from flpbench.core.errors import InputError, Skip
 from flpbench.core.numerics import meets
 from flpbench.core.params import Parameters
 from flpbench.core.solver import Result
@@ -27,7 +28,7 @@ MAX_VARIABLES = 20_000_000
 MAX_ROUNDS = 200
 
 
-# Overrides that load both back ends, and stop at the first solution.
+# Overrides that load HiGHS and the run's own back end, and stop at the first solution.
 WARM_UP = ({"backend": "highs", "warm_start": True, "gap": 1.0}, {"gap": 1.0})
 
 
@@ -132,7 +133,13 @@ def _choose(backend: Backend, model: Arrays) -> Callable[[Arrays, MipOptions], B
     """The back end's `solve`. `auto` is Gurobi where its licence takes the model."""
     from flpbench.backends import highs
 
-    if backend == "highs":
+    if backend == "auto":
+        kind = licence.counted_on()
+        fits = max(len(model.cost), model.num_inequalities) <= licence.RESTRICTED_SIZE
+        is_gurobi = kind == licence.FULL or (kind == licence.RESTRICTED and fits)
+    else:
+        is_gurobi = backend == "gurobi"
+    if not is_gurobi:
         return highs.solve
     try:
         from flpbench.backends import gurobi
@@ -144,4 +151,5 @@ def _choose(backend: Backend, model: Arrays) -> Callable[[Arrays, MipOptions], B
         return gurobi.solve
     if backend == "gurobi":
         raise Skip(f"solver.backend=gurobi: {refusal}; use solver.backend=highs")
-    return highs.solve
+    # Falling back to HiGHS would mix two solvers' times in one cell.
+    raise InputError(f"this campaign's other runs use Gurobi, but {refusal}")

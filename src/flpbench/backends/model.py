@@ -25,6 +25,12 @@ class Arrays:
     # Added to the objective of an exported model.
     offset: float = 0.0
 
+    @property
+    def num_inequalities(self) -> int:
+        """The rows as Gurobi counts them: a range is two, and an equation one."""
+        sides = np.isfinite(self.row_lower).sum() + np.isfinite(self.row_upper).sum()
+        return int(sides - (self.row_lower == self.row_upper).sum())
+
 
 class Model:
     """Collects blocks of variables and rows. The objective is minimised."""

@@ -64,6 +64,10 @@ def for_each_campaign(
     from flpbench.core.text import read_text
 
     given = overrides(options)
+    if name.endswith(".submitted.json"):
+        from flpbench.cluster.sbatch import read_submitted
+
+        return run(read_submitted(Path(name), given))
     each_given = multirun(given, read_text(campaign_path(name))) if options.multirun else [given]
     campaigns = [read_campaign(name, each, options.config_dir, True) for each in each_given]
     statuses = []
@@ -72,6 +76,34 @@ def for_each_campaign(
             print(f"# {' '.join(swept)}")
         statuses.append(run(campaign))
     return max(statuses)
+
+
+def submitted(
+    options: argparse.Namespace, command: str, campaign: "CampaignFile", config: "CampaignConfig"
+) -> bool:
+    """With executor=slurm, submit the checked campaign, or for --dry-run print its scripts."""
+    from flpbench.campaign.driver.runner import SUBMITTED_AT
+
+    if config.executor.name != "slurm" or SUBMITTED_AT in os.environ:
+        return False
+    from flpbench.cluster.sbatch import Submission
+
+    submission = Submission.of(command, campaign, config)
+    if options.dry_run:
+        print("\n".join(submission.scripts()), end="")
+        return True
+    ids, folder = submission.submit(), os.path.relpath(submission.folder)
+    print_facts(
+        {
+            "Submitted": f"job {ids[0]}",
+            "Merged by": f"job {ids[1]}" if len(ids) > 1 else None,
+            "Queue": f"squeue --jobs={','.join(ids)}",
+            "Progress": f"flpbench status {shlex.quote(folder)}",
+            "Output": f"tail -f {shlex.quote(f'{folder}/slurm/{ids[0]}')}*.log",
+            "Stop": f"scancel {' '.join(ids)}",
+        }
+    )
+    return True
 
 
 def print_config(composed: "ComposedConfig", more: dict[str, Any] | None = None) -> None:

@@ -33,6 +33,8 @@ def _run(options: argparse.Namespace, design: "CampaignFile") -> int:
         return 0
 
     plan = plan_design(design)
+    if common.submitted(options, "doe", design, plan.grid.config):
+        return 0
     if plan.design.resolution is not None:
         print(f"A fraction of resolution {plan.design.resolution}. Aliases up to three factors:")
         print("\n".join(f"  {chain}" for chain in plan.design.aliases or ["none"]), end="\n\n")

@@ -33,7 +33,10 @@ COMMANDS = {
     "data": "list, fetch or verify benchmark files",
     "init": "write a starter campaign, with a solver of your own on request",
     "test-solver": "run the solver contract on your own solver",
+    "doctor": "check an installation, a cluster and the tracking",
+    "unlock": "clear a dead driver's lock on a results folder",
     "node": "run a node of a Ray cluster",
+    "job": "run a command on the nodes of a Slurm job",
 }
 
 

@@ -1,10 +1,17 @@
 """Merge results folders into DIR, then write its report and mirror it to MLflow."""
 
 import argparse
+import os
+import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from flpbench.cli import common
 from flpbench.cli.run import print_summary
+
+if TYPE_CHECKING:
+    from flpbench.campaign.config.schema import CampaignConfig
+    from flpbench.campaign.storage.folder import ResultsFolder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,9 +32,33 @@ def run(options: argparse.Namespace) -> int:
     from flpbench.studies.publish import publish_results
 
     settings = [word for word in options.words if "=" in word and not Path(word).exists()]
-    config = compose({}, parse_overrides(settings)).config
-    results = merge(options.target, [Path(word) for word in options.words if word not in settings])
+    if options.target.name.endswith(".submitted.json"):
+        config, results = _merge_job_array(options.target)
+    else:
+        config = compose({}, parse_overrides(settings)).config
+        results = merge(
+            options.target, [Path(word) for word in options.words if word not in settings]
+        )
     print_summary(results)
     publish_results(config, results)
     common.print_where(results.folder, config)
     return 0
+
+
+def _merge_job_array(submitted: Path) -> tuple["CampaignConfig", "ResultsFolder"]:
+    """The shards have run their outdated rows again, so those of an earlier merge go first."""
+    from flpbench.campaign.config.compose import compose_campaign
+    from flpbench.campaign.driver.runner import SUBMITTED_AT, output_folder
+    from flpbench.campaign.grid.layout import lay_out
+    from flpbench.campaign.storage.merge import merge
+    from flpbench.campaign.storage.resume import finished_runs
+    from flpbench.campaign.storage.store import open_store
+    from flpbench.cluster.sbatch import read_submitted
+
+    grid = lay_out(compose_campaign(read_submitted(submitted, {})))
+    with open_store(folder := output_folder(grid.config)) as store:
+        finished_runs(grid, store, float(os.environ.get(SUBMITTED_AT, 0)))
+    results = merge(folder, sorted(folder.glob(f"shard-*-of-{grid.config.executor.shards}")))
+    if (missing := grid.num_runs - len(results.runs())) > 0:
+        print(f"warning: {missing:,} runs are missing; submit the campaign again.", file=sys.stderr)
+    return grid.config, results

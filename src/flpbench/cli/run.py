@@ -44,6 +44,8 @@ def _run(options: argparse.Namespace, campaign: "CampaignFile") -> int:
         common.print_config(composed)
         return 0
     grid = lay_out(composed)
+    if common.submitted(options, "run", campaign, grid.config):
+        return 0
     if options.dry_run:
         print_grid(grid)
         return 0

@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    from flpbench.campaign.execution.scheduler import Straggler
     from flpbench.reporting.result_tables import failure_table
 
     named = Path("results") / options.folder
@@ -39,6 +40,8 @@ def run(options: argparse.Namespace) -> int:
                 "Time left": left and f"about {timedelta(seconds=round(left))}",
             }
         )
+        for each in facts["stragglers"]:
+            print(f"Slow: {Straggler(**each)}")
         if len((failures := failure_table(runs)).frame):
             common.print_table(failures, limit=20)
     return 0
@@ -49,7 +52,7 @@ def _status(folder: Path) -> tuple[dict[str, Any], Any]:
 
     from flpbench.analysis.summary import in_last_grid, load_runs
     from flpbench.campaign.storage.folder import ResultsFolder
-    from flpbench.campaign.storage.store import is_being_written
+    from flpbench.campaign.storage.lock import is_being_written
 
     results = ResultsFolder.existing(folder)
     runs = in_last_grid(load_runs(results), results)
@@ -68,5 +71,6 @@ def _status(folder: Path) -> tuple[dict[str, Any], Any]:
         "done": len(runs),
         "statuses": runs.status.value_counts().to_dict(),
         "seconds_left": left,
+        "stragglers": results.document("stragglers", []) if running else [],
     }
     return facts, runs

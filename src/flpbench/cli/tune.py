@@ -34,6 +34,8 @@ def _run(options: argparse.Namespace, study: "CampaignFile") -> int:
         common.print_config(composed, settings.model_dump())
         return 0
     plan = plan_tuning(study)
+    if common.submitted(options, "tune", study, plan.training.config):
+        return 0
     if options.dry_run:
         _print_plan(plan)
         return 0

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flpbench.core.jit import inlined, inner
+from flpbench.core.jit import inlined, nested
 
 Stream = NDArray[np.uint64]
 
@@ -44,7 +44,7 @@ def below(stream: Stream, count: int) -> int:
     return int(uniform(stream) * count)
 
 
-@inner
+@nested
 def geometric(stream: Stream, beta: float) -> int:
     """A position from 0, each `1 - beta` times as likely as the one before."""
     if beta >= 1.0:
@@ -52,7 +52,7 @@ def geometric(stream: Stream, beta: float) -> int:
     return int(math.log(1.0 - uniform(stream)) / math.log(1.0 - beta))
 
 
-@inner
+@nested
 def shuffle(stream: Stream, items: NDArray[Any]) -> None:
     for last in range(len(items) - 1, 0, -1):
         other = below(stream, last + 1)

@@ -1,7 +1,8 @@
 """The decorators that compile kernels.
 
-A kernel whose name starts with an underscore cannot be called from Python. NumPy's functions and
-slice assignments are slow to compile, so the kernels of the default solver use plain loops.
+A kernel that is `nested`, or whose name starts with an underscore, cannot be called from Python.
+NumPy's functions and slice assignments are slow to compile, so the kernels of the default solver
+use plain loops.
 """
 
 from collections.abc import Callable
@@ -30,6 +31,11 @@ def inner(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
+def nested(function: F) -> F:
+    """As `inner`, for a function that only other kernels call. It compiles faster."""
+    return _compile(function, private=True, _nrt=False)
+
+
 def inlined(function: F) -> F:
     """As `inner`, for a step of a few lines that must merge into its caller's loop."""
     return _compile(function, _nrt=False, forceinline=True)
@@ -45,14 +51,14 @@ def vectorised(function: F) -> F:
     return _compile(function, _nrt=False, fastmath={"nnan", "nsz"})
 
 
-def _compile(function: F, **options: Any) -> F:
+def _compile(function: F, private: bool = False, **options: Any) -> F:
     # Numba's cache misses edits to a callee in another file, and would go on running the old
     # code. A folder named after all the code that a module imports cannot go stale.
     usual_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder() / "kernels" / code_digest(function.__module__))
     # Unpacking Python's arguments takes longer to compile than most kernels do. A private
     # function is for other kernels alone, so it goes without, and is cached as part of them.
-    private = function.__name__.startswith("_")
+    private = private or function.__name__.startswith("_")
     options |= {"cache": not private, "no_cpython_wrapper": private, "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(nogil=True, error_model="numpy", **options)(function))

@@ -21,6 +21,7 @@ MLFLOW_SETTINGS = {
 }
 # Despite its name, 0 binds Ray to loopback on Linux too, and stops its probe for a public route.
 MULTI_HOST = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
+MAX_SCRATCH_BYTES = 30
 
 
 def keep_mlflow_offline() -> None:
@@ -41,7 +42,23 @@ def ray_environment(multi_host: bool) -> dict[str, str]:
         "HOME": str(home),
         "FLPBENCH_HOME": os.environ.get("FLPBENCH_HOME", str(Path.home())),
         "FLPBENCH_CACHE": str(cache_folder()),
+        "RAY_TMPDIR": _short_scratch(),
     }
+
+
+def _short_scratch() -> str:
+    """Ray puts sockets deep below this folder, and a socket's path has at most 107 bytes."""
+    choices = [
+        os.environ.get("RAY_TMPDIR"),
+        os.environ.get("TMPDIR"),
+        "/tmp",
+        "/var/tmp",
+        "/dev/shm",
+    ]
+    fitting = (each for each in choices if each and len(os.fsencode(each)) <= MAX_SCRATCH_BYTES)
+    return next(
+        (each for each in fitting if os.access(each, os.W_OK) or not Path(each).exists()), "/tmp"
+    )
 
 
 def restore_home() -> None:

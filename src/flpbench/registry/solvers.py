@@ -136,11 +136,11 @@ class FunctionSolverRef(SolverRef):
 
 # The `solver_code` of format 1, and the present code that is known to give the same solutions.
 RELEASED_AS: dict[str, str] = {
-    "0f765930a9c0df5e819f": "3d8d799b7be2837a9daa",  # uflp savings
-    "aa933e5eb343f7ec6012": "22af170e5555744d3529",  # uflp ils
-    "9cf62e7c9240e8a14eab": "3f81b5338697856c1167",  # uflp tspr
-    "c8c2c811af436f1e1d78": "7676e0dca4bd5f4e6c08",  # uflp sim_ils
-    "abf2fc07e15c97904490": "1af020f6f25331435815",  # uflp sim_tspr
+    "0f765930a9c0df5e819f": "8d6f54a0d0d226ffdba0",  # uflp savings
+    "aa933e5eb343f7ec6012": "258c7b6ff8db32648540",  # uflp ils
+    "9cf62e7c9240e8a14eab": "6ead8bbb5b14ab7ec11f",  # uflp tspr
+    "c8c2c811af436f1e1d78": "d2277dac6123a5ba3da1",  # uflp sim_ils
+    "abf2fc07e15c97904490": "36d59e2ecc14a1491825",  # uflp sim_tspr
 }
 _PICKLE = "solver.pickle"
 

@@ -19,6 +19,11 @@ _TEXT_KEYS = {
     "uncertainty.observations",
     "solver.export",
     "best_known",
+    "executor.wall_time",
+    "executor.partition",
+    "executor.account",
+    "executor.options",
+    "executor.setup",
 }
 # One campaign sweeps these itself, as it does the keys under solver, problem and uncertainty.
 _AXES = ("seed", "seeds", "solver", "solvers", "instances", "levels")

@@ -1,5 +1,6 @@
 """The settings of a campaign. Their defaults stand in `conf/`."""
 
+import math
 import re
 from typing import Annotated, Any, Literal
 
@@ -25,6 +26,35 @@ def _megabytes(value: Any) -> Any:
     return float(match[1]) * _MEGABYTES[match[2] or ""]
 
 
+def _minutes(text: str) -> int:
+    """Of `90m`, `4h` or `2d`, or of Slurm's `[DAYS-]HOURS:MINUTES:SECONDS`. 0 if it is neither."""
+    if match := re.fullmatch(r"(\d+\.?\d*) ?(m|min|h|d)", text):
+        return math.ceil(float(match[1]) * {"h": 60, "d": 1440}.get(match[2], 1))
+    if match := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
+        days, hours, minutes, seconds = map(int, match.groups("0"))
+        return 1440 * days + 60 * hours + minutes + math.ceil(seconds / 60)
+    return 0
+
+
+def _wall_time(value: Any) -> Any:
+    # YAML reads a bare 4:00:00 as the number 14400, which could as well be minutes.
+    if not isinstance(value, str) or _minutes(value) < 2:
+        raise ValueError("expected at least 2 minutes, as 90m, 4h, 2d or '4:00:00' in quotes")
+    return value
+
+
+Megabytes = Annotated[Annotated[float, Field(gt=0, le=1e7)] | None, BeforeValidator(_megabytes)]
+SLURM_KEYS = (
+    "nodes",
+    "cores",
+    "memory",
+    "wall_time",
+    "partition",
+    "account",
+    "options",
+    "setup",
+    "shards",
+)
 # YAML reads a name such as 2024 as a number.
 Text = Annotated[
     str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)
@@ -36,10 +66,24 @@ Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
 class ExecutorConfig(Parameters):
     """The `executor.*` keys: where runs run."""
 
-    name: Literal["ray", "serial"]
+    name: Literal["ray", "serial", "slurm"]
     address: str | None = None
     workers: int | None = Field(None, ge=1, le=100_000)
     retries: int = Field(3, ge=0)
+    # For Slurm. `cores` and `memory` are those of each node.
+    nodes: int = Field(1, ge=1)
+    cores: int = Field(4, ge=1)
+    memory: Megabytes = None
+    wall_time: Annotated[str, BeforeValidator(_wall_time)] = "4h"
+    partition: Text | None = None
+    account: Text | None = None
+    options: Names = []
+    setup: Names = []
+    shards: int | None = Field(None, ge=1)
+
+    @property
+    def wall_minutes(self) -> int:
+        return _minutes(self.wall_time)
 
 
 class TrackingConfig(Parameters):
@@ -76,9 +120,7 @@ class CampaignConfig(Parameters):
     uncertainty: dict[str, Any]
     time_limit: float | None = Field(gt=0)
     grace: float | None = Field(ge=0)
-    memory_limit: Annotated[
-        Annotated[float, Field(gt=0, le=1e7)] | None, BeforeValidator(_megabytes)
-    ]
+    memory_limit: Megabytes
     output: Text | None
     executor: ExecutorConfig
     tracking: TrackingConfig

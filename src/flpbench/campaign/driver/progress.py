@@ -18,6 +18,8 @@ class ProgressBar:
         self._name, self._total, self._done_before = name, total, done
         self._started = self._shown = time.monotonic()
         self._visible = visible
+        # Such as a run that takes far longer than its fellows.
+        self.remark = ""
         self._display: _Display | None = None
 
     def __enter__(self) -> "ProgressBar":
@@ -30,6 +32,10 @@ class ProgressBar:
         if self._display is not None:
             self._display.update(self.done, self._outlook())
             self._display.close()
+
+    @property
+    def num_left(self) -> int:
+        return self._total - self.done
 
     def count(self, failed: bool) -> None:
         self.done, self.failed = self.done + 1, self.failed + failed
@@ -45,11 +51,11 @@ class ProgressBar:
             self._shown = now
 
     def _outlook(self) -> str:
-        if not self._done_before < self.done < self._total:
-            return f"{self.failed} failed"
-        pace = (time.monotonic() - self._started) / (self.done - self._done_before)
-        left = timedelta(seconds=round(pace * (self._total - self.done)))
-        return f"{self.failed} failed, about {left} left"
+        outlook = f"{self.failed} failed"
+        if self._done_before < self.done < self._total:
+            pace = (time.monotonic() - self._started) / (self.done - self._done_before)
+            outlook += f", about {timedelta(seconds=round(pace * (self._total - self.done)))} left"
+        return f"{outlook}; {self.remark}" if self.remark and self.done < self._total else outlook
 
 
 class _Display(Protocol):
@@ -91,7 +97,7 @@ class _Terminal:
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
             progress.TimeElapsedColumn(),
-            progress.TextColumn("{task.fields[outlook]}"),
+            progress.TextColumn("{task.fields[outlook]}", markup=False),
             console=Console(stderr=True),
             refresh_per_second=1 / SECONDS_BETWEEN_FRAMES,
         )

@@ -14,7 +14,7 @@ from flpbench.campaign.driver import steps
 from flpbench.campaign.driver.executors import open_executor
 from flpbench.campaign.driver.progress import ProgressBar
 from flpbench.campaign.driver.shared_work import SharedValues, SharedWork
-from flpbench.campaign.execution.scheduler import Scheduler, Steps
+from flpbench.campaign.execution.scheduler import Scheduler, Steps, Straggler
 from flpbench.campaign.execution.tasks import Executor
 from flpbench.campaign.grid.instances import GridInstance
 from flpbench.campaign.grid.layout import Grid, Job
@@ -24,12 +24,18 @@ from flpbench.campaign.storage.resume import finished_runs
 from flpbench.campaign.storage.rows import FAILED, Reference
 from flpbench.campaign.storage.store import Store, open_store
 from flpbench.campaign.tracking.client import without_password
-from flpbench.campaign.tracking.live import LiveTracker
+from flpbench.campaign.tracking.live import LiveTracker, tracking_uri
+from flpbench.campaign.tracking.preflight import require_tracking
+from flpbench.core.errors import InputError
 from flpbench.core.provenance import provenance
 from flpbench.core.yaml_file import write_mapping
 from flpbench.instances import catalogue
 
 log = logging.getLogger(__name__)
+
+SECONDS_BETWEEN_LOOKS = 2.0
+# When a batch job was submitted, so that `rerun` does not start over after a requeue.
+SUBMITTED_AT = "FLPBENCH_SUBMITTED_AT"
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,9 @@ def output_folder(config: CampaignConfig) -> Path:
 @contextmanager
 def open_runner(grid: Grid, visible: bool = True) -> Iterator["Runner"]:
     """`grid` sets the folder and the executor, which may then serve several grids."""
+    if grid.config.executor.name == "slurm" and SUBMITTED_AT not in os.environ:
+        raise InputError("executor=slurm submits a job, which only the command line does")
+    require_tracking(tracking_uri(grid.config))
     with open_store(output_folder(grid.config)) as store, ExitStack() as stack:
         _describe_campaign(grid, store)
         yield Runner(grid, store, stack, visible)
@@ -67,7 +76,7 @@ class Runner:
         self.store, self._first_grid, self._stack, self._visible = store, grid, stack, visible
         self._tracker = stack.enter_context(LiveTracker(grid.config, store.folder))
         self._executor: Executor | None = None
-        self._started = time.time()
+        self._started = float(os.environ.get(SUBMITTED_AT) or time.time())
         # As they were before any run improved on them.
         self.references: dict[CaseKey, Reference] = {}
 
@@ -119,10 +128,14 @@ class Runner:
     ) -> None:
         """Prepare the instances, find their references, then make and store the missing runs."""
         config, store = grid.config, self.store
-        shared = SharedWork(grid, SharedValues(store.folder))
+        # Shards keep their shared values in the campaign's folder, so that all have the same.
+        folders = [store.folder, store.folder.parent] if config.shard else [store.folder]
+        shared, watch = SharedWork(grid, SharedValues(*folders)), _StragglerWatch(store, progress)
         prepared, stored_codes = False, same_code.stored_codes(store)
 
         def tick() -> None:
+            scheduler.executor.expect(max(progress.num_left, scheduler.num_batches))
+            watch.update(scheduler)
             store.maintain()
             self._tracker.maintain(store.num_appended)
             progress.show(working=prepared and scheduler.executor.num_workers > 0)
@@ -176,6 +189,23 @@ class Runner:
             log.warning(
                 "The references have changed, and with them the gaps of %d rows.", num_changed
             )
+
+
+class _StragglerWatch:
+    """Shows the runs that take far longer than their fellows, here and to `flpbench status`."""
+
+    def __init__(self, store: Store, progress: ProgressBar) -> None:
+        self._store, self._progress, self._looked = store, progress, time.monotonic()
+        self._shown: list[Straggler] = []
+        (store.folder / "stragglers.json").unlink(missing_ok=True)
+
+    def update(self, scheduler: Scheduler) -> None:
+        if time.monotonic() - self._looked > SECONDS_BETWEEN_LOOKS:
+            self._looked, found = time.monotonic(), scheduler.stragglers()
+            self._progress.remark = str(found[0]) if found else ""
+            if found != self._shown:
+                self._store.save("stragglers", [each._asdict() for each in found])
+                self._shown = found
 
 
 def _describe_campaign(grid: Grid, store: Store) -> None:

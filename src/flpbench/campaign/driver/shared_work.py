@@ -2,6 +2,7 @@
 
 import json
 import logging
+import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -31,38 +32,54 @@ log = logging.getLogger(__name__)
 
 
 class SharedValues:
-    """Plain values by key, in the user's cache and, if there is one, in a campaign's folder.
+    """Plain values by key, in a campaign's folders and in the user's cache.
 
     The campaign's copy wins and ignores `version`, so that all its rows face the same values
-    whatever happens to the code or to the cache in between.
+    whatever happens to the code or to the cache in between. Without a `version`, a value is the
+    campaign's alone.
     """
 
-    def __init__(self, campaign_folder: Path | None) -> None:
-        self._folder = campaign_folder
+    def __init__(self, *folders: Path) -> None:
+        self._folders = folders
 
-    def get(self, key: str, version: str) -> Any:
-        """From the results folder or the user's cache, or None."""
-        for path in self._paths(key, version):
+    def get(self, key: str, version: str | None) -> Any:
+        """None if it is not kept yet."""
+        for path in [*self._own(key), *self._cached(key, version)]:
             with suppress(OSError, ValueError):
-                value = json.loads(path.read_text(encoding="utf-8"))
-                self._write(self._paths(key, version)[:-1], value)
-                return value
+                return self.put(key, None, json.loads(path.read_text(encoding="utf-8")))
         return None
 
-    def put(self, key: str, version: str, value: Any) -> None:
-        self._write(self._paths(key, version)[:-1], value)
-        with suppress(OSError):
-            self._write(self._paths(key, version)[-1:], value)
+    def put(self, key: str, version: str | None, value: Any) -> Any:
+        """Returns the value that holds, which is another shard's if that was quicker."""
+        for path in reversed(self._own(key)):
+            value = _first_written(path, value)
+        for path in self._cached(key, version):
+            with suppress(OSError):
+                _first_written(path, value)
+        return value
 
-    def _paths(self, key: str, version: str) -> list[Path]:
-        own = [] if self._folder is None else [self._folder / "shared" / f"{key}.json"]
-        return [*own, cache_folder() / "shared" / f"{key}-{version}.json"]
+    def _own(self, key: str) -> list[Path]:
+        return [folder / "shared" / f"{key}.json" for folder in self._folders]
 
     @staticmethod
-    def _write(paths: list[Path], value: Any) -> None:
-        for path in paths:
+    def _cached(key: str, version: str | None) -> list[Path]:
+        return [] if version is None else [cache_folder() / "shared" / f"{key}-{version}.json"]
+
+
+def _first_written(path: Path, value: Any) -> Any:
+    """Write the value unless the file exists, and give the file's."""
+    if not path.exists():
+        write_text(scratch := path.with_name(f".{uuid.uuid4().hex}"), json.dumps(value))
+        try:
+            # Unlike renaming, linking fails if another process was first.
+            path.hardlink_to(scratch)
+        except OSError:
             if not path.exists():
-                write_text(path, json.dumps(value))
+                scratch.replace(path)
+        scratch.unlink(missing_ok=True)
+    with suppress(ValueError):
+        return json.loads(path.read_text(encoding="utf-8"))
+    return value
 
 
 class _Key(NamedTuple):
@@ -86,8 +103,11 @@ def _users_code(problem: ProblemRef) -> list[str]:
 class SharedWork:
     """Does that work for one grid, and keeps the results for its rows."""
 
-    def __init__(self, grid: Grid, memo: SharedValues) -> None:
-        self._config, self._best_known, self._memo = grid.config, grid.best_known, memo
+    def __init__(self, grid: Grid, kept: SharedValues) -> None:
+        self._config, self._best_known, self._kept = grid.config, grid.best_known, kept
+        self._chooses_backend = any(
+            each.params.get("backend") == "auto" for each in grid.all_variants
+        )
         # Both by instance name and case.
         self._seconds: dict[tuple[str, str], float] = {}
         self._references: dict[tuple[str, str], Reference] = {}
@@ -111,6 +131,8 @@ class SharedWork:
 
     def prepare(self, instance: GridInstance) -> Steps:
         """Fill in `prepared` of each of the instance's cases."""
+        if self._chooses_backend:
+            yield from self._pin_licence(instance)
         problem, data = instance.problem.load(), instance.get()
         with naming_user_code():
             wanted = [
@@ -121,7 +143,7 @@ class SharedWork:
         # Each case's preparations by name, as the keys under which their results are kept.
         keys = [{name: _key(instance, each) for name, each in group.items()} for group in wanted]
         distinct = {_key(instance, each): each for group in wanted for each in group.values()}
-        done = {key: self._memo.get(*key) for key in distinct}
+        done = {key: self._kept.get(*key) for key in distinct}
         missing = [key for key, value in done.items() if value is None]
         results = yield [
             Task(instance, Call(solving.prepare, (instance.problem, distinct[key])), key.content)
@@ -132,13 +154,22 @@ class SharedWork:
                 raise CampaignError(
                     f"instance {instance.name} could not be prepared: {result.cause}"
                 )
-            done[key] = result
-            self._memo.put(*key, result)
+            done[key] = self._kept.put(*key, result)
         for case, own in zip(instance.cases, keys, strict=True):
             total = 0.0
             for name, key in own.items():
                 case.prepared[name], seconds = done[key]
                 self._seconds[instance.name, case.key] = total = total + seconds
+
+    def _pin_licence(self, instance: GridInstance) -> Steps:
+        """`backend=auto` goes by the Gurobi licence of the first worker, on every node for good."""
+        if (licence := self._kept.get("gurobi-licence", None)) is None:
+            (found,) = yield [Task(instance, Call(solving.gurobi_licence, ()), "licence")]
+            if isinstance(found, Failed):
+                raise CampaignError(f"the Gurobi licence could not be examined: {found.cause}")
+            licence = self._kept.put("gurobi-licence", None, found)
+        for case in instance.cases:
+            case.licence = licence
 
     def find_references(self, instance: GridInstance) -> Iterator[Steps]:
         """For the prepared cases that the catalogue has no value for."""
@@ -153,7 +184,7 @@ class SharedWork:
         key = digest(
             "reference", case.key, case.prepared, settings.time_limit, *_users_code(case.problem)
         )
-        if (found := self._memo.get(key, solver.code())) is None:
+        if (found := self._kept.get(key, solver.code())) is None:
             level, name = case.uncertainty.level, instance.name
             name += f" at level {level:g}" if level else ""
             name += f" with {case.described}" if case.described != "{}" else ""
@@ -170,7 +201,7 @@ class SharedWork:
             if outcome.status in ("error", "invalid", "out_of_memory"):
                 log.warning("No reference for %s: %s", instance.name, outcome.error)
                 return
-            self._memo.put(key, solver.code(), found)
+            found = self._kept.put(key, solver.code(), found)
 
         if found["status"] == "optimal":
             value, kind = found["objective"], "optimum"

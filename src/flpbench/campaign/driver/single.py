@@ -65,7 +65,7 @@ class SingleRun:
             key.startswith("executor") for key in overrides
         )
         self._guarded = guarded and not (self.config.time_limit is self.config.memory_limit is None)
-        self._shared = SharedWork(self.grid, SharedValues(None))
+        self._shared = SharedWork(self.grid, SharedValues())
 
     def solve(self) -> dict[str, Any]:
         """The row, with `metrics`, `solution` and `trace` as plain data."""

@@ -24,7 +24,10 @@ def run_job(
     instance, cases = job.instance, [cell.case for cell in job.cells]
     arguments = (job.variant, cases, job.seed, config.time_limit)
     limits = Limits(config.kill_after, config.memory_limit)
-    (outcomes,) = yield [Task(instance, Call(solving.solve, arguments, limits), job.cells[0].id)]
+    title = f"{job.variant.label} on {instance.name}, seed {job.seed}"
+    (outcomes,) = yield [
+        Task(instance, Call(solving.solve, arguments, limits), job.cells[0].id, title)
+    ]
     if isinstance(outcomes, Killed):
         outcomes = yield from _salvage(job, outcomes)
     if isinstance(outcomes, Failed):

@@ -1,8 +1,20 @@
-"""Counts the cores that this process may really use."""
+"""The cores and the memory that this process may really use."""
 
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+
+# Ray's own share for its object store, and the least that it accepts.
+OBJECT_STORE_SHARE, LEAST_OBJECT_STORE = 0.3, 80 * 2**20
+
+
+def object_store_bytes(environment: Mapping[str, str] = os.environ) -> int | None:
+    """Within a Slurm job's memory. Ray would size it by the machine, which None leaves it to do."""
+    per_node, per_core = (environment.get(f"SLURM_MEM_PER_{each}", "") for each in ("NODE", "CPU"))
+    megabytes = int(per_node or 0) or int(per_core or 0) * allowed_cores(environment)
+    return (
+        max(int(OBJECT_STORE_SHARE * megabytes * 2**20), LEAST_OBJECT_STORE) if megabytes else None
+    )
 
 
 def allowed_cores(environment: Mapping[str, str] = os.environ, root: Path = Path("/")) -> int:

@@ -19,16 +19,17 @@ class Nodes:
 
     def __init__(self, ray: Any) -> None:
         self._ray = ray
-        self._probe = ray.remote(num_cpus=0, max_retries=0)(_make_probe())
+        self._probe = ray.remote(num_cpus=0, max_retries=0)(make_probe())
         # The probes under way, with their nodes.
         self.pending: dict[Any, str] = {}
         self._addresses: dict[str, str] = {}
+        self._names: dict[str, str] = {}
         self._admitted: set[str] = set()
         self._refusals: dict[str, str] = {}
         self._failed_starts: Counter[str] = Counter()
 
-    def usable_cores(self) -> dict[str, int]:
-        """The CPUs of each admitted node. New nodes are probed, and count from a later call."""
+    def survey(self) -> tuple[dict[str, int], set[str]]:
+        """Each live node's CPUs, and the admitted ones. A new node is probed first."""
         try:
             alive = [node for node in self._ray.nodes() if node["Alive"]]
         except self._ray.exceptions.RayError as error:
@@ -36,6 +37,7 @@ class Nodes:
         cores = {node["NodeID"]: int(node["Resources"].get("CPU", 0)) for node in alive}
         cores = {node: count for node, count in cores.items() if count}
         self._addresses |= {node["NodeID"]: node["NodeManagerAddress"] for node in alive}
+        self._names |= {node["NodeID"]: node["NodeManagerHostname"] for node in alive}
         for node in (
             cores.keys() - self._admitted - self._refusals.keys() - set(self.pending.values())
         ):
@@ -44,7 +46,13 @@ class Nodes:
             raise InputError(
                 f"no node of the cluster can be used: {self._refusals[next(iter(cores))]}"
             )
-        return {node: count for node, count in cores.items() if node in self._admitted}
+        return cores, self._admitted & cores.keys()
+
+    def is_refused(self, node: str) -> bool:
+        return node in self._refusals
+
+    def name(self, node: str) -> str:
+        return self._names[node]
 
     def pinned(self, node: str) -> Any:
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
@@ -78,10 +86,9 @@ class Nodes:
         log.warning("%s", self._refusals[node])
 
 
-def _make_probe() -> Callable[[], str]:
+def make_probe() -> Callable[[], str]:
     """A local function, which travels by value and so runs where flpbench is missing."""
 
-    # A nested function is sent as code, so it also runs where flpbench is absent or different.
     def probe() -> str:
         try:
             from flpbench.core import digest, version

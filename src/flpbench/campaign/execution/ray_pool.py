@@ -1,8 +1,9 @@
 """A pool of warmed Ray actors that follows the cluster as nodes come and go."""
 
 import logging
+import os
+import sys
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ from flpbench.campaign.config.schema import ExecutorConfig
 from flpbench.campaign.execution.cores import allowed_cores
 from flpbench.campaign.execution.ray_actor import WorkerActor
 from flpbench.campaign.execution.ray_nodes import Nodes
-from flpbench.campaign.execution.ray_session import ray_session
+from flpbench.campaign.execution.ray_reservations import Reservation, Reservations
+from flpbench.campaign.execution.ray_session import JOB_ADDRESS, is_connected, ray_session
 from flpbench.campaign.execution.tasks import Call, Lost, Timed, Worker
 from flpbench.campaign.grid.instances import GridInstance
 from flpbench.registry.user_code import Bundle
@@ -20,8 +22,10 @@ from flpbench.registry.user_code import Bundle
 log = logging.getLogger(__name__)
 
 WAIT_SECONDS = 0.5
-SECONDS_BETWEEN_SURVEYS = 1.0
-SECONDS_BETWEEN_WARNINGS = 120.0
+SECONDS_BETWEEN_SURVEYS, QUICK_SURVEY_SECONDS = 1.0, 0.1
+SECONDS_BEFORE_TELLING, SECONDS_BETWEEN_TELLINGS = 10.0, 120.0
+# A worker that the remaining work cannot use is kept this long, in case more work follows.
+IDLE_SECONDS = 10.0
 SECONDS_TO_GATHER = 20.0
 
 
@@ -37,28 +41,38 @@ class WorkerSetup:
 
 @dataclass
 class _Slot:
-    """An actor on a node, and the ticket of the batch that it is running."""
+    """An actor in its reservation, and the ticket of the batch that it is running."""
 
     actor: Any
-    node: str
+    reservation: Reservation
     # None while the actor warms up.
     ticket: int | None = None
+    idle_since: float = 0.0
+
+    @property
+    def node(self) -> str:
+        return self.reservation.node
 
 
 class RayPool:
-    """Invariant: each actor is idle, or has exactly one call in `_busy`."""
+    """As many actors as the work can use and the cluster grants.
+
+    Invariant: each actor is idle, or has exactly one call in `_busy`.
+    """
 
     def __init__(self, ray: Any, limit: int | None, setup: WorkerSetup) -> None:
-        self._ray, self._limit, self._setup = ray, limit, setup
+        self._ray, self._limit, self._setup = ray, limit or sys.maxsize, setup
         self._bundles = {bundle: [ray.put(bundle.pack())] for bundle in setup.bundles}
         self._actor_class = ray.remote(WorkerActor)
-        self._nodes = Nodes(ray)
+        self._nodes, self._reservations = Nodes(ray), Reservations(ray)
         self._idle: list[_Slot] = []
         self._busy: dict[Any, _Slot] = {}
+        # Reservations that wait for their node to be admitted or warm, or that fill a refused one.
+        self._empty: list[Reservation] = []
         self._warm_nodes: set[str] = set()
         self._stored: dict[str, tuple[GridInstance, Any]] = {}
-        self._opened = self._had_workers = time.monotonic()
-        self._surveyed = 0.0
+        self._opened = self._told = time.monotonic()
+        self._surveyed, self._wanted, self._capacity = 0.0, self._limit, sys.maxsize
 
     @property
     def num_workers(self) -> int:
@@ -67,10 +81,16 @@ class RayPool:
     def is_starting(self) -> bool:
         # On a shared cluster some actors may never get a CPU.
         patient = time.monotonic() - self._opened < SECONDS_TO_GATHER
-        return not self._idle or (patient and (bool(self._busy) or self._surveyed == 0))
+        return not self._idle or (patient and len(self._idle) < min(self._wanted, self._capacity))
 
     def has_idle_worker(self) -> bool:
         return bool(self._idle)
+
+    def expect(self, num_tasks: int) -> None:
+        self._wanted = min(max(num_tasks, 1), self._limit)
+
+    def node_of(self, ticket: int) -> str:
+        return next(self._nodes.name(s.node) for s in self._busy.values() if s.ticket == ticket)
 
     def submit(self, ticket: int, instance: GridInstance, calls: list[Call]) -> None:
         slot = self._idle.pop(0)
@@ -83,7 +103,7 @@ class RayPool:
             self._survey()
         waiting = [*self._busy, *self._nodes.pending]
         if not waiting:
-            time.sleep(WAIT_SECONDS)
+            time.sleep(QUICK_SURVEY_SECONDS)
             return []
         ready, _ = self._ray.wait(waiting, timeout=WAIT_SECONDS)
         if ready and len(waiting) > 8:
@@ -101,8 +121,9 @@ class RayPool:
         return ended
 
     def close(self) -> None:
-        for slot in [*self._idle, *self._busy.values()]:
-            self._ray.kill(slot.actor)
+        self._reservations.ask_for(0, 0, 0)
+        for each in [*self._empty, *(s.reservation for s in [*self._idle, *self._busy.values()])]:
+            self._reservations.give_back(each)
 
     def _receive(self, reference: Any) -> Timed | Lost:
         """Take an actor's answer. If it died, its batch is lost."""
@@ -110,7 +131,8 @@ class RayPool:
         try:
             results: Timed = self._ray.get(reference)
         except self._ray.exceptions.RayError as error:
-            self._ray.kill(slot.actor)
+            self._reservations.give_back(slot.reservation)
+            self._surveyed = 0.0
             if slot.ticket is None:
                 self._nodes.failed_to_start(slot.node, error)
             return Lost(f"its worker died ({type(error).__name__})")
@@ -118,31 +140,64 @@ class RayPool:
             self._warm_nodes.add(slot.node)
             self._nodes.started(slot.node)
             self._surveyed = 0.0
+        slot.idle_since = time.monotonic()
         self._idle.append(slot)
         return results
 
     def _survey(self) -> None:
-        """Start actors wherever there is room for them."""
+        """Match the reservations to the work that is left, and start actors in them."""
         self._surveyed = now = time.monotonic()
-        cores = self._nodes.usable_cores()
-        self._idle = [slot for slot in self._idle if slot.node in cores]
-        present = Counter(slot.node for slot in [*self._idle, *self._busy.values()])
-        for node, count in cores.items():
-            # One actor fills a node's kernel cache alone; the others then only load it.
-            wanted = max(count // self._setup.threads, 1) if node in self._warm_nodes else 1
-            while present[node] < wanted and (self._limit is None or present.total() < self._limit):
-                present[node] += 1
+        cores, usable = self._nodes.survey()
+        for slot in list(self._idle):
+            is_surplus = len(self._idle) + len(self._busy) > self._wanted
+            if slot.node not in usable or (is_surplus and now - slot.idle_since > IDLE_SECONDS):
+                self._idle.remove(slot)
+                self._reservations.give_back(slot.reservation)
+        for lost in [each for each in self._empty if each.node not in cores]:
+            self._empty.remove(lost)
+            self._reservations.give_back(lost)
+        self._empty += self._reservations.granted()
+        self._start_actors(usable)
+
+        cpus = min(self._setup.threads, max(cores.values(), default=self._setup.threads))
+        self._capacity = sum(count // cpus for count in cores.values())
+        promised = [each for each in self._empty if not self._nodes.is_refused(each.node)]
+        held = len(self._idle) + len(self._busy) + len(promised)
+        self._reservations.ask_for(self._wanted - held, held, cpus)
+        if self._reservations.num_pending and now - self._opened < SECONDS_TO_GATHER:
+            # Free CPUs are granted within moments, and a short campaign should not wait longer.
+            self._surveyed -= SECONDS_BETWEEN_SURVEYS - QUICK_SURVEY_SECONDS
+        self._say_what_is_awaited(held, cpus, sum(cores.values()))
+
+    def _start_actors(self, usable: set[str]) -> None:
+        """One actor fills a node's kernel cache alone; the others then only load it."""
+        from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
+
+        occupied = {slot.node for slot in self._busy.values()}
+        for reservation in list(self._empty):
+            node = reservation.node
+            if node in usable and (node in self._warm_nodes or node not in occupied):
+                self._empty.remove(reservation)
+                occupied.add(node)
                 actor = self._actor_class.options(
-                    num_cpus=min(self._setup.threads, count),
-                    scheduling_strategy=self._nodes.pinned(node),
+                    num_cpus=reservation.cpus,
+                    scheduling_strategy=PlacementGroupSchedulingStrategy(reservation.group),
                 ).remote(self._setup.make_worker)
                 prepared = actor.prepare.remote(self._bundles, list(self._setup.warm_up))
-                self._busy[prepared] = _Slot(actor, node)
-        if self.num_workers:
-            self._had_workers = now
-        elif now - self._had_workers > SECONDS_BETWEEN_WARNINGS:
-            log.warning("No worker is ready yet: kernels are compiling, or no node has a free CPU.")
-            self._had_workers = now
+                self._busy[prepared] = _Slot(actor, reservation)
+
+    def _say_what_is_awaited(self, num_held: int, cpus: int, total_cpus: int) -> None:
+        now = time.monotonic()
+        if num_held:
+            self._told = now
+        elif now - self._told > SECONDS_BEFORE_TELLING:
+            cause = (
+                f"other work holds the cluster's {total_cpus}"
+                if total_cpus
+                else "the cluster has none"
+            )
+            log.info("Waiting for %d CPU on one node: %s. A node that joins is used.", cpus, cause)
+            self._told = now + SECONDS_BETWEEN_TELLINGS
 
     def _reference(self, instance: GridInstance) -> Any:
         """The instance in Ray's object store, where it is put on first use."""
@@ -159,8 +214,11 @@ class RayPool:
 def ray_pool(config: ExecutorConfig, setup: WorkerSetup) -> Iterator[RayPool]:
     """A pool on the configured cluster, or on a local Ray that ends with the block."""
     num_cpus = config.workers * setup.threads if config.workers else allowed_cores()
-    with ray_session(config.address, num_cpus) as ray:
-        pool = RayPool(ray, config.workers, setup)
+    address = config.address or os.environ.get(JOB_ADDRESS)
+    can_grow = address is not None or is_connected()
+    with ray_session(address, num_cpus) as ray:
+        limit = config.workers if can_grow else max(num_cpus // setup.threads, 1)
+        pool = RayPool(ray, limit, setup)
         try:
             yield pool
         finally:

@@ -12,18 +12,26 @@ from typing import Any
 
 import psutil
 
+from flpbench.campaign.execution.cores import object_store_bytes
 from flpbench.campaign.execution.ray_cleanup import cleaned_up_afterwards
 from flpbench.core import offline
 from flpbench.core.errors import CampaignError, InputError
 
 CONNECT_SECONDS = 10
+# `flpbench job` tells its driver here where the head is.
+JOB_ADDRESS = "FLPBENCH_JOB_ADDRESS"
 _OPTIONS = {"logging_level": logging.ERROR, "log_to_driver": False, "configure_logging": True}
+
+
+def is_connected() -> bool:
+    """Whether the caller has started or joined a Ray itself."""
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
 @contextmanager
 def ray_session(address: str | None, num_cpus: int) -> Iterator[Any]:
     """Yields the `ray` module. A Ray that the caller has started is used, and left running."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    if is_connected():
         yield sys.modules["ray"]
         return
     earlier = set(psutil.Process().children())
@@ -59,7 +67,12 @@ def _start_local(num_cpus: int) -> Any:
                 f"Set {offline.MULTI_HOST}=0 before importing it, or call ray.init yourself"
             )
         ray.init(
-            address="local", num_cpus=num_cpus, num_gpus=0, include_dashboard=False, **_OPTIONS
+            address="local",
+            num_cpus=num_cpus,
+            num_gpus=0,
+            include_dashboard=False,
+            object_store_memory=object_store_bytes(),
+            **_OPTIONS,
         )
     finally:
         offline.restore_home()

@@ -5,11 +5,13 @@ the driver ever waits, so work that needs more workers cannot deadlock however b
 """
 
 import itertools
+import math
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from flpbench.campaign.execution.tasks import Executor, Failed, Lost, Task, Timed
 
@@ -19,6 +21,23 @@ Steps = Generator[list[Task], list[Any], None]
 BATCH_SECONDS = 0.1
 MAX_BATCH = 100
 MAX_KINDS = 10_000
+# A task straggles once it has taken this multiple of its fellows' time, and at least so long.
+STRAGGLING_FACTOR, STRAGGLING_SECONDS = 5.0, 10.0
+
+
+class Straggler(NamedTuple):
+    """A run that takes far longer than its fellows did. `started` is in Unix seconds."""
+
+    run: str
+    node: str
+    started: float
+    usual_seconds: float
+
+    def __str__(self) -> str:
+        return (
+            f"{self.run} has run for {time.time() - self.started:,.0f} s on {self.node}, "
+            f"where others took {self.usual_seconds:.3g} s"
+        )
 
 
 @dataclass
@@ -54,6 +73,7 @@ class Scheduler:
     _ready: deque[_Entry] = field(default_factory=deque)
     _in_flight: dict[int, list[_Entry]] = field(default_factory=dict)
     _seconds: dict[str, float] = field(default_factory=dict)
+    _started: dict[int, float] = field(default_factory=dict)
 
     @cached_property
     def executor(self) -> Executor:
@@ -71,11 +91,34 @@ class Scheduler:
         while self._in_flight or has_work():
             while self.executor.has_idle_worker() and has_work():
                 batch, ticket = self._next_batch(has_work), next(tickets)
-                self._in_flight[ticket] = batch
+                self._in_flight[ticket], self._started[ticket] = batch, time.time()
                 self.executor.submit(ticket, batch[0].task.instance, [e.task.call for e in batch])
             self.on_tick()
             for ticket, results in self.executor.wait():
+                del self._started[ticket]
                 self._collect(self._in_flight.pop(ticket), results)
+
+    @property
+    def num_batches(self) -> int:
+        """Under way or ready, at most."""
+        return len(self._in_flight) + len(self._ready)
+
+    def stragglers(self) -> list[Straggler]:
+        """Oldest first. A run's fellows are its cell's, or else the slowest cell's."""
+        found, now, slowest = [], time.time(), max(self._seconds.values(), default=math.inf)
+        for ticket, started in self._started.items():
+            first, *others = self._in_flight[ticket]
+            usual = self._seconds.get(first.task.kind, slowest)
+            if first.task.title and now - started > max(
+                STRAGGLING_FACTOR * usual, STRAGGLING_SECONDS
+            ):
+                title = (
+                    f"{first.task.title} or one of {len(others)} after it"
+                    if others
+                    else first.task.title
+                )
+                found.append(Straggler(title, self.executor.node_of(ticket), started, usual))
+        return found
 
     def await_workers(self) -> None:
         """Block until every worker that is on its way has arrived."""

@@ -1,5 +1,7 @@
 """Runs every task in turn, with no Ray."""
 
+import socket
+
 from flpbench.campaign.execution.tasks import Call, Lost, Timed, Worker
 from flpbench.campaign.grid.instances import GridInstance
 
@@ -18,6 +20,12 @@ class SerialExecutor:
 
     def has_idle_worker(self) -> bool:
         return self._batch is None
+
+    def expect(self, num_tasks: int) -> None:
+        pass
+
+    def node_of(self, ticket: int) -> str:
+        return socket.gethostname()
 
     def submit(self, ticket: int, instance: GridInstance, calls: list[Call]) -> None:
         self._batch = (ticket, instance, calls)

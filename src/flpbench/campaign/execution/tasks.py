@@ -35,8 +35,9 @@ class Task:
 
     instance: GridInstance
     call: Call
-    # Tasks of one kind take about equally long.
     kind: str
+    # What to call it if it takes far longer than its fellows.
+    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,12 @@ class Executor(Protocol):
     def is_starting(self) -> bool: ...
 
     def has_idle_worker(self) -> bool: ...
+
+    def expect(self, num_tasks: int) -> None:
+        """Say how many tasks are left, those under way included: more workers would be idle."""
+
+    def node_of(self, ticket: int) -> str:
+        """The host that is running a batch."""
 
     def submit(self, ticket: int, instance: GridInstance, calls: list[Call]) -> None:
         """Give a batch to an idle worker."""

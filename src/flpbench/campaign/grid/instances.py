@@ -27,6 +27,7 @@ class ProblemCase:
     uncertainty: Uncertainty
     # Filled in before the runs start.
     prepared: dict[str, Any] = field(default_factory=dict)
+    licence: str | None = None
 
     @cached_property
     def key(self) -> str:

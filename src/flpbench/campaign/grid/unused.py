@@ -7,6 +7,7 @@ needs as it is written stays quiet when the command line narrows the campaign.
 from typing import TYPE_CHECKING
 
 from flpbench.campaign.config.compose import ComposedConfig
+from flpbench.campaign.config.schema import SLURM_KEYS
 from flpbench.core.notices import warn
 from flpbench.core.params import UNTIMED, Unused
 from flpbench.instances import catalogue
@@ -28,6 +29,9 @@ def _campaign_keys(grid: "Grid") -> dict[str, Unused]:
     config, found = grid.config, {}
     if config.time_limit is None:
         found["grace"] = Unused("time_limit", "without a time_limit")
+    if config.executor.name != "slurm":
+        elsewhere = Unused("executor.name", "without executor=slurm")
+        found |= {f"executor.{key}": elsewhere for key in SLURM_KEYS}
     if config.executor.name == "serial":
         serial = Unused("executor.name", "with executor=serial")
         found |= dict.fromkeys(["executor.address", "executor.workers"], serial)

@@ -8,8 +8,9 @@ import pyarrow.compute as pc
 
 from flpbench.campaign.storage import same_code
 from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.lock import is_being_written
 from flpbench.campaign.storage.schemas import DETAILS
-from flpbench.campaign.storage.store import is_being_written, open_store
+from flpbench.campaign.storage.store import open_store
 from flpbench.core.errors import InputError
 
 # Solutions are copied in parts of this many runs, which bounds the memory.

@@ -8,23 +8,22 @@ import json
 import os
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
 
 from flpbench.campaign.storage.folder import ResultsFolder, as_table, last_of_each_run
+from flpbench.campaign.storage.lock import locked
 from flpbench.campaign.storage.references import CaseKey, settled
 from flpbench.campaign.storage.rows import Record, Reference
 from flpbench.campaign.storage.schemas import DETAILS, RUNS
-from flpbench.core.errors import CampaignError, InputError
+from flpbench.core.errors import CampaignError
 from flpbench.core.paths import replacing, write_text
 
-LOCK = ".lock"
 FOLD_SECONDS = 300.0
 FOLD_BYTES = 32 * 2**20
 SYNC_SECONDS = 2.0
@@ -108,48 +107,21 @@ class Store(ResultsFolder):
 def open_store(folder: Path) -> Iterator[Store]:
     """Lock the folder against other drivers, and recover what a killed one left."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder / LOCK)
-        lock.acquire(timeout=1)
-    except Timeout:
-        raise InputError(
-            f"{folder}: another flpbench is writing here; wait for it, or set output="
-        ) from None
-    except OSError as error:
-        raise InputError(f"output={folder}: {error.strerror}") from None
-    try:
-        for leftover in [*folder.glob(".*.tmp"), *folder.glob("*/.*.tmp")]:
-            leftover.unlink()
-        store = Store(folder)
-        try:
-            store.fold()
-            try:
-                yield store
-            finally:
+        with locked(folder):
+            for leftover in [*folder.glob(".*.tmp"), *folder.glob("*/.*.tmp")]:
+                leftover.unlink()
+            with closing(Store(folder)) as store:
                 store.fold()
-        finally:
-            store.close()
+                try:
+                    yield store
+                finally:
+                    store.fold()
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise CampaignError(
             f"{error.filename or folder}: {cause}. The finished "
             "rows are safe; run the same command to go on"
         ) from None
-    finally:
-        lock.release()
-
-
-def is_being_written(folder: Path) -> bool:
-    """Whether a campaign holds the folder's lock."""
-    if not (folder / LOCK).exists():
-        return False
-    try:
-        with FileLock(folder / LOCK, timeout=0):
-            return False
-    except Timeout:
-        return True
-    except OSError:
-        return False
 
 
 def _write(table: pa.Table, path: Path) -> None:

@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from urllib.parse import unquote
 
 from filelock import FileLock
 
@@ -16,6 +17,8 @@ from flpbench.core.offline import keep_mlflow_offline
 from flpbench.core.paths import replacing
 
 _SQLITE = "sqlite:///"
+# A shorter password would be found inside ordinary words.
+LEAST_SECRET = 4
 
 
 def absolute_uri(uri: str) -> str:
@@ -30,8 +33,14 @@ def database_file(uri: str) -> Path | None:
     )
 
 
-def without_password(text: str) -> str:
-    return re.sub(r"//[^/@\s]*@", "//", text)
+def without_password(text: str, uri: str = "") -> str:
+    """Take credentials out of the addresses in a text, and those of `uri` out of all of it."""
+    if secret := re.match(r"[\w+]+://[^:/]*:(.+)@", uri):
+        text = text.replace(f":{secret[1]}@", "@")
+        for spelling in {secret[1], unquote(secret[1])}:
+            text = text.replace(spelling, "***") if len(spelling) >= LEAST_SECRET else text
+    text = re.sub(r"//(?!/)\S*@", "//", text)
+    return re.sub(r"(?i)\b(password|pwd|token|secret)=[^&\s]*&?", "", text).rstrip("?&")
 
 
 def connect(uri: str) -> Any:
@@ -52,6 +61,11 @@ def connect(uri: str) -> Any:
         # MLflow retries a file that it cannot open for minutes too.
         with closing(sqlite3.connect(database, timeout=30)) as connection:
             connection.execute("PRAGMA schema_version")
+    elif uri.startswith(("postgresql", "mysql", "mssql")):
+        import sqlalchemy
+
+        # And a database that refuses it.
+        sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect().close()
     return MlflowClient(absolute_uri(uri))
 
 
@@ -79,7 +93,13 @@ def experiment_id(client: Any, uri: str, name: str) -> str:
     database = database_file(uri)
     artifacts = None if database is None else (database.parent / "mlflow-artifacts").as_uri()
     tags = {"mlflow.experimentKind": "custom_model_development"}
-    return str(client.create_experiment(name, artifacts, tags))
+    try:
+        return str(client.create_experiment(name, artifacts, tags))
+    except Exception:
+        # Another campaign may have been quicker.
+        if (experiment := client.get_experiment_by_name(name)) is None:
+            raise
+        return str(experiment.experiment_id)
 
 
 def runs_link(server: str, experiment: str) -> str:

@@ -20,12 +20,18 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_URI = "FLPBENCH_TRACKING_URI"
+WHOLE_URI = "FLPBENCH_TRACKING_URI"
 
 
 def tracking_uri(config: CampaignConfig) -> str | None:
     """None if the campaign is not tracked. Shards are not: `flpbench merge` tracks the whole."""
-    return config.tracking.uri if config.tracking.name == "mlflow" and not config.shard else None
+    if config.tracking.name != "mlflow" or config.shard:
+        return None
+    # A batch job's files have the address without its credentials.
+    whole = os.environ.get(WHOLE_URI)
+    return (
+        whole if whole and without_password(whole) == config.tracking.uri else config.tracking.uri
+    )
 
 
 @contextmanager
@@ -34,7 +40,7 @@ def forgiving(uri: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        cause = without_password(f"{uri}: {' '.join(str(error).split())[:300]}")
+        cause = without_password(f"{uri}: {' '.join(str(error).split())}", uri)[:400]
         log.warning(
             "MLflow tracking failed at %s\nNo result is lost; the next run catches up.", cause
         )
@@ -77,12 +83,12 @@ class LiveTracker:
         ):
             self._num_sent = num_rows
             arguments = (str(self._folder), str(int(self._settings.per_seed)))
-            self._helper = start_helper(__name__, *arguments, env={_URI: self._uri})
+            self._helper = start_helper(__name__, *arguments, env={WHOLE_URI: self._uri})
 
 
 def main() -> None:
     os.nice(19)
-    uri = os.environ[_URI]
+    uri = os.environ[WHOLE_URI]
     with forgiving(uri):
         sync(uri, ResultsFolder(sys.argv[1]), per_seed=sys.argv[2] == "1", complete_only=True)
         return

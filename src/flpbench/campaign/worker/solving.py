@@ -1,9 +1,11 @@
 """Calls solvers, on a worker."""
 
 import json
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from flpbench.backends import licence
 from flpbench.campaign.execution.tasks import Monitor
 from flpbench.campaign.grid.instances import ProblemCase
 from flpbench.campaign.grid.solvers import SolverVariant
@@ -12,6 +14,7 @@ from flpbench.campaign.worker.compilation import announcing_compilation
 from flpbench.campaign.worker.scoring import configured, score_all
 from flpbench.core.budget import Budget
 from flpbench.core.cpu import cpu_time
+from flpbench.core.errors import Skip
 from flpbench.core.provenance import machine
 from flpbench.core.seeds import generator
 from flpbench.core.solver import Result
@@ -39,7 +42,11 @@ def solve(
         target = configured(instance, cases[0])
         seen = target if solver.stochastic else problem.nominal(target)
         rng = generator(seed)
-        with solver.stage(seen, params) as staging, monitor.running(staging.output):
+        with (
+            licence.using(cases[0].licence),
+            solver.stage(seen, params) as staging,
+            monitor.running(staging.output),
+        ):
             started = cpu_time()
             budget = Budget(time_limit, monitor.incumbent)
             try:
@@ -67,21 +74,29 @@ def prepare(instance: Any, problem: ProblemRef, preparation: Preparation) -> tup
 
 def warm_up(variant: SolverVariant) -> None:
     """Compile or load the solver's kernels, off the clock, once in each process."""
-    if variant.solver not in _warmed:
+    backend = {key: value for key, value in variant.params.items() if key == "backend"}
+    if (identity := (variant.solver, str(backend))) not in _warmed:
         solver, problem = variant.solver.load(), variant.solver.problem.load()
         for overrides in solver.warm_up:
             # From the defaults, not from the run's parameters, which may ask for hours.
-            params = solver.params.model_validate(_required(variant) | overrides)
-            with announcing_compilation(solver.name):
+            params = solver.params.model_validate(_required(variant) | backend | overrides)
+            with announcing_compilation(solver.name), licence.using(None):
                 for instance in problem.warm_up_instances():
                     seen = instance if solver.stochastic else problem.nominal(instance)
-                    solver.solve(seen, params, generator(0), Budget())
-        _warmed.add(variant.solver)
+                    with suppress(Skip):
+                        solver.solve(seen, params, generator(0), Budget())
+        _warmed.add(identity)
 
 
 def warm_up_call(instance: None, variant: SolverVariant) -> None:
     """`warm_up` in the form of a task."""
     warm_up(variant)
+
+
+def gurobi_licence(instance: Any) -> str:
+    """This node's, in the form of a task."""
+    with licence.using(None):
+        return licence.found_here()
 
 
 def _required(variant: SolverVariant) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The matheuristic of Lagos et al. (2016)."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
@@ -38,11 +39,17 @@ def solve(
     """Tabu search over sets of sites, each evaluated by a MIP over those sites alone."""
     allocator, room, share = Allocator(instance), instance.room, params.start_share
 
+    backends: set[str] = set()
+
     def by_mip(sites: Ints, seconds: float) -> Evaluated:
         in_play = np.isin(np.arange(len(room)), sites) | instance.network.forced_open
         model = StrongModel(allocator, np.broadcast_to(in_play, instance.costs.shape))
         options = MipOptions(budget.at_most(seconds), seed=int(rng.integers(2**30)), gap=params.gap)
-        found = solve_mip(model, options, params.backend)
+        # Recorded as they come, so that none is lost if the back end overruns and is killed.
+        found = solve_mip(
+            model, options, params.backend, lambda each, cost: budget.record(cost, each)
+        )
+        backends.add(found.backend)
         return Evaluated(found.solution, found.cost)
 
     def warm_start() -> Evaluated:
@@ -56,7 +63,7 @@ def solve(
         share = share / 2 if found.solution is None else share
         return found
 
-    return tabu_search(
+    result = tabu_search(
         room,
         instance.demands,
         warm_start,
@@ -65,3 +72,4 @@ def solve(
         rng,
         budget,
     )
+    return replace(result, metrics=result.metrics | {"backend": "+".join(sorted(backends))})

@@ -40,7 +40,10 @@ def close_by_mip(search: CertifiedSearch, slots: Ints, node_limit: int) -> None:
         (customers, lists.facility[slots].astype(np.int64), lists.cost[slots]),
         len(root.dual.multipliers),
     )
-    found = solve_mip(model, MipOptions(search.budget, node_limit=node_limit))
-    if found.solution is not None:
-        search.incumbent.offer(root.sites[found.solution[:-1]], found.cost)
+
+    def offer(opened: Ints, cost: float) -> None:
+        search.incumbent.offer(root.sites[opened[:-1]], cost)
+
+    # Offered as they come, so that none is lost if HiGHS overruns and is killed.
+    found = solve_mip(model, MipOptions(search.budget, node_limit=node_limit), on_improvement=offer)
     search.prove(found.bound)

@@ -7,11 +7,11 @@ flips a `barred` facility.
 import numpy as np
 
 from flpbench.core.arrays import Bools
-from flpbench.core.jit import inner, signed
+from flpbench.core.jit import inner, nested, signed
 from flpbench.problems.uflp.kernels.state import State, best_flip, flip, list_of
 
 
-@inner
+@nested
 def best_swap(state: State, leaving: int, barred: Bools) -> tuple[int, float]:
     """The best closed facility to replace an open one, and the gain; -1 if there is none.
 
@@ -45,7 +45,7 @@ def best_swap(state: State, leaving: int, barred: Bools) -> tuple[int, float]:
     return entering, best + state.gain[leaving]
 
 
-@inner
+@nested
 def descend_by_flips(state: State, barred: Bools) -> bool:
     """Make the best flip until none improves. True if any did."""
     improved = False

@@ -7,11 +7,11 @@ the reference.
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
-from flpbench.core.jit import inner
+from flpbench.core.jit import inner, nested
 from flpbench.problems.uflp.kernels.state import State, flip
 
 
-@inner
+@nested
 def next_on_path(state: State, path: Ints, step: int) -> int:
     """The best of the flips in `path[step:]`, which is moved to `path[step]`."""
     best = step

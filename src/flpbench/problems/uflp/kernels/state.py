@@ -15,7 +15,7 @@ import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Indices, Ints
 from flpbench.core.draws import Stream, below
-from flpbench.core.jit import inlined, inner, signed, vectorised, view
+from flpbench.core.jit import inlined, inner, nested, signed, vectorised, view
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Columns, Lists, transpose
 
 # Gains below this share of the dearest fallback are rounding error.
@@ -139,20 +139,20 @@ def move_to(state: State, is_open: Bools) -> None:
                 flip(state, site)
 
 
-@inner
+@nested
 def store(state: State, is_open: Bools) -> None:
     """Copy the state's solution into `is_open`."""
     for site in range(len(is_open)):
         is_open[site] = state.is_open[site]
 
 
-@inner
+@nested
 def best_flip(state: State, barred: Bools) -> int:
     """The facility with the largest gain that is not barred, or -1 if no such flip improves."""
     gain, best, start = state.gain[: len(state.lists.fixed)], state.noise, -1
     for first in range(0, len(gain), SCAN_BLOCK):
         end = first + SCAN_BLOCK
-        largest = largest_allowed(gain[first:end], barred[first:end])
+        largest = _largest_allowed(gain[first:end], barred[first:end])
         if largest > best:
             best, start = largest, first
     while start >= 0 and (gain[start] != best or barred[start]):
@@ -160,7 +160,7 @@ def best_flip(state: State, barred: Bools) -> int:
     return start
 
 
-@inner
+@nested
 def random_site(state: State, is_open: bool, stream: Stream) -> int:
     """A random open or closed facility. There must be one."""
     while True:
@@ -170,7 +170,7 @@ def random_site(state: State, is_open: bool, stream: Stream) -> int:
 
 
 @vectorised
-def largest_allowed(values: Floats, barred: Bools) -> float:
+def _largest_allowed(values: Floats, barred: Bools) -> float:
     best = -1e300
     for index in range(len(values)):
         value = values[index]

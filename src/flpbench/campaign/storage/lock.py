@@ -1,0 +1,119 @@
+"""Keeps a second driver out of a results folder.
+
+`flock` ends with its process. Where the file system has none, a file names the owner instead, and
+outlives a driver that is killed.
+"""
+
+import errno
+import fcntl
+import json
+import os
+import socket
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from flpbench.core.errors import InputError
+
+LOCK, OWNER = ".lock", ".owner"
+# `flpbench status` holds the lock for a moment.
+ATTEMPTS, SECONDS_BETWEEN_ATTEMPTS = 20, 0.05
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Raises `InputError` if another driver has the folder."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = (folder / LOCK).open("a")
+    except OSError as error:
+        raise InputError(f"output={folder}: {error.strerror}") from None
+    with file:
+        for _ in range(ATTEMPTS):
+            if (taken := _try_flock(file)) is not False:
+                break
+            time.sleep(SECONDS_BETWEEN_ATTEMPTS)
+        if taken is False:
+            raise InputError(
+                f"{folder}: another flpbench is writing here; wait for it, or set output="
+            )
+        if taken is None:
+            _claim(folder)
+        try:
+            yield
+        finally:
+            if taken is None:
+                (folder / OWNER).unlink(missing_ok=True)
+
+
+def is_being_written(folder: Path) -> bool:
+    """Whether a campaign holds the folder's lock."""
+    with suppress(OSError), (folder / LOCK).open() as file:
+        if _try_flock(file, fcntl.LOCK_SH) is False:
+            return True
+    return (folder / OWNER).exists() and not _is_dead(_owner(folder))
+
+
+def unlock(folder: Path) -> bool:
+    """Clear what a dead driver has left. False if there is nothing."""
+    found = (folder / OWNER).exists()
+    can_tell = not found or _owner(folder).get("host") == socket.gethostname()
+    if can_tell and is_being_written(folder):
+        raise InputError(f"{folder}: its driver is still running")
+    (folder / OWNER).unlink(missing_ok=True)
+    return found
+
+
+def _try_flock(file: Any, kind: int = fcntl.LOCK_EX) -> bool | None:
+    """None if the file system has no such locks."""
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except OSError as error:
+        return None if error.errno in _NO_FLOCK else False
+    return True
+
+
+def _claim(folder: Path) -> None:
+    if _is_dead(owner := _owner(folder)):
+        (folder / OWNER).unlink(missing_ok=True)
+    try:
+        with (folder / OWNER).open("x") as file:
+            json.dump(_this_driver(), file)
+    except FileExistsError:
+        raise InputError(
+            f"{folder}: process {owner.get('pid')} on {owner.get('host')} is writing here, or was "
+            f"killed. If it is gone, say: flpbench unlock {folder}"
+        ) from None
+
+
+def _this_driver() -> dict[str, Any]:
+    return {
+        "host": socket.gethostname(),
+        "pid": os.getpid(),
+        "started": psutil.Process().create_time(),
+        "job": os.environ.get("SLURM_JOB_ID"),
+        "restarts": os.environ.get("SLURM_RESTART_COUNT"),
+    }
+
+
+def _owner(folder: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        return dict(json.loads((folder / OWNER).read_text()))
+    return {}
+
+
+def _is_dead(owner: dict[str, Any]) -> bool:
+    """That can be known on its own host, and in a later start of its own Slurm job."""
+    this = _this_driver()
+    if this["job"] and owner.get("job") == this["job"] and owner["restarts"] != this["restarts"]:
+        return True
+    if owner.get("host") != this["host"]:
+        return False
+    with suppress(psutil.NoSuchProcess):
+        return bool(abs(psutil.Process(owner["pid"]).create_time() - owner["started"]) > 1)
+    return True

@@ -1,0 +1,140 @@
+"""A real `mlflow server` over PostgreSQL."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import urllib.request
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from flpbench.campaign.tracking.client import connect
+from tests.helpers import MOODY, campaign_file, num_rows, start, wait_until
+
+PASSWORD = "s3cret-of-the-team"
+DATABASE = f"postgresql://team:{PASSWORD}@127.0.0.1:5432/postgres"
+SERVER = "http://127.0.0.1:5055"
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    binaries = max(Path("/usr/lib/postgresql").glob("*/bin"))
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.chown(folder, "postgres")
+        Path(folder, "password").write_text(PASSWORD)
+        options = {
+            "user": "postgres",
+            "cwd": folder,
+            "stdout": subprocess.DEVNULL,
+            "stderr": subprocess.DEVNULL,
+        }
+        setup = [
+            "-D",
+            "data",
+            "-U",
+            "team",
+            "-A",
+            "scram-sha-256",
+            "--pwfile=password",
+            "--no-sync",
+        ]
+        subprocess.run([binaries / "initdb", *setup], check=True, **options)
+        server = subprocess.Popen([binaries / "postgres", "-D", "data", "-k", folder], **options)
+        wait_until(
+            lambda: subprocess.run([binaries / "pg_isready", "-qh", "127.0.0.1"]).returncode == 0
+        )
+        yield
+        server.send_signal(2)
+        server.wait()
+
+
+class Server:
+    def start(self):
+        options = [
+            "--backend-store-uri",
+            DATABASE,
+            "--artifacts-destination",
+            "served",
+            "--port",
+            "5055",
+            "--workers",
+            "1",
+        ]
+        self._process = psutil.Popen(
+            [sys.executable, "-m", "mlflow", "server", *options], stderr=subprocess.DEVNULL
+        )
+        wait_until(self._answers)
+
+    def stop(self):
+        with suppress(psutil.Error):
+            for each in [*self._process.children(recursive=True), self._process]:
+                each.kill()
+        self._process.wait()
+
+    @staticmethod
+    def _answers():
+        with suppress(OSError):
+            return urllib.request.urlopen(f"{SERVER}/health").status == 200
+
+
+@pytest.fixture
+def server(postgres):
+    (running := Server()).start()
+    yield running
+    running.stop()
+
+
+def cells(name):
+    client = connect(SERVER)
+    if (experiment := client.get_experiment_by_name(name)) is None:
+        return []
+    return [
+        each
+        for each in client.search_runs([experiment.experiment_id])
+        if "runs" in each.data.metrics
+    ]
+
+
+def test_two_campaigns_at_once_and_an_outage(server, command):
+    solvers = [{"name": MOODY, "seconds": [1 + n / 1000 for n in range(600)]}]
+    file = campaign_file(
+        solvers=solvers, seeds=1, report=True, tracking={"uri": SERVER, "interval": 1}
+    )
+    drivers = {}
+    for name in ("first", "second"):
+        with Path(f"{name}.log").open("w") as log:
+            drivers[name] = start("run", file, f"name={name}", stdout=log)
+    try:
+        wait_until(lambda: cells("first") and cells("second"))
+        server.stop()
+        wait_until(
+            lambda: all("tracking failed" in Path(f"{name}.log").read_text() for name in drivers)
+        )
+        server.start()
+        seen = {name: num_rows(f"results/{name}") for name in drivers}
+        wait_until(lambda: all(len(cells(name)) >= seen[name] for name in drivers))
+    finally:
+        for each in drivers.values():
+            each.terminate()
+            each.wait()
+    command("run", file, "name=first", "solver.seconds=0")
+    assert len(cells("first")) == num_rows("results/first")
+    assert len(list(Path("served").rglob("report.html"))) == 1
+
+
+def test_credentials_are_checked_first_and_never_written(postgres, command):
+    wrong = DATABASE.replace(PASSWORD, "wr0ng%40secret")
+    file = campaign_file(report=True, tracking="mlflow")
+    said = command("run", file, f"tracking.uri={wrong}", status=2).stderr
+    assert "credentials are missing or refused" in said
+    assert not Path("results").exists()
+    said += command("doctor", "executor=serial", f"tracking.uri={wrong}", status=1).stdout
+    good = command("run", file, f"tracking.uri={DATABASE}")
+    assert "warning" not in good.stderr
+    written = b"".join(each.read_bytes() for each in Path("results").rglob("*") if each.is_file())
+    for secret in ("wr0ng", PASSWORD):
+        assert secret not in said + good.stdout + good.stderr
+        assert secret.encode() not in written
