@@ -82,9 +82,13 @@ def driver(output, **keys):
 
 
 def cpus():
-    code = f"import ray; ray.init('{HEAD}', logging_level='ERROR')\n"
-    code += "print(ray.cluster_resources().get('CPU', 0))"
-    return float(subprocess.check_output([sys.executable, "-c", code], text=True).split()[-1])
+    code = f"import ray; ray.init('{HEAD}', logging_level='ERROR', log_to_driver=False)\n"
+    code += "print('cpus=', ray.cluster_resources().get('CPU', 0))"
+    return float(
+        subprocess.check_output([sys.executable, "-c", code], text=True)
+        .partition("cpus=")[2]
+        .split()[0]
+    )
 
 
 def test_an_empty_cluster_grows_and_shrinks_with_the_work(head):

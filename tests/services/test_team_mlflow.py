@@ -63,10 +63,12 @@ class Server:
             "--workers",
             "1",
         ]
-        self._process = psutil.Popen(
-            [sys.executable, "-m", "mlflow", "server", *options], stderr=subprocess.DEVNULL
-        )
-        wait_until(self._answers)
+        with Path("server.log").open("w") as log:
+            self._process = psutil.Popen(
+                [sys.executable, "-m", "mlflow", "server", *options], stderr=log
+            )
+        wait_until(lambda: self._answers() or self._process.poll() is not None, 90)
+        assert self._answers(), Path("server.log").read_text()[-3000:]
 
     def stop(self):
         with suppress(psutil.Error):
@@ -94,7 +96,7 @@ def cells(name):
     return [
         each
         for each in client.search_runs([experiment.experiment_id])
-        if "runs" in each.data.metrics
+        if "runs" in each.data.metrics and "instance" in each.data.params
     ]
 
 
