@@ -207,6 +207,15 @@ def first_answer():
     yield at_most("A later solve, over that script", median(laters) / unit, 1.6)
 
 
+def verify():
+    """The whole command counts, on as many rows as the campaign `med` has."""
+    with TemporaryDirectory() as folder:
+        timed(campaign(folder, "instances=[med/*]", "solvers=[savings]", "seeds=90", *BARE))
+        seconds, _ = timed(flpbench_command("verify", folder))
+        num_rows = len(flpbench.read_results(folder))
+    yield at_most(f"{num_rows:,} rows on MED, ms to verify a row", 1000 * seconds / num_rows, 10)
+
+
 def dry_run():
     seconds, _ = timed(flpbench_command("run", "med", "seeds=20000", "--dry-run"))
     yield at_most("Seconds to count 1,080,000 runs", seconds, 10)
@@ -225,6 +234,7 @@ if __name__ == "__main__":
                 driver,
                 thousand_workers,
                 first_answer,
+                verify,
                 dry_run,
             ],
             __doc__,

@@ -1,5 +1,5 @@
-description: Four UFLP solvers on the six smallest MED instances, in about a minute
+description: Four UFLP solvers on the twelve smallest MED instances, in a few minutes
 problem: uflp
-instances: [med/500-*, med/1000-*]
+instances: [med/500-*, med/1000-*, med/1500-*, med/2000-*]
 solvers: [savings, ils, tspr, auto]
-seeds: 5
+seeds: 3

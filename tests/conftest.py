@@ -24,7 +24,8 @@ def private_cache(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cache")
     (folder / "kernels").symlink_to(kernels)
     os.environ["FLPBENCH_CACHE"] = str(folder)
-    os.environ.pop("FLPBENCH_DATA", None)
+    for name in ("FLPBENCH_DATA", "MLFLOW_TRACKING_URI"):
+        os.environ.pop(name, None)
 
 
 @pytest.fixture(autouse=True)

@@ -34,7 +34,7 @@ def test_a_run_for_each_cell_and_no_duplicates():
     )
     rows = flpbench.run_campaign(keys, {"report": True}).query("solver == 'tspr'")
     client, runs = tracked()
-    assert set(runs) == {"tspr · med/500-1000", "moody · med/500-1000", "report"}
+    assert set(runs) == {"tspr · med/500-1000", "moody · med/500-1000", "tspr", "moody", "report"}
     good, bad = runs["tspr · med/500-1000"], runs["moody · med/500-1000"]
     assert (good.data.params["solver.starts"], good.data.params["instance"]) == (
         "3",
@@ -43,6 +43,11 @@ def test_a_run_for_each_cell_and_no_duplicates():
     assert [
         good.data.metrics[f"gap_pct_{name}"] for name in ("best", "mean", "std")
     ] == pytest.approx(rows.gap_pct.agg(["min", "mean", "std"]).tolist())
+    summary = runs["tspr"]
+    assert good.data.tags["mlflow.parentRunId"] == summary.info.run_id
+    assert summary.data.metrics["gap_pct_mean"] == pytest.approx(rows.gap_pct.mean())
+    duration = good.info.end_time - good.info.start_time
+    assert duration == pytest.approx(1000 * rows.seconds.sum(), abs=1)
     series = client.get_metric_history(good.info.run_id, "by_seed/gap_pct")
     assert {point.step: point.value for point in series} == dict(
         zip(rows.seed, rows.gap_pct, strict=True)
@@ -67,11 +72,30 @@ def test_a_run_for_each_cell_and_no_duplicates():
     for seeds in (4, 5):
         flpbench.run_campaign(keys, {"seeds": seeds, "tracking.per_seed": True})
     runs = tracked()[1]
-    assert len(runs) == 1 + 2 * (1 + 5)
+    assert len(runs) == 1 + 2 * (1 + 1 + 5)
     assert (
         runs["tspr · med/500-1000 · seed 5"].data.tags["mlflow.parentRunId"]
         == runs["tspr · med/500-1000"].info.run_id
     )
+
+
+def test_folders_of_one_name_keep_their_runs_notes_and_artifacts(monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri := f"sqlite:///{Path.cwd()}/team/mlflow.db")
+    Path("team").mkdir()
+    flpbench.run_campaign(campaign(tracking="mlflow", output="mine", report=True))
+    client, runs = tracked(uri)
+    client.set_tag(runs["moody · med-like/20-10-1"].info.run_id, "mlflow.note.content", "Look!")
+    flpbench.run_campaign(campaign(tracking="mlflow", output="yours", seeds=5))
+    flpbench.run_campaign(campaign(tracking="mlflow", output="mine", seeds=3, report=True))
+
+    shutil.move("team", "moved")
+    client = connect(uri := "sqlite:///moved/mlflow.db")
+    runs = client.search_runs([client.get_experiment_by_name("test").experiment_id])
+    cells = [each.data for each in runs if "instance" in each.data.params]
+    notes = {each.metrics["runs"]: each.tags.get("mlflow.note.content") for each in cells}
+    assert (len(cells), notes) == (2, {3: "Look!", 5: None})
+    (report,) = [each.info.run_id for each in runs if each.info.run_name == "report"]
+    assert [each.path for each in client.list_artifacts(report)] == ["report.html"]
 
 
 def test_a_broken_store_loses_nothing_and_the_next_run_catches_up(cli):
@@ -115,9 +139,11 @@ def test_a_copied_folder_in_the_ui_whose_server_then_goes_down_and_comes_back(cl
     try:
         server, link = serve("laptop")
         assert re.fullmatch(
-            rf"copied: {uri}/#/experiments/\d+/runs\?workflowType=machine_learning\n", link
+            rf"copied: {uri}/#/experiments/\d+/runs\?workflowType=machine_learning"
+            r"&viewStateShareKey=\w+\n",
+            link,
         )
-        assert len(tracked(uri, "copied")[1]) == 1
+        assert len(tracked(uri, "copied")[1]) == 2
         stop(server)
 
         solvers = [{"name": MOODY, "seconds": [0.2 + n / 1e4 for n in range(3000)]}]
@@ -131,7 +157,7 @@ def test_a_copied_folder_in_the_ui_whose_server_then_goes_down_and_comes_back(cl
         driver.terminate()
         driver.wait()
         assert cli("ui", "results/test", f"tracking.uri={uri}").status == 0
-        assert len(tracked(uri)[1]) == num_rows()
+        assert len(tracked(uri)[1]) == 2 * num_rows()
     finally:
         for process in started:
             if process.poll() is None:

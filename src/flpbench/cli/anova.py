@@ -93,13 +93,18 @@ def _keep(
     from flpbench.campaign.config.compose import compose
     from flpbench.campaign.tracking.live import forgiving
     from flpbench.campaign.tracking.mirror import Mirror
+    from flpbench.core.digest import digest
     from flpbench.studies.anova_output import publish_anovas, write_anovas
 
     write_anovas(options.output, anovas, recommendation)
     if (uri := options.tracking_uri or compose({}, {}).config.tracking.uri or "none") != "none":
         with forgiving(uri):
             publish_anovas(
-                Mirror(uri, f"anova-{options.output.resolve().name}"),
+                Mirror(
+                    uri,
+                    f"anova-{options.output.resolve().name}",
+                    digest(str(options.output.resolve())),
+                ),
                 options.output,
                 anovas,
                 recommendation,

@@ -4,7 +4,9 @@ import argparse
 import json
 import os
 import shlex
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -15,6 +17,10 @@ if TYPE_CHECKING:
     from flpbench.campaign.config.compose import ComposedConfig
     from flpbench.campaign.config.schema import CampaignConfig
     from flpbench.reporting.tables import Table
+
+
+# In characters.
+LEAST_LINE, NARROWEST_TEXT, GAP = 80, 20, 2
 
 
 def add_instance(parser: argparse.ArgumentParser) -> None:
@@ -137,27 +143,34 @@ def print_json(value: Any) -> None:
 
 
 def print_table(table: "Table", limit: int = 200) -> None:
-    """Never cut to the terminal's width: a clipped number would be a wrong one."""
+    """Text wraps and a wide table is split, but no number is ever cut."""
     from rich import box
     from rich.console import Console
     from rich.table import Table as Grid
     from rich.text import Text
 
-    grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    rows = table.cells(limit)
-    for position, column in enumerate(table.columns):
-        words = column.title.split()
-        width = max([*map(len, words), *(len(row[position]) for row in rows), 8 * (len(words) > 1)])
-        grid.add_column(
-            Text(column.title),
-            justify="right" if column.format else "left",
-            max_width=min(width, 80),
-            overflow="fold",
-        )
-    for row in rows:
-        grid.add_row(*map(Text, row))
-    print(table.caption, end="")
-    Console(width=400, highlight=False).print("", grid, sep="")
+    rows, line = table.cells(limit), max(shutil.get_terminal_size().columns, LEAST_LINE)
+    widths = [
+        max([*map(len, column.title.split()), *(len(row[at]) for row in rows), 1])
+        for at, column in enumerate(table.columns)
+    ]
+    texts = [at for at, column in enumerate(table.columns) if column.format is None]
+    while sum(widths) + GAP * len(widths) > line and texts:
+        if widths[widest := max(texts, key=widths.__getitem__)] <= NARROWEST_TEXT:
+            break
+        widths[widest] = min(widths[widest] - 1, line)
+    print(textwrap.fill(table.caption.strip(), line))
+    for part in table.parts([each + GAP for each in widths], line):
+        grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+        for at in part:
+            justify: Any = "right" if table.columns[at].format else "left"
+            grid.add_column(
+                Text(table.columns[at].title), justify=justify, width=widths[at], overflow="fold"
+            )
+        for row in rows:
+            grid.add_row(*(Text(row[at]) for at in part))
+        Console(width=400, highlight=False).print(grid)
+        print()
     if len(table.frame) > limit:
         print(f"… and {len(table.frame) - limit:,} more lines.\n")
 

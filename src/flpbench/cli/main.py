@@ -25,6 +25,8 @@ COMMANDS = {
     "tune": "search for good solver parameters",
     "compare": "compare solvers with statistical tests",
     "report": "write a campaign's HTML report, tables and figures",
+    "export": "pack results into a zip file for a referee",
+    "verify": "check every stored solution again",
     "status": "show how far a campaign is",
     "log": "show a run's traceback and output",
     "merge": "merge shards or other results folders",

@@ -34,6 +34,7 @@ def run(options: argparse.Namespace) -> int:
         without_password,
     )
     from flpbench.campaign.tracking.live import sync
+    from flpbench.campaign.tracking.mirror import LATEST_VIEW_TAG
 
     settings = [word for word in options.words if "=" in word and not Path(word).exists()]
     tracking = compose({}, parse_overrides(settings)).config.tracking
@@ -48,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
         for results in folders:
             sync(uri, results, tracking.per_seed)
         experiments = {
-            each.name: each.experiment_id
+            each.name: (each.experiment_id, each.tags.get(LATEST_VIEW_TAG))
             for each in connect(uri).search_experiments()
             if each.name != "Default"
         }
@@ -61,8 +62,12 @@ def run(options: argparse.Namespace) -> int:
 
     remote = uri.startswith(("http://", "https://"))
     server = without_password(uri) if remote else f"http://{HOST}:{_free_port(options.port)}"
+    pages = {name: runs_link(server, *view) for name, view in experiments.items()}
     links = (
-        "\n".join(f"{name}: {runs_link(server, number)}" for name, number in experiments.items())
+        "\n".join(
+            f"{name}: {page}\n  charts: {page}&compareRunsMode=CHART"
+            for name, page in pages.items()
+        )
         or server
     )
     if remote:

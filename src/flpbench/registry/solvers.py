@@ -136,11 +136,11 @@ class FunctionSolverRef(SolverRef):
 
 # The `solver_code` of format 1, and the present code that is known to give the same solutions.
 RELEASED_AS: dict[str, str] = {
-    "0f765930a9c0df5e819f": "8d6f54a0d0d226ffdba0",  # uflp savings
-    "aa933e5eb343f7ec6012": "258c7b6ff8db32648540",  # uflp ils
-    "9cf62e7c9240e8a14eab": "6ead8bbb5b14ab7ec11f",  # uflp tspr
-    "c8c2c811af436f1e1d78": "d2277dac6123a5ba3da1",  # uflp sim_ils
-    "abf2fc07e15c97904490": "36d59e2ecc14a1491825",  # uflp sim_tspr
+    "0f765930a9c0df5e819f": "00574786573035910621",  # uflp savings
+    "aa933e5eb343f7ec6012": "b5ba3202556da2f4b4a1",  # uflp ils
+    "9cf62e7c9240e8a14eab": "d00988e470689751f042",  # uflp tspr
+    "c8c2c811af436f1e1d78": "594e21911f70c35c2c9a",  # uflp sim_ils
+    "abf2fc07e15c97904490": "851096591981bed996f8",  # uflp sim_tspr
 }
 _PICKLE = "solver.pickle"
 

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from flpbench.analysis.anytime import anytime_scores
 from flpbench.analysis.compare import compare, instance_scores
 from flpbench.analysis.experiment import analyse_experiment
 from flpbench.analysis.like_for_like import common_lines
@@ -14,19 +16,23 @@ from flpbench.analysis.records import find_records
 from flpbench.analysis.summary import in_last_grid, load_runs, summarise
 from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.campaign.storage.rows import FAILED, SOLVED
+from flpbench.campaign.storage.traces import read_traces
 from flpbench.reporting.anova_sections import experiment_sections
 from flpbench.reporting.page import Plot, Section, write_page
+from flpbench.reporting.paper_table import paper_tables
 from flpbench.reporting.plots.boxes import draw_gap_boxes
-from flpbench.reporting.plots.convergence import curves_of, draw_convergence
+from flpbench.reporting.plots.convergence import MAX_TRACES_PER_CURVE, curves_of, draw_convergence
 from flpbench.reporting.plots.profiles import draw_profiles
 from flpbench.reporting.plots.ranks import draw_critical_difference
 from flpbench.reporting.plots.style import MAX_SERIES, panel_size
+from flpbench.reporting.plots.targets import draw_times_to_target
 from flpbench.reporting.result_tables import (
     failure_table,
     overall_table,
     record_table,
     summary_table,
 )
+from flpbench.reporting.setup_text import setup_paragraph, write_setup
 from flpbench.reporting.solution_sections import (
     MAX_PANELS,
     risk_section,
@@ -36,6 +42,8 @@ from flpbench.reporting.solution_sections import (
 )
 from flpbench.reporting.statistics_tables import pair_table, rank_table
 from flpbench.reporting.tables import Column, Table
+
+TARGET_PCT = 0.1
 
 
 def write_report(results: ResultsFolder, export: bool = False) -> Path:
@@ -53,6 +61,8 @@ def write_report(results: ResultsFolder, export: bool = False) -> Path:
         _sections(runs, results),
         results.folder / "report" if export else None,
     )
+    if export and len(runs):
+        write_setup(results.folder / "report", runs, results)
     return path
 
 
@@ -94,10 +104,14 @@ def _sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Section]:
                     partial(draw_gap_boxes, summary=common, variants=variants),
                 )
             )
+        yield Section("For a paper", [*paper_tables(summary, runs), setup_paragraph(runs, results)])
         yield gaps
         shown = runs[runs.variant.isin(variants)]
         yield _comparison_section(shown)
         yield _convergence_section(shown, results, variants)
+        yield _anytime_section(
+            shown.merge(common[["case", "level"]].drop_duplicates()), results, variants
+        )
         yield risk_section(runs)
         yield scenario_section(runs)
         yield solution_section(runs, results)
@@ -151,6 +165,39 @@ def _convergence_section(
     )
     draw = partial(draw_convergence, instances=instances, variants=variants)
     return Section("Convergence", [Plot("convergence", caption, draw, panel_size(len(instances)))])
+
+
+def _anytime_section(runs: pd.DataFrame, results: ResultsFolder, variants: list[str]) -> Section:
+    """Of the runs on the cases that all solvers solved."""
+    section = Section("Time to target")
+    chosen = runs[runs.status != "skipped"].groupby("cell_id").head(MAX_TRACES_PER_CURVE)
+    if chosen.empty:
+        return section
+    scores = anytime_scores(chosen, read_traces(results, list(chosen.run_id)), TARGET_PCT)
+    if np.isfinite(scores.to_target).any():
+        caption = f"The time until a run is within {TARGET_PCT:g}% of the best cost known"
+        draw = partial(draw_times_to_target, scores=scores, variants=variants)
+        section.items.append(Plot("time_to_target", caption, draw, (3.4, 2.4)))
+    scores["reached"] = 100 * np.isfinite(scores.to_target)
+    means = (
+        scores.groupby(["variant", "case", "level"])[["integral", "reached"]]
+        .mean()
+        .groupby("variant")
+        .mean()
+    )
+    columns = [
+        Column("variant", "Solver"),
+        Column("integral", "Primal integral (s)", ".4g"),
+        Column("reached", "Runs at the target (%)", ".0f"),
+    ]
+    caption = (
+        "The primal gap integrated up to each instance's longest run, "
+        "averaged over instances; lower is better"
+    )
+    section.items.append(
+        Table.of("primal_integral", caption, means.sort_values("integral").reset_index(), columns)
+    )
+    return section
 
 
 def _provenance_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:

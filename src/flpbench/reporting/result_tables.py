@@ -30,14 +30,18 @@ def summary_table(summary: pd.DataFrame, brief: bool = False) -> Table:
         *_GAPS,
         Column("std_gap", "SD (%)", GAP),
         Column("seconds", "Time (s)", SECONDS),
-        Column("reference_kind", "Gap to"),
     ]
+    kinds = summary.reference_kind.dropna().unique()
+    in_caption = brief and len(kinds) == 1
+    if not in_caption:
+        columns.append(Column("reference_kind", "Gap to"))
     if not brief:
         columns += [
             Column("published_gap", "Published best gap (%)", GAP),
             Column("published_by", "Published as"),
         ]
-    caption = "Gap and mean time per instance and solver, over the runs that have a solution"
+    gap = f"Gap to the {kinds[0]}" if in_caption else "Gap"
+    caption = f"{gap} and mean time per instance and solver, over the runs that have a solution"
     caption += _preparation_note(summary)
     return Table.of("summary", caption, _without_constants(summary), columns)
 

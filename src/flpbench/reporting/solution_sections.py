@@ -50,19 +50,16 @@ def risk_section(runs: pd.DataFrame) -> Section:
         )
         metrics = {run.variant: json.loads(run.metrics) for run in own.itertuples()}
         pools = {name: each["candidates"] for name, each in metrics.items() if "candidates" in each}
-        subject = (
-            f"the solutions of {next(iter(pools))}" if pools else "each solver's best solution"
-        )
+        shown = f"the solutions of {next(iter(pools))}" if pools else "each solver's best solution"
         profiles = (
             next(iter(pools.values()))
             if pools
             else {name: each["risk"] for name, each in metrics.items()}
         )
         caption = (
-            f"{case_title(chosen.case, chosen.level)}: {subject}. "
+            f"{case_title(chosen.case, chosen.level)}: {shown}. "
             "Boxes span the quartiles, whiskers the "
-            "1% and 99% quantiles, and markers are means. On the radar chart "
-            "the inner ring is the best and the outer the worst"
+            "1% and 99% quantiles, and markers are means"
         )
         section.items.append(
             Plot(f"risk_{number}", caption, partial(draw_risk, profiles=profiles), (7.0, 3.4))

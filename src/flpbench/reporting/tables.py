@@ -4,29 +4,14 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
 
-_LATEX = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # At the start of a row these would become arguments of the line break before it.
-    "[": "{[}",
-    "*": "{*}",
-    "\n": " ",
-    "²": r"\textsuperscript{2}",
-    "α": r"$\alpha$",
-    "ρ": r"$\rho$",
-    "≤": r"$\le$",
-}
+MAX_LABELS = 3
 
 
 @dataclass(frozen=True)
@@ -37,6 +22,12 @@ class Column:
     title: str
     # A format specification for numbers; None for text.
     format: str | None = None
+    # A title over this column and its neighbours.
+    group: str | None = None
+
+    @property
+    def full_title(self) -> str:
+        return self.title if self.group is None else f"{self.group}: {self.title}"
 
 
 @dataclass(frozen=True)
@@ -47,6 +38,12 @@ class Table:
     caption: str
     columns: list[Column]
     frame: pd.DataFrame
+    # Both by row position and column key.
+    bold: frozenset[tuple[int, str]] = frozenset()
+    marks: Mapping[tuple[int, str], str] = field(default_factory=dict)
+    # The positions of rows that have a rule above them.
+    rules: frozenset[int] = frozenset()
+    notes: Sequence[str] = ()
 
     @classmethod
     def of(cls, name: str, caption: str, frame: pd.DataFrame, columns: Iterable[Column]) -> "Table":
@@ -63,26 +60,35 @@ class Table:
         rows = self.frame[[column.key for column in self.columns]][:limit].itertuples(index=False)
         return [
             [
-                _formatted(value, column.format)
+                _formatted(value, column.format) + self.marks.get((position, column.key), "")
                 for value, column in zip(row, self.columns, strict=True)
             ]
-            for row in rows
+            for position, row in enumerate(rows)
         ]
 
     def latex(self) -> str:
-        def line(cells: Iterable[str]) -> str:
-            return " & ".join(map(_latex, cells)) + r" \\"
+        """It fits A4 with margins of 25 mm, in several parts if it is wide."""
+        from flpbench.reporting.latex import latex_table
 
-        alignment = "".join("l" if column.format is None else "r" for column in self.columns)
-        header = line(column.title for column in self.columns)
-        lines = [
-            rf"\begin{{tabular}}{{{alignment}}}",
-            r"\toprule",
-            header,
-            r"\midrule",
-            *map(line, self.cells()),
-        ]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+        return latex_table(self)
+
+    def parts(self, widths: Sequence[float], limit: float) -> list[list[int]]:
+        """The columns' positions, in parts within the limit. Each part repeats the labels."""
+        labels = list(range(self.num_labels))
+        parts = [labels.copy()]
+        others = range(self.num_labels, len(self.columns))
+        for _, group in groupby(others, lambda each: self.columns[each].group or each):
+            added = list(group)
+            if parts[-1] != labels and sum(widths[each] for each in parts[-1] + added) > limit:
+                parts.append(labels.copy())
+            parts[-1] += added
+        return parts
+
+    @property
+    def num_labels(self) -> int:
+        """How many of the first columns say which row is which."""
+        texts = [each.format is None or each.key == "level" for each in self.columns[:MAX_LABELS]]
+        return max([*texts, False].index(False), 1)
 
     def markdown(self) -> str:
         def line(cells: Iterable[str]) -> str:
@@ -101,13 +107,13 @@ class Table:
             + "|"
         )
         return "\n".join(
-            [line(column.title for column in self.columns), rule, *map(line, self.cells()), ""]
+            [line(column.full_title for column in self.columns), rule, *map(line, self.cells()), ""]
         )
 
     def csv(self) -> str:
         """With every digit of the numbers."""
         rows = self.frame[[column.key for column in self.columns]].itertuples(index=False)
-        return csv_text([column.title for column in self.columns], rows)
+        return csv_text([column.full_title for column in self.columns], rows)
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -139,10 +145,6 @@ def _formatted(value: Any, specification: str | None) -> str:
         decimals = min(max(6 - int(math.log10(abs(value) or 1)), 2), 6)
         return f"{value:,.0f}" if value == round(value) else f"{value:,.{decimals}f}"
     return format(value, specification)
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text).replace("–", "--")
 
 
 def file_stem(text: str) -> str:

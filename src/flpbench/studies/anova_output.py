@@ -11,6 +11,7 @@ from flpbench.core.digest import digest
 from flpbench.core.paths import write_text
 from flpbench.reporting.anova_sections import anova_section
 from flpbench.reporting.page import write_page
+from flpbench.reporting.statistics_tables import anova_table
 
 
 def write_anovas(folder: Path, anovas: list[Anova], recommendation: Recommendation) -> None:
@@ -36,7 +37,8 @@ def publish_anovas(
     entry = Entry(
         "ANOVA", {f"recommended.{name}": value for name, value in recommendation.setting.items()}
     )
-    entry.tags["mlflow.note.content"] = f"```\n{recommendation.text.replace('`', chr(39))}\n```"
+    advice = f"```\n{recommendation.text.replace('`', chr(39))}\n```"
+    mirror.describe("\n\n".join([advice, anova_table(anovas[0]).markdown()]))
     entry.artifacts = sorted(folder.glob("anova*"))
     for anova in anovas:
         for name, value in {

@@ -1,5 +1,6 @@
 """Composes `conf/`, a campaign file and overrides into one checked configuration."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -27,6 +28,7 @@ _SECTIONS: dict[str, type[Parameters]] = {
 }
 
 
+LOCAL_STORE = "sqlite:///results/mlflow.db"
 _ONLY_IN_STORED_CONFIG = {"format", "exclude", "per_instance", "grace", "shard", "changed_code"}
 
 
@@ -93,6 +95,9 @@ def _compose(campaign: CampaignFile) -> ComposedConfig:
         ]
     _merge(merged, given)
     merged["uncertainty"].pop("name", None)
+    has_uri = "tracking.uri" in _dotted(own) | overridden
+    if merged["tracking"].get("uri") == LOCAL_STORE and not has_uri:
+        merged["tracking"]["uri"] = os.environ.get("MLFLOW_TRACKING_URI") or LOCAL_STORE
     _drop_overridden(merged["per_instance"], given)
 
     for section, schema in _SECTIONS.items():

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -44,8 +45,14 @@ class SingleRun:
     With `guarded`, limits are enforced from another process, as in a campaign.
     """
 
-    def __init__(self, instance: Any, overrides: Mapping[str, Any], guarded: bool = False) -> None:
-        """`instance` is a name, a path, or an object."""
+    def __init__(
+        self,
+        instance: Any,
+        overrides: Mapping[str, Any],
+        guarded: bool = False,
+        kept_in: Path | None = None,
+    ) -> None:
+        """`instance` is a name, a path, or an object. `kept_in` has a campaign's shared values."""
         if not isinstance(instance, str | Path):
             name = instance.name if isinstance(instance, LoadedInstance) else "instance"
             instance = {"name": name, "instance": instance}
@@ -65,7 +72,7 @@ class SingleRun:
             key.startswith("executor") for key in overrides
         )
         self._guarded = guarded and not (self.config.time_limit is self.config.memory_limit is None)
-        self._shared = SharedWork(self.grid, SharedValues())
+        self._shared = SharedWork(self.grid, SharedValues(*filter(None, [kept_in])))
 
     def solve(self) -> dict[str, Any]:
         """The row, with `metrics`, `solution` and `trace` as plain data."""
@@ -73,8 +80,10 @@ class SingleRun:
             (outcome,) = _complete(scheduler, steps.run_job(self.job, self.config))
         return self._row(outcome)
 
-    def check(self, solution: Path | Mapping[str, Any]) -> dict[str, Any]:
-        """The row that this solution would get."""
+    def check(self, solution: Path | Mapping[str, Any], seed: int | None = None) -> dict[str, Any]:
+        """The row that this solution would get. `seed` replaces the run's from now on."""
+        if seed is not None:
+            self.job = replace(self.job, seed=seed)
         target = self.configured
         with self._scheduler() as scheduler:
             try:

@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from flpbench.campaign.storage.folder import ResultsFolder, as_table, last_of_each_run
+from flpbench.campaign.storage.identity import identity_to_write_under
 from flpbench.campaign.storage.lock import locked
 from flpbench.campaign.storage.references import CaseKey, settled
 from flpbench.campaign.storage.rows import Record, Reference
@@ -111,6 +112,7 @@ def open_store(folder: Path) -> Iterator[Store]:
             for leftover in [*folder.glob(".*.tmp"), *folder.glob("*/.*.tmp")]:
                 leftover.unlink()
             with closing(Store(folder)) as store:
+                store.save("identity", identity_to_write_under(store))
                 store.fold()
                 try:
                     yield store

@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,6 +17,7 @@ from flpbench.core.offline import keep_mlflow_offline
 from flpbench.core.paths import replacing
 
 _SQLITE = "sqlite:///"
+ARTIFACTS = "mlflow-artifacts"
 # A shorter password would be found inside ordinary words.
 LEAST_SECRET = 4
 
@@ -61,12 +62,34 @@ def connect(uri: str) -> Any:
         # MLflow retries a file that it cannot open for minutes too.
         with closing(sqlite3.connect(database, timeout=30)) as connection:
             connection.execute("PRAGMA schema_version")
+            _follow_move(connection, (database.parent / ARTIFACTS).as_uri())
     elif uri.startswith(("postgresql", "mysql", "mssql")):
         import sqlalchemy
 
         # And a database that refuses it.
         sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect().close()
     return MlflowClient(absolute_uri(uri))
+
+
+def _follow_move(connection: sqlite3.Connection, here: str) -> None:
+    """MLflow stores absolute places, and ours are beside the database wherever that now is."""
+    with suppress(sqlite3.OperationalError), connection:
+        query = "SELECT DISTINCT artifact_location FROM experiments WHERE artifact_location LIKE ?"
+        for (old,) in connection.execute(query, [f"file://%/{ARTIFACTS}"]).fetchall():
+            came_along = Path(unquote(here.removeprefix("file://"))).exists()
+            if old != here and (
+                came_along or not Path(unquote(old.removeprefix("file://"))).exists()
+            ):
+                for table, column in (
+                    ("experiments", "artifact_location"),
+                    ("runs", "artifact_uri"),
+                ):
+                    connection.execute(
+                        f"UPDATE {table} SET {column} = :here || substr({column}, "
+                        "length(:old) + 1) "
+                        f"WHERE substr({column}, 1, length(:old)) = :old",
+                        {"here": here, "old": old},
+                    )
 
 
 def _create(database: Path) -> None:
@@ -91,7 +114,7 @@ def experiment_id(client: Any, uri: str, name: str) -> str:
         return str(experiment.experiment_id)
     # Beside the database, not in whatever the working folder is.
     database = database_file(uri)
-    artifacts = None if database is None else (database.parent / "mlflow-artifacts").as_uri()
+    artifacts = None if database is None else (database.parent / ARTIFACTS).as_uri()
     tags = {"mlflow.experimentKind": "custom_model_development"}
     try:
         return str(client.create_experiment(name, artifacts, tags))
@@ -102,6 +125,7 @@ def experiment_id(client: Any, uri: str, name: str) -> str:
         return str(experiment.experiment_id)
 
 
-def runs_link(server: str, experiment: str) -> str:
-    """Without the query, a fresh browser opens the view for generative models."""
-    return f"{server.rstrip('/')}/#/experiments/{experiment}/runs?workflowType=machine_learning"
+def runs_link(server: str, experiment: str, view: str | None = None) -> str:
+    """Without `workflowType`, a fresh browser opens the view for generative models."""
+    link = f"{server.rstrip('/')}/#/experiments/{experiment}/runs?workflowType=machine_learning"
+    return link if view is None else f"{link}&viewStateShareKey={view}"

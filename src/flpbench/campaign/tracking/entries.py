@@ -27,6 +27,13 @@ class Entry:
     tags: dict[str, str] = field(default_factory=dict)
     failed: bool = False
     artifacts: list[Path] = field(default_factory=list)
+    # What the UI shows as its start, in Unix seconds, and as its duration.
+    started: float | None = None
+    seconds: float = 0.0
+
+    def timed_as(self, runs: pd.DataFrame) -> None:
+        self.started = float((runs.finished_at - runs.seconds.fillna(0.0)).min())
+        self.seconds = float(runs.seconds.sum())
 
     def add(self, name: str, value: Any, step: int = 0) -> None:
         # MLflow refuses None, and turns infinity into a number.
@@ -38,6 +45,7 @@ def cell_entry(runs: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
     """The MLflow run that sums up a cell's seeds."""
     first, solved = runs.iloc[0], runs[runs.status.isin(SOLVED)].sort_values("seed")
     entry = _named(first, traces=[traces[run] for run in solved.run_id if run in traces])
+    entry.timed_as(runs)
     failures = runs[runs.status.isin(FAILED)]
     entry.failed = len(failures) > 0 and solved.empty
     if len(failures):
@@ -62,11 +70,46 @@ def cell_entry(runs: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
     return entry
 
 
+def summary_entry(runs: pd.DataFrame, common: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
+    """The MLflow run of one solver at one level. Its means are over the `common` runs' cells."""
+    first = runs.iloc[0]
+    entry = _named(first, [])
+    entry.name = f"{first.variant} · level {first.level:g}" if first.level else first.variant
+    for key in ("instance", "reference", "reference_kind", *json.loads(first.settings)):
+        entry.params.pop(key, None)
+    entry.tags["flpbench.kind"] = "summary"
+    entry.timed_as(runs)
+    entry.add("runs", len(runs))
+    entry.add("failures", runs.status.isin(FAILED).sum())
+    entry.add("proved_optimal", (runs.status == "optimal").sum())
+    cells = common.groupby("cell_id")
+    entry.add("common_instances", cells.ngroups)
+    entry.add("gap_pct_best", cells.gap_pct.min().mean())
+    for column in ("gap_pct", "objective", "seconds", "cpu_seconds"):
+        entry.add(f"{column}_mean", cells[column].mean().mean())
+    traced = common[common.run_id.isin(list(traces)) & (common.reference > 0)]
+    if 0 < traced.cell_id.nunique() == cells.ngroups:
+        own = [traces[run] for run in traced.run_id]
+        steps = np.unique(np.ceil(1000 * time_grid(own, CURVE_POINTS)).astype(int))
+        gaps = 100 * (incumbents_at(own, steps / 1000) / traced.reference.to_numpy()[:, None] - 1)
+        curve = pd.DataFrame(gaps).groupby(traced.cell_id.to_numpy()).mean().mean()
+        for step, gap in zip(steps.tolist(), curve, strict=True):
+            entry.add("convergence_gap_pct", gap, step)
+    return entry
+
+
+def in_common_cases(runs: pd.DataFrame) -> pd.DataFrame:
+    """The solved runs of one problem and level, on the cases that all its solvers solved."""
+    solved = runs[runs.status.isin(SOLVED)]
+    return solved[solved.groupby("case").variant.transform("nunique") == solved.variant.nunique()]
+
+
 def seed_entry(run: pd.Series, traces: dict[str, Trace]) -> Entry:
     """The MLflow run of one seed."""
     entry = _named(run, [traces[run.run_id]] if run.run_id in traces else [])
     entry.name += f" · seed {run.seed}"
     entry.params["seed"] = run.seed
+    entry.timed_as(run.to_frame().T.infer_objects())
     entry.tags["status"] = run.status
     entry.failed = run.status in FAILED
     for column in ("gap_pct", "objective", "bound", "seconds", "cpu_seconds"):

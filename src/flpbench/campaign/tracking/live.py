@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.campaign.execution.subprocesses import start_helper, stop_helper
 from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.identity import identity_of
 from flpbench.campaign.tracking.client import without_password
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def forgiving(uri: str) -> Iterator[None]:
 def sync(uri: str, results: ResultsFolder, per_seed: bool, complete_only: bool = False) -> "Mirror":
     from flpbench.campaign.tracking.mirror import Mirror
 
-    mirror = Mirror(uri, results.name)
+    mirror = Mirror(uri, results.name, identity_of(results))
     mirror.sync(results, per_seed, complete_only)
     return mirror
 

@@ -1,86 +1,108 @@
 """Brings an MLflow experiment up to date with a results folder."""
 
+import json
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import cycle
 from typing import Any
 
 import pandas as pd
 
 from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.campaign.storage.labels import with_labels
-from flpbench.campaign.storage.traces import read_traces
+from flpbench.campaign.storage.traces import Trace, read_traces
 from flpbench.campaign.tracking.client import connect, experiment_id
-from flpbench.campaign.tracking.entries import MAX_SEEDS_IN_SERIES, Entry, cell_entry, seed_entry
+from flpbench.campaign.tracking.entries import (
+    MAX_SEEDS_IN_SERIES,
+    Entry,
+    cell_entry,
+    in_common_cases,
+    seed_entry,
+    summary_entry,
+)
+from flpbench.campaign.tracking.view import COLOURS, VIEW_TAG, saved_view
 from flpbench.core.digest import digest
 
-KEY_TAG, CONTENT_TAG = "flpbench.key", "flpbench.content"
+KEY_TAG, CONTENT_TAG, FOLDER_TAG = "flpbench.key", "flpbench.content", "flpbench.folder"
+PARENT_TAG, NOTE_TAG = "mlflow.parentRunId", "mlflow.note.content"
+# The experiment's tag for the view that `flpbench ui` links to.
+LATEST_VIEW_TAG = "flpbench.view"
+# A summary's curve is of this many seeds of each cell.
+SEEDS_IN_SUMMARY = 30
+_SUMMARY_KEY = ["problem", "level", "solver", "params", "time_limit", "memory_limit"]
+
+
+@dataclass
+class _Mirrored:
+    """What is known of a run in the store."""
+
+    run_id: str
+    tags: dict[str, str]
+    reference: str | None = None
+    num_runs: int = 0
 
 
 class Mirror:
-    """Invariant: an MLflow run gets its content tag last, so one with the right tag is complete.
+    """The runs of one results folder, which `folder` names, in an experiment that others share.
 
-    Any other run with the same key is deleted and written anew, since MLflow cannot take back a
-    parameter or a point. Syncing twice therefore changes nothing.
+    Invariant: an MLflow run gets its content tag last, so one with the right tag is complete. Any
+    other run of this folder with the same key is deleted and written anew, with the user's notes
+    and tags, since MLflow cannot take back a parameter or a point. Syncing twice changes nothing.
     """
 
-    def __init__(self, uri: str, experiment: str) -> None:
-        self._client = connect(uri)
+    def __init__(self, uri: str, experiment: str, folder: str) -> None:
+        self._client, self._folder = connect(uri), folder
         self.experiment_id = experiment_id(self._client, uri, experiment)
-        self._present: dict[str, list[tuple[str, str | None]]] = {}
-        self._references: dict[str, str | None] = {}
-        token = None
-        while True:
-            page = self._client.search_runs(
-                [self.experiment_id], max_results=1000, page_token=token
+        self._own: dict[str, list[_Mirrored]] = {}
+        # Runs that were mirrored before folders had identities.
+        self._unowned: dict[str, list[_Mirrored]] = {}
+        for run in self._all_runs():
+            tags, data = dict(run.data.tags), run.data
+            found = _Mirrored(
+                run.info.run_id,
+                tags,
+                data.params.get("reference"),
+                int(data.metrics.get("runs", 0)),
             )
-            for run in page:
-                tags = run.data.tags
-                self._references[tags.get(KEY_TAG)] = run.data.params.get("reference")
-                self._present.setdefault(tags.get(KEY_TAG), []).append(
-                    (run.info.run_id, tags.get(CONTENT_TAG))
-                )
-            if not (token := page.token):
-                break
+            if KEY_TAG in tags and tags.get(FOLDER_TAG) in (folder, None):
+                (self._own if FOLDER_TAG in tags else self._unowned).setdefault(
+                    tags[KEY_TAG], []
+                ).append(found)
 
     def sync(self, results: ResultsFolder, per_seed: bool, complete_only: bool = False) -> None:
-        """Publish each cell whose rows have changed, and the report."""
+        """Publish each solver's summary, each cell whose rows have changed, and the report."""
         runs = with_labels(results.runs().drop_columns("metrics").to_pandas())
         seeds = results.document("grid", {}).get("seeds", 0)
         least = (seeds if isinstance(seeds, int) else len(seeds)) if complete_only else 0
+        parents = self._sync_summaries(runs, results, keep=complete_only)
         due = {}
         for key, cell in runs.groupby("cell_id", sort=False):
-            content = digest(
-                sorted(cell.finished_at), per_seed, cell.variant.iloc[0], cell.case.iloc[0]
-            )
+            self._adopt(key, partial(_holds_first_rows_of, cell))
             # A best found moves on with other cells' rows.
-            reference = cell.reference.iloc[0]
-            if self._references.get(key) != (None if pd.isna(reference) else str(reference)):
-                self._present[key] = [(run_id, None) for run_id, _ in self._present.get(key, [])]
-            if len(cell) >= least and not self._is_current(key, content):
+            reference = None if pd.isna(value := cell.reference.iloc[0]) else str(value)
+            for mirrored in self._own.get(key, []):
+                if mirrored.reference != reference:
+                    mirrored.tags.pop(CONTENT_TAG, None)
+            if self._is_current(key, content := _content(cell, per_seed)):
+                self._tag(self._own[key][0], PARENT_TAG, parents[key])
+            elif len(cell) >= least:
                 due[key] = (cell, content)
-        wanted = [
-            run
-            for cell, _ in due.values()
-            for run in cell.run_id[: None if per_seed else MAX_SEEDS_IN_SERIES]
-        ]
+        limit = None if per_seed else MAX_SEEDS_IN_SERIES
+        wanted = [run for cell, _ in due.values() for run in cell.run_id[:limit]]
         traces = read_traces(results, wanted) if wanted else {}
-
         for key, (cell, content) in due.items():
-
-            def add_seeds(parent: str, cell: Any = cell) -> None:
-                if not per_seed:
-                    return
-                for _, run in cell.iterrows():
-                    entry = seed_entry(run, traces)
-                    entry.tags["mlflow.parentRunId"] = parent
-                    self.publish(run.run_id, parent, entry)
-
-            self.publish(key, content, cell_entry(cell, traces), add_seeds)
-
+            entry = cell_entry(cell, traces)
+            entry.tags[PARENT_TAG] = parents[key]
+            self.publish(
+                key, content, entry, partial(self._add_seeds, cell, traces) if per_seed else None
+            )
         if (report := results.folder / "report.html").exists() and not complete_only:
             content = digest(sorted(runs.finished_at))
             self.publish("report", content, Entry("report", artifacts=[report]))
+        self._save_view(runs)
 
     def publish(
         self,
@@ -88,23 +110,28 @@ class Mirror:
         content: str,
         entry: Entry,
         add_children: Callable[[str], None] | None = None,
-    ) -> None:
-        """Make `entry` the one run with this key, unless that run has this content already."""
+    ) -> str:
+        """Make `entry` the one run with this key, unless that has this content. Returns its id."""
         from mlflow.entities import Metric, Param
 
+        self._adopt(key, lambda mirrored: mirrored.tags.get(CONTENT_TAG) == content)
         if self._is_current(key, content):
-            return
-        client, now = self._client, int(1000 * time.time())
-        for outdated in [
-            key,
-            *(other for other in self._present if other and other.startswith(f"{key}-")),
-        ]:
-            for run_id, _ in self._present.pop(outdated, []):
-                client.delete_run(run_id)
-        tags = entry.tags | {KEY_TAG: key, "mlflow.source.name": "flpbench"}
-        run_id = client.create_run(
-            self.experiment_id, tags=tags, run_name=entry.name[:250]
+            return self._own[key][0].run_id
+        client, now, outdated = self._client, int(1000 * time.time()), self._own.pop(key, [])
+        started = now if entry.started is None else int(1000 * entry.started)
+        tags = {
+            name: value for each in outdated for name, value in each.tags.items() if _is_users(name)
+        }
+        tags = (
+            tags
+            | entry.tags
+            | {KEY_TAG: key, FOLDER_TAG: self._folder, "mlflow.source.name": "flpbench"}
+        )
+        run_id: str = client.create_run(
+            self.experiment_id, started, tags, entry.name[:250]
         ).info.run_id
+        for each in outdated:
+            client.delete_run(each.run_id)
         params = {_legal(name): str(value)[:6000] for name, value in entry.params.items()}
         client.log_batch(
             run_id,
@@ -115,13 +142,117 @@ class Mirror:
             client.log_artifact(run_id, str(path))
         if add_children is not None:
             add_children(run_id)
-        client.set_terminated(run_id, "FAILED" if entry.failed else "FINISHED")
-        client.set_tag(run_id, CONTENT_TAG, content)
-        self._present[key] = [(run_id, content)]
-        self._references[key] = params.get("reference")
+        elif outdated:
+            self._delete_seeds(key)
+        status = "FAILED" if entry.failed else "FINISHED"
+        client.set_terminated(run_id, status, started + round(1000 * entry.seconds))
+        self._own[key] = [mirrored := _Mirrored(run_id, tags, params.get("reference"))]
+        self._tag(mirrored, CONTENT_TAG, content)
+        return run_id
+
+    def describe(self, text: str) -> None:
+        """Set the experiment's description, unless a user has written one."""
+        tags = self._client.get_experiment(self.experiment_id).tags
+        if NOTE_TAG not in tags or digest(tags[NOTE_TAG]) == tags.get(CONTENT_TAG):
+            self._client.set_experiment_tag(self.experiment_id, NOTE_TAG, text := text[:5000])
+            self._client.set_experiment_tag(self.experiment_id, CONTENT_TAG, digest(text))
+
+    def _sync_summaries(
+        self, runs: pd.DataFrame, results: ResultsFolder, keep: bool
+    ) -> dict[str, str]:
+        """Gives each cell's summary run. With `keep`, an existing one is not updated."""
+        parents: dict[str, str] = {}
+        keys: set[str] = set()
+        for _, level in runs.groupby(["problem", "level"]):
+            common = in_common_cases(level)
+            for colour, (variant, own) in zip(cycle(COLOURS), level.groupby("variant")):
+                key = f"summary {digest(*own.iloc[0][_SUMMARY_KEY].astype(str))}"
+                # With changed_code=keep, one setting can be two variants.
+                keys.add(key := f"{key} {variant}" if key in keys else key)
+                counted = common[common.variant == variant]
+                content = digest(
+                    variant,
+                    sorted(own.finished_at),
+                    list(counted.run_id),
+                    list(counted.gap_pct.astype(str)),
+                )
+                if (keep and key in self._own) or self._is_current(key, content):
+                    run_id = self._own[key][0].run_id
+                else:
+                    traced = list(counted.groupby("cell_id").head(SEEDS_IN_SUMMARY).run_id)
+                    entry = summary_entry(own, counted, read_traces(results, traced))
+                    entry.tags["mlflow.runColor"] = colour
+                    run_id = self.publish(key, content, entry)
+                parents |= dict.fromkeys(own.cell_id, run_id)
+        return parents
+
+    def _add_seeds(self, cell: pd.DataFrame, traces: dict[str, Trace], parent: str) -> None:
+        for _, run in cell.iterrows():
+            entry = seed_entry(run, traces)
+            entry.tags[PARENT_TAG] = parent
+            self.publish(run.run_id, parent, entry)
+
+    def _delete_seeds(self, key: str) -> None:
+        for seed in [each for each in self._own if each.startswith(f"{key}-")]:
+            for each in self._own.pop(seed):
+                self._client.delete_run(each.run_id)
+
+    def _save_view(self, runs: pd.DataFrame) -> None:
+        factors = []
+        if runs.solver.nunique() == 1:
+            settings = pd.DataFrame(map(json.loads, runs.params.unique())).astype(str)
+            factors = [
+                _legal(f"solver.{name}") for name in settings if settings[name].nunique() > 1
+            ]
+        view = saved_view(self._folder, factors, bool(runs.gap_pct.notna().any()))
+        self._client.set_experiment_tag(self.experiment_id, f"{VIEW_TAG}{self._folder}", view)
+        self._client.set_experiment_tag(self.experiment_id, LATEST_VIEW_TAG, self._folder)
+
+    def _adopt(self, key: str, is_ours: Callable[[_Mirrored], bool]) -> None:
+        """Take over an unowned run, with its seeds, if its content shows it to be this folder's."""
+        for mirrored in filter(is_ours, self._unowned.pop(key, [])):
+            children = [
+                each
+                for group in self._unowned.values()
+                for each in group
+                if each.tags.get(PARENT_TAG) == mirrored.run_id
+            ]
+            for each in (mirrored, *children):
+                self._tag(each, FOLDER_TAG, self._folder)
+                self._own.setdefault(each.tags[KEY_TAG], []).append(each)
+
+    def _tag(self, mirrored: _Mirrored, name: str, value: str) -> None:
+        if mirrored.tags.get(name) != value:
+            self._client.set_tag(mirrored.run_id, name, value)
+            mirrored.tags[name] = value
 
     def _is_current(self, key: str, content: str) -> bool:
-        return [tag for _, tag in self._present.get(key, [])] == [content]
+        return [each.tags.get(CONTENT_TAG) for each in self._own.get(key, [])] == [content]
+
+    def _all_runs(self) -> Iterator[Any]:
+        token = None
+        while True:
+            page = self._client.search_runs(
+                [self.experiment_id], max_results=1000, page_token=token
+            )
+            yield from page
+            if not (token := page.token):
+                return
+
+
+def _content(cell: pd.DataFrame, per_seed: bool) -> str:
+    return digest(sorted(cell.finished_at), per_seed, cell.variant.iloc[0], cell.case.iloc[0])
+
+
+def _holds_first_rows_of(cell: pd.DataFrame, mirrored: _Mirrored) -> bool:
+    first = cell.nsmallest(max(mirrored.num_runs, 1), "finished_at")
+    return mirrored.tags.get(CONTENT_TAG) in (_content(first, False), _content(first, True))
+
+
+def _is_users(tag: str) -> bool:
+    return tag == NOTE_TAG or not (
+        tag.startswith(("mlflow.", "flpbench.")) or tag in ("error", "status")
+    )
 
 
 def _legal(name: str) -> str:

@@ -1,6 +1,7 @@
 """Finds the tables of an instance: files in a folder, sheets of a workbook, or data frames."""
 
 import glob
+import os
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -67,7 +68,7 @@ class Folder:
             if path.suffix.lower() in (".yaml", ".yml") and path.is_file()
             else description_file(self._folder)
         )
-        self.description = Description()
+        self.description, self._described_in = Description(), [yaml_file] if yaml_file else []
         if yaml_file is not None:
             self.description = parse_description(read_mapping(yaml_file), str(yaml_file))
         self._files = [each for each in self._files if not self._is_ignored(Location(each))]
@@ -81,6 +82,7 @@ class Folder:
         if path.suffix.lower() in WORKBOOKS and path.is_file() and path != self._workbook:
             # The folder's description and files are of other tables.
             self.description, self._workbook, self._files = Description(), path, [path]
+            self._described_in = []
         self._used: set[Location] = set()
 
     def parts(self, kind: str, ids: Collection[str] = ()) -> list[Table]:
@@ -89,6 +91,13 @@ class Folder:
         names += [each for name, others in COLUMNS[kind].items() for each in (name, *others)]
         self._used.update(locations := self._locate(kind))
         return [read_table(file, names, dialect, sheet, ids) for file, sheet in locations]
+
+    def files(self) -> list[Path]:
+        """Those of all tables, and the description."""
+        found = [each.file for kind in COLUMNS for each in self._locate(kind)]
+        return list(
+            dict.fromkeys(Path(os.path.normpath(each)) for each in [*found, *self._described_in])
+        )
 
     def others(self) -> list[Location]:
         found = [each for file in self._files for each in locations_in(file)]
@@ -164,6 +173,13 @@ class Frames:
 
     def others(self) -> list[Location]:
         return []
+
+
+def files_of(path: Path) -> list[Path]:
+    """The files that make up the instance at a path."""
+    if path.is_file() and path.suffix.lower() not in (*WORKBOOKS, ".yaml", ".yml"):
+        return [path]
+    return Folder(path).files()
 
 
 def table_files(folder: Path) -> list[Path]:

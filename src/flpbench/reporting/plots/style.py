@@ -25,6 +25,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)), (0, (6, 3)))
 MARKERS = "os^DvPX*"
 MAX_SERIES = len(COLOURS)
+LINE_INCHES = 0.18
 
 
 def line(index: int) -> dict[str, Any]:
@@ -55,9 +56,13 @@ def legend(figure: Any, names: Sequence[str], handles: Sequence[Any] | None = No
     per_row = max(
         min(int(11 * figure.get_figwidth()) // (min(max(map(len, names)), 45) + 6), len(names)), 1
     )
+    labels = [wrapped(name, 45) for name in names]
+    # The figure grows by the legend's further lines, or they would squeeze the panels.
+    num_lines = math.ceil(len(labels) / per_row) * max(label.count("\n") + 1 for label in labels)
+    figure.set_figheight(figure.get_figheight() + LINE_INCHES * (num_lines - 1))
     figure.legend(
         handles,
-        [wrapped(name, 45) for name in names],
+        labels,
         loc="outside lower center",
         ncols=per_row,
         handlelength=3,

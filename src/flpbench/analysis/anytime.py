@@ -1,0 +1,55 @@
+"""How soon solvers reach good solutions: time to target, and the primal integral."""
+
+import numpy as np
+import pandas as pd
+
+from flpbench.campaign.storage.traces import Trace
+
+
+def time_to_target(trace: Trace, target: float) -> float:
+    """The seconds until the incumbent first costs at most the target; infinite if it never does."""
+    seconds, costs = trace
+    return float(seconds[costs <= target].min(initial=np.inf))
+
+
+def primal_integral(trace: Trace, reference: float, horizon: float) -> float:
+    """The primal gap, integrated from 0 to the horizon, in seconds (Berthold 2013).
+
+    The gap is 1 until there is an incumbent, and then (cost − reference) / cost.
+    """
+    seconds, costs = trace
+    gaps = np.append(
+        1.0, np.divide(costs - reference, costs, out=np.zeros(len(costs)), where=costs > reference)
+    )
+    return float(gaps @ np.diff(np.clip([0.0, *seconds, horizon], 0.0, horizon)))
+
+
+def anytime_scores(runs: pd.DataFrame, traces: dict[str, Trace], target_pct: float) -> pd.DataFrame:
+    """For each run, both measures against the best cost known for its case.
+
+    A case's horizon is its longest run. A run that recorded nothing has its solution at its end.
+    """
+    cases = runs.groupby(["case", "level"])
+    attained = runs.reference.where(runs.reference_kind.isin(["optimum", "best known"]))
+    best, horizons = (
+        np.fmin(cases.objective.transform("min"), attained),
+        cases.seconds.transform("max"),
+    )
+    scores = []
+    for run, reference, horizon in zip(runs.itertuples(), best, horizons, strict=True):
+        found = [] if pd.isna(run.objective) else [(run.seconds, run.objective)]
+        seconds, costs = np.array(found).reshape(-1, 2).T
+        if found and run.run_id in traces:
+            seconds, costs = (
+                np.append(*each) for each in zip(traces[run.run_id], (seconds, costs), strict=True)
+            )
+        target = reference + abs(reference) * target_pct / 100
+        scores.append(
+            (
+                time_to_target((seconds, costs), target),
+                primal_integral((seconds, costs), reference, horizon),
+            )
+        )
+    return runs[["case", "level", "variant"]].join(
+        pd.DataFrame(scores, runs.index, ["to_target", "integral"])
+    )

@@ -1,0 +1,31 @@
+"""Check and evaluate every stored solution again. Exit status 1 if any row differs."""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", type=Path, metavar="DIR | FILE.zip")
+    parser.add_argument("--problem", metavar="FILE", help="for rows of a problem of one's own")
+
+
+def run(options: argparse.Namespace) -> int:
+    from flpbench.studies.supplement import opened
+    from flpbench.studies.verify import differences
+
+    with opened(options.source) as (results, changed):
+        for line in changed:
+            print(line)
+        count = len(changed)
+        for line in differences(results, options.problem):
+            print(line)
+            count += 1
+        objectives = results.runs()["objective"]
+    if count:
+        print(f"Not verified: {count:,} findings.")
+    else:
+        print(
+            f"Verified: all {len(objectives) - objectives.null_count:,} solutions are "
+            "feasible, and cost what their rows say."
+        )
+    return int(count > 0)

@@ -1,0 +1,117 @@
+"""The paragraph on the experimental set-up, and BibTeX for the methods and instances used."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.core.paths import write_text
+from flpbench.reporting.latex import escaped
+
+# Keys of references.bib, by problem and solver, and by the catalogue's family.
+METHODS = {
+    "uflp": dict.fromkeys(["savings", "ils", "sim_ils"], "dearmas2017")
+    | dict.fromkeys(["tspr", "sim_tspr"], "peidro2024")
+    | {"mip": "erlenkotter1978"},
+    "cflp": dict.fromkeys(["matheuristic", "random_ls"], "lagos2016"),
+    "robust_cflp": dict.fromkeys(["vns", "sa", "mip"], "rahmaniani2013"),
+    "lrp": {"sim_ils": "tordecilla2020"},
+}
+FAMILIES = {
+    "med": "ahn1988",
+    "orlib": "beasley1990",
+    "holmberg": "holmberg1999",
+    "diaz-fernandez": "diaz2002",
+    "avella-boccia": "avella2009",
+    "klose-goertz": "klose2007",
+    "akca": "akca2009",
+    "prins": "prins2006",
+    "barreto": "barreto2007",
+    "daskin": "daskin1995",
+    "snyder": "snyder2006",
+    "swain": "swain1971",
+    **dict.fromkeys(
+        ["m", "koerkel-ghosh", "bilde-krarup", "fpp11", "gap-a", "gap-b", "gap-c", "uniform"],
+        "ufllib",
+    ),
+}
+
+
+def setup_paragraph(runs: pd.DataFrame, results: ResultsFolder) -> str:
+    """What the rows and the provenance say, and nothing else."""
+    starts = results.document("provenance", [])
+
+    def versions(library: str) -> str:
+        return _listed(
+            sorted({each["versions"][library] for each in starts if library in each["versions"]})
+        )
+
+    used = {"flpbench": "flpbench", "python": "Python", "numpy": "NumPy", "numba": "Numba"}
+    backends = " ".join(runs.backend.dropna().astype(str).unique()) if "backend" in runs else ""
+    used |= {
+        key: name
+        for key, name in (("highspy", "HiGHS"), ("gurobipy", "Gurobi"))
+        if name.lower() in backends
+    }
+    software = _listed([f"{name} {versions(key)}" for key, name in used.items() if versions(key)])
+    seeds = runs.groupby("cell_id").size()
+    per_cell = f"{seeds.min()}" if seeds.min() == seeds.max() else f"{seeds.min()} to {seeds.max()}"
+    systems = _listed(sorted({each["platform"].partition("-")[0] for each in starts}))
+    return " ".join(
+        [
+            f"We ran {_count(runs.variant.nunique(), 'solver configuration')} on "
+            f"{_count(runs.instance_digest.nunique(), 'instance')}, with {per_cell} "
+            f"{'seed' if seeds.max() == 1 else 'seeds'} each: {_count(len(runs), 'run')} in all.",
+            "They ran on "
+            f"{_listed(sorted(runs.cpu_model.dropna().unique())) or 'unrecorded'} processors"
+            + (f" under {systems}, with {software}." if starts else "."),
+            f"Each run had {_limit(runs.time_limit, 'time limit', 's')} and "
+            f"{_limit(runs.memory_limit, 'memory limit', 'MB')}.",
+            "Times are wall-clock seconds, without compilation and reading.",
+            "Every solution was checked and evaluated independently of the solver that found it.",
+        ]
+    )
+
+
+def write_setup(folder: Path, runs: pd.DataFrame, results: ResultsFolder) -> None:
+    """`setup.tex`, which cites the entries of `references.bib`."""
+    solvers = runs[["problem", "solver"]].drop_duplicates().itertuples(index=False)
+    methods = {METHODS.get(problem, {}).get(solver) for problem, solver in solvers}
+    names = (
+        name
+        for key in runs.instance_digest.unique()
+        for name in results.document(f"instances/{key}", {}).get("catalogue_names", [])
+    )
+    instances = {FAMILIES.get(name.partition("/")[0]) for name in names}
+    sentences, cited = [escaped(setup_paragraph(runs, results))], set()
+    for what, keys in (
+        ("The published methods are from", methods),
+        ("The benchmark instances are from", instances),
+    ):
+        if own := sorted(filter(None, keys)):
+            sentences.append(f"{what}~\\cite{{{','.join(own)}}}.")
+            cited.update(own)
+    entries = (
+        Path(__file__).with_name("references.bib").read_text(encoding="utf-8").strip().split("\n\n")
+    )
+    write_text(folder / "setup.tex", "\n".join(sentences) + "\n")
+    write_text(
+        folder / "references.bib",
+        "".join(f"{each}\n\n" for each in entries if re.split("[{,]", each)[1] in cited),
+    )
+
+
+def _limit(values: pd.Series, name: str, unit: str) -> str:
+    if values.isna().all():
+        return f"no {name}"
+    limits = [f"{each:,g} {unit}" for each in sorted(values.dropna().unique())]
+    return f"a {name} of {' or '.join([*limits, 'none'] if values.isna().any() else limits)}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
