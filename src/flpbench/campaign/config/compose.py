@@ -71,13 +71,14 @@ def compose_campaign(campaign: CampaignFile) -> ComposedConfig:
 def _compose(campaign: CampaignFile) -> ComposedConfig:
     """Merge `conf/`, the campaign's keys and the overrides, in that order."""
     own, given = _normalise(plain(campaign.keys)), _normalise(_nest(plain(campaign.overrides)))
+    # A results folder's config.yaml spells out every key, used or not.
+    is_stored = own.keys() >= _ONLY_IN_STORED_CONFIG
     # A key with nothing after it is at its default.
     own = {
         key: value for key, value in own.items() if value is not None or key not in default_keys()
     }
     objects = _take_instance_objects(own) | _take_instance_objects(given)
-    # A results folder's config.yaml spells out every key, used or not.
-    file_keys = frozenset() if own.keys() >= _ONLY_IN_STORED_CONFIG else _dotted(own)
+    file_keys = frozenset() if is_stored else _dotted(own)
     overridden = _dotted(given)
     merged = default_keys(_take_choices(own, given, campaign.config_dirs), campaign.config_dirs)
     solver_params = {
