@@ -95,7 +95,10 @@ def test_a_best_found_follows_the_best_solution_also_in_parquet_and_mlflow():
     assert list(runs.gap_pct) == pytest.approx(list(100 * (runs.objective / best - 1)))
     client = connect("sqlite:///mlflow.db")
     mirrored = client.search_runs([client.get_experiment_by_name("test").experiment_id])
-    assert sorted(run.data.metrics["gap_pct_mean"] for run in mirrored) == sorted(runs.gap_pct)
+    # Each solver has its one cell and its summary.
+    assert sorted(run.data.metrics["gap_pct_mean"] for run in mirrored) == sorted(
+        2 * [*runs.gap_pct]
+    )
 
 
 @pytest.mark.parametrize("seeds", [1, 2])

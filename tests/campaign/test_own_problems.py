@@ -67,7 +67,7 @@ def test_a_campaign_on_ray_with_mlflow_compare_and_the_report(cli):
     assert "farthest_first" in Path("results/centres/report.html").read_text()
     client = connect("sqlite:///results/mlflow.db")
     logged = client.search_runs([client.get_experiment_by_name("centres").experiment_id])
-    assert sum("gap_pct_mean" in each.data.metrics for each in logged) == 6
+    assert sum("gap_pct_mean" in each.data.metrics for each in logged) == 6 + 2
 
 
 def test_doe_tune_and_the_contract():

@@ -120,7 +120,7 @@ def test_ufllib_solution_files(cli, data):
 def test_an_ascii_locale_does_not_crash_the_output():
     ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     command = [sys.executable, "-m", "flpbench", "run", "quickstart", "--dry-run"]
-    assert b"120 runs" in subprocess.check_output(command, env=ascii_only)
+    assert b"144 runs" in subprocess.check_output(command, env=ascii_only)
 
 
 def test_init_writes_a_campaign_and_overwrites_nothing(cli):

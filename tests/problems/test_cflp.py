@@ -146,7 +146,10 @@ def test_impossible_data_is_refused_with_its_numbers():
     ],
 )
 def test_infeasible_needs_a_proof(name, time_limit, status):
-    unpackable = flpbench.CflpInstance.from_matrix([1, 1], [10, 10], [6, 6, 6], np.ones((3, 2)))
+    # No count of customers or of capacity rules this one out.
+    unpackable = flpbench.CflpInstance.from_matrix(
+        [1, 1], [10, 10], [8, 4, 4, 3, 1], np.ones((5, 2))
+    )
     assert flpbench.solve(unpackable, name, time_limit=time_limit).status == status
 
 

@@ -72,10 +72,13 @@ def test_a_full_report_from_the_stored_rows_alone(cli):
 
     page = Path("out/report.html").read_text()
     assert headings("out") == [
+        "Warnings",
         "Failures",
+        "For a paper",
         "Gaps and times",
         "Comparison",
         "Convergence",
+        "Time to target",
         "Risk",
         "Solutions",
         "Provenance",
@@ -133,7 +136,13 @@ def test_an_unfinished_or_empty_campaign(cli):
     grid.write_text(json.dumps(json.loads(grid.read_text()) | {"seeds": 10, "num_runs": 10}))
     cli("report", "results/test")
     assert "7 runs are missing" in Path("results/test/report.html").read_text()
-    assert headings() == ["Gaps and times", "Solutions", "Provenance"]
+    assert headings() == [
+        "For a paper",
+        "Gaps and times",
+        "Time to target",
+        "Solutions",
+        "Provenance",
+    ]
     with open_store(Path("empty")):
         assert cli("report", "empty").status == 0
     assert headings("empty") == []

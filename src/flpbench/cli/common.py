@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -142,6 +143,26 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, allow_nan=False))
 
 
+def print_failures(failures: "Table", limit: int = 20) -> None:
+    """A paragraph for each, since a message is unreadable in a narrow column."""
+    print(failures.caption)
+    for *cells, message in failures.cells(limit):
+        facts = zip(failures.columns, cells, strict=False)
+        heading = ", ".join(
+            f"{each.title.lower()} {text}" if each.format else text for each, text in facts
+        )
+        for text, indent in ((heading, "  "), (message, "    ")):
+            print(
+                textwrap.fill(text, _line_width(), initial_indent=indent, subsequent_indent=indent)
+            )
+    hidden = len(failures.frame) - limit
+    print(f"… and {hidden:,} more.\n" if hidden > 0 else "")
+
+
+def _line_width() -> int:
+    return max(shutil.get_terminal_size().columns, LEAST_LINE)
+
+
 def print_table(table: "Table", limit: int = 200) -> None:
     """Text wraps and a wide table is split, but no number is ever cut."""
     from rich import box
@@ -149,7 +170,7 @@ def print_table(table: "Table", limit: int = 200) -> None:
     from rich.table import Table as Grid
     from rich.text import Text
 
-    rows, line = table.cells(limit), max(shutil.get_terminal_size().columns, LEAST_LINE)
+    rows, line = table.cells(limit), _line_width()
     widths = [
         max([*map(len, column.title.split()), *(len(row[at]) for row in rows), 1])
         for at, column in enumerate(table.columns)
@@ -159,7 +180,8 @@ def print_table(table: "Table", limit: int = 200) -> None:
         if widths[widest := max(texts, key=widths.__getitem__)] <= NARROWEST_TEXT:
             break
         widths[widest] = min(widths[widest] - 1, line)
-    print(textwrap.fill(table.caption.strip(), line))
+    for sentence in re.split(r"(?<=\.) ", table.caption.strip()):
+        print(textwrap.fill(sentence, line))
     for part in table.parts([each + GAP for each in widths], line):
         grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
         for at in part:

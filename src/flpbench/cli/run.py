@@ -102,7 +102,7 @@ def print_summary(results: "ResultsFolder") -> None:
         if summary.case.nunique() > 1:
             common.print_table(overall_table(summary))
         if len((failures := failure_table(runs)).frame):
-            common.print_table(failures, limit=20)
+            common.print_failures(failures)
         if runs.status.isin(FAILED).any():
             print(
                 f"A failed run's traceback and output: "

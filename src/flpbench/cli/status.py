@@ -43,7 +43,7 @@ def run(options: argparse.Namespace) -> int:
         for each in facts["stragglers"]:
             print(f"Slow: {Straggler(**each)}")
         if len((failures := failure_table(runs)).frame):
-            common.print_table(failures, limit=20)
+            common.print_failures(failures)
     return 0
 
 
