@@ -1,0 +1,54 @@
+name: lrp_avx512
+description: ''
+problem:
+  name: lrp
+format: null
+instances:
+- rounds
+exclude: []
+per_instance: {}
+solvers:
+- name: auto
+  steps: 2000
+seeds: 1
+levels:
+- 0.0
+- 0.2
+uncertainty:
+  replications: 200
+time_limit: null
+grace: null
+memory_limit: null
+output: null
+executor:
+  name: serial
+  address: null
+  workers: null
+  retries: 3
+  nodes: 1
+  cores: 4
+  memory: null
+  wall_time: 4h
+  partition: null
+  account: null
+  options: []
+  setup: []
+  shards: null
+tracking:
+  name: none
+  uri: null
+  per_seed: false
+  interval: 60.0
+reference:
+  time_limit: 0.5
+  unproved: bound
+  enabled: true
+report: false
+shuffle: false
+shard: null
+fail_fast: false
+retry_failed: false
+changed_code: rerun
+rerun: []
+best_known: null
+relative_to: ../..

@@ -1,0 +1,2 @@
+name: /study/cheapest.py
+sites: 9
