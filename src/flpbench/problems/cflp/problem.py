@@ -160,9 +160,8 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
 
     def assignments(self, instance: CflpInstance, solution: FlowSolution) -> list[dict[str, Any]]:
         costs = instance.costs[solution.customers, solution.facilities]
-        return flow_rows(
-            instance.network, solution, instance.demands, costs, instance.shortage_cost
-        )
+        unserved_costs = (instance.shortage_cost or 0.0) * instance.demands
+        return flow_rows(instance.network, solution, instance.demands, costs, unserved_costs)
 
     def samples(self) -> list[Sample]:
         return [

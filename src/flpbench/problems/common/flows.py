@@ -138,9 +138,13 @@ def flow_rows(
     solution: FlowSolution,
     demands: Floats,
     costs: Floats,
-    shortage_cost: float | None = None,
+    unserved_costs: Floats,
 ) -> list[dict[str, Any]]:
-    """`costs` has each flow's pair cost, for the whole demand. Unserved demand has no facility."""
+    """Return a row for each flow, and one without a facility for each unserved demand.
+
+    `costs` has each flow's pair cost and `unserved_costs` each customer's cost of going unserved,
+    both for the whole demand.
+    """
     amounts = zip(
         encode_flows(network, solution)["flows"],
         demands[solution.customers].tolist(),
@@ -154,7 +158,7 @@ def flow_rows(
             "facility": None,
             "fraction": float(unserved[customer]),
             "amount": float(unserved[customer] * demands[customer]),
-            "cost": float(unserved[customer] * demands[customer] * (shortage_cost or 0.0)),
+            "cost": float(unserved[customer] * unserved_costs[customer]),
         }
         for customer in np.flatnonzero(unserved)
     ]

@@ -30,23 +30,29 @@ def check(instance: UflpInstance, solution: FlowSolution) -> Evaluation:
         lengths, demands = instance.distances(customers, facilities), instance.demands
         amounts, total = demands[customers] * solution.fractions, math.fsum(demands)
         evaluation.metrics.update(distance_metrics(lengths, amounts, total, instance.near_distance))
-    evaluation = with_shortage(evaluation, unserved, instance.demands, instance.shortage_cost)
     if (risk := instance.risk) is None:
-        return evaluation
+        return with_shortage(evaluation, unserved, instance.demands, instance.shortage_cost)
 
     if len(customers) != np.count_nonzero(unserved == 0) or (unserved[customers] > 0).any():
         raise InvalidSolution("under uncertainty, each customer must be served by one facility")
     nominal = risk.nominal.between(customers, facilities)
     mean, variance, _ = risk.moments(nominal, customers, facilities)
-    certain_cost = evaluation.metrics["fixed_cost"] + evaluation.metrics.get("unmet_cost", 0.0)
+    mean_demands, demand_variances = risk.demand_moments()
+    evaluation = with_shortage(evaluation, unserved, mean_demands, instance.shortage_cost)
+    fixed_cost, rate = evaluation.metrics["fixed_cost"], instance.shortage_cost or 0.0
+    unmet_variance = rate**2 * math.fsum(unserved * demand_variances)
+    nominal_unmet_cost = rate * math.fsum(unserved * instance.demands)
     metrics = evaluation.metrics | {
         "service_cost": math.fsum(mean),
-        "nominal_cost": certain_cost + math.fsum(nominal),
-        "expected_cost": certain_cost + math.fsum(mean),
-        "cost_std": math.sqrt(math.fsum(variance)),
+        "nominal_cost": fixed_cost + nominal_unmet_cost + math.fsum(nominal),
+        "expected_cost": fixed_cost + evaluation.metrics.get("unmet_cost", 0.0) + math.fsum(mean),
+        "cost_std": math.sqrt(math.fsum(variance) + unmet_variance),
     }
     if math.isfinite(risk.threshold):
         metrics["threshold"] = risk.threshold
-    return Evaluation(
-        evaluation.objective if risk.settings.scoring == "closed_form" else None, metrics
-    )
+    if risk.settings.scoring == "simulation":
+        return Evaluation(None, metrics)
+    assert evaluation.objective is not None
+    # The pairs' costs already include their weighted variances.
+    objective = evaluation.objective + risk.settings.variance_weight * unmet_variance
+    return Evaluation(objective, metrics)

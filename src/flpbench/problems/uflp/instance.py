@@ -143,6 +143,19 @@ class UflpInstance:
             np.arange(self.num_customers)[:, None], np.arange(self.num_facilities)
         )
 
+    def unserved_costs(self) -> Floats:
+        """Return what each customer adds to the objective if it goes unserved.
+
+        The values compare with `costs`: under uncertainty they are the mean plus the weighted
+        variance. They are infinite if all demand must be served.
+        """
+        if (rate := self.shortage_cost) is None:
+            return np.full(self.num_customers, np.inf)
+        if self.risk is None:
+            return rate * self.demands
+        mean, variance = self.risk.demand_moments()
+        return rate * mean + self.risk.settings.variance_weight * rate**2 * variance
+
     def solution(self, open_facilities: ArrayLike) -> FlowSolution:
         """Open these positions and serve each customer from its cheapest open facility.
 
@@ -157,7 +170,7 @@ class UflpInstance:
         if self.shortage_cost is None:
             return solution
         costs = self.costs.between(customers, solution.facilities)
-        return solution.only(costs <= self.shortage_cost * self.demands)
+        return solution.only(costs <= self.unserved_costs())
 
     def distances(self, customers: Ints, facilities: Ints) -> Floats:
         """Of pairs: the user's distances, else those between the coordinates, else the costs."""

@@ -168,11 +168,15 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
     def assignments(self, instance: UflpInstance, solution: FlowSolution) -> list[dict[str, Any]]:
         costs = instance.costs.between(solution.customers, solution.facilities)
         return flow_rows(
-            instance.network, solution, instance.demands, costs, instance.shortage_cost
+            instance.network, solution, instance.demands, costs, instance.unserved_costs()
         )
 
     def exported(self, instance: UflpInstance) -> dict[str, Any]:
-        return super().exported(instance) | {"costs": instance.cost_matrix()}
+        data = super().exported(instance) | {"costs": instance.cost_matrix()}
+        if instance.shortage_cost is not None and instance.risk is not None:
+            # A program does not get the risk, so it could not price unserved demand itself.
+            data["unserved_costs"] = instance.unserved_costs()
+        return data
 
     def samples(self) -> list[Sample]:
         return [

@@ -29,10 +29,9 @@ def within_distance(instance: UflpInstance, limit: float) -> UflpInstance:
 def with_shortage_site(instance: UflpInstance) -> UflpInstance:
     """The same problem with all demand served. The last facility stands for the shortage."""
     assert instance.shortage_cost is not None
-    penalties = instance.shortage_cost * instance.demands
     return UflpInstance(
         frozen(np.append(instance.fixed_costs, 0.0)),
-        WithShortage(instance.costs, instance.num_facilities, penalties),
+        WithShortage(instance.costs, instance.num_facilities, instance.unserved_costs()),
         demands=instance.demands,
         **with_one_more_site(instance),
     )

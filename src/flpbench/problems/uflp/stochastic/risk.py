@@ -1,7 +1,8 @@
 """Random service costs in closed form.
 
 A pair's expected cost and variance depend on that pair alone, so the stochastic problem is a
-deterministic UFLP on transformed costs.
+deterministic UFLP on transformed costs. The same holds for a customer that goes unserved: it pays
+the shortage cost for each unit of its demand, which may be random too.
 """
 
 from dataclasses import dataclass
@@ -63,6 +64,18 @@ class Risk:
             mean = mean + penalty * exceeds
             variance += penalty**2 * exceeds * (1 - exceeds) + 2 * penalty * costs * covariance
         return PairMoments(mean, variance, exceeds)
+
+    def demand_moments(self) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of each customer's demand.
+
+        The mean differs from the nominal demand under a truncated normal or observed ratios.
+        """
+        demands = self.demands
+        if self.settings.source == "cost":
+            return demands, np.zeros_like(demands)
+        spread = self.spread(demands, np.arange(len(demands)))
+        factor = self.distribution.moments(spread, np.full_like(demands, np.inf)).first
+        return demands * factor, demands**2 * self.distribution.variance(spread)
 
     def floors(self, costs: Floats, customers: Ints) -> tuple[Floats, Floats]:
         """For all pairs of at least these nominal costs: the least mean, and the least `exceeds`.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from flpbench.core.arrays import Floats, frozen
+from flpbench.core.arrays import Floats, Ints, frozen
 from flpbench.problems.common.flows import FlowSolution
 from flpbench.problems.uflp.instance import UflpInstance
 from flpbench.problems.uflp.kernels.sampling import CostModel, simulate_pairs
@@ -35,13 +35,23 @@ class UflpSimulation:
         customers, facilities = solution.customers[order], solution.facilities[order]
         self._pairs = (customers, facilities, self._risk.nominal.between(customers, facilities))
         self._fixed_cost = math.fsum(instance.fixed_costs[solution.open])
-        self._fixed_cost += (instance.shortage_cost or 0.0) * np.delete(
-            instance.demands, customers
-        ).sum()
+        unserved = np.delete(np.arange(instance.num_customers), customers)
+        rate, demands = instance.shortage_cost or 0.0, instance.demands[unserved]
+        self._shortages: tuple[Ints, Ints, Floats] | None = None
+        if self._risk.settings.source == "demand" and len(unserved):
+            # The kernel wants a facility, but reads it only for a penalty.
+            self._shortages = (unserved, np.zeros_like(unserved), rate * demands)
+        else:
+            self._fixed_cost += rate * demands.sum()
         self.draws_per_replication = instance.num_customers
 
     def sample(self, key: int, first: int, count: int) -> Batch:
-        costs, penalised = simulate_pairs(cost_model(self._risk, key), *self._pairs, first, count)
+        model = cost_model(self._risk, key)
+        costs, penalised = simulate_pairs(model, *self._pairs, first, count)
+        if self._shortages is not None:
+            # The threshold limits service costs, so unserved demand carries no penalty.
+            unlimited = model._replace(threshold=math.inf)
+            costs += simulate_pairs(unlimited, *self._shortages, first, count)[0]
         events = {} if self._risk.settings.penalty == "none" else {"penalty_probability": penalised}
         return costs + self._fixed_cost, events
 
@@ -51,6 +61,7 @@ class JointSimulation:
 
     def __init__(self, instance: UflpInstance, solutions: list[FlowSolution]) -> None:
         assert instance.risk is not None
+        assert instance.shortage_cost is None, "every customer needs a facility here"
         self._risk = instance.risk
         self._fixed_costs = np.array([instance.fixed_costs[each.open].sum() for each in solutions])
         chosen = np.array([each.facilities for each in solutions])
