@@ -30,6 +30,9 @@ PENALTY = 1.0
 WITHIN_LIMITS = 1 + FEASIBILITY_TOLERANCE
 # Where the kernels cannot tell sets apart, a MIP of at most this many pairs does.
 MAX_MIP_PAIRS = 20_000
+# If no set met the regret limits, the search for the least regret goes on for these seconds of a
+# time limit. Without one it goes on for these rounds, which take about as long.
+EXTRA_SECONDS, EXTRA_ROUNDS = 2.0, 5
 
 
 class AutoParams(ThreadedParams):
@@ -73,7 +76,10 @@ def _search(
             lambda: nearest.value <= WITHIN_LIMITS or nearest.bound > WITHIN_LIMITS,
         )
         if nearest.value > WITHIN_LIMITS:
-            improve(nearest, [], params.rounds, budget.at_most(2.0))
+            extra = budget.at_most(EXTRA_SECONDS) if budget.limited else budget
+            improve(nearest, [], EXTRA_ROUNDS, extra, lambda: nearest.value <= WITHIN_LIMITS)
+        # The extra search may have met the limits after all.
+        if nearest.value > WITHIN_LIMITS:
             return reformulation.beyond_limits(
                 nearest.best, proved=nearest.proved or nearest.bound > WITHIN_LIMITS
             )
