@@ -12,10 +12,11 @@ from flpbench.core.digest import DERIVED
 from flpbench.core.numerics import load_limit
 from flpbench.instances.geometry import Metric, distance_matrix
 from flpbench.instances.network import Network, NoOpeningCosts
+from flpbench.problems.common.read_only import ReadOnlyArrays
 
 
 @dataclass(frozen=True, eq=False)
-class CflpInstance:
+class CflpInstance(ReadOnlyArrays):
     """As the UFLP, but a facility serves no more demand than its capacity."""
 
     fixed_costs: Floats

@@ -15,6 +15,7 @@ from flpbench.core.errors import InputError
 from flpbench.core.numerics import load_limit
 from flpbench.instances.geometry import Metric, distance_matrix, rounded
 from flpbench.instances.network import Network, NoOpeningCosts
+from flpbench.problems.common.read_only import ReadOnlyArrays
 from flpbench.problems.common.rules import open_limits, padded
 from flpbench.simulation.distributions import SimulatedUncertainty
 
@@ -41,7 +42,7 @@ class LrpUncertainty(SimulatedUncertainty):
 
 
 @dataclass(frozen=True, eq=False)
-class LrpInstance:
+class LrpInstance(ReadOnlyArrays):
     """Open depots, size them, and serve every customer on one route from one of them."""
 
     fixed_costs: Floats
@@ -127,7 +128,7 @@ class LrpInstance:
     def allowed(self) -> Bools:
         """Depots × customers: the pairs that a solution may use."""
         usable = np.tile(~self.network.forced_closed[:, None], self.num_customers)
-        return usable if self.may_serve is None else usable & self.may_serve
+        return frozen(usable if self.may_serve is None else usable & self.may_serve, bool)
 
     def sizes(self) -> tuple[Floats, Floats]:
         """Each depot's sizes, ascending, and their costs (Tordecilla et al. 2020, equation 1)."""
@@ -136,12 +137,12 @@ class LrpInstance:
     @cached_property
     def _sizes(self) -> tuple[Floats, Floats]:
         if not self.size_step:
-            return self.capacities[:, None].copy(), self.fixed_costs[:, None].copy()
+            return frozen(self.capacities[:, None]), frozen(self.fixed_costs[:, None])
         # In decimals, so that 45 × 1.4 is 63 and not a hair less.
         steps = [Decimal(str(self.size_step)) * number for number in range(-2, 3)]
         sizes = [[Decimal(str(size)) * (1 + step) for step in steps] for size in self.capacities]
         extra_costs = np.array(steps, dtype=float) / 2 * self.fixed_costs.mean()
-        return np.array(sizes, dtype=float), self.fixed_costs[:, None] + extra_costs
+        return frozen(np.array(sizes, dtype=float)), frozen(self.fixed_costs[:, None] + extra_costs)
 
     @property
     def always_open(self) -> Bools:

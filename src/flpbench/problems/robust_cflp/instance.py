@@ -12,10 +12,11 @@ from flpbench.core.digest import DERIVED
 from flpbench.core.errors import InputError
 from flpbench.core.numerics import PROBABILITY_TOLERANCE
 from flpbench.instances.network import Network
+from flpbench.problems.common.read_only import ReadOnlyArrays
 
 
 @dataclass(frozen=True, eq=False)
-class ScenarioOptimum:
+class ScenarioOptimum(ReadOnlyArrays):
     """The best solution found for one scenario alone."""
 
     cost: float
@@ -25,7 +26,7 @@ class ScenarioOptimum:
 
 
 @dataclass(frozen=True, eq=False)
-class RobustCflpInstance:
+class RobustCflpInstance(ReadOnlyArrays):
     """Open `num_open` sites, before knowing which scenario comes. Arrays go by scenario first.
 
     With a single scenario, the uncertainty level generates more from it.

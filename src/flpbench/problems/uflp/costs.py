@@ -8,6 +8,7 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints, frozen
 from flpbench.instances.geometry import Metric, Rounding, distances, embed, rounded
+from flpbench.problems.common.read_only import ReadOnlyArrays
 from flpbench.problems.common.rules import too_far
 
 # Work on cost matrices goes in blocks of about this many pairs, which fit the processor's cache.
@@ -39,7 +40,7 @@ class ServiceCosts(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class MatrixCosts:
+class MatrixCosts(ReadOnlyArrays):
     """Customers × facilities, all in memory."""
 
     matrix: Floats
@@ -55,7 +56,7 @@ class MatrixCosts:
 
 
 @dataclass(frozen=True, eq=False)
-class CoordinateCosts:
+class CoordinateCosts(ReadOnlyArrays):
     """Distance times a weight per customer."""
 
     customer_points: Floats
@@ -100,17 +101,23 @@ class CoordinateCosts:
 
     @cached_property
     def _embedded(self) -> tuple[Floats, Floats]:
-        return embed(self.customer_points, self.metric), embed(self.facility_points, self.metric)
+        return (
+            frozen(embed(self.customer_points, self.metric)),
+            frozen(embed(self.facility_points, self.metric)),
+        )
 
     @cached_property
     def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
-        return KDTree(self._embedded[1])
+        tree = KDTree(self._embedded[1])
+        for array in (tree.data, tree.indices, tree.mins, tree.maxes):
+            array.flags.writeable = False
+        return tree
 
 
 @dataclass(frozen=True, eq=False)
-class PairCosts:
+class PairCosts(ReadOnlyArrays):
     """Only the listed pairs are allowed.
 
     `keys` is customer × `num_facilities` + facility, sorted.
@@ -148,7 +155,7 @@ class PairCosts:
 
 
 @dataclass(frozen=True, eq=False)
-class WithShortage:
+class WithShortage(ReadOnlyArrays):
     """Other costs, and one more facility at which each customer pays for going unserved."""
 
     served: ServiceCosts

@@ -12,6 +12,7 @@ from flpbench.core.errors import InputError
 from flpbench.instances.geometry import Metric, distances, embed
 from flpbench.instances.network import Network, NoOpeningCosts
 from flpbench.problems.common.flows import FlowSolution
+from flpbench.problems.common.read_only import ReadOnlyArrays
 from flpbench.problems.uflp.costs import (
     CoordinateCosts,
     MatrixCosts,
@@ -23,7 +24,7 @@ from flpbench.problems.uflp.stochastic.risk import Risk, RiskCosts
 
 
 @dataclass(frozen=True, eq=False)
-class UflpInstance:
+class UflpInstance(ReadOnlyArrays):
     """Open facilities and serve each customer from one, at least fixed plus service cost.
 
     The constructors pass further keywords to `Network.of`: `facility_ids`, `customer_ids`,

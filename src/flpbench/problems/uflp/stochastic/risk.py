@@ -12,6 +12,7 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.numerics import EPSILON, SAME_VALUE
+from flpbench.problems.common.read_only import ReadOnlyArrays
 from flpbench.problems.uflp.costs import Candidates, ServiceCosts
 from flpbench.problems.uflp.stochastic.settings import UflpUncertainty
 from flpbench.simulation.distributions import Distribution
@@ -27,7 +28,7 @@ class PairMoments(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Risk:
+class Risk(ReadOnlyArrays):
     """A pair's cost is its nominal cost times a random factor, then penalised."""
 
     settings: UflpUncertainty
