@@ -6,7 +6,9 @@ import pytest
 
 import flpbench
 from flpbench.campaign.driver.single import SingleRun
+from flpbench.core.budget import Budget
 from flpbench.problems.common.capacitated import search
+from flpbench.problems.robust_cflp.solvers import auto
 from tests.helpers import campaign, transport_by_lp
 
 P, SHORTAGE = 3, 60.0
@@ -14,7 +16,7 @@ SETTINGS = {"problem.p": P, "problem.shortage_cost": SHORTAGE}
 
 
 @cache
-def enumerated(seed):
+def enumerated(seed, max_distance=np.inf):
     """An instance, its sets of sites, and each set's cost in each scenario by SciPy."""
     rng = np.random.default_rng(seed)
     costs = rng.uniform(0, 70, (3, 9, 7))
@@ -36,7 +38,8 @@ def enumerated(seed):
     ]
 
     def cost(s, opened):
-        rates = np.column_stack([costs[s][:, opened], np.full(9, SHORTAGE)])
+        near = np.where(costs[s] > max_distance, np.inf, costs[s])
+        rates = np.column_stack([near[:, opened], np.full(9, SHORTAGE)])
         return instance.fixed_costs[s, opened].sum() + transport_by_lp(
             rates, demands[s], [*instance.capacities[opened], 1e6]
         )
@@ -104,6 +107,69 @@ def test_a_limit_that_nothing_meets(name, status):
         else found.metrics["least_regret"] >= least - 1e-9
     )
     assert "least regret found" in found.error
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("name", ["auto", "mip"])
+def test_a_longest_distance_against_enumeration(seed, name):
+    """Each objective is right where the demand beyond `max_distance` goes unmet."""
+    instance, costs = enumerated(seed, 25)
+    regrets = (costs / costs.min(axis=0)).max(axis=1) - 1
+    expected, rho = costs @ instance.probabilities, regrets.min() + 1e-6
+    for keys, optimum in (
+        ({"problem.objective": "regret"}, regrets.min()),
+        ({}, expected.min()),
+        ({"problem.rho": rho}, expected[regrets <= rho].min()),
+    ):
+        found = flpbench.solve(
+            instance, name, settings=SETTINGS | keys | {"problem.max_distance": 25}
+        )
+        assert (found.status, found.objective) == ("optimal", pytest.approx(optimum, abs=1e-8))
+
+
+@pytest.mark.parametrize("margin", [-1e-6, 1e-6])
+@pytest.mark.parametrize("anneals", [True, False])
+def test_a_limit_near_the_least_regret(margin, anneals, monkeypatch):
+    """A row is infeasible exactly if no set meets the limit, however late a set is found.
+
+    Without the annealing, the first round often misses the only set within the limit.
+    """
+    for seed in range(12):
+        instance, costs = enumerated(seed)
+        regrets = (costs / costs.min(axis=0)).max(axis=1) - 1
+        if (rho := regrets.min() + margin) < 0:
+            continue
+        run = SingleRun(instance, SETTINGS | {"problem.rho": rho, "solver.rounds": 1})
+        # The scenarios' optima are prepared first, by the whole search.
+        assert run.configured.optimal_costs == pytest.approx(costs.min(axis=0))
+        with monkeypatch.context() as patch:
+            patch.setattr(auto, "FIRST_WORK", 1e5)
+            if not anneals:
+                patch.setattr(search.SiteSearch, "anneal", lambda *_: None)
+            row = run.solve()
+        if margin < 0:
+            assert row["status"] == "infeasible"
+            assert row["metrics"]["least_regret"] == pytest.approx(regrets.min())
+        else:
+            assert row["status"] in ("optimal", "feasible"), row["error"]
+            expected = costs @ instance.probabilities
+            assert row["objective"] == pytest.approx(expected[regrets <= rho].min())
+
+
+def test_an_untimed_run_ignores_the_clock(monkeypatch):
+    """On a clock that races, the search still reaches the least regret and its proof."""
+    monkeypatch.setattr(auto, "FIRST_WORK", 1e5)
+    for seed in range(12):
+        instance, costs = enumerated(seed)
+        least = (costs / costs.min(axis=0)).max(axis=1).min() - 1
+        target = SingleRun(instance, SETTINGS | {"problem.rho": max(least - 1e-6, 0)}).configured
+        with monkeypatch.context() as patch:
+            ticks = itertools.count(step=100.0)
+            patch.setattr(Budget, "elapsed", property(lambda _, ticks=ticks: next(ticks)))
+            params, rng = auto.AutoParams(rounds=1), np.random.default_rng(0)
+            result = auto.solve.solve(target, params, rng, Budget())
+        if least > 1e-6:
+            assert (result.bound, result.metrics["least_regret"]) == (np.inf, pytest.approx(least))
 
 
 def test_unmet_demand_by_hand():
