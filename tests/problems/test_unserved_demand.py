@@ -138,7 +138,7 @@ def test_the_figures_of_a_solution_with_unserved_demand(family, source, risk):
     target, problem = single.configured, single.problem
     rows = problem.assignments(target, problem.decode(target, solution))
     assert FIXED[1] + sum(row["cost"] for row in rows) == pytest.approx(run.objective)
-    assert problem.exported(target)["unserved_costs"] == pytest.approx(
+    assert target.unserved_costs() == pytest.approx(
         means[:, -1] + risk.get("variance_weight", 0) * variances[:, -1]
     )
 

@@ -172,11 +172,7 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         )
 
     def exported(self, instance: UflpInstance) -> dict[str, Any]:
-        data = super().exported(instance) | {"costs": instance.cost_matrix()}
-        if instance.shortage_cost is not None and instance.risk is not None:
-            # A program does not get the risk, so it could not price unserved demand itself.
-            data["unserved_costs"] = instance.unserved_costs()
-        return data
+        return super().exported(instance) | {"costs": instance.cost_matrix()}
 
     def samples(self) -> list[Sample]:
         return [
