@@ -24,7 +24,11 @@ class Generator:
         return self.template.partition("/")[0]
 
     def generate(self, name: str) -> Any:
-        """The instance of a name that fits the template. The seed may be left out."""
+        """Return the instance of a name that fits the template."""
+        return self.make(*self.numbers_in(name))
+
+    def numbers_in(self, name: str) -> list[int]:
+        """Return the whole numbers of a name that fits the template, each checked."""
         # A name may leave out its seed, which is then 1.
         pattern = re.sub("[A-Z]+", r"([0-9]{1,12})", self.template)
         if not (match := re.fullmatch(pattern, name) or re.fullmatch(pattern, f"{name}-1")):
@@ -35,4 +39,4 @@ class Generator:
         for word, (low, high) in (self.bounds | {"SEED": (0, MAX_SEED)}).items():
             if not low <= numbers[word] <= high:
                 raise InputError(f"instance {name!r}: {word} must be from {low:,} to {high:,}")
-        return self.make(*numbers.values())
+        return list(numbers.values())

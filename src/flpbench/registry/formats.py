@@ -3,15 +3,18 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.notices import warn
 from flpbench.core.text import read_text
 from flpbench.instances import catalogue
 from flpbench.instances.format import Format
+from flpbench.instances.great_circle import great_circle_notes
 from flpbench.instances.numbers import Numbers
-from flpbench.registry.problems import BUILT_IN, ProblemRef, find_problem
+from flpbench.instances.own_code import is_built_in
+from flpbench.instances.watch import Notes, Watched
+from flpbench.registry.problems import BUILT_IN, ProblemRef, find_problem, problem_of
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,8 @@ class BenchmarkFile:
     instance: Any
     content: str
     settings: dict[str, Any]
+    # What was read, where the instance itself may differ between processors.
+    notes: Notes | None
 
 
 def read_benchmark(
@@ -60,8 +65,9 @@ def read_benchmark(
     for name in (each for each in known if each in candidates):
         owner, layout = known[name]
         try:
+            instance, notes = _read(layout, numbers)
             readings[name] = BenchmarkFile(
-                owner, layout.read(numbers), content, layout.settings(numbers)
+                owner, instance, content, layout.settings(numbers), notes
             )
         except InputError as fault:
             faults.append(fault)
@@ -82,6 +88,24 @@ def read_benchmark(
         others = "; no other format fits either (format= names one)" if len(faults) > 1 else ""
         raise InputError(f"{min(faults, key=lambda fault: 'promises' in str(fault))}{others}")
     return next(iter(readings.values()))
+
+
+def _read(layout: Format, numbers: Numbers) -> tuple[Any, Notes | None]:
+    """Return the instance and, unless exact arithmetic alone made it, what was read for it."""
+    if is_built_in(layout.read):
+        instance = layout.read(numbers)
+        return instance, great_circle_notes(problem_of(instance), instance)
+    notes = Notes.of(f"format {layout.name}", numbers.values)
+
+    def hand_out(name: str, value: Any) -> Any:
+        if name in ("text", "lines_start_at"):
+            notes.add("lines", [line.split() for line in numbers.text.rstrip().split("\n")])
+        # The file's name, or the files beside it, may hold data too.
+        elif name == "path" or (name.startswith("_") and name != "__len__"):
+            notes.is_complete = False
+        return value
+
+    return layout.read(cast(Numbers, Watched(numbers, hand_out))), notes
 
 
 def _formats_of(problem: ProblemRef) -> dict[str, tuple[ProblemRef, Format]]:

@@ -4,23 +4,36 @@ import glob
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from flpbench.core.digest import digest
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.notices import collecting_warnings, warn
 from flpbench.core.paths import locate
 from flpbench.instances import catalogue
 from flpbench.instances.generator import Generator
+from flpbench.instances.great_circle import great_circle_notes
+from flpbench.instances.own_code import is_built_in, package_files, reads_elsewhere
+from flpbench.instances.watch import Notes
 from flpbench.registry.formats import read_benchmark
 from flpbench.registry.problems import BUILT_IN, ProblemRef, find_problem, problem_of
 from flpbench.registry.user_code import naming_user_code
 
 if TYPE_CHECKING:
     from flpbench.instances.tables.collect import Source
+    from flpbench.instances.tables.tables import Tables
 
 
 _HOLDS_TABLES = (".xlsx", ".xlsm", ".xls", ".yaml", ".yml")
+
+
+class Origin(NamedTuple):
+    """The hash of what was read, and that of the data which this processor made of it."""
+
+    key: str
+    data_key: str
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,10 +51,28 @@ class LoadedInstance:
     understood: dict[str, str] = field(default_factory=dict)
     # What was left out or assumed, and could change the answer.
     warnings: list[str] = field(default_factory=list)
+    # Set where another processor could make other data of the same input.
+    origin: Origin | None = None
 
     @property
     def problem(self) -> str:
         return self.problem_ref.name
+
+    @cached_property
+    def data_key(self) -> str:
+        """Return a hash of the problem's name and of the data, to the last bit."""
+        return digest(self.problem, self.data)
+
+    @cached_property
+    def key(self) -> str:
+        """Return the instance's identity, which is the same on every processor.
+
+        It is a hash of what was read. That is `data_key` where exact arithmetic alone made the
+        data, and also where the data has been changed since it was read.
+        """
+        if self.origin is not None and self.origin.data_key == self.data_key:
+            return self.origin.key
+        return self.data_key
 
     def __repr__(self) -> str:
         facts = self.problem_ref.load().describe(self.data)
@@ -104,12 +135,16 @@ def _load_named(
                 "folder that has facilities and customers"
             )
         file = read_benchmark(path, problem, format_name)
-        return LoadedInstance(name, file.problem, file.instance, file.content, file.settings)
+        loaded = LoadedInstance(name, file.problem, file.instance, file.content, file.settings)
+        return _with_origin(loaded, file.notes)
     for owner, generator in generators(problem):
         if generator.family == name.partition("/")[0]:
             if problem not in (None, owner):
                 raise _wrong_problem(name, owner.name, problem)
-            return LoadedInstance(name, owner, generator.generate(name))
+            loaded = LoadedInstance(name, owner, generator.generate(name))
+            if is_built_in(generator.make):
+                return loaded
+            return _with_origin(loaded, Notes.of(generator.template, generator.numbers_in(name)))
     error = unknown("instance", name, [entry.name for entry in catalogue.entries()])
     raise InputError(
         str(error).replace(repr(name), f"{name!r} (no such catalogue name or file)", 1)
@@ -160,7 +195,7 @@ def _from_tables(name: str, source: "Source", problem: ProblemRef | None) -> Loa
             raise InputError(f"data cannot run code; say problem={description.problem} yourself")
         chosen = problem or find_problem(description.problem or implied)
         with naming_user_code():
-            instance = chosen.load().from_tables(tables)
+            instance, notes = _read_tables(chosen, tables)
     except InputError as error:
         raise (
             error if tables.names_a_table(str(error)) else InputError(f"{name}: {error}")
@@ -180,7 +215,44 @@ def _from_tables(name: str, source: "Source", problem: ProblemRef | None) -> Loa
         if is_described and chosen.name in BUILT_IN:
             warn(f"{name}: {key} in instance.yaml does nothing for problem={chosen.name}.")
     settings = description.settings if is_described else {}
-    return LoadedInstance(name, chosen, instance, settings=settings, understood=tables.understood)
+    loaded = LoadedInstance(name, chosen, instance, settings=settings, understood=tables.understood)
+    return _with_origin(loaded, notes)
+
+
+def _read_tables(problem: ProblemRef, tables: "Tables") -> tuple[Any, Notes | None]:
+    """Return the instance and, unless exact arithmetic alone made it, what was read for it."""
+    from flpbench.instances.tables.watched import watched_tables
+
+    if not is_built_in(read := problem.load().from_tables):
+        notes = Notes()
+        return read(watched_tables(tables, notes)), notes
+    instance = read(tables)
+    if tables.has_costs:
+        return instance, None
+    return instance, great_circle_notes(problem_of(instance), instance, tables.description)
+
+
+def _with_origin(loaded: LoadedInstance, notes: Notes | None) -> LoadedInstance:
+    """Return the instance, identified by the notes if they hold all that it was made from."""
+    if notes is None or _reads_elsewhere(loaded.problem_ref):
+        return loaded
+    try:
+        # This comes first, since data that keeps its whole input reads it all when it is hashed.
+        data_key = loaded.data_key
+    except (TypeError, ValueError):
+        # A script may still look at data that cannot be hashed.
+        return loaded
+    if (read := notes.digest()) is None:
+        return loaded
+    return replace(loaded, origin=Origin(digest(loaded.problem, read), data_key))
+
+
+def _reads_elsewhere(problem: ProblemRef) -> bool:
+    """Return whether a user's problem may have input that no notes show."""
+    if (bundle := problem.bundle) is not None:
+        code = [bundle.files / place for place in bundle.places() if place.endswith(".py")]
+        return reads_elsewhere(tuple(code))
+    return problem.name not in BUILT_IN and reads_elsewhere(package_files(problem.module))
 
 
 def _from_catalogue(entry: catalogue.Entry, problem: ProblemRef) -> LoadedInstance:
@@ -189,8 +261,10 @@ def _from_catalogue(entry: catalogue.Entry, problem: ProblemRef) -> LoadedInstan
         raise _wrong_problem(entry.name, entry.problem, problem)
     settings = entry.implied_settings if problem.name == entry.problem else {}
     if entry.is_generated:
-        instance = problem.load().from_catalogue(entry.name)
-        return LoadedInstance(entry.name, problem, instance, entry.content, settings)
+        make = problem.load().from_catalogue
+        loaded = LoadedInstance(entry.name, problem, make(entry.name), entry.content, settings)
+        notes = None if is_built_in(make) else Notes.of(entry.name, entry.content)
+        return _with_origin(loaded, notes)
     if not entry.path().is_file():
         raise InputError(
             f"instance {entry.name}: {entry.path()} is missing. Get it with "
@@ -201,7 +275,8 @@ def _from_catalogue(entry: catalogue.Entry, problem: ProblemRef) -> LoadedInstan
         raise InputError(
             f"{entry.path()}: its numbers are not those of {entry.name}; fetch it again"
         )
-    return LoadedInstance(entry.name, problem, file.instance, file.content, settings)
+    loaded = LoadedInstance(entry.name, problem, file.instance, file.content, settings)
+    return _with_origin(loaded, file.notes)
 
 
 def _wrong_problem(name: str, right: str, asked: ProblemRef | None) -> InputError:

@@ -14,7 +14,6 @@ import pandas as pd
 from flpbench.campaign.driver.single import SingleRun
 from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.campaign.storage.rows import SOLVED, percent_above
-from flpbench.core.digest import digest
 from flpbench.core.errors import InputError, InvalidSolution
 from flpbench.core.numerics import OPTIMALITY_TOLERANCE, meets
 from flpbench.registry.instances import LoadedInstance, load_named
@@ -61,7 +60,7 @@ def _load(
     path = results.folder / packed if packed else instance_path(results, config, name)
     public = results.document(f"instances/{key}", {}).get("catalogue_names") or [name]
     instance = load_named(str(path or public[0]), problem, config.get("format") if path else None)
-    if digest(instance.problem, instance.data) != key:
+    if key not in (instance.key, instance.data_key):
         raise InputError("its content is not the one that they were run on")
     # The rows have every setting that is not a default, whatever the instance implies today.
     return replace(instance, settings={}, warnings=[], understood={})

@@ -58,7 +58,7 @@ class GridInstance:
         self, loaded: LoadedInstance, reload: Callable[[], LoadedInstance] | None = None
     ) -> None:
         self.name, self.problem, self.content = loaded.name, loaded.problem_ref, loaded.content
-        self.key = digest(loaded.problem, loaded.data)
+        self.key = loaded.key
         self.cases: list[ProblemCase] = []
         buffers: list[pickle.PickleBuffer] = []
         try:
@@ -94,9 +94,9 @@ class GridInstance:
             return self._data
         assert self._reload is not None
         try:
-            data = self._reload().data
+            loaded = self._reload()
         except InputError as error:
             raise CampaignError(f"instance {self.name} can no longer be read: {error}") from None
-        if digest(self.problem.name, data) != self.key:
+        if loaded.key != self.key:
             raise CampaignError(f"instance {self.name} changed during the campaign; run it again")
-        return data
+        return loaded.data
