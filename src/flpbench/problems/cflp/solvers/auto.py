@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
+from functools import cache
 from typing import Annotated
 
 import numpy as np
@@ -9,12 +10,15 @@ from pydantic import Field
 
 from flpbench.core.budget import Budget
 from flpbench.core.params import UNTIMED
+from flpbench.core.seeds import generator
 from flpbench.core.solver import Result, solver
 from flpbench.core.team import Team, ThreadedParams
 from flpbench.problems.cflp.allocation import Evaluated
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.search import CflpSearch
 from flpbench.problems.cflp.shortage import allowing_shortage
+from flpbench.problems.common.capacitated.search import SiteSearch
+from flpbench.problems.common.capacitated.sites import make_sites, total_cost
 from flpbench.problems.common.rules import COUNT, SHORTAGE
 
 # In pairs visited: about a tenth of a second.
@@ -58,6 +62,7 @@ def solve(
 def improve(search: CflpSearch, rounds: Iterable[int], rng: np.random.Generator) -> None:
     """A start and a bound, then rounds of doubling effort."""
     budget, single = search.budget, search.allocator.instance.single_source
+    _load_annealing()
     search.start()
     search.raise_bound(budget.at_most(DUAL_SHARE * budget.remaining))
     if single and search.allocator.costs.size <= MAX_MIP_PAIRS:
@@ -79,6 +84,15 @@ def improve(search: CflpSearch, rounds: Iterable[int], rng: np.random.Generator)
                 search.split.anneal(work, budget, heat=2 ** rng.uniform(0, 2))
         if number in MIP_ROUNDS:
             _try_mip(search, None if budget.limited else FIRST_MIP_NODES * 4**number)
+
+
+@cache
+def _load_annealing() -> None:
+    """Run the annealing once in a process, since a warm-up is proved before it gets that far."""
+    ones = np.ones((1, 2))
+    sites = make_sites(np.ones((1, 2, 2)), ones, ones, ones, np.full(2, 2.0))
+    search = SiteSearch(sites, total_cost(), generator(0), lambda *_: None)
+    search.anneal(1.0, Budget())
 
 
 def _pack_and_redo(search: CflpSearch, number: int, work: float) -> None:
