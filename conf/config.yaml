@@ -18,6 +18,7 @@ seeds: 1
 levels: [0]
 uncertainty: {}
 time_limit: null
+tolerance: null
 grace: null
 memory_limit: null
 output: null

@@ -37,10 +37,10 @@ def revisions_of(golden):
     problem = get_problem(golden.problem)
     settings = problem.settings(**_section(golden.keys, "problem."))
     uncertainty = problem.uncertainty(**_section(golden.keys, "uncertainty."))
-    found = {"case": getattr(problem, "revision_of", lambda *_: 1)(settings, uncertainty)}
+    found = {"case": problem.revision_of(settings, uncertainty)}
     if golden.solver:
         solver = named_solver(find_problem(golden.problem), golden.solver).load()
-        found["solver"] = getattr(solver, "revision", 1)
+        found["solver"] = solver.revision
     return found
 
 

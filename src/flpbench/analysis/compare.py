@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flpbench.analysis.like_for_like import NO_GAP, case_title, left_out_note, listed
+from flpbench.analysis.summary import late_note
 from flpbench.campaign.storage.references import CASE, gaps
 from flpbench.campaign.storage.rows import FAILED, SOLVED
 from flpbench.core.arrays import Floats
@@ -192,7 +193,7 @@ def _warnings(
         if len(values := runs[limit].unique()) > 1:
             listed = ", ".join("none" if pd.isna(value) else f"{value:g}" for value in values)
             found.append(f"The runs have different values of {limit} ({listed}).")
-    found += left_out
+    found += [*left_out, *filter(None, [late_note(runs)])]
     if np.isinf(scores.to_numpy()).any():
         found.append("A solver with a failed run on an instance ranks last on that instance.")
     if num_pairs * 2.0 ** (1 - len(scores)) >= alpha:

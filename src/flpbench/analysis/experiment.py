@@ -8,6 +8,7 @@ import pandas as pd
 
 from flpbench.analysis.anova import Anova, anova, describe_setting
 from flpbench.analysis.recommend import Recommendation, recommend
+from flpbench.analysis.summary import late_note
 from flpbench.campaign.storage.rows import SOLVED
 from flpbench.core.errors import InputError
 
@@ -63,6 +64,7 @@ def analyse_experiment(runs: pd.DataFrame, design: dict[str, Any]) -> Experiment
     for setting, count in table[~solved].value_counts(factors).items():
         cell = describe_setting(dict(zip(factors, setting, strict=True)))
         notes.append(f"{count} runs failed at {cell}; its means are of the other runs.")
+    notes += filter(None, [late_note(runs[wanted])])
     anovas = []
     for name in responses:
         try:

@@ -1,13 +1,12 @@
 """The results as a table to work with, and their summary."""
 
-import json
-
 import pandas as pd
 
-from flpbench.analysis.like_for_like import common_lines
+from flpbench.analysis.like_for_like import common_lines, listed
 from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.campaign.storage.labels import with_labels
-from flpbench.campaign.storage.rows import FAILED, SOLVED
+from flpbench.campaign.storage.metrics import parse_metrics, plain_metrics
+from flpbench.campaign.storage.rows import FAILED, SOLVED, is_late
 
 CELL = ["case", "level", "variant"]
 
@@ -15,18 +14,11 @@ CELL = ["case", "level", "variant"]
 def load_runs(results: ResultsFolder) -> pd.DataFrame:
     """The rows in a fixed order, labelled, with each plain metric as a column of its own."""
     runs = results.runs().to_pandas()
-    plain = [
-        {
-            key: value
-            for key, value in json.loads(text).items()
-            if not isinstance(value, dict | list) and key != "traceback"
-        }
-        for text in runs.metrics
-    ]
-    metrics = pd.DataFrame(plain, index=runs.index)
-    runs = with_labels(runs)
+    plain = [plain_metrics(parse_metrics(text)) for text in runs.metrics]
+    metrics, runs = pd.DataFrame(plain, index=runs.index), with_labels(runs)
+    taken = {*runs, *metrics}
     runs = runs.join(
-        metrics.rename(columns=lambda name: f"metric_{name}" if name in runs else name)
+        metrics.rename(columns={name: _free_name(name, taken) for name in metrics if name in runs})
     )
     order = ["instance", "case", "level", "variant", "seed"]
     return runs.sort_values(order, key=_natural, ignore_index=True)
@@ -49,6 +41,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     solved = runs.status.isin(SOLVED)
     measured = runs.assign(
         failed=runs.status.isin(FAILED),
+        late=is_late(runs),
         skipped=runs.status == "skipped",
         proved=runs.status == "optimal",
         **{
@@ -63,6 +56,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         settings=("settings", "first"),
         runs=("seed", "size"),
         failed=("failed", "sum"),
+        late=("late", "sum"),
         skipped=("skipped", "sum"),
         proved=("proved", "sum"),
         best_objective=("objective", "min"),
@@ -85,15 +79,32 @@ def overall(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     The means are over the common instances, each of which counts once. The counts are of all runs.
     """
     keys, (common, notes) = ["problem", "level", "variant"], common_lines(summary)
-    counts = summary.groupby(keys)[["runs", "failed", "skipped", "proved"]].sum()
+    counts = summary.groupby(keys)[["runs", "failed", "late", "skipped", "proved"]].sum()
     means = common.groupby(keys)[["best_gap", "mean_gap", "seconds", "cpu_seconds"]].mean()
     instances = common.groupby(keys).size().reindex(counts.index, fill_value=0)
     return counts.assign(instances=instances).join(means).reset_index(), notes
 
 
+def late_note(runs: pd.DataFrame) -> str:
+    """Return a sentence on the runs that passed their time limit, or nothing if none did."""
+    if (late := runs[is_late(runs)]).empty:
+        return ""
+    counts = [f"{count:,} of {name}" for name, count in late.variant.value_counts().items()]
+    return (
+        f"Late runs, which passed their time limit: {listed(counts)}. Only what they found in time "
+        f"counts, and {late.objective.isna().sum():,} of them had nothing by then."
+    )
+
+
 def best_runs(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     solved = runs[runs.status.isin(SOLVED)]
     return solved.loc[solved.groupby(by, sort=False).objective.idxmin()]
+
+
+def _free_name(metric: str, taken: set[str]) -> str:
+    """Return the column for a metric whose own name is that of a row's column."""
+    name = f"metric_{metric}"
+    return _free_name(name, taken) if name in taken else name
 
 
 def _natural(column: pd.Series) -> pd.Series:

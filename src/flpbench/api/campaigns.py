@@ -35,14 +35,13 @@ def run_campaign(campaign: Campaign, settings: Mapping[str, Any] | None = None) 
     from flpbench.campaign.config.compose import compose_campaign
     from flpbench.campaign.driver.runner import open_runner
     from flpbench.campaign.grid.layout import lay_out
-    from flpbench.campaign.storage.folder import ResultsFolder
     from flpbench.studies.publish import publish_results
 
     grid = lay_out(compose_campaign(read_campaign(campaign, settings)))
     with open_runner(grid) as runner:
         runner.run(grid)
         runner.release_workers()
-        results = ResultsFolder(runner.store.folder)
+        results = runner.store
         publish_results(grid.config, results)
     runs = read_results(results.folder)
     wanted = in_last_grid(runs, results).reset_index(drop=True)

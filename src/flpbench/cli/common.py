@@ -76,6 +76,8 @@ def for_each_campaign(
 
         return run(read_submitted(Path(name), given))
     each_given = multirun(given, read_text(campaign_path(name))) if options.multirun else [given]
+    if len(each_given) > 1:
+        _require_few_runs(read_campaign(name, each_given[0], options.config_dir, True), each_given)
     campaigns = [read_campaign(name, each, options.config_dir, True) for each in each_given]
     statuses = []
     for own, campaign in zip(each_given, campaigns, strict=True):
@@ -83,6 +85,29 @@ def for_each_campaign(
             print(f"# {' '.join(swept)}")
         statuses.append(run(campaign))
     return max(statuses)
+
+
+def _require_few_runs(first: "CampaignFile", each_given: list[dict[str, Any]]) -> None:
+    """Refuse a multirun whose campaigns, each as large as the first, pass the limit together."""
+    from dataclasses import replace
+
+    from flpbench.campaign.config.compose import compose_campaign
+    from flpbench.campaign.config.schema import MAX_RUNS, CampaignConfig
+    from flpbench.campaign.grid.layout import planned_runs
+    from flpbench.core.errors import InputError
+
+    # A study's own keys only add runs.
+    known = {*CampaignConfig.model_fields, "seed", "solver"}
+    keys, given = (
+        {key: value for key, value in each.items() if key.partition(".")[0] in known}
+        for each in (first.keys, first.overrides)
+    )
+    num_runs = planned_runs(compose_campaign(replace(first, keys=keys, overrides=given)))
+    if num_runs * len(each_given) > MAX_RUNS:
+        raise InputError(
+            f"--multirun makes {len(each_given):,} campaigns of {num_runs:,} runs; "
+            f"the limit is {MAX_RUNS:,} runs in all"
+        )
 
 
 def submitted(
@@ -209,10 +234,12 @@ def print_facts(facts: dict[str, Any]) -> None:
 
 def print_where(folder: Path, config: "CampaignConfig") -> None:
     """Where the rows, the report and the MLflow runs are."""
+    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.campaign.storage.own_files import own_path
     from flpbench.campaign.tracking.client import without_password
     from flpbench.campaign.tracking.live import tracking_uri
 
-    uri, report = tracking_uri(config), folder / "report.html"
+    uri, report = tracking_uri(config), own_path(ResultsFolder(folder), "report.html")
     if uri is not None and not uri.startswith("http"):
         key = "" if uri == "sqlite:///results/mlflow.db" else f" tracking.uri={shlex.quote(uri)}"
         uri = f"{_program()} ui{key}"

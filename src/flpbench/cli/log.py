@@ -33,7 +33,8 @@ def run(options: argparse.Namespace) -> int:
     row = (failed if len(failed) else runs).iloc[0]
     print(f"{row.variant} on {row.case}, seed {row.seed}: {row.status} (run {row.run_id})")
     outputs = results.details("logs", [row.run_id])["output"].to_pylist()
-    for text in (json.loads(row.metrics).get("traceback") or row.error, *outputs):
+    details = json.loads(row.metrics).get("traceback") if row.status in FAILED else None
+    for text in (details if isinstance(details, str) and details else row.error, *outputs):
         if isinstance(text, str) and text:
             print(f"\n{text.rstrip()}")
     if len(failed) > 1:

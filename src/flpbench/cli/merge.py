@@ -48,7 +48,7 @@ def run(options: argparse.Namespace) -> int:
 def _merge_job_array(submitted: Path) -> tuple["CampaignConfig", "ResultsFolder"]:
     """The shards have run their outdated rows again, so those of an earlier merge go first."""
     from flpbench.campaign.config.compose import compose_campaign
-    from flpbench.campaign.driver.runner import SUBMITTED_AT, output_folder
+    from flpbench.campaign.driver.runner import SUBMITTED_AT
     from flpbench.campaign.grid.layout import lay_out
     from flpbench.campaign.storage.merge import merge
     from flpbench.campaign.storage.resume import finished_runs
@@ -56,8 +56,8 @@ def _merge_job_array(submitted: Path) -> tuple["CampaignConfig", "ResultsFolder"
     from flpbench.cluster.sbatch import read_submitted
 
     grid = lay_out(compose_campaign(read_submitted(submitted, {})))
-    with open_store(folder := output_folder(grid.config)) as store:
-        finished_runs(grid, store, float(os.environ.get(SUBMITTED_AT, 0)))
+    with open_store(folder := grid.config.folder) as store:
+        finished_runs(grid, store, float(os.environ.get(SUBMITTED_AT, 0)), set())
     results = merge(folder, sorted(folder.glob(f"shard-*-of-{grid.config.executor.shards}")))
     if (missing := grid.num_runs - len(results.runs())) > 0:
         print(f"warning: {missing:,} runs are missing; submit the campaign again.", file=sys.stderr)

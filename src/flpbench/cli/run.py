@@ -32,7 +32,6 @@ def _run(options: argparse.Namespace, campaign: "CampaignFile") -> int:
     from flpbench.campaign.config.compose import compose_campaign
     from flpbench.campaign.driver.runner import open_runner
     from flpbench.campaign.grid.layout import lay_out
-    from flpbench.campaign.storage.folder import ResultsFolder
     from flpbench.core.errors import InputError
     from flpbench.studies.publish import publish_results
 
@@ -53,7 +52,7 @@ def _run(options: argparse.Namespace, campaign: "CampaignFile") -> int:
         with common.solver_output_to_stderr():
             counts = runner.run(grid)
             runner.release_workers()
-        results = ResultsFolder(runner.store.folder)
+        results = runner.store
         print_summary(results)
         publish_results(grid.config, results)
     common.print_where(results.folder, grid.config)

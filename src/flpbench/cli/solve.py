@@ -7,6 +7,20 @@ from typing import Any
 from flpbench.cli import common
 
 MAX_IDS_SHOWN = 60
+_CHECKED_LABELS = (
+    "Instance",
+    "Solver",
+    "Status",
+    "Objective",
+    "Standard error",
+    "Lower bound",
+    "Certified gap",
+    "Gap",
+    "Time",
+    "Preparation",
+    "Risk",
+    "Open",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,9 +53,8 @@ def run(options: argparse.Namespace) -> int:
     if row["status"] == "skipped":
         raise InputError(row["error"])
     status = print_row(row, options.json)
-    if (solution := row["solution"]) is not None and (
-        options.assignments or options.geojson or options.map
-    ):
+    solution = row["solution"]
+    if row["objective"] is not None and (options.assignments or options.geojson or options.map):
         from flpbench.reporting import exports
 
         if options.assignments:
@@ -74,17 +87,22 @@ def print_row(row: dict[str, Any], as_json: bool) -> int:
     return int(row["status"] not in SOLVED)
 
 
+def _metric_label(name: str) -> str:
+    """Return a metric's label. It must not take the place of one of the checked figures."""
+    label = name.replace("_", " ").capitalize()
+    return f"{label} (metric)" if label in _CHECKED_LABELS else label
+
+
 def _describe(row: dict[str, Any]) -> None:
-    """A row, for a reader."""
+    """Print a row for a reader."""
+    from flpbench.campaign.storage.metrics import plain_metrics, risk_profile, scenario_lines
+
     metrics, gap, certified = row["metrics"], row["gap_pct"], row["certified_gap_pct"]
-    plain = {
-        name: value
-        for name, value in metrics.items()
-        if not isinstance(value, dict | list) and name != "traceback"
-    }
-    opened = [str(name) for name in (row["solution"] or {}).get("open", [])]
+    plain = plain_metrics(metrics)
+    listed = (row["solution"] or {}).get("open")
+    opened = list(map(str, listed)) if isinstance(listed, list) else []
     more = f", and {len(opened) - MAX_IDS_SHOWN} more" if len(opened) > MAX_IDS_SHOWN else ""
-    risk = metrics.get("risk")
+    risk = risk_profile(metrics)
     common.print_facts(
         {
             "Instance": row["instance"],
@@ -101,13 +119,13 @@ def _describe(row: dict[str, Any]) -> None:
             "Time": None if row["seconds"] is None else f"{row['seconds']:.3f} s",
             "Preparation": row["preparation_seconds"]
             and f"{row['preparation_seconds']:.3f} s of CPU time, which Time leaves out",
-            **{name.replace("_", " ").capitalize(): value for name, value in plain.items()},
+            **{_metric_label(name): value for name, value in plain.items()},
             "Risk": risk
             and f"standard deviation {risk['std']:,.6g}, CVaR 95% {risk['cvar_95']:,.8g}",
             "Open": ", ".join(opened[:MAX_IDS_SHOWN]) + more or None,
         }
     )
-    if isinstance(metrics.get("scenarios"), list):
+    if scenario_lines(metrics):
         import pandas as pd
 
         from flpbench.reporting.solution_sections import SCENARIO_COLUMNS

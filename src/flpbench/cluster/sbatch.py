@@ -19,7 +19,7 @@ from typing import Any
 
 from flpbench.campaign.config.campaign_file import CampaignFile
 from flpbench.campaign.config.schema import CampaignConfig
-from flpbench.campaign.driver.runner import SUBMITTED_AT, output_folder
+from flpbench.campaign.driver.runner import SUBMITTED_AT
 from flpbench.campaign.storage.lock import is_being_written
 from flpbench.campaign.tracking.client import without_password
 from flpbench.campaign.tracking.live import WHOLE_URI, tracking_uri
@@ -54,7 +54,7 @@ class Submission:
         if executor.shards and (command != "run" or executor.nodes > 1):
             raise InputError("executor.shards is for `flpbench run`, with one node for each shard")
         name = f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}{SUFFIX}"
-        return cls(command, campaign, config, output_folder(config).absolute() / "slurm" / name)
+        return cls(command, campaign, config, config.folder.absolute() / "slurm" / name)
 
     @property
     def folder(self) -> Path:

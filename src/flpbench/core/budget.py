@@ -12,11 +12,18 @@ Listener = Callable[[float, float, Any], None]
 class Budget:
     """Tells a solver when to stop, and takes its improving solutions.
 
-    The clock is wall time and starts on construction.
+    The clock is wall time and starts on construction. A solution that is found more than
+    `tolerance` seconds after the limit does not count.
     """
 
-    def __init__(self, time_limit: float | None = None, listener: Listener | None = None) -> None:
+    def __init__(
+        self,
+        time_limit: float | None = None,
+        listener: Listener | None = None,
+        tolerance: float = math.inf,
+    ) -> None:
         self.trace: list[tuple[float, float]] = []
+        self.tolerance = tolerance
         self._start = time.perf_counter()
         self._limit = math.inf if time_limit is None else time_limit
         self._listener = listener
@@ -56,17 +63,19 @@ class Budget:
         seconds
             When it was found, if not just now.
         """
-        when, best = self.trace[-1] if self.trace else (0.0, math.inf)
+        if not math.isfinite(objective := float(objective)):
+            return
+        latest, best = self.trace[-1] if self.trace else (0.0, math.inf)
+        when = self.elapsed
+        if seconds is not None and not math.isnan(seconds):
+            when = min(max(float(seconds), latest), when)
         if objective < best:
-            now = self.elapsed
-            self.trace.append(
-                (now if seconds is None else min(max(seconds, when), now), float(objective))
-            )
+            self.trace.append((when, objective))
         # A cost may be reported before its solution is.
         if solution is not None and objective < self._kept[0]:
             self._kept[0] = objective
             if self._listener is not None:
-                self._listener(self.trace[-1][0], float(objective), solution)
+                self._listener(latest if objective == best else when, objective, solution)
 
     def at_most(self, seconds: float) -> "Budget":
         """A part of this budget, on the same clock and trace."""

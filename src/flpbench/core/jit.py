@@ -6,12 +6,13 @@ use plain loops.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
-from flpbench.core.digest import code_digest
+from flpbench.core.digest import code_digest, digest
 from flpbench.core.paths import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -55,7 +56,9 @@ def _compile(function: F, private: bool = False, **options: Any) -> F:
     # Numba's cache misses edits to a callee in another file, and would go on running the old
     # code. A folder named after all the code that a module imports cannot go stale.
     usual_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder() / "kernels" / code_digest(function.__module__))
+    numba.config.CACHE_DIR = str(
+        cache_folder() / "kernels" / _processor() / code_digest(function.__module__)
+    )
     # Unpacking Python's arguments takes longer to compile than most kernels do. A private
     # function is for other kernels alone, so it goes without, and is cached as part of them.
     private = private or function.__name__.startswith("_")
@@ -64,6 +67,17 @@ def _compile(function: F, private: bool = False, **options: Any) -> F:
         return cast(F, numba.njit(nogil=True, error_model="numpy", **options)(function))
     finally:
         numba.config.CACHE_DIR = usual_folder
+
+
+@cache
+def _processor() -> str:
+    """Return a hash of the processor that kernels are compiled for.
+
+    Nodes of two kinds that share a cache and compile at once could take each other's file names.
+    """
+    from numba.core.registry import cpu_target
+
+    return digest(cpu_target.target_context.codegen().magic_tuple())[:8]
 
 
 @inlined

@@ -7,6 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from flpbench.core.errors import InputError
+
+# No grid may be larger.
+MAX_VALUES = 10_000_000
+
+
+def is_numbers(value: Any) -> bool:
+    """Return whether this is a list of plain numbers, quickly even if it has millions."""
+    return isinstance(value, list) and set(map(type, value)) <= {int, float}
+
 
 def plain(value: Any) -> Any:
     """Copy containers, and convert NumPy values, ranges, paths and OmegaConf's configurations.
@@ -22,7 +32,9 @@ def plain(value: Any) -> Any:
         return {
             plain(key): item if key == "instance" else plain(item) for key, item in value.items()
         }
-    if isinstance(value, range):
+    if isinstance(value, range) and value[MAX_VALUES:]:
+        raise InputError(f"{value}: more than {MAX_VALUES:,} values")
+    if isinstance(value, range) or is_numbers(value):
         return list(value)
     if isinstance(value, list | tuple):
         return list(map(plain, value))

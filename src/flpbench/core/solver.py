@@ -63,6 +63,7 @@ class Solver:
     # Runs around the solve, off the clock.
     stage: Callable[[Any, Any], AbstractContextManager[Staging]] = _as_it_is
     honours: tuple[str, ...] = ()
+    revision: int = 1
 
     def __repr__(self) -> str:
         defaults = [
@@ -70,6 +71,10 @@ class Solver:
             for name, each in self.params.model_fields.items()
         ]
         return f"<solver {self.name}({', '.join(defaults)}) for {self.problem}>"
+
+    @property
+    def is_built_in(self) -> bool:
+        return str(self.solve.__module__).startswith("flpbench.problems.")
 
     @property
     def summary(self) -> str:
@@ -84,6 +89,7 @@ def solver(
     stochastic: bool = False,
     warm_up: tuple[dict[str, Any], ...] = (),
     honours: tuple[str, ...] = (),
+    revision: int = 1,
 ) -> Callable[[SolveFunction], Solver]:
     """Declare `solve(instance, params, rng, budget) -> Result` as a solver.
 
@@ -104,6 +110,11 @@ def solver(
     honours
         The model's optional rules that it keeps, such as `"p"` and `"shortage_cost"`. Where a
         run has another one, its row says `skipped`.
+    revision
+        For a built-in solver, a number that is raised whenever its answers change, so that its
+        stored rows are run again. Your own solver is watched by its code, and needs none.
     """
     kept = (honours,) if isinstance(honours, str) else tuple(honours)
-    return lambda solve: Solver(name, problem, params, solve, stochastic, warm_up, honours=kept)
+    return lambda solve: Solver(
+        name, problem, params, solve, stochastic, warm_up, honours=kept, revision=revision
+    )

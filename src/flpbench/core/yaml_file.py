@@ -38,14 +38,14 @@ def read_config(path: Path, any_shape: bool = False) -> "DictConfig":
         return config
 
 
-def read_mapping(path: Path) -> dict[str, Any]:
-    """The file's keys and values, with its interpolations resolved."""
+def read_mapping(path: Path, resolve: bool = True) -> dict[str, Any]:
+    """Return the file's keys and values. Without `resolve`, an interpolation stays text."""
     from omegaconf import OmegaConf
 
     config = read_config(path)
     with naming_file(path):
-        keys: Any = OmegaConf.to_container(config, resolve=True)
-    return {str(key): value for key, value in keys.items()}
+        keys: Any = OmegaConf.to_container(config, resolve=resolve)
+    return {str(key): value if resolve else _unescaped(value) for key, value in keys.items()}
 
 
 def mapping_text(keys: Mapping[str, Any]) -> str:
@@ -76,6 +76,15 @@ def escaped(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(escaped, value))
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+
+
+def _unescaped(value: Any) -> Any:
+    """Return the plain data that `escaped` was given."""
+    if isinstance(value, dict):
+        return {key: _unescaped(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_unescaped, value))
+    return re.sub(r"(\\*)\1\\\$\{", r"\1${", value) if isinstance(value, str) else value
 
 
 @contextmanager

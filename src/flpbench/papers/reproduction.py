@@ -80,7 +80,7 @@ def run_part(planned: Planned) -> int:
         with open_runner(planned.grid) as runner:
             runner.run(planned.grid)
             runner.release_workers()
-            publish_results(planned.grid.config, results := ResultsFolder(runner.store.folder))
+            publish_results(planned.grid.config, results := runner.store)
     statuses = in_last_grid(load_runs(results), results).status
     return int((statuses.isin(FAILED) & (statuses != "timeout")).sum())
 

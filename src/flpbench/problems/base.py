@@ -105,6 +105,9 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
         Runs once on each instance that has no best-known value. By default the default solver.
     loose_bounds
         Whether its bounds are too far off to measure gaps against. The best solution counts then.
+    revision
+        For a built-in problem, a number that is raised when its checker is corrected, so that its
+        stored rows are run again. Your own problem is watched by its code, and needs none.
     """
 
     name: ClassVar[str]
@@ -112,6 +115,7 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
     default_solver: ClassVar[str] = "auto"
     reference_solver: ClassVar[str | None] = None
     loose_bounds: ClassVar[bool] = False
+    revision: ClassVar[int] = 1
     uncertainty: ClassVar[type[Uncertainty]] = Uncertainty
     formats: ClassVar[Sequence["Format"]] = ()
     generators: ClassVar[Sequence["Generator"]] = ()
@@ -127,6 +131,10 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
     @abstractmethod
     def samples(self) -> Sequence[Sample]:
         """A few small instances, for `test-solver` and for warming solvers up."""
+
+    def revision_of(self, settings: Any, uncertainty: Any) -> int:
+        """Return the last revision that changed the evaluation under these settings."""
+        return self.revision
 
     def validate(self, instance: InstanceT, settings: Any, uncertainty: Any) -> None:
         """Raise `InputError` if the settings do not fit the instance. Called before any run."""

@@ -20,6 +20,9 @@ from pydantic import BaseModel
 from flpbench.core.digest import digest
 from flpbench.core.errors import InputError
 from flpbench.core.solver import Solver
+from flpbench.registry.released_codes import RELEASED_HOMES
+
+_HASHED_FIELDS = ("name", "problem", "params", "solve", "stochastic", "warm_up", "stage", "honours")
 
 
 def pickled(solver: Solver) -> bytes:
@@ -45,7 +48,9 @@ def pickled(solver: Solver) -> bytes:
 
 def function_digest(solver: Solver) -> str:
     """A hash of its code and of the values that it captures, the same in every process."""
-    return digest(_Walk().describe(solver))
+    # The fields are named, so that a new one changes no stored hash.
+    kind, fields = _Walk().describe(solver)
+    return digest([kind, [each for each in fields if each[0] in map(repr, _HASHED_FIELDS)]])
 
 
 class _Walk:
@@ -104,7 +109,13 @@ class _Walk:
 
     def _library_item(self, item: Any) -> Any:
         """By name, and with what it wraps: a library's decorator may hold a user's function."""
-        return [item.__module__, item.__qualname__, self.describe(vars(item).get("__wrapped__"))]
+        is_ours = str(item.__module__).startswith("flpbench.")
+        home = RELEASED_HOMES.get(item.__qualname__) if is_ours else None
+        return [
+            home or item.__module__,
+            item.__qualname__,
+            self.describe(vars(item).get("__wrapped__")),
+        ]
 
     def _function(self, function: FunctionType) -> Any:
         """A function's code, with the globals that it uses and the values that it captures."""

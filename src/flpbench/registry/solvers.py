@@ -11,12 +11,13 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from flpbench.core.digest import digest, substance_digest
+from flpbench.core.digest import digest
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.solver import Solver
 from flpbench.core.text import read_text
 from flpbench.registry.entry_points import installed, module_code
 from flpbench.registry.problems import ProblemRef
+from flpbench.registry.released_codes import RELEASED_CODES, Revision, code_of
 from flpbench.registry.user_code import Bundle, bundle_of, import_file, naming_user_code
 
 ENTRY_POINT_GROUP = "flpbench.solvers"
@@ -47,13 +48,17 @@ class SolverRef:
         return _named(self.problem, self.name)
 
     def code(self) -> str:
-        """A hash that changes when the substance of the solver, or of a user's problem, does."""
+        """Return a hash of a built-in solver's revision, or of a user's code and problem."""
         return self._code
 
     @cached_property
     def _code(self) -> str:
         own, others = self._own_code(), [self.problem.code(), self.bundle and self.bundle.code]
         return digest(own, others) if any(others) else own
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.load().is_built_in
 
     @property
     def identity(self) -> str:
@@ -66,9 +71,9 @@ class SolverRef:
 
     def was_released_as(self, code: str) -> bool:
         """Whether rows of format 1 with this `solver_code` come from the present code."""
+        if self.is_built_in:
+            return code in RELEASED_CODES and code_of(RELEASED_CODES[code]) == self.code()
         module = self.load().solve.__module__
-        if module.startswith("flpbench."):
-            return RELEASED_AS.get(code) == self.code()
         loader: Any = sys.modules[module].__loader__
         return self.bundle is None and code == digest(loader.get_source(module))
 
@@ -83,10 +88,11 @@ class SolverRef:
         }
 
     def _own_code(self) -> str:
-        module = self.load().solve.__module__
+        if self.is_built_in:
+            return code_of(Revision(self.problem.name, self.name, self.load().revision))
         if self.problem.bundle is not None and self.name in _own(self.problem):
             return self.name
-        return substance_digest(module) if module.startswith("flpbench.") else module_code(module)
+        return module_code(self.load().solve.__module__)
 
 
 @dataclass(frozen=True)
@@ -134,12 +140,6 @@ class FunctionSolverRef(SolverRef):
         return self.function_code
 
 
-# The `solver_code` of format 1, and the present code that is known to give the same solutions.
-RELEASED_AS: dict[str, str] = {
-    "0f765930a9c0df5e819f": "7ea8f1c0a3f98dfbb872",  # uflp savings
-    "9cf62e7c9240e8a14eab": "89600a1397f34da98e11",  # uflp tspr
-    "abf2fc07e15c97904490": "1207b2e36eeac961a3d6",  # uflp sim_tspr
-}
 _PICKLE = "solver.pickle"
 
 

@@ -13,8 +13,9 @@ from flpbench.analysis.experiment import analyse_experiment
 from flpbench.analysis.like_for_like import common_lines
 from flpbench.analysis.published import with_published
 from flpbench.analysis.records import find_records
-from flpbench.analysis.summary import in_last_grid, load_runs, summarise
+from flpbench.analysis.summary import in_last_grid, late_note, load_runs, summarise
 from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.own_files import own_path, writing_own
 from flpbench.campaign.storage.rows import FAILED, SOLVED
 from flpbench.campaign.storage.traces import read_traces
 from flpbench.reporting.anova_sections import experiment_sections
@@ -54,17 +55,14 @@ def write_report(results: ResultsFolder, export: bool = False) -> Path:
     lead.append(f"{len(runs):,} runs, of which {runs.status.isin(FAILED).sum():,} failed.")
     if (missing := grid.get("num_runs", 0) - len(in_last_grid(runs, results))) > 0:
         lead.append(f"The campaign is not finished: {missing:,} runs are missing.")
-    path = results.folder / "report.html"
-    write_page(
-        path,
-        results.name,
-        lead,
-        _sections(runs, results),
-        results.folder / "report" if export else None,
-    )
-    if export and len(runs):
-        write_setup(results.folder / "report", runs, results)
-    return path
+    if late := late_note(runs):
+        lead.append(late)
+    with writing_own(results) as folder:
+        exports = folder / "report" if export else None
+        write_page(folder / "report.html", results.name, lead, _sections(runs, results), exports)
+        if exports is not None and len(runs):
+            write_setup(exports, runs, results)
+    return own_path(results, "report.html")
 
 
 def _sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Section]:

@@ -8,6 +8,7 @@ from typing import Any
 from flpbench.analysis.records import find_records
 from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.campaign.storage.labels import with_labels
+from flpbench.campaign.storage.own_files import remove_own, write_own
 from flpbench.core.paths import write_text
 from flpbench.reporting.page import Plot
 from flpbench.reporting.plots.maps import draw_maps, links
@@ -63,15 +64,13 @@ def write_map(path: Path, title: str, places: dict[str, Any], solution: dict[str
 
 def write_records(results: ResultsFolder) -> None:
     """`records/` gets a table of the records, and each one's solution as `check` reads it."""
-    folder = results.folder / "records"
     runs = results.runs().drop_columns("metrics").to_pandas()
     records = find_records(with_labels(runs)) if runs.best_known.notna().any() else runs[:0]
-    for outdated in [*folder.glob("*-*.json"), *folder.glob("records.csv")]:
-        outdated.unlink()
+    remove_own(results, "records/*")
     if records.empty:
         return
     stored = results.details("solutions", list(records.run_id)).to_pylist()
-    solutions = {row["run_id"]: json.loads(row["solution"]) for row in stored}
+    solutions = {row["run_id"]: json.loads(row["solution"] or "null") for row in stored}
     columns = [
         "instance",
         "level",
@@ -85,6 +84,6 @@ def write_records(results: ResultsFolder) -> None:
     rows = []
     for record in records[columns].to_dict("records"):
         name = f"{file_stem(record['instance'])}-{record['run_id']}.json"
-        write_text(folder / name, json.dumps(record | {"solution": solutions[record["run_id"]]}))
-        rows.append([*record.values(), name])
-    write_text(folder / "records.csv", csv_text([*columns, "solution_file"], rows))
+        document = json.dumps(record | {"solution": solutions.get(record["run_id"])})
+        rows.append([*record.values(), write_own(results, f"records/{name}", document).name])
+    write_own(results, "records/records.csv", csv_text([*columns, "solution_file"], rows))

@@ -39,6 +39,7 @@ _SYMBOLS = {
     "²": r"\textsuperscript{2}",
     "†": r"\textsuperscript{\dag}",
     "‡": r"\textsuperscript{\ddag}",
+    "§": r"\textsuperscript{\S}",
     "≤": r"$\le$",
     "≥": r"$\ge$",
     "×": r"$\times$",

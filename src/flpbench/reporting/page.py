@@ -2,6 +2,7 @@
 
 import base64
 import io
+import logging
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -11,6 +12,8 @@ from typing import Any
 from flpbench.core.errors import InputError
 from flpbench.core.paths import replacing, write_text
 from flpbench.reporting.tables import Table
+
+log = logging.getLogger(__name__)
 
 # The exports have every row.
 MAX_ROWS_SHOWN = 1000
@@ -100,7 +103,13 @@ def _prepare(item: str | Table | Plot, folder: Path | None) -> dict[str, Any]:
                 write_text(folder / f"{item.name}.{extension}", text)
         num_hidden = max(len(item.frame) - MAX_ROWS_SHOWN, 0)
         return {"table": item, "rows": item.cells(MAX_ROWS_SHOWN), "num_hidden": num_hidden}
-    images = item.render(["png"] if folder is None else ["png", "pdf"])
+    try:
+        images = item.render(["png"] if folder is None else ["png", "pdf"])
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        # A figure shows values that a solver chose, and one that is absurd must cost no more.
+        message = f"The figure {item.name} cannot be drawn from these values ({error!r:.200})."
+        log.warning("%s", message)
+        return {"text": message}
     if folder is not None:
         for extension, image in images.items():
             (folder / f"{item.name}.{extension}").write_bytes(image)

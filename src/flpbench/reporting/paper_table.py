@@ -17,6 +17,7 @@ MARKS = {
     "†": "a new best-known value",
     "‡": "a lower bound or the best cost found here, for want of a published value",
     "!": "some runs failed, and are left out",
+    "§": "some runs were late: only what they found within the time limit counts",
 }
 MAX_VERDICTS = 10
 
@@ -59,7 +60,9 @@ def _table(name: str, title: str, summary: pd.DataFrame, runs: pd.DataFrame) -> 
                 marks[len(lines), _key(each.variant, "best_gap")] = "".join(
                     mark for mark in earned if earned[mark]
                 )
-                marks[len(lines), _key(each.variant, "mean_gap")] = "!" if each.failed else ""
+                marks[len(lines), _key(each.variant, "mean_gap")] = "!" * bool(
+                    each.failed
+                ) + "§" * bool(each.late)
             lines.append(line)
         if families.nunique() > 1:
             add_means(f"Mean of {family or 'the others'}", common[common.case.isin(members.case)])

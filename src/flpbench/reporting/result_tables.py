@@ -3,7 +3,7 @@
 import pandas as pd
 
 from flpbench.analysis.summary import CELL, best_runs, overall
-from flpbench.campaign.storage.rows import SOLVED
+from flpbench.campaign.storage.rows import SOLVED, is_late
 from flpbench.campaign.storage.schemas import RUNS
 from flpbench.reporting.tables import Column, Table
 
@@ -15,6 +15,7 @@ _SOLVER = Column("variant", "Solver")
 _COUNTS = [
     Column("runs", "Runs", "d"),
     Column("failed", "Failed", "d"),
+    Column("late", "Late", "d"),
     Column("skipped", "Skipped", ".0f"),
     Column("proved", "Proved", ".0f"),
 ]
@@ -80,7 +81,9 @@ def failure_table(runs: pd.DataFrame) -> Table:
     ]
     return Table.of(
         "failures",
-        "Runs that failed, were skipped or were killed",
+        "Runs that failed, were skipped, were late or were killed"
+        if is_late(runs).any()
+        else "Runs that failed, were skipped or were killed",
         _without_constants(frame),
         columns,
     )
@@ -143,7 +146,7 @@ def _without_constants(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.drop(
         columns=[
             name
-            for name in ("level", "skipped", "proved")
+            for name in ("level", "late", "skipped", "proved")
             if name in frame and not frame[name].any()
         ]
     )

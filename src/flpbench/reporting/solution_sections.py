@@ -8,6 +8,12 @@ import pandas as pd
 from flpbench.analysis.like_for_like import case_title
 from flpbench.analysis.summary import CELL, best_runs
 from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.metrics import (
+    candidate_profiles,
+    parse_metrics,
+    risk_profile,
+    scenario_lines,
+)
 from flpbench.reporting.page import Plot, Section
 from flpbench.reporting.plots.maps import draw_maps
 from flpbench.reporting.plots.risk import draw_risk
@@ -42,14 +48,16 @@ def risk_section(runs: pd.DataFrame) -> Section:
     """The risk profiles of the best solutions, for a few cases."""
     section = Section("Risk")
     best = best_runs(runs[runs.metrics.str.contains('"risk":|"candidates":')], CELL)
+    parsed = map(parse_metrics, best.metrics)
+    best = best.loc[[bool(risk_profile(each) or candidate_profiles(each)) for each in parsed]]
     for number, chosen in enumerate(
         spread(best.drop_duplicates(["case", "level"]), MAX_RISK_FIGURES).itertuples(), 1
     ):
         own = best[(best.case == chosen.case) & (best.level == chosen.level)].nsmallest(
             MAX_SERIES, "objective"
         )
-        metrics = {run.variant: json.loads(run.metrics) for run in own.itertuples()}
-        pools = {name: each["candidates"] for name, each in metrics.items() if "candidates" in each}
+        metrics = dict(zip(own.variant, map(parse_metrics, own.metrics), strict=True))
+        pools = {name: pool for name, each in metrics.items() if (pool := candidate_profiles(each))}
         shown = f"the solutions of {next(iter(pools))}" if pools else "each solver's best solution"
         profiles = (
             next(iter(pools.values()))
@@ -71,6 +79,7 @@ def scenario_section(runs: pd.DataFrame) -> Section:
     """For robust problems: costs by scenario, and the price of robustness."""
     section = Section("Scenarios")
     best = best_runs(runs[runs.metrics.str.contains('"scenarios":')], CELL)
+    best = best.loc[[bool(scenario_lines(parse_metrics(text))) for text in best.metrics]]
     points = []
     for run in best.itertuples():
         settings = json.loads(run.settings)
@@ -106,7 +115,7 @@ def scenario_section(runs: pd.DataFrame) -> Section:
     rows = [
         {"case": case_title(run.case, run.level), **scenario}
         for run in best_runs(best, ["case", "level"]).itertuples()
-        for scenario in json.loads(run.metrics)["scenarios"]
+        for scenario in scenario_lines(parse_metrics(run.metrics))
     ]
     if rows:
         columns = [Column("case", "Instance"), *SCENARIO_COLUMNS]

@@ -29,7 +29,7 @@ def breaches(problem: str, settings: Mapping[str, Any]) -> Iterator[str]:
             yield from (f"{title}: {each}" for each in _wrong_answers(sample, keys, settings))
 
     title, sample = next(((title, each) for title, each in numbered if each.timed), numbered[-1])
-    limits = {"time_limit": TIME_LIMIT, "grace": LATENESS}
+    limits = {"time_limit": TIME_LIMIT, "grace": LATENESS, "tolerance": LATENESS}
     keys = {"problem": problem, **sample.settings, **settings, **limits}
     timed = SingleRun(sample.instance, keys, guarded=True).solve()
     if timed["status"] not in (*SOLVED, "timeout", "skipped") or "killed" in (timed["error"] or ""):

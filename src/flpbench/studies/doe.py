@@ -13,6 +13,7 @@ from flpbench.campaign.config.campaign_file import CampaignFile
 from flpbench.campaign.driver.runner import Counts, open_runner
 from flpbench.campaign.grid.layout import Grid, lay_out
 from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.own_files import writing_own
 from flpbench.campaign.storage.schemas import RUNS
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.params import Parameters
@@ -106,17 +107,17 @@ def run_design(plan: Plan, visible: bool = True) -> tuple[ResultsFolder, Counts,
         runner.store.save("design", plan.record)
         extra = runner.run(plan.more_centres) if plan.more_centres else Counts(0, 0, 0)
         counts = runner.run(plan.grid)
-        results = ResultsFolder(runner.store.folder)
+        results = runner.store
         runner.release_workers()
         experiment, publish = analyse_experiment(load_runs(results), plan.record), None
         if experiment.recommendation is not None and not plan.grid.config.shard:
             analysis: dict[str, Any] = {
-                "folder": results.folder / "anova",
                 "anovas": experiment.anovas,
                 "recommendation": experiment.recommendation,
             }
-            write_anovas(**analysis)
-            publish = partial(publish_anovas, **analysis)
+            with writing_own(results) as folder:
+                write_anovas(folder / "anova", **analysis)
+            publish = partial(publish_anovas, folder=results.folder / "anova", **analysis)
         publish_results(plan.grid.config, results, publish)
     return (
         results,

@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.own_files import own_path
 from flpbench.core.errors import InputError
 from flpbench.core.paths import locate, replacing
 from flpbench.core.yaml_file import mapping_text, read_mapping
@@ -58,7 +59,7 @@ def export(results: ResultsFolder, target: Path, with_instances: bool = True) ->
             if key not in ("output", "relative_to", "executor", "tracking")
         }
         files["config.yaml"] = mapping_text(_without_paths(kept)).encode()
-    for name in ("provenance", "grid", "design", "tuning"):
+    for name in ("provenance", "grid", "design", "tuning", "same_instances"):
         if (document := results.document(name)) is not None:
             files[f"{name}.json"] = json.dumps(_without_paths(document)).encode()
     for path in (*results.folder.glob("shared/*.json"), *results.folder.glob("instances/*.json")):
@@ -96,8 +97,13 @@ def opened(source: Path) -> Iterator[tuple[ResultsFolder, list[str]]]:
 
 
 def stored_config(results: ResultsFolder) -> dict[str, Any]:
-    path = results.folder / "config.yaml"
-    return read_mapping(path) if path.exists() else {}
+    """Return the settings of the folder's latest command, or nothing if it has none."""
+    path = own_path(results, "config.yaml")
+    config = read_mapping(path, resolve=False) if path.exists() else {}
+    for key, kind in (("problem", dict), ("uncertainty", dict), ("format", str)):
+        if not isinstance(config.get(key) or kind(), kind):
+            del config[key]
+    return config
 
 
 def instance_path(results: ResultsFolder, config: dict[str, Any], name: str) -> Path | None:

@@ -14,8 +14,9 @@ from flpbench.campaign.grid.instances import GridInstance
 from flpbench.campaign.grid.layout import Grid, lay_out
 from flpbench.campaign.grid.solvers import SolverVariant
 from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.campaign.storage.own_files import write_own
 from flpbench.core.errors import InputError
-from flpbench.core.yaml_file import write_mapping
+from flpbench.core.yaml_file import mapping_text
 from flpbench.studies.publish import publish_results
 from flpbench.studies.racing import Race, TuningConfig
 from flpbench.studies.search_space import SearchSpace
@@ -112,10 +113,10 @@ def tune(plan: TuningPlan) -> Tuned:
         )
         runner.run(test)
         runner.release_workers()
-        results = ResultsFolder(runner.store.folder)
+        results = runner.store
         verdict = [race.account, *_judge(results, test, winner, default)]
-        preset = results.folder / "tuned.yaml"
-        write_mapping(preset, winner.solver.entry(winner.params, absolute=True))
+        entry = winner.solver.entry(winner.params, absolute=True)
+        preset = write_own(results, "tuned.yaml", mapping_text(entry))
         runner.store.save("tuning", {"verdict": verdict, "trials": race.history})
         publish_results(training.config, results)
     trials = pd.DataFrame(each["params"] | each for each in race.history).drop(

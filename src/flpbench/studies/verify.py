@@ -12,10 +12,12 @@ from typing import Any
 import pandas as pd
 
 from flpbench.campaign.driver.single import SingleRun
+from flpbench.campaign.grid.stored_keys import DOCUMENT, stored_key
 from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.campaign.storage.rows import SOLVED, percent_above
 from flpbench.core.errors import InputError, InvalidSolution
 from flpbench.core.numerics import OPTIMALITY_TOLERANCE, meets
+from flpbench.core.paths import write_text
 from flpbench.registry.instances import LoadedInstance, load_named
 from flpbench.registry.problems import ProblemRef, find_problem, problem_names
 from flpbench.studies.supplement import PLACES, instance_path, stored_config
@@ -38,8 +40,10 @@ def differences(results: ResultsFolder, own_problem: str | None = None) -> Itera
             solutions = {each["run_id"]: each["solution"] for each in stored}
             try:
                 instance = _load(results, config, name, key, _problem(problem, own_problem))
+                # The shared values are kept under the key that the rows have.
+                write_text(Path(scratch, f"{DOCUMENT}.json"), json.dumps({instance.key: key}))
                 for (settings, level), case in own.groupby(["settings", "level"]):
-                    keys = _settings(settings, level, config)
+                    keys = _settings(settings, level, config, instance.problem_ref)
                     yield from _check_case(instance, keys, case, solutions, Path(scratch))
             except InputError as error:
                 yield f"{len(own):,} rows on {name} cannot be checked: {error}"
@@ -60,19 +64,28 @@ def _load(
     path = results.folder / packed if packed else instance_path(results, config, name)
     public = results.document(f"instances/{key}", {}).get("catalogue_names") or [name]
     instance = load_named(str(path or public[0]), problem, config.get("format") if path else None)
-    if key not in (instance.key, instance.data_key):
+    if key not in (instance.key, instance.data_key, stored_key(instance, [results.folder])):
         raise InputError("its content is not the one that they were run on")
     # The rows have every setting that is not a default, whatever the instance implies today.
     return replace(instance, settings={}, warnings=[], understood={})
 
 
-def _settings(described: str, level: float, config: dict[str, Any]) -> dict[str, Any]:
-    """A row has a long value as its hash, and the configuration has it whole."""
+def _settings(
+    described: str, level: float, config: dict[str, Any], problem: ProblemRef
+) -> dict[str, Any]:
+    """Return a row's settings as keys. A long value is taken whole from the configuration.
+
+    Only the problem's own settings are accepted, since any other key could name a file of code.
+    """
+    schemas = {"problem": problem.load().settings, "uncertainty": problem.load().uncertainty}
     keys = {"uncertainty.level": level}
     for key, value in json.loads(described).items():
         section, _, name = key.partition(".")
+        is_setting = section in schemas and name in schemas[section].model_fields
+        if not is_setting or name in ("name", "level"):
+            raise InputError(f"their settings have {key!r}, which is no setting of {problem.name}")
         is_hashed = isinstance(value, str) and value.startswith("hash ")
-        keys[key] = config.get(section, {}).get(name, value) if is_hashed else value
+        keys[key] = (config.get(section) or {}).get(name, value) if is_hashed else value
     return keys
 
 
@@ -99,7 +112,9 @@ def _check_case(
         if (cost := evaluation.objective) is None:
             # A simulated cost repeats from the run's seed.
             cost = single.check(solution, seed=run.seed)["objective"]
-        if fault := _fault(run, cost, evaluation.scale):
+        if cost is None:
+            yield f"{place}: the simulation of its cost fails"
+        elif fault := _fault(run, cost, evaluation.scale):
             yield f"{place}: {fault}"
 
 

@@ -14,7 +14,7 @@ from typing import Any
 from flpbench.campaign.config.groups import GROUPS, default_keys, hydra_compose
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.paths import shipped
-from flpbench.core.plain import plain
+from flpbench.core.plain import is_numbers, plain
 from flpbench.core.yaml_file import escaped, naming_file, read_config
 
 # Keys whose value may be a lone word in place of `{name: word}`.
@@ -130,7 +130,8 @@ def _resolved(
     """The file's keys with their interpolations resolved. `given` is resolved in place."""
     from omegaconf import OmegaConf
 
-    if not re.search(r"\$\{|\?\?\?", repr([keys, given if interpolate_overrides else None])):
+    texts = [each for each in given.values() if interpolate_overrides and not is_numbers(each)]
+    if not re.search(r"\$\{|\?\?\?", repr([keys, texts])):
         return keys
     # `problem: uflp` must answer to `${problem}` and to `${problem.name}` alike.
     keys = {
@@ -141,8 +142,8 @@ def _resolved(
     config = OmegaConf.create(_by_name(default_keys() | keys | {"file_solvers_": solvers}))
     open_keys = []
     for key, value in given.items():
-        is_open = interpolate_overrides and "${" in repr(value) and key != "solver.command"
         if _is_plain_and_short(value):
+            is_open = interpolate_overrides and "${" in repr(value) and key != "solver.command"
             place = f"{key}.name" if key in _NAMED and not isinstance(value, dict) else key
             OmegaConf.update(
                 config, place, _by_name(value) if is_open else escaped(value), force_add=True

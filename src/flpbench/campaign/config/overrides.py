@@ -1,14 +1,15 @@
 """Parses `key=value` arguments with Hydra's grammar."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
-from itertools import islice, product
+from itertools import product
 from typing import Any
 
+from flpbench.campaign.config.schema import MAX_CAMPAIGNS, MAX_COMBINATIONS, MAX_RUNS
 from flpbench.core.errors import InputError
+from flpbench.core.plain import is_numbers
 from flpbench.core.yaml_file import require_shallow_interpolations
-
-MAX_SWEEP = 10_000_000
 
 # Paths and addresses, which Hydra's grammar would split or refuse.
 _TEXT_KEYS = {
@@ -33,6 +34,18 @@ class Sweep(list[Any]):
     """Values written as a sweep, `1,2`, and not as a list, `[1,2]`."""
 
 
+class _Range:
+    """Hydra's `range(start, stop, step)`, which is counted before its values are built."""
+
+    def __init__(self, override: Any) -> None:
+        self._override, self._sweep = override, (sweep := override.value())
+        self.length = max(math.ceil((sweep.stop - sweep.start) / sweep.step), 0)
+
+    def listed(self) -> Sweep:
+        is_plain = isinstance(whole := self._sweep.range(), range) and not self._sweep.shuffle
+        return Sweep(whole if is_plain else self._override.sweep_iterator())
+
+
 def parse_overrides(arguments: Iterable[str]) -> dict[str, Any]:
     """Dotted keys with their values. A sweep, such as `1,2` or `range(1,31)`, becomes a list.
 
@@ -48,7 +61,13 @@ def parse_overrides(arguments: Iterable[str]) -> dict[str, Any]:
         if not equals or not key:
             raise InputError(f"argument {argument!r}: expected key=value")
         overrides[key] = _value(key, text)
-    return overrides
+    lengths = [each.length for each in overrides.values() if isinstance(each, _Range)]
+    if (count := math.prod(lengths)) > MAX_RUNS:
+        raise InputError(f"these ranges make {count:,} runs or more; the limit is {MAX_RUNS:,}")
+    return {
+        key: value.listed() if isinstance(value, _Range) else value
+        for key, value in overrides.items()
+    }
 
 
 def multirun(overrides: Mapping[str, Any], campaign_text: str) -> list[dict[str, Any]]:
@@ -57,7 +76,8 @@ def multirun(overrides: Mapping[str, Any], campaign_text: str) -> list[dict[str,
     Sweeps of the grid's own axes stay in one campaign, unless an interpolation depends on them.
     """
     overrides = {key: _as_sweep(key, value) for key, value in overrides.items()}
-    interpolations = " ".join(re.findall(r"\$\{[^}]*", f"{campaign_text} {overrides}"))
+    texts = [str(value) for value in overrides.values() if not is_numbers(value)]
+    interpolations = " ".join(re.findall(r"\$\{[^}]*", " ".join([campaign_text, *texts])))
     apart = [
         key
         for key, value in overrides.items()
@@ -67,6 +87,11 @@ def multirun(overrides: Mapping[str, Any], campaign_text: str) -> list[dict[str,
             or re.search(rf"\b{re.escape(key)}\b", interpolations)
         )
     ]
+    if (count := math.prod(len(overrides[key]) for key in apart)) > MAX_CAMPAIGNS:
+        raise InputError(
+            f"--multirun over {', '.join(apart)} makes {count:,} campaigns; "
+            f"the limit is {MAX_CAMPAIGNS:,}"
+        )
     combinations = product(*(overrides[key] for key in apart))
     return [{**overrides, **dict(zip(apart, each, strict=True))} for each in combinations]
 
@@ -89,13 +114,15 @@ def _value(key: str, text: str) -> Any:
         override = OverridesParser.create().parse_override(f"key={text}")
         if not override.is_sweep_override():
             return override.value()
-        values = list(islice(override.sweep_iterator(), MAX_SWEEP + 1))
-    except (HydraException, ValueError, AssertionError) as error:
+        if not override.is_range_sweep():
+            return Sweep(getattr(value, "text", value) for value in override.sweep_iterator())
+        values = _Range(override)
+    except (HydraException, ValueError, ArithmeticError, AssertionError) as error:
         if key in ("instances", "solvers", "solver", "problem", "rerun", "solver.label"):
             # File names with brackets or accents.
             return [part.strip() for part in text[1:-1].split(",")] if text[:1] == "[" else text
         cause = str(error).splitlines()[0] if str(error) else "not a value or a finite sweep"
         raise InputError(f"{key}={text}: {cause}") from None
-    if len(values) > MAX_SWEEP:
-        raise InputError(f"{key}={text}: more than {MAX_SWEEP:,} values")
-    return Sweep(getattr(value, "text", value) for value in values)
+    if values.length > (limit := MAX_RUNS if key in ("seed", "seeds") else MAX_COMBINATIONS):
+        raise InputError(f"{key}={text}: more than {limit:,} values")
+    return values

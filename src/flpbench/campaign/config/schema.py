@@ -2,14 +2,21 @@
 
 import math
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
 from flpbench.core.errors import InputError
 from flpbench.core.params import Parameters
+from flpbench.core.plain import MAX_VALUES
 
 MAX_SEED = 2**63 - 1
+MAX_RUNS = MAX_VALUES
+# Of the swept values of one solver, or of one instance's settings.
+MAX_COMBINATIONS = 1_000_000
+# Of one `--multirun`.
+MAX_CAMPAIGNS = 10_000
 
 _MEGABYTES = {"": 1, "k": 2**-10, "m": 1, "g": 2**10, "t": 2**20}
 
@@ -141,6 +148,11 @@ class CampaignConfig(Parameters):
     )
     uncertainty: dict[str, Any] = Field(description="a preset, or the problem's uncertainty keys")
     time_limit: float | None = Field(gt=0, description="wall seconds for each run")
+    tolerance: float | None = Field(
+        ge=0,
+        description="seconds after the time limit in which a solution still counts; "
+        "default: 1, and 1% of the limit",
+    )
     grace: float | None = Field(
         ge=0,
         description="further seconds before a run is killed; default: 10, and 10% of the limit",
@@ -179,13 +191,26 @@ class CampaignConfig(Parameters):
         return per_instance
 
     @property
+    def folder(self) -> Path:
+        """Return `output`, or `results/NAME`. A shard has its own folder inside that."""
+        safe_name = re.sub(r"[^\w.+=-]+", "_", self.name).strip(".") or "campaign"
+        folder = Path(self.output).expanduser() if self.output else Path("results") / safe_name
+        return folder / "shard-{}-of-{}".format(*self.shard_numbers) if self.shard else folder
+
+    @property
     def shard_numbers(self) -> tuple[int, int]:
         index, count = (self.shard or "1/1").split("/")
         return int(index), int(count)
+
+    @property
+    def tolerance_seconds(self) -> float:
+        """Return how long after the time limit a solution still counts."""
+        return 1 + 0.01 * (self.time_limit or 0) if self.tolerance is None else self.tolerance
 
     @property
     def kill_after(self) -> float | None:
         """Seconds after which a run is killed."""
         if self.time_limit is None:
             return None
-        return self.time_limit + (10 + 0.1 * self.time_limit if self.grace is None else self.grace)
+        usual = max(10 + 0.1 * self.time_limit, self.tolerance_seconds)
+        return self.time_limit + (usual if self.grace is None else self.grace)

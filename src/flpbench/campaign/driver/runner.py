@@ -2,24 +2,24 @@
 
 import logging
 import os
-import re
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.campaign.driver import steps
 from flpbench.campaign.driver.executors import open_executor
 from flpbench.campaign.driver.progress import ProgressBar
 from flpbench.campaign.driver.shared_work import SharedValues, SharedWork
 from flpbench.campaign.execution.scheduler import Scheduler, Steps, Straggler
 from flpbench.campaign.execution.tasks import Executor
+from flpbench.campaign.grid import stored_keys
 from flpbench.campaign.grid.instances import GridInstance
 from flpbench.campaign.grid.layout import Grid, Job
 from flpbench.campaign.storage import same_code
+from flpbench.campaign.storage.own_files import write_own
 from flpbench.campaign.storage.references import CaseKey
+from flpbench.campaign.storage.repair import repair
 from flpbench.campaign.storage.resume import finished_runs
 from flpbench.campaign.storage.rows import FAILED, Reference
 from flpbench.campaign.storage.store import Store, open_store
@@ -28,7 +28,7 @@ from flpbench.campaign.tracking.live import LiveTracker, tracking_uri
 from flpbench.campaign.tracking.preflight import require_tracking
 from flpbench.core.errors import InputError
 from flpbench.core.provenance import provenance
-from flpbench.core.yaml_file import write_mapping
+from flpbench.core.yaml_file import mapping_text
 from flpbench.instances import catalogue
 
 log = logging.getLogger(__name__)
@@ -51,22 +51,16 @@ class _FirstFailure(Exception):
     """Ends a campaign that has `fail_fast`."""
 
 
-def output_folder(config: CampaignConfig) -> Path:
-    """`output`, or `results/NAME`. A shard has its own folder inside."""
-    safe_name = re.sub(r"[^\w.+=-]+", "_", config.name).strip(".") or "campaign"
-    folder = Path(config.output).expanduser() if config.output else Path("results") / safe_name
-    return folder / "shard-{}-of-{}".format(*config.shard_numbers) if config.shard else folder
-
-
 @contextmanager
 def open_runner(grid: Grid, visible: bool = True) -> Iterator["Runner"]:
     """`grid` sets the folder and the executor, which may then serve several grids."""
     if grid.config.executor.name == "slurm" and SUBMITTED_AT not in os.environ:
         raise InputError("executor=slurm submits a job, which only the command line does")
     require_tracking(tracking_uri(grid.config))
-    with open_store(output_folder(grid.config)) as store, ExitStack() as stack:
+    with open_store(grid.config.folder) as store, ExitStack() as stack:
+        runner = Runner(grid, store, stack, visible)
         _describe_campaign(grid, store)
-        yield Runner(grid, store, stack, visible)
+        yield runner
 
 
 class Runner:
@@ -74,7 +68,8 @@ class Runner:
 
     def __init__(self, grid: Grid, store: Store, stack: ExitStack, visible: bool) -> None:
         self.store, self._first_grid, self._stack, self._visible = store, grid, stack, visible
-        self._tracker = stack.enter_context(LiveTracker(grid.config, store.folder))
+        self._tracker = stack.enter_context(LiveTracker(grid.config, store))
+        self._without_solution = repair(store)
         self._executor: Executor | None = None
         self._started = float(os.environ.get(SUBMITTED_AT) or time.time())
         # As they were before any run improved on them.
@@ -82,7 +77,8 @@ class Runner:
 
     def run(self, grid: Grid) -> Counts:
         """Do the grid's runs that have no row yet."""
-        finished = finished_runs(grid, self.store, self._started)
+        finished = finished_runs(grid, self.store, self._started, self._without_solution)
+        self._without_solution &= finished.keys()
         total, failed, done, instances = 0, 0, 0, {}
         for job in grid.jobs():
             instances[id(job.instance)] = job.instance
@@ -129,7 +125,7 @@ class Runner:
         """Prepare the instances, find their references, then make and store the missing runs."""
         config, store = grid.config, self.store
         # Shards keep their shared values in the campaign's folder, so that all have the same.
-        folders = [store.folder, store.folder.parent] if config.shard else [store.folder]
+        folders = [store.root, store.root / ".."] if config.shard else [store.root]
         shared, watch = SharedWork(grid, SharedValues(*folders)), _StragglerWatch(store, progress)
         prepared, stored_codes = False, same_code.stored_codes(store)
 
@@ -197,7 +193,7 @@ class _StragglerWatch:
     def __init__(self, store: Store, progress: ProgressBar) -> None:
         self._store, self._progress, self._looked = store, progress, time.monotonic()
         self._shown: list[Straggler] = []
-        (store.folder / "stragglers.json").unlink(missing_ok=True)
+        (store.root / "stragglers.json").unlink(missing_ok=True)
 
     def update(self, scheduler: Scheduler) -> None:
         if time.monotonic() - self._looked > SECONDS_BETWEEN_LOOKS:
@@ -222,13 +218,16 @@ def _describe_campaign(grid: Grid, store: Store) -> None:
             each.solver.entry(each.params) | {"for_problem": each.solver.problem.name}
             for each in grid.all_variants
         ]
-    write_mapping(store.folder / "config.yaml", resolved)
+    write_own(store, "config.yaml", mapping_text(resolved))
     store.save("provenance", [*store.document("provenance", []), provenance()])
 
 
 def _describe_instance(instance: GridInstance, store: Store) -> None:
     """What a report needs, so that it never reads the instance."""
-    if not (store.folder / "instances" / f"{instance.key}.json").exists():
+    if instance.key != instance.own_key:
+        noted = store.document(stored_keys.DOCUMENT, {})
+        store.save(stored_keys.DOCUMENT, noted | {instance.own_key: instance.key})
+    if not (store.root / "instances" / f"{instance.key}.json").exists():
         listed = [
             entry.name
             for entry in catalogue.with_content(instance.content or "")

@@ -2,12 +2,16 @@
 
 import json
 import logging
+import math
 import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from pydantic import BaseModel, TypeAdapter
 
 from flpbench.campaign.driver import steps
 from flpbench.campaign.execution.scheduler import Steps
@@ -42,15 +46,24 @@ class SharedValues:
     def __init__(self, *folders: Path) -> None:
         self._folders = folders
 
-    def get(self, key: str, version: str | None) -> Any:
-        """None if it is not kept yet."""
+    def get(self, key: str, version: str | None, shape: Any) -> Any:
+        """Return the kept value, or None. A file that does not have this shape is removed."""
         for path in [*self._own(key), *self._cached(key, version)]:
-            with suppress(OSError, ValueError):
-                return self.put(key, None, json.loads(path.read_text(encoding="utf-8")))
+            try:
+                value = json.loads(text := path.read_bytes())
+                _adapter(shape).validate_json(text, strict=True)
+            except OSError:
+                continue
+            except (ValueError, RecursionError):
+                log.warning("%s is damaged, so its value is computed again.", path.resolve())
+                with suppress(OSError):
+                    path.unlink()
+                continue
+            return self.put(key, None, value)
         return None
 
     def put(self, key: str, version: str | None, value: Any) -> Any:
-        """Returns the value that holds, which is another shard's if that was quicker."""
+        """Keep a value, and return the one that holds: another shard's if that was quicker."""
         for path in reversed(self._own(key)):
             value = _first_written(path, value)
         for path in self._cached(key, version):
@@ -64,6 +77,19 @@ class SharedValues:
     @staticmethod
     def _cached(key: str, version: str | None) -> list[Path]:
         return [] if version is None else [cache_folder() / "shared" / f"{key}-{version}.json"]
+
+
+class _FoundReference(BaseModel):
+    """The shape in which the result of a reference solver is kept."""
+
+    status: str
+    objective: float | None
+    bound: float | None
+
+
+@cache
+def _adapter(shape: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(shape)
 
 
 def _first_written(path: Path, value: Any) -> Any:
@@ -159,7 +185,7 @@ class SharedWork:
         # Each case's preparations by name, as the keys under which their results are kept.
         keys = [{name: _key(instance, each) for name, each in group.items()} for group in wanted]
         distinct = {_key(instance, each): each for group in wanted for each in group.values()}
-        done = {key: self._kept.get(*key) for key in distinct}
+        done = {key: self._kept.get(*key, tuple[Any, float]) for key in distinct}
         missing = [key for key, value in done.items() if value is None]
         results = yield [
             Task(instance, Call(solving.prepare, (instance.problem, distinct[key])), key.content)
@@ -179,7 +205,7 @@ class SharedWork:
 
     def _pin_licence(self, instance: GridInstance) -> Steps:
         """`backend=auto` goes by the Gurobi licence of the first worker, on every node for good."""
-        if (licence := self._kept.get("gurobi-licence", None)) is None:
+        if (licence := self._kept.get("gurobi-licence", None, str)) is None:
             (found,) = yield [Task(instance, Call(solving.gurobi_licence, ()), "licence")]
             if isinstance(found, Failed):
                 raise CampaignError(f"the Gurobi licence could not be examined: {found.cause}")
@@ -197,16 +223,19 @@ class SharedWork:
         """Run the problem's reference solver on a case, unless its result is kept."""
         settings = self._config.reference
         solver = named_solver(case.problem, case.problem.load().reference_solver or DEFAULT)
-        key = digest(
-            "reference", case.key, case.prepared, settings.time_limit, *_users_code(case.problem)
-        )
-        if (found := self._kept.get(key, solver.code())) is None:
+        # A value that was found under rules that have since been corrected must not be used.
+        rules = [*_users_code(case.problem), *([case.revision] if case.revision > 1 else [])]
+        key = digest("reference", case.key, case.prepared, settings.time_limit, *rules)
+        version = solver.code()
+        if (found := self._kept.get(key, version, _FoundReference)) is None:
             level, name = case.uncertainty.level, instance.name
             name += f" at level {level:g}" if level else ""
             name += f" with {case.described}" if case.described != "{}" else ""
             log.info("Computing a reference for %s, in at most %g s", name, settings.time_limit)
             variant = SolverVariant(solver, solver.load().params().model_dump(mode="json"))
-            limits = {"time_limit": settings.time_limit, "memory_limit": None, "grace": None}
+            # A reference competes with nothing, so a late solution is as good as any.
+            limits = {"time_limit": settings.time_limit, "memory_limit": None}
+            limits |= {"grace": 10 + 0.1 * settings.time_limit, "tolerance": math.inf}
             job = Job(instance, variant, (Cell(key, replace(case)),), seed=0)
             (outcome,) = yield from steps.run_job(job, self._config.model_copy(update=limits))
             found = {
@@ -217,7 +246,7 @@ class SharedWork:
             if outcome.status in ("error", "invalid", "out_of_memory"):
                 log.warning("No reference for %s: %s", instance.name, outcome.error)
                 return
-            found = self._kept.put(key, solver.code(), found)
+            found = self._kept.put(key, version, found)
 
         to_bound = settings.unproved == "bound" and not case.problem.load().loose_bounds
         if found["status"] == "optimal":

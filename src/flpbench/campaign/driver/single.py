@@ -52,11 +52,14 @@ class SingleRun:
         guarded: bool = False,
         kept_in: Path | None = None,
     ) -> None:
-        """`instance` is a name, a path, or an object. `kept_in` has a campaign's shared values."""
+        """`instance` is a name, a path, or an object. `kept_in` is a campaign's folder."""
         if not isinstance(instance, str | Path):
             name = instance.name if isinstance(instance, LoadedInstance) else "instance"
             instance = {"name": name, "instance": instance}
-        self.grid: Grid = lay_out(compose({"instances": [instance]}, overrides), sweep=False)
+        folders = [] if kept_in is None else [kept_in]
+        self.grid: Grid = lay_out(
+            compose({"instances": [instance]}, overrides), sweep=False, folders=folders
+        )
         if self.grid.num_runs != 1:
             raise InputError(
                 f"these settings make {self.grid.num_runs} runs, "
@@ -72,7 +75,7 @@ class SingleRun:
             key.startswith("executor") for key in overrides
         )
         self._guarded = guarded and not (self.config.time_limit is self.config.memory_limit is None)
-        self._shared = SharedWork(self.grid, SharedValues(*filter(None, [kept_in])))
+        self._shared = SharedWork(self.grid, SharedValues(*folders))
 
     def solve(self) -> dict[str, Any]:
         """The row, with `metrics`, `solution` and `trace` as plain data."""

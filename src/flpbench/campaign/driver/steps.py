@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from flpbench.campaign.config.schema import CampaignConfig
-from flpbench.campaign.execution.tasks import Call, Failed, Killed, Limits, Task
+from flpbench.campaign.execution.tasks import Call, Failed, Killed, Limits, Task, TimeLimit
 from flpbench.campaign.grid.instances import GridInstance, ProblemCase
 from flpbench.campaign.grid.layout import Job
-from flpbench.campaign.worker import scoring, solving
+from flpbench.campaign.worker import lateness, scoring, solving
 from flpbench.campaign.worker.checked_result import CheckedResult
-from flpbench.core.solver import Result
+from flpbench.core.processes import SECONDS_AFTER_SIGTERM
+from flpbench.registry.solvers import EXTERNAL
 from flpbench.simulation.statistics import SampledCosts
 
 # Bounds the sampled costs that are in transit at one time.
@@ -22,14 +23,14 @@ def run_job(
 ) -> Generator[list[Task], list[Any], list[CheckedResult]]:
     """Solve, check and simulate. Returns an outcome for each of the job's cells."""
     instance, cases = job.instance, [cell.case for cell in job.cells]
-    arguments = (job.variant, cases, job.seed, config.time_limit)
-    limits = Limits(config.kill_after, config.memory_limit)
+    time_limit, limits = _limits(job, config)
+    arguments = (job.variant, cases, job.seed, time_limit)
     title = f"{job.variant.label} on {instance.name}, seed {job.seed}"
     (outcomes,) = yield [
         Task(instance, Call(solving.solve, arguments, limits), job.cells[0].id, title)
     ]
     if isinstance(outcomes, Killed):
-        outcomes = yield from _salvage(job, outcomes)
+        outcomes = yield from _salvage(job, outcomes, config.time_limit)
     if isinstance(outcomes, Failed):
         return [CheckedResult("error", outcomes.cause) for _ in cases]
     return (yield from finish_simulations(job, outcomes))
@@ -82,20 +83,37 @@ def simulate(
     return sampled.summary()
 
 
-def _salvage(job: Job, killed: Killed) -> Generator[list[Task], list[Any], list[CheckedResult]]:
-    """Check the last incumbent of a run that was killed."""
+def _limits(job: Job, config: CampaignConfig) -> tuple[TimeLimit, Limits]:
+    """Return the time limit as the worker applies it, and the limits that its guard enforces."""
+    if config.time_limit is None or (kill_after := config.kill_after) is None:
+        return TimeLimit(), Limits(None, config.memory_limit)
+    tolerance = config.tolerance_seconds
+    if job.variant.solver.name == EXTERNAL:
+        # However short the grace is, a program gets SIGTERM first, and time to answer it.
+        tolerance = min(tolerance, kill_after - config.time_limit)
+        kill_after = max(kill_after, config.time_limit + tolerance + 2 * SECONDS_AFTER_SIGTERM)
+    return TimeLimit(config.time_limit, tolerance), Limits(kill_after, config.memory_limit)
+
+
+def _salvage(
+    job: Job, killed: Killed, time_limit: float | None
+) -> Generator[list[Task], list[Any], list[CheckedResult]]:
+    """Check the last timely incumbent of a run that was killed, and return its outcomes."""
     cases = [cell.case for cell in job.cells]
     outcomes = [CheckedResult("timeout") for _ in cases]
     if killed.solution is not None:
         stochastic = job.variant.solver.load().stochastic
-        arguments = (cases, stochastic, Result(killed.solution), killed.trace, job.seed)
-        (scored,) = yield [Task(job.instance, Call(scoring.score_all, arguments), "salvage")]
+        arguments = (cases, stochastic, killed.solution, killed.trace, job.seed)
+        (scored,) = yield [Task(job.instance, Call(scoring.score_incumbent, arguments), "salvage")]
         outcomes = outcomes if isinstance(scored, Failed) else scored
+    is_late = time_limit is not None and not killed.out_of_memory
+    late = {lateness.LATE_SECONDS: killed.seconds - (time_limit or 0)} if is_late else {}
     return [
         replace(
             outcome,
             status="out_of_memory" if killed.out_of_memory else outcome.status,
             error="; ".join(filter(None, [killed.cause, outcome.error])),
+            metrics=outcome.metrics | late,
             seconds=killed.seconds,
             cpu_seconds=killed.cpu_seconds,
             output=killed.output,

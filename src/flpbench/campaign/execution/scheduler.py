@@ -13,7 +13,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from flpbench.campaign.execution.tasks import Executor, Failed, Lost, Task, Timed
+from flpbench.campaign.execution.tasks import Executor, Failed, Halted, Lost, Task, Timed
+from flpbench.core.errors import CampaignError
 
 Steps = Generator[list[Task], list[Any], None]
 
@@ -74,6 +75,7 @@ class Scheduler:
     _in_flight: dict[int, list[_Entry]] = field(default_factory=dict)
     _seconds: dict[str, float] = field(default_factory=dict)
     _started: dict[int, float] = field(default_factory=dict)
+    _halted: Halted | None = None
 
     @cached_property
     def executor(self) -> Executor:
@@ -97,6 +99,8 @@ class Scheduler:
             for ticket, results in self.executor.wait():
                 del self._started[ticket]
                 self._collect(self._in_flight.pop(ticket), results)
+            if self._halted is not None:
+                raise CampaignError(self._halted.cause)
 
     @property
     def num_batches(self) -> int:
@@ -153,6 +157,9 @@ class Scheduler:
             self._seconds[entry.task.kind] = max(
                 seconds, 0.7 * self._seconds.get(entry.task.kind, 0.0)
             )
+            if isinstance(result, Halted):
+                self._halted = result
+                continue
             if isinstance(result, Lost):
                 entry.alone, entry.losses = True, entry.losses + blamable
                 if entry.losses <= self.retries:

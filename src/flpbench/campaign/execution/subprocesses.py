@@ -11,6 +11,9 @@ from typing import Any
 
 import psutil
 
+from flpbench.core.processes import is_alive, send_signal
+
+WATCH_SECONDS = 0.25
 _PARENT = "FLPBENCH_PARENT_PID"
 
 
@@ -30,23 +33,25 @@ def stop_helper(process: "subprocess.Popen[bytes]") -> None:
 
 
 def _die_with_parent() -> None:
-    """End the helper's whole group, even if the parent is killed outright.
+    """End the helper with all its descendants, even if the parent is killed outright.
 
-    A separate process keeps watch, since a solver that hangs in C code would stall a thread.
+    A separate process keeps watch, since a solver that hangs in C code would stall a thread. It is
+    forked twice and so is no child of the helper, whose children are then all a solver's.
     """
-    parent, helper = int(os.environ[_PARENT]), os.getpid()
-    if os.fork() == 0:
-        os.closerange(0, 1024)
-        try:
-            starter = psutil.Process(parent)
-            while (
-                os.getppid() == helper
-                and starter.is_running()
-                and starter.status() != psutil.STATUS_ZOMBIE
-            ):
-                time.sleep(0.25)
-        finally:
-            os.killpg(0, signal.SIGKILL)
+    parent, helper = int(os.environ[_PARENT]), psutil.Process()
+    if (go_between := os.fork()) != 0:
+        os.waitpid(go_between, 0)
+        return
+    if os.fork() != 0:
+        os._exit(0)
+    os.closerange(0, 1024)
+    try:
+        starter = psutil.Process(parent)
+        while is_alive(helper) and is_alive(starter):
+            time.sleep(WATCH_SECONDS)
+        send_signal(helper.children(recursive=True), signal.SIGKILL)
+    finally:
+        os.killpg(0, signal.SIGKILL)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """What the scheduler hands to an executor, and what comes back."""
 
+import math
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -7,6 +9,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from flpbench.campaign.grid.instances import GridInstance
+from flpbench.core.plain_json import valid_text
+from flpbench.core.scratch import DiskFull
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,18 @@ class Limits:
 
     def __bool__(self) -> bool:
         return self.seconds is not None or self.megabytes is not None
+
+
+@dataclass(frozen=True)
+class TimeLimit:
+    """A run's time limit, and the further seconds in which a solution still counts."""
+
+    seconds: float | None = None
+    tolerance: float = math.inf
+
+    @property
+    def deadline(self) -> float:
+        return math.inf if self.seconds is None else self.seconds + self.tolerance
 
 
 @dataclass(frozen=True)
@@ -55,14 +71,21 @@ class Failed:
 
 
 @dataclass(frozen=True)
+class Halted:
+    """The worker's machine cannot make runs, so the campaign must stop without a row for this."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
 class Killed:
-    """A run passed a limit. `solution` is its last incumbent, if it reported one."""
+    """A run passed a limit. `solution` is the pickle of its last timely incumbent, if any."""
 
     cause: str
     out_of_memory: bool
     seconds: float
     cpu_seconds: float
-    solution: Any
+    solution: bytes | None
     trace: list[tuple[float, float]]
     machine: dict[str, Any]
     # What an external program had printed.
@@ -116,9 +139,15 @@ class Executor(Protocol):
 
 
 def run_call(call: Call, instance: Any, monitor: Monitor) -> Any:
-    """The call's result, or `Failed` if it raises."""
-    extra = [] if call.limits is None else [monitor]
+    """Return the call's result, `Halted` on a full disk, or `Failed` if it raises."""
+    extra, pid = [] if call.limits is None else [monitor], os.getpid()
     try:
         return call.function(instance, *call.arguments, *extra)
+    except DiskFull as error:
+        return Halted(str(error))
     except Exception as error:
-        return Failed(f"{type(error).__name__}: {error}")
+        return Failed(f"{type(error).__name__}: {valid_text(error)}")
+    finally:
+        # A child that a user's checker has forked must not go on as a second worker.
+        if os.getpid() != pid:
+            os._exit(0)

@@ -34,6 +34,11 @@ class ProblemCase:
         return digest(self.instance_key, self.described, self.uncertainty.level)
 
     @cached_property
+    def revision(self) -> int:
+        """Return the revision of the problem's rules for this case."""
+        return self.problem.load().revision_of(self.settings, self.uncertainty)
+
+    @cached_property
     def described(self) -> str:
         """The settings that are not at their defaults, as JSON, without the level."""
         sections = {"problem": self.settings, "uncertainty": self.uncertainty}
@@ -55,10 +60,14 @@ class GridInstance:
     """
 
     def __init__(
-        self, loaded: LoadedInstance, reload: Callable[[], LoadedInstance] | None = None
+        self,
+        loaded: LoadedInstance,
+        reload: Callable[[], LoadedInstance] | None = None,
+        stored_key: str | None = None,
     ) -> None:
+        """`stored_key` is the key under which the results folder knows the instance, if another."""
         self.name, self.problem, self.content = loaded.name, loaded.problem_ref, loaded.content
-        self.key = loaded.key
+        self.own_key, self.key = loaded.key, stored_key or loaded.key
         self.cases: list[ProblemCase] = []
         buffers: list[pickle.PickleBuffer] = []
         try:
@@ -97,6 +106,6 @@ class GridInstance:
             loaded = self._reload()
         except InputError as error:
             raise CampaignError(f"instance {self.name} can no longer be read: {error}") from None
-        if loaded.key != self.key:
+        if loaded.key != self.own_key:
             raise CampaignError(f"instance {self.name} changed during the campaign; run it again")
         return loaded.data

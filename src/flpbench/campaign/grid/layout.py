@@ -1,31 +1,30 @@
 """The grid: solver × instance × seed × level, laid out lazily."""
 
 import math
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Callable, Iterator, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from fnmatch import fnmatchcase
 from functools import partial
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 from flpbench.campaign.config.compose import ComposedConfig
 from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.campaign.grid.best_known import KnownValue, read_best_known
+from flpbench.campaign.grid.cases import cases_of, matches
 from flpbench.campaign.grid.instances import GridInstance, ProblemCase
+from flpbench.campaign.grid.size import count_runs, require_size
 from flpbench.campaign.grid.solvers import SolverVariant, variants
-from flpbench.campaign.grid.sweeps import combinations
+from flpbench.campaign.grid.stored_keys import related_folders, stored_key
 from flpbench.campaign.grid.unused import warn_of_unused
 from flpbench.core.digest import digest
-from flpbench.core.errors import Infeasible, InputError, unknown
+from flpbench.core.errors import InputError, unknown
 from flpbench.core.notices import collecting_warnings, warn
 from flpbench.core.seeds import Purpose, generator
 from flpbench.registry.instances import LoadedInstance, expand, load_named, load_object
 from flpbench.registry.problems import find_problem
 from flpbench.registry.user_code import Bundle, naming_user_code
 
-MAX_RUNS = 10_000_000
 # Instances beyond this many bytes in all are read again when their turn comes.
 RESIDENT_BYTES = 256 * 2**20
 
@@ -129,20 +128,29 @@ class Grid:
             offset += count
 
 
-def lay_out(composed: ComposedConfig, sweep: bool = True) -> Grid:
-    """Read and check everything that a campaign names. Without `sweep`, a list is one value."""
+def lay_out(
+    composed: ComposedConfig, sweep: bool = True, folders: Sequence[Path] | None = None
+) -> Grid:
+    """Read and check everything that a campaign names, and return its grid.
+
+    Without `sweep`, a list is one value. `folders` are the results folders whose keys the instances
+    keep; by default the campaign's own.
+    """
+    folders = related_folders(composed.config) if folders is None else folders
     with collecting_warnings() as warnings:
-        return replace(_lay_out(composed, sweep), warnings=warnings)
+        return replace(_lay_out(composed, sweep, folders), warnings=warnings)
 
 
-def _lay_out(composed: ComposedConfig, sweep: bool) -> Grid:
-    config = composed.config
-    seeds = (
-        range(1, config.seeds + 1)
-        if isinstance(config.seeds, int)
-        else list(dict.fromkeys(config.seeds))
-    )
+def planned_runs(composed: ComposedConfig) -> int:
+    """Return the number of a campaign's runs, from its lists and its first instance alone."""
     names = _instance_names(composed)
+    with collecting_warnings(), naming_user_code():
+        return count_runs(composed, names, _load(composed, names[0])[0]) if names else 0
+
+
+def _lay_out(composed: ComposedConfig, sweep: bool, folders: Sequence[Path]) -> Grid:
+    config, names = composed.config, _instance_names(composed)
+    seeds = range(1, config.seeds + 1) if isinstance(config.seeds, int) else config.seeds
     axes: dict[str, Sized] = {
         "instances": names,
         "solvers": config.solvers,
@@ -152,28 +160,24 @@ def _lay_out(composed: ComposedConfig, sweep: bool) -> Grid:
     for key, axis in axes.items():
         if not axis:
             raise InputError(f"the grid is empty: it has no {key}")
-    _require_size(math.prod(map(len, axes.values())))
+    require_size(math.prod(map(len, axes.values())))
 
-    asked = (
-        find_problem(config.problem["name"], composed.base) if "name" in config.problem else None
-    )
     grid, resident = Grid(config, [], {}, seeds, composed.base), 0
     with naming_user_code():
         for name in names:
-            if name in composed.instance_objects:
-                loaded, load = load_object(name, composed.instance_objects[name], asked), None
-                for message in loaded.warnings:
-                    warn(message)
-            else:
-                load = partial(load_named, name, asked, config.format, composed.base)
-                loaded = load()
+            loaded, reload = _load(composed, name)
+            if sweep and not grid.instances:
+                require_size(count_runs(composed, names, loaded))
             if loaded.problem not in grid.variants:
                 grid.variants[loaded.problem] = variants(composed, loaded.problem_ref, sweep)
-            grid.instances.append(instance := GridInstance(loaded, load))
-            instance.cases = _cases(config, loaded, instance.key, sweep)
-            _require_size(grid.num_runs)
+            instance = GridInstance(loaded, reload, stored_key(loaded, folders))
+            instance.cases = cases_of(config, loaded, instance.key, sweep)
+            grid.instances.append(instance)
+            require_size(grid.num_runs)
             if (resident := resident + instance.num_bytes) > RESIDENT_BYTES:
                 instance.release()
+    if not isinstance(seeds, range):
+        grid.seeds = list(dict.fromkeys(seeds))
     titles = {variant.solver.title for variant in grid.all_variants}
     for title in sorted(set(config.rerun) - titles - {"all"}):
         raise unknown("solver", title, titles, "rerun")
@@ -181,6 +185,21 @@ def _lay_out(composed: ComposedConfig, sweep: bool) -> Grid:
         grid.best_known = read_best_known(config.best_known, composed.base, grid.instances)
     warn_of_unused(grid, composed)
     return grid
+
+
+def _load(
+    composed: ComposedConfig, name: str
+) -> tuple[LoadedInstance, Callable[[], LoadedInstance] | None]:
+    """Return an instance and, unless a script holds it, a function that reads it again."""
+    asked = composed.config.problem
+    problem = find_problem(asked["name"], composed.base) if "name" in asked else None
+    if name not in composed.instance_objects:
+        load = partial(load_named, name, problem, composed.config.format, composed.base)
+        return load(), load
+    loaded = load_object(name, composed.instance_objects[name], problem)
+    for message in loaded.warnings:
+        warn(message)
+    return loaded, None
 
 
 def _instance_names(composed: ComposedConfig) -> list[str]:
@@ -197,12 +216,8 @@ def _instance_names(composed: ComposedConfig) -> list[str]:
     return [
         name
         for name in dict.fromkeys(names)
-        if not any(_matches(name, pattern) for pattern in config.exclude)
+        if not any(matches(name, pattern) for pattern in config.exclude)
     ]
-
-
-def _matches(name: str, pattern: str) -> bool:
-    return name == pattern or fnmatchcase(name, pattern)
 
 
 def _require_matches(composed: ComposedConfig, names: list[str]) -> None:
@@ -213,45 +228,5 @@ def _require_matches(composed: ComposedConfig, names: list[str]) -> None:
             known += expand(pattern, config.problem.get("name"), composed.base)
     for key in {"exclude", "per_instance"} & (composed.file_keys | composed.overridden):
         for pattern in getattr(config, key):
-            if not any(_matches(name, pattern) for name in known):
+            if not any(matches(name, pattern) for name in known):
                 raise unknown("instance", pattern, known, key)
-
-
-def _cases(
-    config: CampaignConfig, loaded: LoadedInstance, key: str, sweep: bool
-) -> list[ProblemCase]:
-    """The checked cases of one instance: each swept setting at each level."""
-    problem = loaded.problem_ref.load()
-    values = {"problem": loaded.settings | config.problem, "uncertainty": dict(config.uncertainty)}
-    for pattern, sections in config.per_instance.items():
-        if _matches(loaded.name, pattern):
-            for section, own in sections.items():
-                values[section] |= own
-    values["problem"].pop("name", None)
-    uncertainties = [
-        # At level 0 the other keys change nothing, so they must not tell runs apart.
-        each if each.level > 0 else problem.uncertainty()
-        for each in combinations(
-            problem.uncertainty, values["uncertainty"] | {"level": config.levels}, "uncertainty."
-        )
-    ]
-    cases = {}
-    for settings, uncertainty in product(
-        combinations(problem.settings, values["problem"], "problem.", sweep), uncertainties
-    ):
-        case = ProblemCase(loaded.problem_ref, key, settings, uncertainty)
-        try:
-            problem.validate(loaded.data, settings, uncertainty)
-        except InputError as error:
-            kind = Infeasible if isinstance(error, Infeasible) else InputError
-            raise kind(f"instance {loaded.name}: {error}") from None
-        if loaded.understood:
-            for assumption in problem.assumptions(loaded.data, settings):
-                warn(f"{loaded.name}: {assumption}")
-        cases[case.key] = case
-    return list(cases.values())
-
-
-def _require_size(num_runs: int) -> None:
-    if num_runs > MAX_RUNS:
-        raise InputError(f"the grid has at least {num_runs:,} runs; the limit is {MAX_RUNS:,}")

@@ -1,5 +1,7 @@
 """Turns a campaign's `solvers` into solvers with their parameters."""
 
+import copy
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -8,7 +10,7 @@ from typing import Any, NamedTuple
 
 from flpbench.campaign.config.compose import ComposedConfig
 from flpbench.campaign.config.groups import group_options
-from flpbench.campaign.grid.sweeps import combinations
+from flpbench.campaign.grid.sweeps import combinations, count_combinations
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.params import Parameters
 from flpbench.core.paths import locate
@@ -29,8 +31,13 @@ class SolverVariant:
     params: dict[str, Any]
 
     def parsed(self) -> Parameters:
-        """The parameters as the solver gets them."""
-        return self.solver.load().params.model_validate(self.params)
+        """Return the parameters as the solver gets them: a copy, which it may change."""
+        return self.solver.load().params.model_validate(copy.deepcopy(self.params))
+
+    @cached_property
+    def described(self) -> str:
+        """Return the parameters as JSON, as a row has them."""
+        return json.dumps(self.params, sort_keys=True)
 
     @cached_property
     def label(self) -> str:
@@ -53,13 +60,7 @@ def variants(
     composed: ComposedConfig, problem: ProblemRef, sweep: bool = True
 ) -> list[SolverVariant]:
     """Every solver of the campaign, at every setting that is swept."""
-    overrides = composed.solver_params
-    entries = [
-        resolved
-        for entry in composed.config.solvers
-        if entry.get("for_problem", problem.name) == problem.name
-        for resolved in _resolve(entry, overrides, problem, composed.base, composed.config_dirs)
-    ]
+    overrides, entries = composed.solver_params, _entries(composed, problem)
     known = {name for solver, _ in entries for name in solver.load().params.model_fields}
     for key in sorted(overrides.keys() - known - {"label", "files"}):
         raise unknown("key", f"solver.{key}", [f"solver.{name}" for name in known])
@@ -77,6 +78,22 @@ def variants(
         except InputError as error:
             raise InputError(f"{solver.title}: {error}") from None
     return list(found.values())
+
+
+def count_variants(composed: ComposedConfig, problem: ProblemRef) -> int:
+    """Return how many variants `variants` would build, if no value is listed twice."""
+    entries = _entries(composed, problem)
+    return sum(count_combinations(solver.load().params, values) for solver, values in entries)
+
+
+def _entries(composed: ComposedConfig, problem: ProblemRef) -> list[_Entry]:
+    overrides = composed.solver_params
+    return [
+        resolved
+        for entry in composed.config.solvers
+        if entry.get("for_problem", problem.name) == problem.name
+        for resolved in _resolve(entry, overrides, problem, composed.base, composed.config_dirs)
+    ]
 
 
 def _resolve(

@@ -7,10 +7,12 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from flpbench.campaign.config.schema import MAX_COMBINATIONS
 from flpbench.core.errors import InputError
 from flpbench.core.params import P, Parameters, parse
 
-MAX_COMBINATIONS = 1_000_000
+# So many of a list's values tell whether it is a sweep or one value.
+VALUES_EXAMINED = 100
 
 
 def combinations(
@@ -33,6 +35,11 @@ def combinations(
     return list({each.model_dump_json(): each for each in parsed}.values())
 
 
+def count_combinations(schema: type[Parameters], values: Mapping[str, Any]) -> int:
+    """Return the number of combinations of the listed values, without building any."""
+    return math.prod(len(each) for key, each in values.items() if _is_sweep(schema, key, each))
+
+
 def _is_sweep(schema: type[Parameters], key: str, value: Any) -> bool:
     """A list is swept, unless the parameter is itself a list and these are its items."""
     if not isinstance(value, list | tuple) or key not in schema.model_fields:
@@ -46,4 +53,6 @@ def _is_sweep(schema: type[Parameters], key: str, value: Any) -> bool:
             return False
         return True
 
+    if len(value) > VALUES_EXAMINED and all(map(fits, value[:VALUES_EXAMINED])):
+        return True
     return not fits(list(value)) or all(map(fits, value))

@@ -26,9 +26,10 @@ def warn_of_unused(grid: "Grid", composed: ComposedConfig) -> None:
 
 def _campaign_keys(grid: "Grid") -> dict[str, Unused]:
     """The campaign's keys that its other keys leave without effect."""
-    config, found = grid.config, {}
+    config = grid.config
+    found: dict[str, Unused] = {}
     if config.time_limit is None:
-        found["grace"] = Unused("time_limit", "without a time_limit")
+        found |= dict.fromkeys(["grace", "tolerance"], Unused("time_limit", "without a time_limit"))
     if config.executor.name != "slurm":
         elsewhere = Unused("executor.name", "without executor=slurm")
         found |= {f"executor.{key}": elsewhere for key in SLURM_KEYS}

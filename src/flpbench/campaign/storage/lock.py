@@ -26,13 +26,12 @@ _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Raises `InputError` if another driver has the folder."""
+def locked(folder: Path, shown_as: Path) -> Iterator[None]:
+    """Hold a folder's lock, or raise `InputError` if another driver has it."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         file = (folder / LOCK).open("a")
     except OSError as error:
-        raise InputError(f"output={folder}: {error.strerror}") from None
+        raise InputError(f"output={shown_as}: {error.strerror}") from None
     with file:
         for _ in range(ATTEMPTS):
             if (taken := _try_flock(file)) is not False:
@@ -40,10 +39,10 @@ def locked(folder: Path) -> Iterator[None]:
             time.sleep(SECONDS_BETWEEN_ATTEMPTS)
         if taken is False:
             raise InputError(
-                f"{folder}: another flpbench is writing here; wait for it, or set output="
+                f"{shown_as}: another flpbench is writing here; wait for it, or set output="
             )
         if taken is None:
-            _claim(folder)
+            _claim(folder, shown_as)
         try:
             yield
         finally:
@@ -78,7 +77,7 @@ def _try_flock(file: Any, kind: int = fcntl.LOCK_EX) -> bool | None:
     return True
 
 
-def _claim(folder: Path) -> None:
+def _claim(folder: Path, shown_as: Path) -> None:
     if _is_dead(owner := _owner(folder)):
         (folder / OWNER).unlink(missing_ok=True)
     try:
@@ -86,8 +85,8 @@ def _claim(folder: Path) -> None:
             json.dump(_this_driver(), file)
     except FileExistsError:
         raise InputError(
-            f"{folder}: process {owner.get('pid')} on {owner.get('host')} is writing here, or was "
-            f"killed. If it is gone, say: flpbench unlock {folder}"
+            f"{shown_as}: process {owner.get('pid')} on {owner.get('host')} is writing here, or "
+            f"was killed. If it is gone, say: flpbench unlock {shown_as}"
         ) from None
 
 

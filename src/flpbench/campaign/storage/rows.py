@@ -1,18 +1,23 @@
 """The results format: the statuses, and how a checked result becomes a row."""
 
-import json
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.campaign.grid.layout import Cell, Job
-from flpbench.campaign.worker.checked_result import CheckedResult, to_json
+from flpbench.campaign.worker.checked_result import LATE, CheckedResult
+from flpbench.core.plain_json import to_json, valid_text
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 1
 
 SOLVED = ("optimal", "feasible")
 FAILED = ("infeasible", "invalid", "timeout", "out_of_memory", "error")
+# The metric with the revision of the problem that evaluated a row. Without it, that is 1.
+PROBLEM_REVISION = "problem_revision"
 
 # One run, with the columns of all tables.
 Record = dict[str, Any]
@@ -27,6 +32,11 @@ class Reference:
     value: float
     kind: str
     published: bool
+
+
+def is_late(runs: "pd.DataFrame") -> "pd.Series":
+    """Return for each row whether its run passed the time limit and its tolerance."""
+    return runs.error.fillna("").astype(str).str.startswith(LATE) & runs.time_limit.notna()
 
 
 def percent_above(value: float | None, reference: float | None) -> float | None:
@@ -53,12 +63,15 @@ def make_record(
     """All that is stored of one run."""
     instance, case = job.instance, cell.case
     value = reference.value if reference else None
+    metrics = {name: each for name, each in outcome.metrics.items() if name != PROBLEM_REVISION}
+    if case.revision > 1:
+        metrics[PROBLEM_REVISION] = case.revision
     return {
         "run_id": cell.run_id(job.seed),
         "problem": case.problem.name,
         "instance": instance.name,
         "solver": job.variant.solver.title,
-        "params": json.dumps(job.variant.params, sort_keys=True),
+        "params": job.variant.described,
         "seed": job.seed,
         "level": case.uncertainty.level,
         "status": outcome.status,
@@ -69,7 +82,7 @@ def make_record(
         "seconds": outcome.seconds,
         "cpu_seconds": outcome.cpu_seconds,
         "host": outcome.host,
-        "error": outcome.error and outcome.error.encode(errors="replace").decode(),
+        "error": outcome.error and valid_text(outcome.error),
         "reference": value,
         "reference_kind": reference.kind if reference else None,
         "certified_gap_pct": _certified_gap(outcome),
@@ -78,7 +91,7 @@ def make_record(
         "settings": case.described,
         "time_limit": config.time_limit,
         "memory_limit": config.memory_limit,
-        "metrics": to_json(outcome.metrics),
+        "metrics": to_json(metrics),
         "cell_id": cell.id,
         "instance_digest": instance.key,
         "solver_code": job.variant.solver.code(),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flpbench.campaign.storage.rows import FAILED, SOLVED
+from flpbench.campaign.storage.rows import FAILED, SOLVED, is_late
 from flpbench.campaign.storage.traces import Trace, incumbents_at, time_grid
 
 # Parquet has them all; a chart gains nothing from more.
@@ -52,6 +52,7 @@ def cell_entry(runs: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
         entry.tags["error"] = str(failures.error.iloc[0])[:2000]
     entry.add("runs", len(runs))
     entry.add("failures", len(failures))
+    entry.add("late_runs", is_late(runs).sum() or None)
     entry.add("proved_optimal", (runs.status == "optimal").sum())
     for column in ("gap_pct", "objective"):
         for name, statistic in (
@@ -81,6 +82,7 @@ def summary_entry(runs: pd.DataFrame, common: pd.DataFrame, traces: dict[str, Tr
     entry.timed_as(runs)
     entry.add("runs", len(runs))
     entry.add("failures", runs.status.isin(FAILED).sum())
+    entry.add("late_runs", is_late(runs).sum() or None)
     entry.add("proved_optimal", (runs.status == "optimal").sum())
     cells = common.groupby("cell_id")
     entry.add("common_instances", cells.ngroups)

@@ -7,7 +7,6 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flpbench.campaign.config.schema import CampaignConfig
@@ -58,8 +57,8 @@ def sync(uri: str, results: ResultsFolder, per_seed: bool, complete_only: bool =
 class LiveTracker:
     """Syncs the finished cells now and then, in a helper process of the lowest priority."""
 
-    def __init__(self, config: CampaignConfig, folder: Path) -> None:
-        self._uri, self._settings, self._folder = tracking_uri(config), config.tracking, folder
+    def __init__(self, config: CampaignConfig, results: ResultsFolder) -> None:
+        self._uri, self._settings, self._results = tracking_uri(config), config.tracking, results
         self._helper: subprocess.Popen[bytes] | None = None
         self._num_sent = self._num_synced = 0
         self._due = time.monotonic() + config.tracking.interval
@@ -83,7 +82,7 @@ class LiveTracker:
             self._helper is None and self._uri and now >= self._due and num_rows > self._num_synced
         ):
             self._num_sent = num_rows
-            arguments = (str(self._folder), str(int(self._settings.per_seed)))
+            arguments = (str(self._results.folder), str(int(self._settings.per_seed)))
             self._helper = start_helper(__name__, *arguments, env={WHOLE_URI: self._uri})
 
 
@@ -91,6 +90,11 @@ def main() -> None:
     os.nice(19)
     uri = os.environ[WHOLE_URI]
     with forgiving(uri):
-        sync(uri, ResultsFolder(sys.argv[1]), per_seed=sys.argv[2] == "1", complete_only=True)
+        sync(
+            uri,
+            ResultsFolder.existing(sys.argv[1]),
+            per_seed=sys.argv[2] == "1",
+            complete_only=True,
+        )
         return
     sys.exit(1)

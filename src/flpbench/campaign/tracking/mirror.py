@@ -13,6 +13,7 @@ import pandas as pd
 
 from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.campaign.storage.labels import with_labels
+from flpbench.campaign.storage.own_files import own_path
 from flpbench.campaign.storage.traces import Trace, read_traces
 from flpbench.campaign.tracking.client import connect, experiment_id
 from flpbench.campaign.tracking.entries import (
@@ -99,7 +100,7 @@ class Mirror:
             self.publish(
                 key, content, entry, partial(self._add_seeds, cell, traces) if per_seed else None
             )
-        if (report := results.folder / "report.html").exists() and not complete_only:
+        if (report := own_path(results, "report.html")).exists() and not complete_only:
             content = digest(sorted(runs.finished_at))
             self.publish("report", content, Entry("report", artifacts=[report]))
         self._save_view(runs)

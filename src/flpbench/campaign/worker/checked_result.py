@@ -1,16 +1,27 @@
 """How a run ended."""
 
-import json
 import traceback
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from flpbench.core.errors import Infeasible, InputError, InvalidSolution, Skip
+from flpbench.core.plain_json import storable, valid_text
 from flpbench.registry.problems import ProblemRef
 from flpbench.registry.user_code import place_in_user_code, with_original_paths
 
-MAX_ERROR_LENGTH, MAX_TRACEBACK_LENGTH, MAX_FRAMES = 2000, 16_000, 40
+MAX_ERROR_LENGTH = 2000
+MAX_TRACEBACK_LENGTH = 16_000
+MAX_FRAMES = 40
+# How the message of every run that passed its deadline starts.
+LATE = "late: "
+_STATUSES = (
+    (Skip, "skipped"),
+    (Infeasible, "infeasible"),
+    (InvalidSolution, "invalid"),
+    (InputError, "error"),
+)
 
 
 @dataclass
@@ -36,42 +47,29 @@ class CheckedResult:
 
     def add_risk(self, problem: ProblemRef, risk: dict[str, Any]) -> None:
         """Add a simulation's figures. Its mean is the objective where the checker gave none."""
-        self.metrics |= problem.load().simulated_metrics(self.metrics, risk) | {"risk": risk}
+        self.metrics |= storable(problem.load().simulated_metrics(self.metrics, risk))
+        self.metrics["risk"] = risk
         if self.objective is None:
             self.objective, self.objective_stderr = risk["mean"], risk["stderr"]
 
 
 def failure(error: BaseException) -> CheckedResult:
-    """The row's status and message for an exception. An unexpected one keeps its traceback."""
-    named = (
-        (Skip, "skipped"),
-        (Infeasible, "infeasible"),
-        (InvalidSolution, "invalid"),
-        (InputError, "error"),
-    )
-    for kind, status in named:
+    """Return the status and message for an exception. An unexpected one keeps its traceback."""
+    message = valid_text(error)[:MAX_ERROR_LENGTH]
+    for kind, status in _STATUSES:
         if isinstance(error, kind):
-            return CheckedResult(status, str(error))
+            return CheckedResult(status, message)
     status = "out_of_memory" if isinstance(error, MemoryError) else "error"
-    details = with_original_paths("".join(traceback.format_exception(error, limit=-MAX_FRAMES)))
-    cause = f"{type(error).__name__}: {error}"[:MAX_ERROR_LENGTH]
-    if place := place_in_user_code(error):
-        cause += f" ({place})"
-    return CheckedResult(status, cause, metrics={"traceback": details[-MAX_TRACEBACK_LENGTH:]})
+    cause, details = f"{type(error).__name__}: {message}", ""
+    # A solver's exception may have attributes that not even `traceback` can read.
+    with suppress(Exception):
+        if place := place_in_user_code(error):
+            cause += f" ({place})"
+        details = with_original_paths("".join(traceback.format_exception(error, limit=-MAX_FRAMES)))
+    details = valid_text(details[-MAX_TRACEBACK_LENGTH:])
+    return CheckedResult(status, valid_text(cause), metrics={"traceback": details})
 
 
 def read_output(path: Path | None) -> str | None:
     """What a program has printed into this file, if it has."""
     return path.read_text(errors="replace") if path and path.exists() else None
-
-
-def to_json(value: Any) -> str:
-    """Strict JSON. NumPy values become plain ones, and what is not finite becomes null."""
-    try:
-        return json.dumps(value, default=_plain, allow_nan=False, separators=(",", ":"))
-    except ValueError:
-        return to_json(json.loads(json.dumps(value, default=_plain), parse_constant=lambda _: None))
-
-
-def _plain(item: Any) -> Any:
-    return item.tolist() if hasattr(item, "tolist") else str(item)

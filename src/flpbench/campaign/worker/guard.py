@@ -13,13 +13,17 @@ from typing import Any
 import psutil
 
 from flpbench.campaign.execution.subprocesses import start_helper, stop_helper
-from flpbench.campaign.execution.tasks import Call, Killed, Limits, Lost
-from flpbench.campaign.worker.checked_result import read_output
+from flpbench.campaign.execution.tasks import Call, Halted, Killed, Limits, Lost
+from flpbench.campaign.worker.checked_result import LATE, read_output
+from flpbench.core.processes import SECONDS_AFTER_SIGTERM, is_alive, processes_marked, send_signal
 from flpbench.core.provenance import machine
+from flpbench.core.scratch import DiskFull, stopping_on_full_disk
 
 POLL_SECONDS = 0.025
 # Listing a process's descendants reads all of /proc, so it is done on one poll in this many.
 POLLS_PER_LISTING = 20
+# Marks the child and all that it starts, so that they can be found after it has died.
+_MARK = "FLPBENCH_GUARDED_IN"
 
 
 class Guard:
@@ -31,24 +35,30 @@ class Guard:
         }
         self._child: subprocess.Popen[bytes] | None = None
         self._key: str | None = None
+        self._call_number = 0
 
     def run(self, call: Call, key: str | None, instance: Any) -> Any:
         """Make a call in the child process, which is started again after a kill."""
         try:
             if self._child is None:
-                self._start()
+                with stopping_on_full_disk():
+                    self._start()
             if key != self._key:
                 # Protocol 5 keeps arrays read-only; writable ones would compile every kernel again.
                 self._connection.send_bytes(pickle.dumps(("instance", instance), protocol=5))
                 self._key = key
-            self._connection.send(("call", call))
+            self._call_number += 1
+            self._connection.send(("call", self._call_number, call))
             return self._await(call.limits or Limits())
+        except DiskFull as error:
+            return Halted(str(error))
         except (EOFError, OSError):
             return Lost(f"its process {self._ending()}")
 
     def stop(self) -> None:
         if self._child is not None:
             stop_helper(self._child)
+            send_signal(processes_marked(_MARK, self._scratch.name), signal.SIGKILL)
             self._connection.close()
             self._scratch.cleanup()
             self._child = None
@@ -66,7 +76,7 @@ class Guard:
                 str(theirs.fileno()),
                 pass_fds=[theirs.fileno()],
                 stdout=2,
-                env=self._environment | {"TMPDIR": self._scratch.name},
+                env=self._environment | dict.fromkeys(["TMPDIR", _MARK], self._scratch.name),
             )
         self._connection = Connection(ours.detach())
         self._family = [psutil.Process(self._child.pid)]
@@ -78,7 +88,7 @@ class Guard:
         output, last_poll, num_polls = None, time.monotonic(), 0
         while True:
             if self._connection.poll(POLL_SECONDS):
-                match self._connection.recv():
+                match self._receive():
                     case "done", result:
                         self._retire_if_bloated(limits)
                         return result
@@ -97,13 +107,20 @@ class Guard:
                 cause = (
                     f"killed above the memory limit of {limits.megabytes:g} MB"
                     if large
-                    else f"killed after {limits.seconds:g} s, the time limit and its grace"
+                    else f"{LATE}killed after {limits.seconds:g} s, the time limit and its grace"
                 )
+                if not large:
+                    self._ask_programs_to_end()
                 printed = read_output(output)
                 cpu_seconds = self._kill() - cpu_before
                 return Killed(
                     cause, large, now - started, cpu_seconds, solution, trace, machine(), printed
                 )
+
+    def _receive(self) -> tuple[Any, ...]:
+        """Return the next message, or an empty one if it is not the child's on this call."""
+        number, pid, message = self._connection.recv()
+        return tuple(message) if (number, pid) == (self._call_number, self._family[0].pid) else ()
 
     def _megabytes(self, num_polls: int = 1) -> float:
         """The resident memory of the child and its descendants."""
@@ -117,13 +134,20 @@ class Guard:
         return total / 2**20
 
     def _descendants(self) -> list[psutil.Process]:
-        # The oldest is the helper's own watcher.
-        return sorted(self._family[0].children(recursive=True), key=psutil.Process.create_time)[1:]
+        return list(self._family[0].children(recursive=True))
 
     def _retire_if_bloated(self, limits: Limits) -> None:
         """Memory that one run left behind must not count against the next."""
         if limits.megabytes is not None and self._megabytes() > 0.9 * limits.megabytes:
             self.stop()
+
+    def _ask_programs_to_end(self) -> None:
+        """Send SIGTERM to the programs that the solver has started, and give them a moment."""
+        with suppress(psutil.Error):
+            send_signal(programs := self._descendants(), signal.SIGTERM)
+            until = time.monotonic() + SECONDS_AFTER_SIGTERM
+            while any(map(is_alive, programs)) and time.monotonic() < until:
+                time.sleep(POLL_SECONDS)
 
     def _kill(self) -> float:
         """Returns the CPU time used."""

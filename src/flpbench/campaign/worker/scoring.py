@@ -2,14 +2,16 @@
 
 import json
 import math
+import pickle
 from dataclasses import replace
 from typing import Any
 
 from flpbench.campaign.grid.instances import ProblemCase
-from flpbench.campaign.worker.checked_result import CheckedResult, failure, to_json
+from flpbench.campaign.worker.checked_result import MAX_ERROR_LENGTH, CheckedResult, failure
 from flpbench.core.arrays import as_text
 from flpbench.core.errors import InputError, InvalidSolution
 from flpbench.core.numerics import meets
+from flpbench.core.plain_json import storable, to_json, valid_text
 from flpbench.core.seeds import Purpose, generator, new_key
 from flpbench.core.solver import Result
 from flpbench.problems.base import Evaluation
@@ -47,6 +49,26 @@ def score_all(
     return outcomes
 
 
+def score_incumbent(
+    instance: Any,
+    cases: list[ProblemCase],
+    stochastic: bool,
+    pickled: bytes,
+    trace: list[tuple[float, float]],
+    seed: int,
+) -> list[CheckedResult]:
+    """Check the last incumbent of a run that was killed, and return an outcome for each case."""
+    return score_all(instance, cases, stochastic, Result(pickle.loads(pickled)), trace, seed)
+
+
+def cost_of(target: Any, case: ProblemCase, solution: Any) -> float | None:
+    """Return a solution's cost on a configured instance, or None if the checker gives none."""
+    try:
+        return _checked(target, case, solution)[1].objective
+    except Exception:
+        return None
+
+
 def sample(
     instance: Any, case: ProblemCase, solution: Any, key: int, first: int, count: int
 ) -> Batch:
@@ -77,38 +99,21 @@ def _score(target: Any, case: ProblemCase, result: Result, seed: int) -> Checked
     """Check the solution, hold the bound against its cost, and settle the status."""
     problem = case.problem.load()
     bound = None if result.bound is None else float(result.bound)
-    metrics = json.loads(to_json(dict(result.metrics)))
+    metrics = storable(dict(result.metrics))
+    note = valid_text(result.note or "")[:MAX_ERROR_LENGTH]
     if result.solution is None:
         if (cause := problem.why_infeasible(target)) is not None:
             return CheckedResult("infeasible", cause, metrics=metrics)
         if bound == math.inf:
             return CheckedResult(
-                "infeasible", result.note or "proved to have no solution", metrics=metrics
+                "infeasible", note or "proved to have no solution", metrics=metrics
             )
         return CheckedResult(
-            "timeout", result.note or "no solution was found", bound=_finite(bound), metrics=metrics
+            "timeout", note or "no solution was found", bound=_finite(bound), metrics=metrics
         )
 
-    solution = result.solution
-    try:
-        solution = (
-            problem.decode(target, json.loads(to_json(solution)))
-            if isinstance(solution, dict)
-            else solution
-        )
-        evaluation = problem.check(target, solution)
-    except (InputError, AttributeError) as error:
-        if isinstance(error, AttributeError) and isinstance(solution, dict):
-            raise
-        raise InvalidSolution(f"not a {problem.name} solution: {error}") from None
-    if not isinstance(evaluation, Evaluation):
-        raise InputError(
-            f"{place_of(problem.check)}: `check` must return a flpbench.Evaluation, "
-            f"not {type(evaluation).__name__}"
-        )
-    if evaluation.objective is not None and not math.isfinite(evaluation.objective):
-        raise InvalidSolution(f"the checker gives it the cost {evaluation.objective}")
-    outcome = CheckedResult("feasible", metrics=metrics | evaluation.metrics)
+    solution, evaluation = _checked(target, case, result.solution)
+    outcome = CheckedResult("feasible", metrics=metrics | storable(evaluation.metrics))
     outcome.objective = None if evaluation.objective is None else float(evaluation.objective)
     outcome.solution = to_json(problem.encode(target, solution))
     if evaluation.objective is not None and bound is not None:
@@ -128,6 +133,30 @@ def _score(target: Any, case: ProblemCase, result: Result, seed: int) -> Checked
         else:
             outcome.to_simulate = (solution, size)
     return outcome
+
+
+def _checked(target: Any, case: ProblemCase, solution: Any) -> tuple[Any, Evaluation]:
+    """Return the decoded solution with its evaluation, or raise `InvalidSolution`."""
+    problem = case.problem.load()
+    try:
+        solution = (
+            problem.decode(target, json.loads(to_json(solution)))
+            if isinstance(solution, dict)
+            else solution
+        )
+        evaluation = problem.check(target, solution)
+    except (InputError, AttributeError) as error:
+        if isinstance(error, AttributeError) and isinstance(solution, dict):
+            raise
+        raise InvalidSolution(f"not a {problem.name} solution: {error}") from None
+    if not isinstance(evaluation, Evaluation):
+        raise InputError(
+            f"{place_of(problem.check)}: `check` must return a flpbench.Evaluation, "
+            f"not {type(evaluation).__name__}"
+        )
+    if evaluation.objective is not None and not math.isfinite(evaluation.objective):
+        raise InvalidSolution(f"the checker gives it the cost {evaluation.objective}")
+    return solution, evaluation
 
 
 def _thinned(trace: list[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -1,28 +1,44 @@
 """Calls solvers, on a worker."""
 
 import json
+import math
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from flpbench.backends import licence
-from flpbench.campaign.execution.tasks import Monitor
+from flpbench.campaign.execution.tasks import Monitor, TimeLimit
 from flpbench.campaign.grid.instances import ProblemCase
 from flpbench.campaign.grid.solvers import SolverVariant
-from flpbench.campaign.worker.checked_result import CheckedResult, failure, read_output, to_json
+from flpbench.campaign.worker import lateness
+from flpbench.campaign.worker.checked_result import CheckedResult, failure, read_output
 from flpbench.campaign.worker.compilation import announcing_compilation
-from flpbench.campaign.worker.scoring import configured, score_all
+from flpbench.campaign.worker.isolation import Interruption, ending_forks, isolated, private_copy
+from flpbench.campaign.worker.scoring import configured, cost_of, score_all
 from flpbench.core.budget import Budget
-from flpbench.core.cpu import cpu_time
 from flpbench.core.errors import Skip
+from flpbench.core.plain_json import to_json
+from flpbench.core.processes import cpu_time
 from flpbench.core.provenance import machine
+from flpbench.core.scratch import DiskFull, require_scratch_space, stopping_on_full_disk
 from flpbench.core.seeds import generator
 from flpbench.core.solver import Result, Solver
 from flpbench.problems.base import Preparation
 from flpbench.registry.problems import ProblemRef
-from flpbench.registry.solvers import named_solver
+from flpbench.registry.solvers import EXTERNAL, named_solver
 
 _warmed: set[Any] = set()
+
+
+@dataclass
+class _Answer:
+    """What a call of a solver gave, before any check. `result` is what it returned or raised."""
+
+    result: Result | BaseException | None = None
+    trace: lateness.Trace = field(default_factory=list)
+    seconds: float | None = None
+    cpu_seconds: float | None = None
+    output: str | None = None
 
 
 def solve(
@@ -30,38 +46,119 @@ def solve(
     variant: SolverVariant,
     cases: list[ProblemCase],
     seed: int,
-    time_limit: float | None,
+    limit: TimeLimit,
     monitor: Monitor,
 ) -> list[CheckedResult]:
-    """Call the solver once, and evaluate its solution in each case."""
-    solver, problem = variant.solver.load(), cases[0].problem.load()
-    cpu_seconds = seconds = output = None
-    try:
-        params = variant.parsed()
-        target = configured(instance, cases[0])
-        _require_honoured(solver, rules := problem.optional_rules(target))
-        warm_up(variant, tuple(rules))
-        seen = target if solver.stochastic else problem.nominal(target)
-        rng = generator(seed)
-        with (
-            licence.using(cases[0].licence),
-            solver.stage(seen, params) as staging,
-            monitor.running(staging.output),
-        ):
+    """Call the solver once, and return the checked outcome in each case."""
+    answer, timely = _Answer(), lateness.TimelyIncumbent(limit.deadline, monitor)
+    with Interruption():
+        try:
+            with stopping_on_full_disk():
+                seen = _instance_for(variant, instance, cases[0])
+                with licence.using(cases[0].licence):
+                    answer = _call(variant, seen, seed, limit, timely, monitor)
+            outcomes = _judge(answer, timely, limit, instance, seen, variant, cases, seed)
+        except DiskFull:
+            raise
+        except BaseException as error:
+            outcomes = [failure(error) for _ in cases]
+    timing = {"seconds": answer.seconds, "cpu_seconds": answer.cpu_seconds, **machine()}
+    return [replace(outcome, output=answer.output, **timing) for outcome in outcomes]
+
+
+def _instance_for(variant: SolverVariant, instance: Any, case: ProblemCase) -> Any:
+    """Warm the solver up, and return the instance as it is to see it."""
+    solver, problem = variant.solver.load(), case.problem.load()
+    target = configured(instance, case)
+    _require_honoured(solver, rules := problem.optional_rules(target))
+    warm_up(variant, tuple(rules))
+    return target if solver.stochastic else problem.nominal(target)
+
+
+def _call(
+    variant: SolverVariant,
+    seen: Any,
+    seed: int,
+    limit: TimeLimit,
+    timely: lateness.TimelyIncumbent,
+    monitor: Monitor,
+) -> _Answer:
+    """Call the solver on the clock, apart from all other runs, and return its answer."""
+    solver, params, rng, answer = (
+        variant.solver.load(),
+        variant.parsed(),
+        generator(seed),
+        _Answer(),
+    )
+    with solver.stage(_handed_over(solver, seen), params) as staging:
+        with monitor.running(staging.output):
             started = cpu_time()
-            budget = Budget(time_limit, monitor.incumbent)
-            try:
-                result = solver.solve(staging.argument, params, rng, budget)
-            finally:
-                seconds, cpu_seconds = budget.elapsed, cpu_time() - started
-                output = read_output(staging.output)
-        if not isinstance(result, Result):
-            raise TypeError(f"a solver must return a flpbench.Result, not {type(result).__name__}")
-        outcomes = score_all(instance, cases, solver.stochastic, result, budget.trace, seed)
-    except (Exception, SystemExit) as error:
-        outcomes = [failure(error) for _ in cases]
-    timing = {"seconds": seconds, "cpu_seconds": cpu_seconds, "output": output, **machine()}
-    return [replace(outcome, **timing) for outcome in outcomes]
+            with isolated():
+                budget = Budget(limit.seconds, timely, limit.tolerance)
+                try:
+                    with ending_forks():
+                        answer.result = _as_result(
+                            solver.solve(staging.argument, params, rng, budget)
+                        )
+                except BaseException as error:
+                    answer.result = error
+                answer.seconds = budget.elapsed
+                timely.close()
+            answer.cpu_seconds = cpu_time() - started
+        answer.trace, answer.output = _finite_points(budget.trace), read_output(staging.output)
+        if not isinstance(answer.result, Result) or answer.result.solution is None:
+            # Its files are still there, so the disk is as full as the run found it.
+            require_scratch_space()
+    return answer
+
+
+def _judge(
+    answer: _Answer,
+    timely: lateness.TimelyIncumbent,
+    limit: TimeLimit,
+    instance: Any,
+    seen: Any,
+    variant: SolverVariant,
+    cases: list[ProblemCase],
+    seed: int,
+) -> list[CheckedResult]:
+    """Check an answer in each case. Of a late one, only what was found in time counts."""
+    if isinstance(result := answer.result, BaseException):
+        raise result
+    assert result is not None
+    assert answer.seconds is not None
+    stochastic = variant.solver.load().stochastic
+    trace = [point for point in answer.trace if point[0] <= limit.deadline]
+    outcomes = score_all(instance, cases, stochastic, result, trace, seed)
+    if limit.seconds is None or answer.seconds <= limit.deadline:
+        return outcomes
+    times = (answer.seconds, limit.seconds)
+    if lateness.was_found_in_time(cost_of(seen, cases[0], result.solution), trace):
+        return [lateness.ended_late(each, *times) for each in outcomes]
+    if (solution := timely.solution()) is None:
+        return [lateness.without_timely_solution(each, *times) for each in outcomes]
+    earlier = score_all(instance, cases, stochastic, Result(solution), trace, seed)
+    pairs = zip(earlier, outcomes, strict=True)
+    return [lateness.replaced_by_timely(each, late, *times) for each, late in pairs]
+
+
+def _handed_over(solver: Solver, instance: Any) -> Any:
+    """Return the instance for a solver. A user's Python code gets a copy of its own."""
+    if solver.is_built_in or solver.name == EXTERNAL:
+        return instance
+    return private_copy(instance)
+
+
+def _as_result(returned: Any) -> Result:
+    if not isinstance(returned, Result):
+        raise TypeError(f"a solver must return a flpbench.Result, not {type(returned).__name__}")
+    return returned
+
+
+def _finite_points(trace: Any) -> lateness.Trace:
+    """Return a trace as plain numbers. It is public, so a solver may have put anything there."""
+    points = [(float(seconds), float(cost)) for seconds, cost in trace]
+    return [point for point in points if all(map(math.isfinite, point))]
 
 
 def prepare(instance: Any, problem: ProblemRef, preparation: Preparation) -> tuple[Any, float]:
@@ -87,8 +184,8 @@ def warm_up(variant: SolverVariant, rules: tuple[str, ...] = ()) -> None:
                     *problem.warm_up_instances_for(rules),
                 ):
                     seen = instance if solver.stochastic else problem.nominal(instance)
-                    with suppress(Skip):
-                        solver.solve(seen, params, generator(0), Budget())
+                    with suppress(Skip), isolated():
+                        solver.solve(_handed_over(solver, seen), params, generator(0), Budget())
         _warmed.add(identity)
 
 
@@ -107,7 +204,7 @@ def _require_honoured(solver: Solver, rules: dict[str, str]) -> None:
     """A solver that ignored a rule would give an invalid solution, or a bound that is false."""
     if ignored := [name for name in rules if name not in solver.honours]:
         reason = f"{solver.name} does not honour {' or '.join(rules[name] for name in ignored)}"
-        if not solver.solve.__module__.startswith("flpbench.problems."):
+        if not solver.is_built_in:
             reason += f"; if it does, add {', '.join(ignored)} to its `honours`"
         raise Skip(reason)
 

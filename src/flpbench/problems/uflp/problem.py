@@ -41,6 +41,12 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
     settings = ServiceRules
     uncertainty = UflpUncertainty
     reference_solver = "exact"
+    revision = 2
+
+    def revision_of(self, settings: ServiceRules, uncertainty: UflpUncertainty) -> int:
+        """Return 2 where random demand may go unserved, which revision 1 priced as certain."""
+        is_random = uncertainty.level > 0 and uncertainty.source == "demand"
+        return 2 if is_random and settings.shortage_cost is not None else 1
 
     def from_tables(self, tables: "Tables") -> UflpInstance:
         """Points and listed pairs never become a matrix."""

@@ -3,10 +3,10 @@
 import json
 import math
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from flpbench.core.budget import Budget
 from flpbench.core.errors import InputError
 from flpbench.core.text import read_text
 
@@ -21,12 +21,13 @@ _REPORT = re.compile(rb"^flpbench:[ \t]+(bound|metric|incumbent)\b(.*)$", re.MUL
 class Output:
     """Collects a program's output, and the lines in it that start with `flpbench:`."""
 
-    def __init__(self, path: Path, budget: Budget) -> None:
+    def __init__(self, path: Path, record: Callable[[float, float | None], None]) -> None:
+        """`record` takes each incumbent that is reported: its cost, and its seconds if given."""
         self.bound: float | None = None
         self.metrics: dict[str, Any] = {}
         # The first report that could not be read.
         self.fault: str | None = None
-        self._path, self._budget = path, budget
+        self._path, self._record = path, record
         self._head, self._tail, self._open_line, self._size = b"", b"", b"", 0
 
     @property
@@ -81,9 +82,9 @@ class Output:
             case "bound", [value]:
                 self.bound = max(_number(value), -math.inf if self.bound is None else self.bound)
             case "incumbent", [cost]:
-                self._budget.record(_number(cost))
+                self._record(_number(cost), None)
             case "incumbent", [cost, seconds]:
-                self._budget.record(_number(cost), seconds=_number(seconds))
+                self._record(_number(cost), _number(seconds))
             case "metric", [name, *value] if value:
                 try:
                     self.metrics[name] = json.loads(" ".join(value))

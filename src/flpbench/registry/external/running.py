@@ -1,9 +1,11 @@
 """Runs an external program on one instance, and reads what it reports."""
 
 import json
+import math
 import os
 import re
 import select
+import signal
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from flpbench.core import cpu
 from flpbench.core.budget import Budget
 from flpbench.core.errors import InputError, InvalidSolution
+from flpbench.core.processes import SECONDS_AFTER_SIGTERM, processes_marked, send_signal
 from flpbench.core.solver import Result, Staging
 from flpbench.instances.solutions import read_solution
 from flpbench.problems.base import Problem
@@ -91,8 +93,15 @@ def solve(staged: Staged, params: Any, rng: np.random.Generator, budget: Budget)
         PLACEHOLDER.sub(lambda match: str(words.get(match[1], match[0])), argument)
         for argument in staged.arguments
     ]
-    output = Output(staged.folder / "output", budget)
-    status = _run(arguments, staged, output, budget)
+    incumbents = _Incumbents(staged, budget)
+    output = Output(staged.folder / "output", incumbents.record_cost)
+    status = _run(arguments, staged, output, incumbents, budget)
+    if status is None:
+        # It was told to stop, so its exit status says nothing, and its file may be cut short.
+        note = "the program got SIGTERM, and had written no solution"
+        with suppress(InputError, ValueError):
+            output.take_from_solution(solution)
+        return Result(incumbents.best, output.bound, output.metrics, note)
     if status != 0 or not (solution.exists() or budget.expired or output.bound == np.inf):
         cause = f"ended with status {status}" if status else "wrote no solution file"
         ending = f"; its output ends: {output.ending}" if output.ending else ""
@@ -107,8 +116,10 @@ def solve(staged: Staged, params: Any, rng: np.random.Generator, budget: Budget)
     return Result(found, output.bound, output.metrics)
 
 
-def _run(arguments: list[str], staged: Staged, output: Output, budget: Budget) -> int:
-    """Run the program to its end, and give its exit status."""
+def _run(
+    arguments: list[str], staged: Staged, output: Output, incumbents: "_Incumbents", budget: Budget
+) -> int | None:
+    """Run the program to its end. Return its exit status, or None if it had to be sent SIGTERM."""
     try:
         process = subprocess.Popen(
             arguments,
@@ -120,31 +131,73 @@ def _run(arguments: list[str], staged: Staged, output: Output, budget: Budget) -
         )
     except OSError as error:
         raise InputError(f"solver.command: cannot run {arguments[0]!r}: {error.strerror}") from None
-    assert process.stdout is not None
-    pipe, is_open = process.stdout.fileno(), True
-    incumbents, next_look = _Incumbents(staged, budget), budget.elapsed + POLL_SECONDS
+    program, stop_at = (
+        _Running(process, output, incumbents, budget),
+        budget.limit + budget.tolerance,
+    )
     with process:
         try:
-            while process.poll() is None:
-                if is_open:
-                    is_open = _read_from(pipe, output, POLL_SECONDS)
-                else:
-                    with suppress(subprocess.TimeoutExpired):
-                        process.wait(POLL_SECONDS)
-                if budget.elapsed > next_look:
-                    incumbents.look()
-                    output.save()
-                    next_look = budget.elapsed + POLL_SECONDS
-            until = budget.elapsed + POLL_SECONDS
-            while is_open and budget.elapsed < until and select.select([pipe], [], [], 0)[0]:
-                is_open = _read_from(pipe, output, 0)
+            program.follow(until=stop_at)
+            if was_stopped := process.poll() is None:
+                send_signal(processes_marked(_RUN_FOLDER, str(staged.folder)), signal.SIGTERM)
+                # What a program writes in answer to the signal, it had found before.
+                incumbents.found_at = stop_at
+                program.follow(until=budget.elapsed + SECONDS_AFTER_SIGTERM, with_children=True)
+                incumbents.look()
+                incumbents.found_at = None
+                program.follow(until=math.inf)
+                incumbents.look()
+            program.drain()
         finally:
             process.kill()
-            # The pipe stays open as long as a child of the program lives.
-            if is_open:
-                cpu.end_processes_marked(_RUN_FOLDER, str(staged.folder), apart_from=process.pid)
+            # The pipe stays open as long as a child of the program holds it.
+            if program.is_pipe_open:
+                send_signal(processes_marked(_RUN_FOLDER, str(staged.folder)), signal.SIGKILL)
             output.close()
-    return process.returncode
+    return None if was_stopped else process.returncode
+
+
+class _Running:
+    """Follows a running program: passes on its output, and looks at its solution file."""
+
+    def __init__(
+        self,
+        process: "subprocess.Popen[bytes]",
+        output: Output,
+        incumbents: "_Incumbents",
+        budget: Budget,
+    ) -> None:
+        assert process.stdout is not None
+        self._process, self._pipe = process, process.stdout.fileno()
+        self._output, self._incumbents, self._budget = output, incumbents, budget
+        self._next_look = budget.elapsed + POLL_SECONDS
+        self.is_pipe_open = True
+
+    def follow(self, until: float, with_children: bool = False) -> None:
+        """Wait until this time on the run's clock, or until the program has ended.
+
+        With `with_children`, it has not ended while a child of it can still print.
+        """
+        while self._process.poll() is None or (with_children and self.is_pipe_open):
+            if (seconds := min(POLL_SECONDS, until - self._budget.elapsed)) <= 0:
+                return
+            if self.is_pipe_open:
+                self.is_pipe_open = _read_from(self._pipe, self._output, seconds)
+            else:
+                with suppress(subprocess.TimeoutExpired):
+                    self._process.wait(seconds)
+            if self._budget.elapsed > self._next_look:
+                self._incumbents.look()
+                self._output.save()
+                self._next_look = self._budget.elapsed + POLL_SECONDS
+
+    def drain(self) -> None:
+        """Pass on what the program printed last, without waiting for its children."""
+        until = self._budget.elapsed + POLL_SECONDS
+        while self.is_pipe_open and self._budget.elapsed < until:
+            if not select.select([self._pipe], [], [], 0)[0]:
+                return
+            self.is_pipe_open = _read_from(self._pipe, self._output, 0)
 
 
 def _read_from(pipe: int, output: Output, seconds: float) -> bool:
@@ -160,16 +213,27 @@ class _Incumbents:
 
     def __init__(self, staged: Staged, budget: Budget) -> None:
         self._staged, self._budget = staged, budget
-        self._seen: int | None = None
+        self._seen: tuple[int, int] | None = None
+        self._best_cost = math.inf
+        self.best: Any = None
+        # The time on the run's clock that a new version counts as found at, if not when it is seen.
+        self.found_at: float | None = None
+
+    def record_cost(self, cost: float, seconds: float | None) -> None:
+        """Record an incumbent that the program has reported without its solution."""
+        self._budget.record(cost, seconds=self.found_at if seconds is None else seconds)
 
     def look(self) -> None:
+        """Record the solution file's content, if it has changed and is a valid solution."""
         staged = self._staged
         # A file that is being written is simply looked at again.
         with suppress(OSError, InputError, InvalidSolution):
-            if (stamp := (staged.folder / "solution").stat().st_mtime_ns) != self._seen:
+            file = (staged.folder / "solution").stat()
+            if (stamp := (file.st_mtime_ns, file.st_size)) != self._seen:
                 solution = staged.read()
-                if (
-                    objective := staged.problem.check(staged.instance, solution).objective
-                ) is not None:
-                    self._budget.record(objective, solution)
+                cost = staged.problem.check(staged.instance, solution).objective
+                if cost is not None:
+                    self._budget.record(cost, solution, self.found_at)
+                if cost is None or cost < self._best_cost:
+                    self.best, self._best_cost = solution, math.inf if cost is None else cost
                 self._seen = stamp

@@ -1,0 +1,94 @@
+"""The shapes of the JSON files beside the tables, by which a damaged or foreign one is known."""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any, NotRequired
+
+from pydantic import TypeAdapter
+
+# Before Python 3.12, pydantic cannot read the standard library's `TypedDict`.
+from typing_extensions import TypedDict
+
+
+class _Grid(TypedDict):
+    name: str
+    num_runs: int
+    seeds: int | list[int]
+    cells: list[str]
+    description: NotRequired[str]
+    warnings: NotRequired[list[str]]
+
+
+class _Start(TypedDict):
+    started: str
+    versions: dict[str, str]
+
+
+class _Identity(TypedDict):
+    id: str
+    path: str
+
+
+class _Design(TypedDict):
+    factors: list[str]
+    responses: list[str]
+    cells: list[str]
+    centre_cells: list[str]
+    aliases: list[str]
+    blocks: int
+    seeds_per_cell: int
+    centre_points: int
+    order: int
+    alpha: float
+
+
+class _Tuning(TypedDict):
+    verdict: list[str]
+    trials: list[dict[str, Any]]
+
+
+class _SameCode(TypedDict):
+    stored: str
+    present: str
+
+
+class _Straggler(TypedDict):
+    run: str
+    node: str
+    started: float
+    usual_seconds: float
+
+
+class _Instance(TypedDict):
+    catalogue_names: list[str]
+
+
+# By the file's name without `.json`, or by the folder that holds many of one kind.
+SHAPES: dict[str, Any] = {
+    "grid": _Grid,
+    "provenance": list[_Start],
+    "identity": _Identity,
+    "design": _Design,
+    "tuning": _Tuning,
+    "same_code": dict[str, _SameCode],
+    "same_instances": dict[str, str],
+    "stragglers": list[_Straggler],
+    "instance_files": dict[str, str],
+    "instances": _Instance,
+}
+
+
+def read_document(path: Path, name: str) -> Any:
+    """Return the content of the document `name`. Raise `ValueError` if it has another shape."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+    except RecursionError:
+        raise ValueError("nested too deeply") from None
+    _adapter(name.partition("/")[0]).validate_python(content, strict=True)
+    return content
+
+
+@cache
+def _adapter(kind: str) -> TypeAdapter[Any]:
+    return TypeAdapter(SHAPES[kind])

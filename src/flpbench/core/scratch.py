@@ -1,0 +1,44 @@
+"""Tells a full disk, which is the machine's fault, from a failure of the run that met it."""
+
+import errno
+import os
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from flpbench.core.errors import CampaignError
+
+# A disk that cannot take this much counts as full.
+PROBE_BYTES = 2**16
+_NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class DiskFull(CampaignError):
+    """A worker has no room for its files, so every further run would fail too."""
+
+
+@contextmanager
+def stopping_on_full_disk() -> Iterator[None]:
+    """Raise `DiskFull` in place of an `OSError` that a lack of room caused."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_SPACE:
+            raise
+        place = error.filename or tempfile.gettempdir()
+        raise DiskFull(
+            f"{place} on {socket.gethostname()}: {os.strerror(error.errno)}. Make room there, or "
+            "set TMPDIR to another disk. The run that met this has no row, and the same command "
+            "goes on with it"
+        ) from None
+
+
+def require_scratch_space() -> None:
+    """Raise `DiskFull` if the folder for temporary files is full."""
+    try:
+        with stopping_on_full_disk(), tempfile.TemporaryFile() as probe:
+            probe.write(os.urandom(PROBE_BYTES))
+    except OSError:
+        # Any other fault, such as a folder that the solver has removed, is the run's own.
+        return
