@@ -42,7 +42,7 @@ def test_sixteen_solvers_with_awkward_names(command):
 
 
 def test_each_kind_of_results(cli):
-    shutil.copytree(ROOT / "tests/release/format-1", ".", dirs_exist_ok=True)
+    shutil.copytree(ROOT / "tests/release/abf018e", ".", dirs_exist_ok=True)
     for folder in Path("results").iterdir():
         assert cli("report", folder).status == 0
     assert_fits("results")

@@ -10,7 +10,7 @@ import pytest
 import flpbench
 from tests.helpers import MOODY, ROOT, campaign
 
-RELEASED = ROOT / "tests/release/format-1"
+RELEASED = ROOT / "tests/release/abf018e"
 
 
 def change_first_row(column, change):

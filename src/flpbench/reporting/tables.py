@@ -91,24 +91,18 @@ class Table:
         return max([*texts, False].index(False), 1)
 
     def markdown(self) -> str:
-        def line(cells: Iterable[str]) -> str:
-            return (
-                "| "
-                + " | ".join(
-                    re.sub(r"([\\`*_<>\[\]|&$~])", r"\\\1", " ".join(cell.split()))
-                    for cell in cells
-                )
-                + " |"
-            )
+        """Return the table with its notes below it, which explain its marks."""
 
-        rule = (
-            "|"
-            + "|".join("---" if column.format is None else "--:" for column in self.columns)
-            + "|"
-        )
-        return "\n".join(
-            [line(column.full_title for column in self.columns), rule, *map(line, self.cells()), ""]
-        )
+        def escaped(text: str) -> str:
+            return re.sub(r"([\\`*_<>\[\]|&$~])", r"\\\1", " ".join(text.split()))
+
+        def line(cells: Iterable[str]) -> str:
+            return f"| {' | '.join(map(escaped, cells))} |"
+
+        rule = "|".join("---" if column.format is None else "--:" for column in self.columns)
+        header = line(column.full_title for column in self.columns)
+        notes = [f"\n{escaped(note)}" for note in self.notes]
+        return "\n".join([header, f"|{rule}|", *map(line, self.cells()), *notes, ""])
 
     def csv(self) -> str:
         """With every digit of the numbers."""

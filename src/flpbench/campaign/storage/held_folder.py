@@ -20,6 +20,7 @@ class HeldFolder:
         except OSError as error:
             raise InputError(f"output={path}: {error.strerror}") from None
         self._given, self.first_path = path, path.resolve()
+        self._identity = os.fstat(self._descriptor)
         link = Path(f"/proc/self/fd/{self._descriptor}")
         self.root = link if self._is_at(link) else self.first_path
 
@@ -48,6 +49,6 @@ class HeldFolder:
 
     def _is_at(self, path: Path) -> bool:
         try:
-            return os.path.samestat(path.stat(), os.fstat(self._descriptor))
+            return os.path.samestat(path.stat(), self._identity)
         except OSError:
             return False

@@ -59,8 +59,10 @@ class _Finder:
         if not inner:
             package = ModuleSpec(name, None, is_package=True)
             package.submodule_search_locations = [str(entry.parent)]
-            # For `importlib.import_module`, which does not pass through `__import__`.
-            sys.path.append(str(entry.parent))
+            # `importlib.import_module` does not pass through `__import__`, and needs the path. A
+            # lone file goes without: called `coverage.py`, it would be taken for that library.
+            if len(manifest_of(key)["places"]) > 1:
+                sys.path.append(str(entry.parent))
             return package
         spec = (
             spec_from_file_location(name, entry)
