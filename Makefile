@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup quickstart test test-manual test-services docs reference lint format pins
+.PHONY: setup quickstart test test-slow test-manual test-services docs reference lint format pins
 
 setup: $(READY)
 
@@ -17,7 +17,11 @@ quickstart: $(READY)
 	$(BIN)/flpbench run quickstart
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -m "not slow" --numprocesses 2 --dist loadfile
+
+# Ray, MLflow's server, kills, and the long property tests.
+test-slow: $(READY)
+	$(BIN)/python -m pytest -m slow
 
 # The tutorials, the papers' pages and the site.
 test-manual: docs

@@ -16,7 +16,7 @@ import psutil
 import flpbench
 from benchmarks.common import flpbench_command, ray_workers
 from benchmarks.figures import Figure, at_most, publish
-from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.results.folder import ResultsFolder
 
 # It dawdles while a file exists, so that the campaign outlasts the kills however fast the machine.
 SOLVER = """

@@ -88,7 +88,7 @@ def pricing():
     """A swap away from the set priced before, as inside a search, with each LP handed to HiGHS."""
     from flpbench.backends import highs
     from flpbench.backends.model import Model
-    from flpbench.problems.common.capacitated.cuts import allocate
+    from flpbench.problems.capacitated.cuts import allocate
     from flpbench.problems.robust_cflp.reformulation import Reformulation
     from flpbench.problems.robust_cflp.scenarios import RobustSettings, with_scenarios
 

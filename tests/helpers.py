@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 import flpbench
-from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.results.folder import ResultsFolder
 
 MOODY = str(Path(__file__).with_name("moody.py"))
 ROOT = Path(__file__).resolve().parents[1]

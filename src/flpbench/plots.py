@@ -20,14 +20,14 @@ from flpbench.analysis.summary import summarise
 from flpbench.api.results import Results, as_runs
 from flpbench.api.runs import check
 from flpbench.campaign.driver.single import SingleRun
-from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.core.errors import InputError, InvalidSolution, unknown
-from flpbench.core.plain import plain
+from flpbench.io.plain import plain
 from flpbench.reporting.plots import boxes as box_plots
 from flpbench.reporting.plots import convergence as curves
 from flpbench.reporting.plots import maps, profiles
 from flpbench.reporting.plots import ranks as rank_plots
 from flpbench.reporting.plots.style import MAX_SERIES
+from flpbench.results.folder import ResultsFolder
 
 __all__ = ["boxes", "convergence", "map", "profile", "ranks"]
 

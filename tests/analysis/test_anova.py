@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flpbench.analysis.anova import anova
-from flpbench.analysis.designs import fractional_factorial
-from flpbench.analysis.recommend import recommend
+from flpbench.designs.anova import anova
+from flpbench.designs.designs import fractional_factorial
+from flpbench.designs.recommend import recommend
 
 # Peidro et al. (2024), Table 2: sum of squares, F and p. BD's sum of squares is misprinted there.
 TABLE_2 = {

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import flpbench
-from flpbench.analysis.levels import natural_order
 from flpbench.analysis.summary import overall, summarise
 from flpbench.campaign.tracking.client import connect
+from flpbench.designs.levels import natural_order
 from tests.helpers import campaign, campaign_file
 
 # Opens the site that its parameter names for an instance of that many sites, or skips.

@@ -75,7 +75,7 @@ def test_doe_tune_and_the_contract():
         tables(name, seed, 25, 40)
     study = {"instances": ["a", "b", "c"], "problem": {"name": "p_center.py", "p": 5}}
     study |= {"solver": "farthest_first", "seeds": 3}
-    design = flpbench.doe(study | {"factors": {"starts": [1, 40]}, "output": "doe"}, QUIET)
+    design = flpbench.designs(study | {"factors": {"starts": [1, 40]}, "output": "doe"}, QUIET)
     assert design.anovas["gap_pct"].terms.set_index("term").effect["starts"] < 0
     tuned = flpbench.tune(study | {"space": {"starts": [1, 40]}, "trials": 8}, QUIET)
     assert tuned.best["starts"] > 1

@@ -12,8 +12,8 @@ import pytest
 import flpbench
 from flpbench.campaign.execution.cores import allowed_cores
 from flpbench.campaign.grid import layout as grid
-from flpbench.campaign.storage.folder import ResultsFolder
-from flpbench.campaign.storage.store import open_store
+from flpbench.results.folder import ResultsFolder
+from flpbench.results.store import open_store
 from tests.helpers import (
     MOODY,
     campaign,

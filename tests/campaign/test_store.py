@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import flpbench
-from flpbench.campaign.storage import store
 from flpbench.core.errors import CampaignError
+from flpbench.results import store
 from tests.helpers import MOODY, campaign, campaign_file, num_rows, start
 
 FOLDER = Path("results/test")

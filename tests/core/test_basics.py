@@ -11,7 +11,7 @@ from flpbench.core import digest
 from flpbench.core.budget import Budget
 from flpbench.core.errors import InputError
 from flpbench.core.paths import replacing
-from flpbench.core.text import read_bytes, read_text
+from flpbench.io.text import read_bytes, read_text
 
 
 def test_help_imports_nothing_heavy():

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from flpbench.core.text import read_bytes
 from flpbench.instances import catalogue, download
+from flpbench.io.text import read_bytes
 
 CONTENT = b"1 1\n0 5\n1 3\n"
 

@@ -6,8 +6,8 @@ import pytest
 
 import flpbench
 from flpbench.core.budget import Budget
+from flpbench.problems.capacitated.choice import cheapest_cover
 from flpbench.problems.cflp.search import CflpSearch
-from flpbench.problems.common.capacitated.choice import cheapest_cover
 from tests.helpers import subsets, transport_by_lp
 
 

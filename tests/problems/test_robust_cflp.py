@@ -7,7 +7,7 @@ import pytest
 import flpbench
 from flpbench.campaign.driver.single import SingleRun
 from flpbench.core.budget import Budget
-from flpbench.problems.common.capacitated import search
+from flpbench.problems.capacitated import search
 from flpbench.problems.robust_cflp.solvers import auto
 from tests.helpers import campaign, transport_by_lp
 

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import flpbench
-from flpbench.campaign.storage.store import open_store
 from flpbench.reporting.tables import Column, Table
+from flpbench.results.store import open_store
 from tests.helpers import MOODY, ROOT, campaign
 
 NAMES = ["<b>", "a_b%", "=1+1", "$\\frac{$"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from flpbench.campaign.storage.traces import Trace
+from flpbench.results.traces import Trace
 
 
 def time_to_target(trace: Trace, target: float) -> float:

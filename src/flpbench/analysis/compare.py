@@ -8,10 +8,11 @@ import pandas as pd
 
 from flpbench.analysis.like_for_like import NO_GAP, case_title, left_out_note, listed
 from flpbench.analysis.summary import late_note
-from flpbench.campaign.storage.references import CASE, gaps
-from flpbench.campaign.storage.rows import FAILED, SOLVED
 from flpbench.core.arrays import Floats
 from flpbench.core.errors import InputError
+from flpbench.results.gaps import gaps
+from flpbench.results.references import CASE
+from flpbench.results.rows import FAILED, SOLVED
 
 METRICS = ("gap_pct", "objective", "cpu_seconds", "seconds")
 MAX_VARIANTS = 100

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from flpbench.campaign.storage.folder import ResultsFolder
+from flpbench.results.folder import ResultsFolder
 
 TABLE = Path(__file__).with_name("published.csv")
 

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from flpbench.api.statistics import DesignAnalysis
-    from flpbench.studies.tuning import Tuned
+    from flpbench.tuning.study import Tuned
 
 Campaign = str | Path | Mapping[str, Any]
 
@@ -29,13 +29,13 @@ def run_campaign(campaign: Campaign, settings: Mapping[str, Any] | None = None) 
     pandas.DataFrame
         The rows of this grid, as `read_results` gives them.
     """
-    from flpbench.analysis.summary import in_last_grid
     from flpbench.api.results import read_results
     from flpbench.campaign.config.campaign_file import read_campaign
     from flpbench.campaign.config.compose import compose_campaign
     from flpbench.campaign.driver.runner import open_runner
     from flpbench.campaign.grid.layout import lay_out
-    from flpbench.studies.publish import publish_results
+    from flpbench.publishing.publish import publish_results
+    from flpbench.results.runs import in_last_grid
 
     grid = lay_out(compose_campaign(read_campaign(campaign, settings)))
     with open_runner(grid) as runner:
@@ -59,7 +59,7 @@ def doe(design: Campaign, settings: Mapping[str, Any] | None = None) -> "DesignA
     """
     from flpbench.api.statistics import DesignAnalysis
     from flpbench.campaign.config.campaign_file import read_campaign
-    from flpbench.studies.doe import plan_design, run_design
+    from flpbench.designs.study import plan_design, run_design
 
     results, _, experiment = run_design(plan_design(read_campaign(design, settings)))
     return DesignAnalysis.of(experiment, results.folder)
@@ -79,7 +79,7 @@ def tune(study: Campaign, settings: Mapping[str, Any] | None = None) -> "Tuned":
         Its `best` has the winner's parameters.
     """
     from flpbench.campaign.config.campaign_file import read_campaign
-    from flpbench.studies import tuning
+    from flpbench.tuning import study as tuning
 
     return tuning.tune(tuning.plan_tuning(read_campaign(study, settings)))
 
@@ -92,7 +92,7 @@ def report(folder: str | Path) -> Path:
     pathlib.Path
         Of `report.html`.
     """
-    from flpbench.campaign.storage.folder import ResultsFolder
-    from flpbench.reporting.campaign_report import write_report
+    from flpbench.publishing.report import write_report
+    from flpbench.results.folder import ResultsFolder
 
     return write_report(ResultsFolder.existing(folder), export=True)

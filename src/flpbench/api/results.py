@@ -22,8 +22,8 @@ def read_results(folder: str | Path) -> "pd.DataFrame":
         its parameters, and `case` the instance with its settings. `attrs["warnings"]` has the
         warnings on the campaign's input.
     """
-    from flpbench.analysis.summary import load_runs
-    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.results.folder import ResultsFolder
+    from flpbench.results.runs import load_runs
 
     runs = load_runs(results := ResultsFolder.existing(folder))
     # Lets a plot find the traces of these rows, or of a selection from them.
@@ -40,7 +40,7 @@ def read_traces(folder: str | Path) -> "pd.DataFrame":
     pandas.DataFrame
         A row for each incumbent: `run_id`, `seconds` and `objective`.
     """
-    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.results.folder import ResultsFolder
 
     results = ResultsFolder.existing(folder)
     traces = results.details("traces", results.runs()["run_id"].to_pylist()).to_pandas()
@@ -57,7 +57,7 @@ def read_solution(folder: str | Path, run_id: str) -> dict[str, Any]:
     dict
         Plain data with the instance's ids, as `check` and `simulate` take it.
     """
-    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.results.folder import ResultsFolder
 
     results = ResultsFolder.existing(folder)
     runs = results.runs().select(["run_id", "status", "objective"]).to_pylist()
@@ -74,8 +74,8 @@ def as_runs(results: Results) -> "pd.DataFrame":
     """The rows of a folder, or checked rows that a script has selected or joined."""
     import pandas as pd
 
-    from flpbench.campaign.storage.references import with_one_reference
-    from flpbench.campaign.storage.schemas import RUNS
+    from flpbench.results.references import with_one_reference
+    from flpbench.results.schemas import RUNS
 
     if not isinstance(results, pd.DataFrame):
         return read_results(results)

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from flpbench.campaign.driver.single import SingleRun, take_replications
-from flpbench.core.plain import plain
 from flpbench.core.solver import Solver
+from flpbench.io.plain import plain
 from flpbench.registry.instances import LoadedInstance, load_frames, load_named
 from flpbench.registry.problems import find_problem
 from flpbench.studies.contract import breaches

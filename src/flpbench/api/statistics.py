@@ -11,8 +11,8 @@ from flpbench.core.errors import unknown
 if TYPE_CHECKING:
     import pandas as pd
 
-    from flpbench.analysis.anova import Anova
-    from flpbench.analysis.experiment import Experiment
+    from flpbench.designs.anova import Anova
+    from flpbench.designs.experiment import Experiment
 
 
 @dataclass(frozen=True, repr=False)
@@ -173,10 +173,10 @@ def anova(
     order
         The highest interaction.
     """
-    from flpbench.analysis import anova as analysis
-    from flpbench.analysis.observations import observations, read_observations
-    from flpbench.core.tables.read import from_frame
-    from flpbench.core.tables.table import Dialect
+    from flpbench.designs import anova as analysis
+    from flpbench.designs.observations import observations, read_observations
+    from flpbench.io.spreadsheets.read import from_frame
+    from flpbench.io.spreadsheets.table import Dialect
 
     names = [factors] if isinstance(factors, str) else list(factors)
     levels = names if block is None else [*names, block]

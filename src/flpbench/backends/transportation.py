@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
-from flpbench.core.jit import inner, kernel
 from flpbench.core.numerics import EPSILON, NEGLIGIBLE, RELATIVE_DUST
+from flpbench.kernels.jit import inner, kernel
 
 # Whole numbers up to this add without rounding.
 LARGEST_EXACT = 2.0**53

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from flpbench.cli import common
 
 if TYPE_CHECKING:
-    from flpbench.analysis.anova import Anova
-    from flpbench.analysis.recommend import Recommendation
+    from flpbench.designs.anova import Anova
+    from flpbench.designs.recommend import Recommendation
 
 
 log = logging.getLogger(__name__)
@@ -45,12 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.analysis.anova import anova
-    from flpbench.analysis.observations import read_observations
-    from flpbench.analysis.recommend import recommend
     from flpbench.core.notices import collecting_warnings
     from flpbench.core.params import parse
-    from flpbench.core.tables.table import Dialect
+    from flpbench.designs.anova import anova
+    from flpbench.designs.observations import read_observations
+    from flpbench.designs.recommend import recommend
+    from flpbench.io.spreadsheets.table import Dialect
 
     if options.tracking_uri not in (None, "none") and not options.output:
         log.warning("--tracking-uri does nothing without --output.")
@@ -79,7 +79,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def print_anovas(anovas: list["Anova"], recommendation: "Recommendation") -> None:
-    from flpbench.reporting.statistics_tables import anova_remarks, anova_table
+    from flpbench.designs.tables import anova_remarks, anova_table
 
     for anova in anovas:
         common.print_table(anova_table(anova))
@@ -94,7 +94,7 @@ def _keep(
     from flpbench.campaign.tracking.live import forgiving
     from flpbench.campaign.tracking.mirror import Mirror
     from flpbench.core.digest import digest
-    from flpbench.studies.anova_output import publish_anovas, write_anovas
+    from flpbench.designs.output import publish_anovas, write_anovas
 
     write_anovas(options.output, anovas, recommendation)
     if (uri := options.tracking_uri or compose({}, {}).config.tracking.uri or "none") != "none":

@@ -68,7 +68,7 @@ def for_each_campaign(
     """Read the campaign, or each one that --multirun makes, and give the worst exit status."""
     from flpbench.campaign.config.campaign_file import campaign_path, read_campaign
     from flpbench.campaign.config.overrides import multirun
-    from flpbench.core.text import read_text
+    from flpbench.io.text import read_text
 
     given = overrides(options)
     if name.endswith(".submitted.json"):
@@ -141,7 +141,7 @@ def submitted(
 def print_config(composed: "ComposedConfig", more: dict[str, Any] | None = None) -> None:
     """The composed settings as YAML, for `--cfg job`."""
     from flpbench.campaign.tracking.client import without_password
-    from flpbench.core.yaml_file import mapping_text
+    from flpbench.io.yaml_file import mapping_text
 
     keys = composed.config.model_dump(mode="json") | (more or {})
     keys["tracking"]["uri"] = without_password(keys["tracking"]["uri"] or "") or None
@@ -234,10 +234,10 @@ def print_facts(facts: dict[str, Any]) -> None:
 
 def print_where(folder: Path, config: "CampaignConfig") -> None:
     """Where the rows, the report and the MLflow runs are."""
-    from flpbench.campaign.storage.folder import ResultsFolder
-    from flpbench.campaign.storage.own_files import own_path
     from flpbench.campaign.tracking.client import without_password
     from flpbench.campaign.tracking.live import tracking_uri
+    from flpbench.results.folder import ResultsFolder
+    from flpbench.results.own_files import own_path
 
     uri, report = tracking_uri(config), own_path(ResultsFolder(folder), "report.html")
     if uri is not None and not uri.startswith("http"):

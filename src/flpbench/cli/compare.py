@@ -40,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    from flpbench.analysis.baseline_check import regressions
     from flpbench.analysis.compare import compare
-    from flpbench.analysis.regression import regressions
     from flpbench.reporting.statistics_tables import pair_table, rank_table
 
     runs, pairs = _gather(options)
@@ -104,9 +104,9 @@ def _gather(options: argparse.Namespace) -> tuple[Any, list[tuple[str, str]]]:
     """All rows, and each solver of the first folder with its namesakes in the others."""
     import pandas as pd
 
-    from flpbench.analysis.summary import load_runs
-    from flpbench.campaign.storage.folder import ResultsFolder
-    from flpbench.campaign.storage.references import with_one_reference
+    from flpbench.results.folder import ResultsFolder
+    from flpbench.results.references import with_one_reference
+    from flpbench.results.runs import load_runs
 
     if len({folder.resolve() for folder in options.folders}) < len(options.folders):
         raise InputError("a folder is named twice")

@@ -24,7 +24,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace, design: "CampaignFile") -> int:
-    from flpbench.studies.doe import DesignConfig, plan_design, run_design
+    from flpbench.designs.study import DesignConfig, plan_design, run_design
     from flpbench.studies.study_file import read_study
 
     if options.cfg:

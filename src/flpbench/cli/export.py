@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.campaign.storage.folder import ResultsFolder
-    from flpbench.studies.supplement import export
+    from flpbench.publishing.supplement import export
+    from flpbench.results.folder import ResultsFolder
 
     if options.file.suffix.lower() != ".zip":
         raise InputError(f"{options.file}: expected a name that ends in .zip")

@@ -47,9 +47,9 @@ def run(options: argparse.Namespace) -> int:
 
 def _describe_tables(folder: Path) -> bool:
     """Write an instance.yaml, and a campaign for it, if the folder has tables and no such file."""
-    from flpbench.core.yaml_file import escaped
     from flpbench.instances.tables.collect import description_file
     from flpbench.instances.tables.guess import guess_description
+    from flpbench.io.yaml_file import escaped
 
     if description_file(folder) is not None or (text := guess_description(folder)) is None:
         return False

@@ -24,7 +24,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _campaigns(pattern: str, detailed: bool) -> None:
     from flpbench.campaign.config.campaign_file import shipped_campaigns
-    from flpbench.core.yaml_file import read_mapping
+    from flpbench.io.yaml_file import read_mapping
 
     files = {
         name: read_mapping(path)

@@ -16,9 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.analysis.summary import load_runs
-    from flpbench.campaign.storage.folder import ResultsFolder
-    from flpbench.campaign.storage.rows import FAILED
+    from flpbench.results.folder import ResultsFolder
+    from flpbench.results.rows import FAILED
+    from flpbench.results.runs import load_runs
 
     results = ResultsFolder.existing(options.folder)
     runs = load_runs(results)

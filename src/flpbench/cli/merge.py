@@ -11,7 +11,7 @@ from flpbench.cli.run import print_summary
 
 if TYPE_CHECKING:
     from flpbench.campaign.config.schema import CampaignConfig
-    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.results.folder import ResultsFolder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from flpbench.campaign.config.compose import compose
     from flpbench.campaign.config.overrides import parse_overrides
-    from flpbench.campaign.storage.merge import merge
-    from flpbench.studies.publish import publish_results
+    from flpbench.publishing.publish import publish_results
+    from flpbench.results.merge import merge
 
     settings = [word for word in options.words if "=" in word and not Path(word).exists()]
     if options.target.name.endswith(".submitted.json"):
@@ -48,12 +48,12 @@ def run(options: argparse.Namespace) -> int:
 def _merge_job_array(submitted: Path) -> tuple["CampaignConfig", "ResultsFolder"]:
     """The shards have run their outdated rows again, so those of an earlier merge go first."""
     from flpbench.campaign.config.compose import compose_campaign
+    from flpbench.campaign.driver.resume import finished_runs
     from flpbench.campaign.driver.runner import SUBMITTED_AT
     from flpbench.campaign.grid.layout import lay_out
-    from flpbench.campaign.storage.merge import merge
-    from flpbench.campaign.storage.resume import finished_runs
-    from flpbench.campaign.storage.store import open_store
     from flpbench.cluster.sbatch import read_submitted
+    from flpbench.results.merge import merge
+    from flpbench.results.store import open_store
 
     grid = lay_out(compose_campaign(read_submitted(submitted, {})))
     with open_store(folder := grid.config.folder) as store:

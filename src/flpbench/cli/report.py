@@ -13,8 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.campaign.storage.folder import ResultsFolder
-    from flpbench.reporting.campaign_report import write_report
+    from flpbench.publishing.report import write_report
+    from flpbench.results.folder import ResultsFolder
 
     path = write_report(ResultsFolder.existing(options.folder), export=True)
     common.print_facts({"Report": path, "Tables and figures": path.with_suffix("")})

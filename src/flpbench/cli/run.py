@@ -10,7 +10,7 @@ from flpbench.cli import common
 if TYPE_CHECKING:
     from flpbench.campaign.config.campaign_file import CampaignFile
     from flpbench.campaign.grid.layout import Grid
-    from flpbench.campaign.storage.folder import ResultsFolder
+    from flpbench.results.folder import ResultsFolder
 
 MAX_CELLS_LISTED, MAX_INSTANCES_DESCRIBED = 200, 5
 
@@ -33,7 +33,7 @@ def _run(options: argparse.Namespace, campaign: "CampaignFile") -> int:
     from flpbench.campaign.driver.runner import open_runner
     from flpbench.campaign.grid.layout import lay_out
     from flpbench.core.errors import InputError
-    from flpbench.studies.publish import publish_results
+    from flpbench.publishing.publish import publish_results
 
     for key, command in (("factors", "doe"), ("space", "tune")):
         if key in campaign.keys:
@@ -85,14 +85,15 @@ def print_grid(grid: "Grid") -> None:
 def print_summary(results: "ResultsFolder") -> None:
     """The tables that end a campaign: gaps and times, failures, and records."""
     from flpbench.analysis.records import find_records
-    from flpbench.analysis.summary import in_last_grid, load_runs, summarise
-    from flpbench.campaign.storage.rows import FAILED
+    from flpbench.analysis.summary import summarise
     from flpbench.reporting.result_tables import (
         failure_table,
         overall_table,
         record_table,
         summary_table,
     )
+    from flpbench.results.rows import FAILED
+    from flpbench.results.runs import in_last_grid, load_runs
 
     stored = load_runs(results)
     if len(runs := in_last_grid(stored, results)):

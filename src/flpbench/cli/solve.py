@@ -76,7 +76,7 @@ def print_row(row: dict[str, Any], as_json: bool) -> int:
     """Returns the exit status."""
     import sys
 
-    from flpbench.campaign.storage.rows import SOLVED
+    from flpbench.results.rows import SOLVED
 
     if as_json:
         common.print_json(row)
@@ -95,7 +95,7 @@ def _metric_label(name: str) -> str:
 
 def _describe(row: dict[str, Any]) -> None:
     """Print a row for a reader."""
-    from flpbench.campaign.storage.metrics import plain_metrics, risk_profile, scenario_lines
+    from flpbench.results.metrics import plain_metrics, risk_profile, scenario_lines
 
     metrics, gap, certified = row["metrics"], row["gap_pct"], row["certified_gap_pct"]
     plain = plain_metrics(metrics)

@@ -50,9 +50,9 @@ def run(options: argparse.Namespace) -> int:
 def _status(folder: Path) -> tuple[dict[str, Any], Any]:
     from datetime import datetime
 
-    from flpbench.analysis.summary import in_last_grid, load_runs
-    from flpbench.campaign.storage.folder import ResultsFolder
-    from flpbench.campaign.storage.lock import is_being_written
+    from flpbench.results.folder import ResultsFolder
+    from flpbench.results.lock import is_being_written
+    from flpbench.results.runs import in_last_grid, load_runs
 
     results = ResultsFolder.existing(folder)
     runs = in_last_grid(load_runs(results), results)

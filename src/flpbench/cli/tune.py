@@ -8,7 +8,7 @@ from flpbench.cli import common
 
 if TYPE_CHECKING:
     from flpbench.campaign.config.campaign_file import CampaignFile
-    from flpbench.studies.tuning import TuningPlan
+    from flpbench.tuning.study import TuningPlan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,9 +25,9 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace, study: "CampaignFile") -> int:
-    from flpbench.studies.racing import TuningConfig
     from flpbench.studies.study_file import read_study
-    from flpbench.studies.tuning import plan_tuning, tune
+    from flpbench.tuning.racing import TuningConfig
+    from flpbench.tuning.study import plan_tuning, tune
 
     if options.cfg:
         settings, composed = read_study(study, TuningConfig)

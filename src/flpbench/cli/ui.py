@@ -26,7 +26,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from flpbench.campaign.config.compose import compose
     from flpbench.campaign.config.overrides import parse_overrides
-    from flpbench.campaign.storage.folder import ResultsFolder
     from flpbench.campaign.tracking.client import (
         connect,
         database_file,
@@ -35,6 +34,7 @@ def run(options: argparse.Namespace) -> int:
     )
     from flpbench.campaign.tracking.live import sync
     from flpbench.campaign.tracking.mirror import LATEST_VIEW_TAG
+    from flpbench.results.folder import ResultsFolder
 
     settings = [word for word in options.words if "=" in word and not Path(word).exists()]
     tracking = compose({}, parse_overrides(settings)).config.tracking

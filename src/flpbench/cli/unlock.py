@@ -9,7 +9,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.campaign.storage.lock import unlock
+    from flpbench.results.lock import unlock
 
     print(f"{options.folder} {'is unlocked' if unlock(options.folder) else 'was not locked'}.")
     return 0

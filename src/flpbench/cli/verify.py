@@ -12,8 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from flpbench.studies.supplement import opened
-    from flpbench.studies.verify import differences
+    from flpbench.publishing.supplement import opened
+    from flpbench.publishing.verify import differences
 
     with opened(options.source) as (results, changed):
         for line in changed:

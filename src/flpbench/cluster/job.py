@@ -14,9 +14,9 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from flpbench.campaign.execution.ray_session import JOB_ADDRESS
-from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.cluster.node import address_towards
 from flpbench.core.errors import CampaignError, InputError
+from flpbench.results.folder import ResultsFolder
 
 log = logging.getLogger(__name__)
 

@@ -20,13 +20,13 @@ from typing import Any
 from flpbench.campaign.config.campaign_file import CampaignFile
 from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.campaign.driver.runner import SUBMITTED_AT
-from flpbench.campaign.storage.lock import is_being_written
 from flpbench.campaign.tracking.client import without_password
 from flpbench.campaign.tracking.live import WHOLE_URI, tracking_uri
 from flpbench.campaign.tracking.preflight import require_tracking
 from flpbench.core.errors import InputError
 from flpbench.core.paths import write_text
-from flpbench.core.text import read_text
+from flpbench.io.text import read_text
+from flpbench.results.lock import is_being_written
 
 SUFFIX = ".submitted.json"
 # What is asked for by default: for each worker, and for Ray and the driver.

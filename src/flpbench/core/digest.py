@@ -52,19 +52,19 @@ def code_digest(module: str) -> str:
 
 
 @cache
-def substance_digest(module: str) -> str:
+def logic_digest(module: str) -> str:
     """As `code_digest`, but blind to comments, docstrings and layout."""
     # Parsing takes longer than many a run.
     remembered = cache_folder() / "digests" / code_digest(module)
     with suppress(OSError):
         return remembered.read_text()
-    found = digest([substance(_source(name)) for name in _with_imports(module)])
+    found = digest([without_prose(_source(name)) for name in _with_imports(module)])
     with suppress(OSError):
         write_text(remembered, found)
     return found
 
 
-def substance(source: str) -> str:
+def without_prose(source: str) -> str:
     """Python source without its comments, docstrings and layout."""
     tree = ast.parse(source)
     for node in ast.walk(tree):

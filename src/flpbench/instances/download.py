@@ -13,8 +13,8 @@ from typing import Literal
 
 from flpbench.core.errors import CampaignError, InputError, unknown
 from flpbench.core.paths import replacing
-from flpbench.core.text import read_bytes
 from flpbench.instances.catalogue import Entry, entries
+from flpbench.io.text import read_bytes
 
 PUBLIC_HOST = "https://raw.githubusercontent.com"
 NUM_TRIES, FIRST_PAUSE, TIMEOUT = 4, 0.5, 60

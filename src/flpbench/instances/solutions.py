@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from flpbench.core.errors import InputError
-from flpbench.core.text import read_text
 from flpbench.instances.numbers import Numbers
+from flpbench.io.text import read_text
 
 
 def read_solution(path: Path, num_customers: int) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.reporting.page import Section
+from flpbench.results.folder import ResultsFolder
 
 Verdict = Literal["matched", "beaten", "missed", "not comparable"]
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from flpbench.analysis.experiment import analyse_experiment
+from flpbench.designs.experiment import analyse_experiment
+from flpbench.designs.plots import draw_main_effects, draw_pareto
+from flpbench.designs.tables import anova_table
 from flpbench.papers import frames
 from flpbench.papers.paper import (
     Comparison,
@@ -18,9 +20,7 @@ from flpbench.papers.paper import (
     lower_is_better,
 )
 from flpbench.reporting.page import Plot, Section
-from flpbench.reporting.plots.effects import draw_main_effects, draw_pareto
 from flpbench.reporting.plots.style import legend, line, panel_size
-from flpbench.reporting.statistics_tables import anova_table
 
 # The main effects in Table 2.
 F_RATIOS = {"starts": 2.90, "patience": 202.98, "elite_size": 151.50, "tenure": 0.14}

@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from flpbench.analysis.summary import in_last_grid, load_runs
 from flpbench.campaign.config.campaign_file import read_campaign
 from flpbench.campaign.config.compose import compose_campaign
 from flpbench.campaign.driver.runner import open_runner
 from flpbench.campaign.grid.layout import Grid, lay_out
-from flpbench.campaign.storage.folder import ResultsFolder
-from flpbench.campaign.storage.rows import FAILED
 from flpbench.core.errors import InputError, unknown
+from flpbench.designs.study import Plan, plan_design, run_design
 from flpbench.papers.paper import Comparison, Finding, Outcome, Paper, Part
+from flpbench.publishing.publish import publish_results
 from flpbench.reporting.page import Section, write_page
 from flpbench.reporting.tables import Column, Table
-from flpbench.studies.doe import Plan, plan_design, run_design
-from flpbench.studies.publish import publish_results
+from flpbench.results.folder import ResultsFolder
+from flpbench.results.rows import FAILED
+from flpbench.results.runs import in_last_grid, load_runs
 
 PAPERS = ("dearmas2017", "peidro2024", "lagos2016", "rahmaniani2013", "tordecilla2020")
 PAGE = "reproduction.html"

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flpbench.core.digest import digest, substance
+from flpbench.core.digest import digest, without_prose
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -31,5 +31,5 @@ def module_code(module: str) -> str:
     parts = []
     for file in files:
         with suppress(OSError, SyntaxError, ValueError):
-            parts.append(substance(file.read_text(encoding="utf-8-sig")))
+            parts.append(without_prose(file.read_text(encoding="utf-8-sig")))
     return digest(parts)

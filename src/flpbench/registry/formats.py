@@ -7,13 +7,13 @@ from typing import Any, cast
 
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.notices import warn
-from flpbench.core.text import read_text
 from flpbench.instances import catalogue
 from flpbench.instances.format import Format
 from flpbench.instances.great_circle import great_circle_notes
 from flpbench.instances.numbers import Numbers
 from flpbench.instances.own_code import is_built_in
 from flpbench.instances.watch import Notes, Watched
+from flpbench.io.text import read_text
 from flpbench.registry.problems import BUILT_IN, ProblemRef, find_problem, problem_of
 
 

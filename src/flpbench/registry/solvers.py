@@ -14,7 +14,7 @@ from typing import Any
 from flpbench.core.digest import digest
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.solver import Solver
-from flpbench.core.text import read_text
+from flpbench.io.text import read_text
 from flpbench.registry.entry_points import installed, module_code
 from flpbench.registry.problems import ProblemRef
 from flpbench.registry.released_codes import RELEASED_CODES, Revision, code_of

@@ -19,10 +19,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from flpbench.core.digest import digest, substance
+from flpbench.core.digest import digest, without_prose
 from flpbench.core.errors import CampaignError, InputError, InvalidSolution
 from flpbench.core.paths import locate
-from flpbench.core.text import read_text
+from flpbench.io.text import read_text
 from flpbench.registry import bundles
 
 MAX_BYTES = 2**30
@@ -233,7 +233,7 @@ def _read(path: Path) -> tuple[bytes, bool]:
 def _fingerprint(place: str, content: bytes) -> tuple[str, str]:
     if place.endswith(".py"):
         with suppress(SyntaxError, ValueError):
-            content = substance(content.decode("utf-8-sig")).encode()
+            content = without_prose(content.decode("utf-8-sig")).encode()
     return Path(place).name, _sha(content)
 
 

@@ -1,26 +1,19 @@
-"""Builds `report.html` from a results folder alone."""
+"""The parts of a campaign's report, made from its results folder alone."""
 
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from flpbench.analysis.anytime import anytime_scores
 from flpbench.analysis.compare import compare, instance_scores
-from flpbench.analysis.experiment import analyse_experiment
 from flpbench.analysis.like_for_like import common_lines
 from flpbench.analysis.published import with_published
 from flpbench.analysis.records import find_records
-from flpbench.analysis.summary import in_last_grid, late_note, load_runs, summarise
-from flpbench.campaign.storage.folder import ResultsFolder
-from flpbench.campaign.storage.own_files import own_path, writing_own
-from flpbench.campaign.storage.rows import FAILED, SOLVED
-from flpbench.campaign.storage.traces import read_traces
-from flpbench.reporting.anova_sections import experiment_sections
+from flpbench.analysis.summary import late_note, summarise
 from flpbench.reporting.count_section import count_section
-from flpbench.reporting.page import Plot, Section, write_page
+from flpbench.reporting.page import Plot, Section
 from flpbench.reporting.paper_table import paper_tables
 from flpbench.reporting.plots.boxes import draw_gap_boxes
 from flpbench.reporting.plots.convergence import MAX_TRACES_PER_CURVE, curves_of, draw_convergence
@@ -34,7 +27,7 @@ from flpbench.reporting.result_tables import (
     record_table,
     summary_table,
 )
-from flpbench.reporting.setup_text import setup_paragraph, write_setup
+from flpbench.reporting.setup_text import setup_paragraph
 from flpbench.reporting.solution_sections import (
     MAX_PANELS,
     risk_section,
@@ -44,30 +37,28 @@ from flpbench.reporting.solution_sections import (
 )
 from flpbench.reporting.statistics_tables import pair_table, rank_table
 from flpbench.reporting.tables import Column, Table
+from flpbench.results.folder import ResultsFolder
+from flpbench.results.rows import FAILED, SOLVED
+from flpbench.results.runs import in_last_grid
+from flpbench.results.traces import read_traces
 
 TARGET_PCT = 0.1
 
 
-def write_report(results: ResultsFolder, export: bool = False) -> Path:
-    """With `export`, the tables and figures also go to `report/` as files."""
-    runs, grid = load_runs(results), results.document("grid", {})
+def lead_sentences(runs: pd.DataFrame, results: ResultsFolder) -> list[str]:
+    """Return what the report says first: what the campaign is, and how its runs ended."""
+    grid = results.document("grid", {})
     lead = [grid["description"].rstrip(".") + "."] if grid.get("description") else []
     lead.append(f"{len(runs):,} runs, of which {runs.status.isin(FAILED).sum():,} failed.")
     if (missing := grid.get("num_runs", 0) - len(in_last_grid(runs, results))) > 0:
         lead.append(f"The campaign is not finished: {missing:,} runs are missing.")
     if late := late_note(runs):
         lead.append(late)
-    with writing_own(results) as folder:
-        exports = folder / "report" if export else None
-        write_page(folder / "report.html", results.name, lead, _sections(runs, results), exports)
-        if exports is not None and len(runs):
-            write_setup(exports, runs, results)
-    return own_path(results, "report.html")
+    return lead
 
 
-def _sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Section]:
-    """The report's parts, in order."""
-    yield Section("Warnings", results.document("grid", {}).get("warnings", []))
+def campaign_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Section]:
+    """Yield the sections that every campaign's report has, in order."""
     if len(runs):
         summary = with_published(summarise(runs), results)
         # Ranks within each case, since the solvers may have run different ones.
@@ -75,10 +66,6 @@ def _sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Section]:
         by_rank = ranks.groupby(summary.variant).mean().sort_values(kind="stable")
         variants = sorted(by_rank.index[:MAX_SERIES])
         common, left_out = common_lines(summary[summary.variant.isin(variants)])
-        if (design := results.document("design")) is not None:
-            yield from experiment_sections(analyse_experiment(runs, design), design["aliases"])
-        if (tuning := results.document("tuning")) is not None:
-            yield Section("Tuning", tuning["verdict"])
         if len((failures := failure_table(runs)).frame):
             yield Section("Failures", [failures])
         if len(records := find_records(runs)):

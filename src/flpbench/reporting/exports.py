@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from flpbench.analysis.records import find_records
-from flpbench.campaign.storage.folder import ResultsFolder
-from flpbench.campaign.storage.labels import with_labels
-from flpbench.campaign.storage.own_files import remove_own, write_own
 from flpbench.core.paths import write_text
 from flpbench.reporting.page import Plot
 from flpbench.reporting.plots.maps import draw_maps, links
 from flpbench.reporting.tables import csv_text, file_stem
+from flpbench.results.folder import ResultsFolder
+from flpbench.results.labels import with_labels
+from flpbench.results.own_files import remove_own, write_own
 
 
 def write_assignments(path: Path, rows: list[dict[str, Any]]) -> None:

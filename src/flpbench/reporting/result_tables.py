@@ -3,9 +3,9 @@
 import pandas as pd
 
 from flpbench.analysis.summary import CELL, best_runs, overall
-from flpbench.campaign.storage.rows import SOLVED, is_late
-from flpbench.campaign.storage.schemas import RUNS
 from flpbench.reporting.tables import Column, Table
+from flpbench.results.rows import SOLVED, is_late
+from flpbench.results.schemas import RUNS
 
 GAP, SECONDS = "z.3f", ".3f"
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from flpbench.campaign.storage.folder import ResultsFolder
 from flpbench.core.paths import write_text
 from flpbench.reporting.latex import escaped
+from flpbench.results.folder import ResultsFolder
 
 # Keys of references.bib, by problem and solver, and by the catalogue's family.
 METHODS = {

@@ -7,13 +7,6 @@ import pandas as pd
 
 from flpbench.analysis.like_for_like import case_title
 from flpbench.analysis.summary import CELL, best_runs
-from flpbench.campaign.storage.folder import ResultsFolder
-from flpbench.campaign.storage.metrics import (
-    candidate_profiles,
-    parse_metrics,
-    risk_profile,
-    scenario_lines,
-)
 from flpbench.reporting.page import Plot, Section
 from flpbench.reporting.plots.maps import draw_maps
 from flpbench.reporting.plots.risk import draw_risk
@@ -21,6 +14,13 @@ from flpbench.reporting.plots.style import MAX_SERIES, panel_size
 from flpbench.reporting.plots.tradeoff import draw_tradeoffs
 from flpbench.reporting.result_tables import best_solution_table
 from flpbench.reporting.tables import Column, Table
+from flpbench.results.folder import ResultsFolder
+from flpbench.results.metrics import (
+    candidate_profiles,
+    parse_metrics,
+    risk_profile,
+    scenario_lines,
+)
 
 MAX_PANELS = 6
 MAX_MAPS = 4

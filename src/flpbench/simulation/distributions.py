@@ -13,7 +13,7 @@ from flpbench.core.arrays import Floats, frozen
 from flpbench.core.errors import InputError
 from flpbench.core.numerics import SAME_VALUE
 from flpbench.core.params import Uncertainty
-from flpbench.core.text import read_text
+from flpbench.io.text import read_text
 from flpbench.simulation import samplers
 from flpbench.simulation.statistics import MAX_REPLICATIONS
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flpbench.core.arrays import Floats
-from flpbench.core.draws import GOLDEN, as_share, scramble
-from flpbench.core.jit import inlined, inner
+from flpbench.kernels.draws import GOLDEN, as_share, scramble
+from flpbench.kernels.jit import inlined, inner
 from flpbench.simulation.vector_math import F, exp2, log, multiply_add, on_circle
 
 BLOCK = 512

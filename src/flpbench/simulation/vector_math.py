@@ -11,7 +11,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from flpbench.core.jit import inlined
+from flpbench.kernels.jit import inlined
 
 F = np.float32
 

@@ -1,1 +1,1 @@
-"""Designed experiments and tuning: campaigns that are laid out and analysed for the user."""
+"""What studies share, and the two small ones: the risk frontier and the solver contract."""

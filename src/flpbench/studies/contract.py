@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from flpbench.campaign.driver.single import SingleRun
-from flpbench.campaign.storage.rows import SOLVED
 from flpbench.core.errors import InputError
 from flpbench.core.numerics import OPTIMALITY_TOLERANCE
 from flpbench.problems.base import Sample
 from flpbench.registry.problems import find_problem
 from flpbench.registry.user_code import naming_user_code, place_of
+from flpbench.results.rows import SOLVED
 
 TIME_LIMIT, LATENESS = 1.0, 5.0
 

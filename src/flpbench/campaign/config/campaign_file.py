@@ -14,8 +14,8 @@ from typing import Any
 from flpbench.campaign.config.groups import GROUPS, default_keys, hydra_compose
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.paths import shipped
-from flpbench.core.plain import is_numbers, plain
-from flpbench.core.yaml_file import escaped, naming_file, read_config
+from flpbench.io.plain import is_numbers, plain
+from flpbench.io.yaml_file import escaped, naming_file, read_config
 
 # Keys whose value may be a lone word in place of `{name: word}`.
 _NAMED = (*GROUPS, "solver")

@@ -16,8 +16,8 @@ from flpbench.campaign.config.schema import (
 )
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.params import Parameters, parse
-from flpbench.core.plain import plain
 from flpbench.core.solver import Solver
+from flpbench.io.plain import plain
 from flpbench.registry.instances import LoadedInstance
 from flpbench.registry.solvers import DEFAULT
 

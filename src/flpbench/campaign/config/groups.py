@@ -12,8 +12,8 @@ from typing import Any
 from flpbench.core.digest import digest
 from flpbench.core.errors import InputError
 from flpbench.core.paths import cache_folder, shipped, write_text
-from flpbench.core.plain import plain
-from flpbench.core.yaml_file import escaped, naming_file, read_config
+from flpbench.io.plain import plain
+from flpbench.io.yaml_file import escaped, naming_file, read_config
 
 GROUPS = ("problem", "uncertainty", "executor", "tracking")
 _PRIMARY = "flpbench_primary_"

@@ -8,8 +8,8 @@ from typing import Any
 
 from flpbench.campaign.config.schema import MAX_CAMPAIGNS, MAX_COMBINATIONS, MAX_RUNS
 from flpbench.core.errors import InputError
-from flpbench.core.plain import is_numbers
-from flpbench.core.yaml_file import require_shallow_interpolations
+from flpbench.io.plain import is_numbers
+from flpbench.io.yaml_file import require_shallow_interpolations
 
 # Paths and addresses, which Hydra's grammar would split or refuse.
 _TEXT_KEYS = {

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from flpbench.core.errors import InputError
 from flpbench.core.params import Parameters
-from flpbench.core.plain import MAX_VALUES
+from flpbench.io.plain import MAX_VALUES
 
 MAX_SEED = 2**63 - 1
 MAX_RUNS = MAX_VALUES

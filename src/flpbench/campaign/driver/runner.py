@@ -10,26 +10,26 @@ from dataclasses import dataclass, replace
 from flpbench.campaign.driver import steps
 from flpbench.campaign.driver.executors import open_executor
 from flpbench.campaign.driver.progress import ProgressBar
+from flpbench.campaign.driver.resume import finished_runs
 from flpbench.campaign.driver.shared_work import SharedValues, SharedWork
 from flpbench.campaign.execution.scheduler import Scheduler, Steps, Straggler
 from flpbench.campaign.execution.tasks import Executor
 from flpbench.campaign.grid import stored_keys
 from flpbench.campaign.grid.instances import GridInstance
 from flpbench.campaign.grid.layout import Grid, Job
-from flpbench.campaign.storage import same_code
-from flpbench.campaign.storage.own_files import write_own
-from flpbench.campaign.storage.references import CaseKey
-from flpbench.campaign.storage.repair import repair
-from flpbench.campaign.storage.resume import finished_runs
-from flpbench.campaign.storage.rows import FAILED, Reference
-from flpbench.campaign.storage.store import Store, open_store
 from flpbench.campaign.tracking.client import without_password
 from flpbench.campaign.tracking.live import LiveTracker, tracking_uri
 from flpbench.campaign.tracking.preflight import require_tracking
 from flpbench.core.errors import InputError
 from flpbench.core.provenance import provenance
-from flpbench.core.yaml_file import mapping_text
 from flpbench.instances import catalogue
+from flpbench.io.yaml_file import mapping_text
+from flpbench.results import same_code
+from flpbench.results.own_files import write_own
+from flpbench.results.references import CaseKey
+from flpbench.results.repair import repair
+from flpbench.results.rows import FAILED, Reference
+from flpbench.results.store import Store, open_store
 
 log = logging.getLogger(__name__)
 

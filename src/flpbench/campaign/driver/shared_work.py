@@ -14,16 +14,16 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, TypeAdapter
 
 from flpbench.campaign.driver import steps
+from flpbench.campaign.driver.records import make_record
 from flpbench.campaign.execution.scheduler import Steps
 from flpbench.campaign.execution.tasks import Call, Failed, Task
 from flpbench.campaign.grid.best_known import KnownValue
 from flpbench.campaign.grid.instances import GridInstance, ProblemCase
 from flpbench.campaign.grid.layout import Cell, Grid, Job
 from flpbench.campaign.grid.solvers import SolverVariant
-from flpbench.campaign.storage.rows import Record, Reference, make_record
 from flpbench.campaign.worker import solving
 from flpbench.campaign.worker.checked_result import CheckedResult
-from flpbench.core.digest import digest, substance_digest
+from flpbench.core.digest import digest, logic_digest
 from flpbench.core.errors import CampaignError
 from flpbench.core.paths import cache_folder, write_text
 from flpbench.instances import catalogue
@@ -31,6 +31,7 @@ from flpbench.problems.base import Preparation
 from flpbench.registry.problems import ProblemRef
 from flpbench.registry.solvers import DEFAULT, has_own_solvers, named_solver
 from flpbench.registry.user_code import naming_user_code
+from flpbench.results.rows import Record, Reference
 
 log = logging.getLogger(__name__)
 
@@ -118,7 +119,7 @@ class _Key(NamedTuple):
 def _key(instance: GridInstance, preparation: Preparation) -> _Key:
     compute, code = preparation.compute, _users_code(instance.problem)
     content = digest(instance.key, compute.__name__, preparation.arguments, *code)
-    return _Key(content, "" if code else substance_digest(compute.__module__))
+    return _Key(content, "" if code else logic_digest(compute.__module__))
 
 
 def _users_code(problem: ProblemRef) -> list[str]:

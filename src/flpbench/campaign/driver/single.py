@@ -16,7 +16,6 @@ from flpbench.campaign.driver.shared_work import SharedValues, SharedWork
 from flpbench.campaign.execution.scheduler import Scheduler, Steps
 from flpbench.campaign.execution.tasks import Failed
 from flpbench.campaign.grid.layout import Grid, lay_out
-from flpbench.campaign.storage.rows import DETAIL_KEYS
 from flpbench.campaign.worker import scoring
 from flpbench.campaign.worker.checked_result import CheckedResult, failure
 from flpbench.core.errors import CampaignError, InputError, InvalidSolution
@@ -24,6 +23,7 @@ from flpbench.core.solver import Result
 from flpbench.instances.solutions import read_solution
 from flpbench.registry.instances import LoadedInstance
 from flpbench.registry.user_code import naming_user_code
+from flpbench.results.rows import DETAIL_KEYS
 from flpbench.simulation import statistics
 
 log = logging.getLogger(__name__)

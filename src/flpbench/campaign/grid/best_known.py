@@ -10,7 +10,7 @@ from flpbench.core.notices import some_of, warn
 from flpbench.core.paths import locate
 
 if TYPE_CHECKING:
-    from flpbench.core.tables.table import Table
+    from flpbench.io.spreadsheets.table import Table
 
 
 _TRUTH = {"true": True, "yes": True, "y": True, "1": True, "x": True}
@@ -38,8 +38,8 @@ def read_best_known(
     name: str, base: Path, instances: list[GridInstance]
 ) -> dict[tuple[str, str], KnownValue]:
     """The values by instance name and case. The table may cover more than the campaign."""
-    from flpbench.core.tables.read import read_table
-    from flpbench.core.tables.table import Dialect
+    from flpbench.io.spreadsheets.read import read_table
+    from flpbench.io.spreadsheets.table import Dialect
 
     table = read_table(locate(name, base) or Path(name), ["instance", "best_known"], Dialect())
     rows, lacking = _rows(table), []
@@ -74,7 +74,7 @@ def read_best_known(
 
 def _rows(table: "Table") -> dict[str, list[_Row]]:
     """The table's rows by instance."""
-    from flpbench.core.tables.numbers import MISSING, read_numbers
+    from flpbench.io.spreadsheets.numbers import MISSING, read_numbers
 
     names = table.text(table.require("instance"))
     values = read_numbers(table, [table.require("best_known")], True, MISSING)[:, 0]
@@ -99,7 +99,7 @@ def _rows(table: "Table") -> dict[str, list[_Row]]:
 
 def _row_for(table: "Table", rows: list[_Row], case: ProblemCase) -> _Row | None:
     """The row for the case's level, else that for level 0, among those whose conditions hold."""
-    from flpbench.core.tables.column import cell_text
+    from flpbench.io.spreadsheets.column import cell_text
 
     settings = {key: cell_text(value).lower() for key, value in case.settings}
     fitting = [

@@ -15,7 +15,7 @@ from flpbench.core.errors import InputError, unknown
 from flpbench.core.params import Parameters
 from flpbench.core.paths import locate
 from flpbench.core.solver import Solver
-from flpbench.core.yaml_file import read_mapping
+from flpbench.io.yaml_file import read_mapping
 from flpbench.registry import solvers as registry
 from flpbench.registry.problems import ProblemRef
 from flpbench.registry.solvers import EXTERNAL, SolverRef

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from flpbench.campaign.storage.rows import FAILED, SOLVED, is_late
-from flpbench.campaign.storage.traces import Trace, incumbents_at, time_grid
+from flpbench.results.rows import FAILED, SOLVED, is_late
+from flpbench.results.traces import Trace, incumbents_at, time_grid
 
 # Parquet has them all; a chart gains nothing from more.
 MAX_SEEDS_IN_SERIES = 1000

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.campaign.execution.subprocesses import start_helper, stop_helper
-from flpbench.campaign.storage.folder import ResultsFolder
-from flpbench.campaign.storage.identity import identity_of
 from flpbench.campaign.tracking.client import without_password
+from flpbench.results.folder import ResultsFolder
+from flpbench.results.identity import identity_of
 
 if TYPE_CHECKING:
     from flpbench.campaign.tracking.mirror import Mirror

@@ -11,10 +11,6 @@ from typing import Any
 
 import pandas as pd
 
-from flpbench.campaign.storage.folder import ResultsFolder
-from flpbench.campaign.storage.labels import with_labels
-from flpbench.campaign.storage.own_files import own_path
-from flpbench.campaign.storage.traces import Trace, read_traces
 from flpbench.campaign.tracking.client import connect, experiment_id
 from flpbench.campaign.tracking.entries import (
     MAX_SEEDS_IN_SERIES,
@@ -26,6 +22,10 @@ from flpbench.campaign.tracking.entries import (
 )
 from flpbench.campaign.tracking.view import COLOURS, VIEW_TAG, saved_view
 from flpbench.core.digest import digest
+from flpbench.results.folder import ResultsFolder
+from flpbench.results.labels import with_labels
+from flpbench.results.own_files import own_path
+from flpbench.results.traces import Trace, read_traces
 
 KEY_TAG, CONTENT_TAG, FOLDER_TAG = "flpbench.key", "flpbench.content", "flpbench.folder"
 PARENT_TAG, NOTE_TAG = "mlflow.parentRunId", "mlflow.note.content"

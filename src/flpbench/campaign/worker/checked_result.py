@@ -14,8 +14,6 @@ from flpbench.registry.user_code import place_in_user_code, with_original_paths
 MAX_ERROR_LENGTH = 2000
 MAX_TRACEBACK_LENGTH = 16_000
 MAX_FRAMES = 40
-# How the message of every run that passed its deadline starts.
-LATE = "late: "
 _STATUSES = (
     (Skip, "skipped"),
     (Infeasible, "infeasible"),

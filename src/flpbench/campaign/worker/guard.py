@@ -14,10 +14,11 @@ import psutil
 
 from flpbench.campaign.execution.subprocesses import start_helper, stop_helper
 from flpbench.campaign.execution.tasks import Call, Halted, Killed, Limits, Lost
-from flpbench.campaign.worker.checked_result import LATE, read_output
+from flpbench.campaign.worker.checked_result import read_output
 from flpbench.core.processes import SECONDS_AFTER_SIGTERM, is_alive, processes_marked, send_signal
 from flpbench.core.provenance import machine
 from flpbench.core.scratch import DiskFull, stopping_on_full_disk
+from flpbench.results.rows import LATE
 
 POLL_SECONDS = 0.025
 # Listing a process's descendants reads all of /proc, so it is done on one poll in this many.

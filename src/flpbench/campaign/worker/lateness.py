@@ -11,9 +11,10 @@ from dataclasses import replace
 from typing import Any
 
 from flpbench.campaign.execution.tasks import Monitor
-from flpbench.campaign.worker.checked_result import LATE, CheckedResult
+from flpbench.campaign.worker.checked_result import CheckedResult
 from flpbench.core.arrays import as_text
 from flpbench.core.numerics import meets
+from flpbench.results.rows import LATE
 
 Trace = list[tuple[float, float]]
 # Every row of a run that passed its deadline has this metric: the seconds beyond the time limit.

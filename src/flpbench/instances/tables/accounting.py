@@ -8,8 +8,6 @@ import numpy as np
 
 from flpbench.core.errors import InputError
 from flpbench.core.notices import warn
-from flpbench.core.tables.numbers import is_numeric
-from flpbench.core.tables.table import Table, bare, fold, unit_of
 from flpbench.instances.tables.collect import Location
 from flpbench.instances.tables.columns import Columns
 from flpbench.instances.tables.ids import positions_of
@@ -23,6 +21,8 @@ from flpbench.instances.tables.vocabulary import (
     SUGGESTS,
     TABLE_NAMES,
 )
+from flpbench.io.spreadsheets.numbers import is_numeric
+from flpbench.io.spreadsheets.table import Table, bare, fold, unit_of
 
 # What holds where a table lacks an optional column.
 _WITHOUT = {

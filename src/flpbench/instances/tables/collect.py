@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from flpbench.core.errors import InputError
-from flpbench.core.tables.read import OTHER_WORKBOOKS, SUFFIXES, from_frame, read_table
-from flpbench.core.tables.table import Dialect, Table, fold
-from flpbench.core.tables.workbook import WORKBOOKS, sheet_names
-from flpbench.core.yaml_file import read_mapping
 from flpbench.instances.tables.description import Description, parse_description
 from flpbench.instances.tables.vocabulary import COLUMNS
+from flpbench.io.spreadsheets.read import OTHER_WORKBOOKS, SUFFIXES, from_frame, read_table
+from flpbench.io.spreadsheets.table import Dialect, Table, fold
+from flpbench.io.spreadsheets.workbook import WORKBOOKS, sheet_names
+from flpbench.io.yaml_file import read_mapping
 
 # How much of a table is read to tell what it is.
 GLANCE_ROWS = 300

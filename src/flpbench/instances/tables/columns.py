@@ -8,11 +8,11 @@ import pandas as pd
 from flpbench.core.arrays import LARGEST_VALUE, Bools, Floats, Ints
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.notices import warn
-from flpbench.core.tables.numbers import is_numeric, read_numbers
-from flpbench.core.tables.table import Table, fold, unit_of
 from flpbench.instances.tables.description import TableDescription
 from flpbench.instances.tables.ids import MAX_SUGGESTIONS, positions_of
 from flpbench.instances.tables.vocabulary import COLUMNS, SCALED, SUGGESTS
+from flpbench.io.spreadsheets.numbers import is_numeric, read_numbers
+from flpbench.io.spreadsheets.table import Table, fold, unit_of
 
 _NUMERIC = ("fixed_cost", "capacity", "demand", "cost", "probability", "x", "y", "lat", "lon")
 

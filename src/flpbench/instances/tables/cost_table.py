@@ -8,12 +8,12 @@ import numpy as np
 from flpbench.core.arrays import LARGEST_VALUE, Bools, Floats, Ints
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.notices import some_of, warn
-from flpbench.core.tables.numbers import INFINITE, MISSING, is_numeric, read_numbers
-from flpbench.core.tables.table import Table, bare, fold
 from flpbench.instances.tables.columns import Columns
 from flpbench.instances.tables.ids import misspelling_of, positions_of
 from flpbench.instances.tables.pairs import Ids, Pairs, completed
 from flpbench.instances.tables.vocabulary import COLUMNS, DIRECTED, SUGGESTS
+from flpbench.io.spreadsheets.numbers import INFINITE, MISSING, is_numeric, read_numbers
+from flpbench.io.spreadsheets.table import Table, bare, fold
 
 # An accountant's dash is 0, and a planner's is no route. It gets a value of its own at first.
 _DASH = -math.inf

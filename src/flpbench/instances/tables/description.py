@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, Field
 
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.params import parse
-from flpbench.core.tables.table import Dialect
 from flpbench.instances.geometry import Rounding
 from flpbench.instances.tables.vocabulary import COLUMNS
+from flpbench.io.spreadsheets.table import Dialect
 
 CONSTANTS = ("fixed_cost", "capacity", "demand")
 

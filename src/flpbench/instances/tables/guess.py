@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from flpbench.core.tables.numbers import is_numeric
-from flpbench.core.tables.table import Table, bare, fold
-from flpbench.core.yaml_file import escaped
 from flpbench.instances.tables.collect import Location, locations_in, table_files
 from flpbench.instances.tables.columns import Columns
 from flpbench.instances.tables.description import TableDescription
 from flpbench.instances.tables.ids import positions_of
 from flpbench.instances.tables.vocabulary import COLUMNS, SUGGESTS, TABLE_NAMES
+from flpbench.io.spreadsheets.numbers import is_numeric
+from flpbench.io.spreadsheets.table import Table, bare, fold
+from flpbench.io.yaml_file import escaped
 
 _AMOUNTS = ("fixed_cost", "capacity", "demand", "cost")
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flpbench.core.notices import warn
-from flpbench.core.tables.table import fold
 from flpbench.instances.tables.columns import Columns
 from flpbench.instances.tables.vocabulary import DOUBTFUL_STATUS, STATUS
+from flpbench.io.spreadsheets.table import fold
 
 # YAML reads these keys as truth values.
 _SPELLINGS = {True: ("yes", "true", "on"), False: ("no", "false", "off")}

@@ -9,8 +9,6 @@ from flpbench.core.arrays import Floats, as_text, frozen
 from flpbench.core.errors import InputError
 from flpbench.core.notices import some_of, warn
 from flpbench.core.numerics import PROBABILITY_TOLERANCE
-from flpbench.core.tables.numbers import INFINITE, MISSING
-from flpbench.core.tables.table import stacked
 from flpbench.instances.geometry import Metric, distance_matrix, rounded
 from flpbench.instances.network import Network, NoOpeningCosts
 from flpbench.instances.tables import accounting
@@ -21,6 +19,8 @@ from flpbench.instances.tables.pairs import Ids, Pairs
 from flpbench.instances.tables.places import Places, read_places, warn_of_doubts
 from flpbench.instances.tables.roads import read_roads
 from flpbench.instances.tables.status import read_status
+from flpbench.io.spreadsheets.numbers import INFINITE, MISSING
+from flpbench.io.spreadsheets.table import stacked
 
 MAX_DENSE_PAIRS = 100_000_000
 MAX_UNUSED_SHOWN = 12

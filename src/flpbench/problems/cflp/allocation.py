@@ -8,10 +8,10 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.numerics import RELATIVE_DUST, overloaded, whole_customer_limit
+from flpbench.problems.capacitated.cuts import allocate
+from flpbench.problems.capacitated.sites import make_sites
+from flpbench.problems.capacitated.verified import verified_allocation
 from flpbench.problems.cflp.instance import CflpInstance
-from flpbench.problems.common.capacitated.cuts import allocate
-from flpbench.problems.common.capacitated.sites import make_sites
-from flpbench.problems.common.capacitated.verified import verified_allocation
 from flpbench.problems.common.flows import FlowSolution
 from flpbench.problems.common.rules import is_counted, open_limits, padded
 

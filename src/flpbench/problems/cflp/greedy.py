@@ -3,7 +3,7 @@
 import numpy as np
 
 from flpbench.core.arrays import Ints
-from flpbench.problems.common.capacitated.sites import Sites
+from flpbench.problems.capacitated.sites import Sites
 
 
 def greedy_order(sites: Sites, offered: Ints, needed: float) -> Ints:

@@ -7,8 +7,8 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
-from flpbench.core.draws import Stream, new_stream, uniform
-from flpbench.core.team import ALONE, Team
+from flpbench.kernels.draws import Stream, new_stream, uniform
+from flpbench.kernels.threads import ONE_THREAD, ThreadPool
 from flpbench.problems.cflp.allocation import NO_SOLUTION, Allocator, Evaluated
 from flpbench.problems.cflp.kernels import assignment
 from flpbench.problems.cflp.repair import repair
@@ -30,7 +30,7 @@ def race(
     budget: Budget,
     offer: Callable[[Evaluated], object],
     warmth: float = 1.0,
-    team: Team = ALONE,
+    threads: ThreadPool = ONE_THREAD,
 ) -> Evaluated:
     """Pack each set of sites, and the better ones again for longer. Gives the best solution."""
     packed, streams = [NO_SOLUTION] * len(candidates), [new_stream(rng) for _ in candidates]
@@ -45,7 +45,9 @@ def race(
     def best() -> Evaluated:
         return min(packed, key=lambda each: each.cost, default=NO_SOLUTION)
 
-    successive_halving(range(len(candidates)), run, team=team, after_round=lambda: offer(best()))
+    successive_halving(
+        range(len(candidates)), run, threads=threads, after_round=lambda: offer(best())
+    )
     return best()
 
 

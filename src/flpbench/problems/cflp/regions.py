@@ -6,11 +6,11 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
+from flpbench.problems.capacitated.search import SiteSearch
+from flpbench.problems.capacitated.sites import total_cost
 from flpbench.problems.cflp.allocation import Allocator, Evaluated
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.packing import race
-from flpbench.problems.common.capacitated.search import SiteSearch
-from flpbench.problems.common.capacitated.sites import total_cost
 from flpbench.problems.common.flows import FlowSolution
 from flpbench.problems.common.rules import is_counted
 

@@ -9,10 +9,13 @@ from flpbench.backends.mip import solve_mip
 from flpbench.backends.options import MipOptions
 from flpbench.core.arrays import Bools, Ints
 from flpbench.core.budget import Budget
-from flpbench.core.draws import new_stream
 from flpbench.core.numerics import NEGLIGIBLE, OPTIMALITY_TOLERANCE, meets
 from flpbench.core.solver import Result
-from flpbench.core.team import ALONE, Team
+from flpbench.kernels.draws import new_stream
+from flpbench.kernels.threads import ONE_THREAD, ThreadPool
+from flpbench.problems.capacitated.search import SiteSearch
+from flpbench.problems.capacitated.sites import total_cost
+from flpbench.problems.capacitated.tree import SiteTree
 from flpbench.problems.cflp.allocation import Allocator, Evaluated
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.kernels.whole_knapsacks import solve_whole_knapsacks
@@ -20,9 +23,6 @@ from flpbench.problems.cflp.model import StrongModel
 from flpbench.problems.cflp.packing import pack, race
 from flpbench.problems.cflp.regions import MAX_OPEN, MIN_OPEN, merged, redo_region
 from flpbench.problems.cflp.whole_dual import WholeDual
-from flpbench.problems.common.capacitated.search import SiteSearch
-from flpbench.problems.common.capacitated.sites import total_cost
-from flpbench.problems.common.capacitated.tree import SiteTree
 from flpbench.problems.common.flows import FlowSolution
 from flpbench.problems.common.rules import is_counted
 
@@ -43,7 +43,11 @@ class CflpSearch:
     """
 
     def __init__(
-        self, instance: CflpInstance, rng: np.random.Generator, budget: Budget, team: Team = ALONE
+        self,
+        instance: CflpInstance,
+        rng: np.random.Generator,
+        budget: Budget,
+        threads: ThreadPool = ONE_THREAD,
     ) -> None:
         self.allocator, self.budget = Allocator(instance), budget
         self.solution: FlowSolution | None = None
@@ -55,9 +59,9 @@ class CflpSearch:
             rng,
             self._on_split_solution,
             POOL_SIZE if self._single else 1,
-            team=team,
+            threads=threads,
         )
-        self._team = team
+        self._threads = threads
         self._tree: SiteTree | None = None
         finite = self.allocator.costs[np.isfinite(self.allocator.costs)]
         self._has_whole_costs = self._single and not any(
@@ -185,7 +189,7 @@ class CflpSearch:
             budget,
             self.offer,
             warmth,
-            self._team,
+            self._threads,
         )
 
     def redo_regions(self, start: Evaluated, patience: float) -> None:
@@ -194,10 +198,10 @@ class CflpSearch:
         while solution is not None and len(solution.open) > MIN_OPEN and not self.over:
             if failures * MAX_OPEN >= patience * len(solution.open):
                 return
-            lanes = self._rng.spawn(self._team.lanes(self.budget))
+            lanes = self._rng.spawn(self._threads.num_parallel_searches(self.budget))
             reduced, origin = self.split.relaxation.best.reduced, solution
             redo = partial(redo_region, self.allocator, origin, reduced, self.budget)
-            for redone in self._team.map(redo, lanes):
+            for redone in self._threads.map(redo, lanes):
                 found = merged(self.allocator, origin, solution, redone)
                 failures = 0 if found.cost < cost * (1 - OPTIMALITY_TOLERANCE) else failures + 1
                 if found.solution is not None and found.cost <= cost:
@@ -262,7 +266,7 @@ class CflpSearch:
             lambda *_: None,
             POOL_SIZE,
             self.split.relaxation.best.multipliers,
-            self._team,
+            self._threads,
         )
         search.offer(
             np.union1d(self.split.best, np.flatnonzero(self.split.relaxation.openness > 0.05))

@@ -8,11 +8,11 @@ import numpy as np
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.numerics import SUM_ERROR, meets
+from flpbench.problems.capacitated.choice import choose_sites
+from flpbench.problems.capacitated.knapsack import solve_knapsacks
+from flpbench.problems.capacitated.relaxation import Relaxation
+from flpbench.problems.capacitated.sites import Sites, first_status, needed_capacity
 from flpbench.problems.cflp.kernels.whole_knapsacks import solve_whole_knapsacks
-from flpbench.problems.common.capacitated.choice import choose_sites
-from flpbench.problems.common.capacitated.knapsack import solve_knapsacks
-from flpbench.problems.common.capacitated.relaxation import Relaxation
-from flpbench.problems.common.capacitated.sites import Sites, first_status, needed_capacity
 
 STEPS_PER_ROUND, COUPLING = 20, 0.2
 # In mean earnings on a unit of demand: the step of the first round, and that of the last.

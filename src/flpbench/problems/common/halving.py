@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import NamedTuple, TypeVar
 
-from flpbench.core.team import ALONE, Team
+from flpbench.kernels.threads import ONE_THREAD, ThreadPool
 
 T = TypeVar("T", bound=Hashable)
 
@@ -26,7 +26,7 @@ def successive_halving(
     num_rounds: int | None = None,
     least_kept: int = 1,
     seeded: Callable[[int], Sequence[T]] = lambda number: (),
-    team: Team = ALONE,
+    threads: ThreadPool = ONE_THREAD,
     after_round: Callable[[], object] = lambda: None,
 ) -> list[T]:
     """Race the entrants, and return those of the last round.
@@ -39,13 +39,13 @@ def successive_halving(
         By default the race ends with the round that has only `least_kept` entrants.
     seeded
         Those who enter the round of this number whatever their scores, if they were in the last.
-    team, after_round
+    threads, after_round
         A round's runs go side by side, so what they share is updated only after it.
     """
     alive, number = list(entrants), 0
     while True:
         stage = Round(number, len(alive))
-        outcomes = team.map(partial(run, stage), alive)
+        outcomes = threads.map(partial(run, stage), alive)
         scores = dict(zip(alive, outcomes, strict=True))
         after_round()
         number += 1

@@ -4,7 +4,7 @@ It steps from the best multipliers along a running average of the subgradients. 
 of the relaxation's solutions tends to a solution of the linear relaxation.
 """
 
-from flpbench.core.jit import inlined
+from flpbench.kernels.jit import inlined
 
 # The paper's factors: for a step that gains and keeps its direction, and for a run of failures.
 GROWTH, SHRINKAGE, LONGEST_STEP = 1.1, 0.67, 2.0

@@ -13,12 +13,12 @@ import numpy as np
 
 from flpbench.core.arrays import Floats
 from flpbench.core.budget import Budget
-from flpbench.core.jit import kernel
 from flpbench.core.numerics import NEGLIGIBLE, load_limit
 from flpbench.core.seeds import generator
-from flpbench.problems.common.capacitated.search import SiteSearch
-from flpbench.problems.common.capacitated.sites import total_cost
-from flpbench.problems.common.capacitated.tree import SiteTree
+from flpbench.kernels.jit import kernel
+from flpbench.problems.capacitated.search import SiteSearch
+from flpbench.problems.capacitated.sites import total_cost
+from flpbench.problems.capacitated.tree import SiteTree
 from flpbench.problems.lrp.depot_sets import largest_depots, stand_in
 from flpbench.problems.lrp.instance import LrpInstance
 

@@ -8,9 +8,9 @@ import numpy as np
 from flpbench.core.arrays import Floats
 from flpbench.core.budget import Budget
 from flpbench.core.numerics import whole_customer_limit
-from flpbench.problems.common.capacitated.cuts import allocate
-from flpbench.problems.common.capacitated.search import SiteSearch
-from flpbench.problems.common.capacitated.sites import Sites, make_sites, total_cost
+from flpbench.problems.capacitated.cuts import allocate
+from flpbench.problems.capacitated.search import SiteSearch
+from flpbench.problems.capacitated.sites import Sites, make_sites, total_cost
 from flpbench.problems.common.rules import open_limits
 from flpbench.problems.lrp.instance import LrpInstance, Route
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
-from flpbench.core.draws import new_stream
 from flpbench.core.numerics import load_limit
+from flpbench.kernels.draws import new_stream
 from flpbench.problems.lrp.instance import LrpInstance, Route
 from flpbench.problems.lrp.kernels.exchange import MAX_CHAIN, exchange_chains
 from flpbench.problems.lrp.kernels.plan import depot_cost, route_cost

@@ -10,9 +10,9 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints, frozen
 from flpbench.core.budget import Budget
-from flpbench.core.draws import Stream
 from flpbench.core.numerics import SAME_VALUE, whole_customer_limit
 from flpbench.core.seeds import new_key
+from flpbench.kernels.draws import Stream
 from flpbench.problems.lrp.depot_sets import DepotSet
 from flpbench.problems.lrp.instance import LrpInstance, Route
 from flpbench.problems.lrp.kernels import annealing

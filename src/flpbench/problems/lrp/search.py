@@ -7,8 +7,8 @@ from itertools import compress
 import numpy as np
 
 from flpbench.core.arrays import Bools
-from flpbench.core.draws import new_stream
-from flpbench.core.team import Team
+from flpbench.kernels.draws import new_stream
+from flpbench.kernels.threads import ThreadPool
 from flpbench.problems.common.halving import Round, successive_halving
 from flpbench.problems.lrp.depot_sets import DepotSet, DepotSets, largest_depots, rejoined
 from flpbench.problems.lrp.instance import Route
@@ -30,11 +30,11 @@ class LrpSearch:
     """Spends annealing steps on depots and routes: by the clock if there is a limit."""
 
     def __init__(
-        self, router: Router, num_steps: int, rng: np.random.Generator, team: Team
+        self, router: Router, num_steps: int, rng: np.random.Generator, threads: ThreadPool
     ) -> None:
         self.router, self._instance, self._budget = router, router.instance, router.budget
-        self._left, self._rng, self._team = num_steps, rng, team
-        self._lanes = team.lanes(router.budget)
+        self._left, self._rng, self._threads = num_steps, rng, threads
+        self._lanes = threads.num_parallel_searches(router.budget)
         # The best plan on each set of depots that has done well.
         self.finalists: dict[DepotSet, RoutePlan] = {}
 
@@ -79,7 +79,7 @@ class LrpSearch:
             self._keep(min(plans.values(), key=_cost, default=NOTHING))
 
         for depots in successive_halving(
-            list(plans), run, RACE_ROUNDS, NUM_FINALISTS, favourites, self._team, report
+            list(plans), run, RACE_ROUNDS, NUM_FINALISTS, favourites, self._threads, report
         ):
             self.finalists[depots] = plans[depots]
 
@@ -103,7 +103,9 @@ class LrpSearch:
             return plans[at].cost
 
         if tasks:
-            for at in successive_halving(range(len(tasks)), run, RACE_ROUNDS, 2, team=self._team):
+            for at in successive_halving(
+                range(len(tasks)), run, RACE_ROUNDS, 2, threads=self._threads
+            ):
                 self._keep(plans[at])
 
     def anneal(self, share: float, rank: int = 0, heat: float = 1.0) -> None:
@@ -113,7 +115,7 @@ class LrpSearch:
         depots = order[min(rank, len(order) - 1)] if order else largest_depots(self._instance)
         start = self.finalists.get(depots, NOTHING).routes
         tasks = [self._task(depots, steps, start, heat) for _ in range(self._lanes)]
-        for found in self._team.map(self.router.run, tasks):
+        for found in self._threads.map(self.router.run, tasks):
             self._keep(found)
 
     def redo_regions(self, share: float) -> None:
@@ -130,7 +132,7 @@ class LrpSearch:
                 heat = 10 ** self._rng.uniform(*REGION_HEAT)
                 tasks.append(self._task(origin.depots, steps, origin.routes, heat, region))
                 taken |= region
-            for task, found in zip(tasks, self._team.map(self.router.run, tasks), strict=True):
+            for task, found in zip(tasks, self._threads.map(self.router.run, tasks), strict=True):
                 self._merge(origin, task, found)
             left -= steps
 

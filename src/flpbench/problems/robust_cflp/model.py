@@ -5,8 +5,8 @@ import numpy as np
 from flpbench.backends.model import Formulation
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.numerics import FEASIBILITY_TOLERANCE
-from flpbench.problems.common.capacitated.sites import Objective, Sites, overrun, value_of
-from flpbench.problems.common.capacitated.verified import verified_allocation, verified_costs
+from flpbench.problems.capacitated.sites import Objective, Sites, overrun, value_of
+from flpbench.problems.capacitated.verified import verified_allocation, verified_costs
 
 
 class ExtensiveForm(Formulation[Ints]):

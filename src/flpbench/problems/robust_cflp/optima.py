@@ -10,9 +10,9 @@ from flpbench.core.budget import Budget
 from flpbench.core.errors import InputError
 from flpbench.core.numerics import NEGLIGIBLE, meets
 from flpbench.core.seeds import generator
-from flpbench.problems.common.capacitated.search import SiteSearch
-from flpbench.problems.common.capacitated.sites import total_cost
-from flpbench.problems.common.capacitated.tree import SiteTree
+from flpbench.problems.capacitated.search import SiteSearch
+from flpbench.problems.capacitated.sites import total_cost
+from flpbench.problems.capacitated.tree import SiteTree
 from flpbench.problems.robust_cflp.checker import check
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance, ScenarioOptimum
 from flpbench.problems.robust_cflp.reformulation import Reformulation

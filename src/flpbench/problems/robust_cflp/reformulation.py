@@ -7,8 +7,8 @@ import numpy as np
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.core.solver import Result
-from flpbench.problems.common.capacitated.sites import Objective, make_sites, overrun
-from flpbench.problems.common.capacitated.verified import verified_costs
+from flpbench.problems.capacitated.sites import Objective, make_sites, overrun
+from flpbench.problems.capacitated.verified import verified_costs
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance, SiteSolution
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.budget import Budget
-from flpbench.core.draws import new_stream
 from flpbench.core.solver import Result
-from flpbench.problems.common.capacitated.cuts import draw_unrefuted
-from flpbench.problems.common.capacitated.restricted import RestrictedProblem
+from flpbench.kernels.draws import new_stream
+from flpbench.problems.capacitated.cuts import draw_unrefuted
+from flpbench.problems.capacitated.restricted import RestrictedProblem
 from flpbench.problems.common.elite import Member
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance
 from flpbench.problems.robust_cflp.reformulation import Reformulation

@@ -4,7 +4,7 @@ import numpy as np
 
 from flpbench.core.arrays import Bools
 from flpbench.core.budget import Budget
-from flpbench.core.draws import new_stream
+from flpbench.kernels.draws import new_stream
 from flpbench.problems.common.flows import FlowSolution
 from flpbench.problems.uflp.instance import UflpInstance
 from flpbench.problems.uflp.kernels.state import snapshot

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from flpbench.core.errors import InputError
-from flpbench.core.text import read_text
+from flpbench.io.text import read_text
 
 # Of a longer output, the start and the end are kept.
 HEAD_BYTES, TAIL_BYTES = 16 * 2**10, 48 * 2**10

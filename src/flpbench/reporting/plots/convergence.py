@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from flpbench.analysis.like_for_like import case_title
-from flpbench.campaign.storage.folder import ResultsFolder
-from flpbench.campaign.storage.rows import SOLVED
-from flpbench.campaign.storage.traces import Trace, incumbents_at, read_traces, time_grid
 from flpbench.reporting.plots.style import gap_scale, legend, line, panels, plain_log_ticks, wrapped
+from flpbench.results.folder import ResultsFolder
+from flpbench.results.rows import SOLVED
+from flpbench.results.traces import Trace, incumbents_at, read_traces, time_grid
 
 MAX_TRACES_PER_CURVE = 100
 POINTS_PER_CURVE = 150

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
-from flpbench.core.draws import Stream, below, uniform
-from flpbench.core.jit import inlined, inner
+from flpbench.kernels.draws import Stream, below, uniform
+from flpbench.kernels.jit import inlined, inner
 
 WEIGHT_STEP = 0.05
 MOVES_PER_WEIGHING = 10

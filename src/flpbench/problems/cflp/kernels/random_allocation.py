@@ -3,8 +3,8 @@
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats
-from flpbench.core.draws import Stream, below
-from flpbench.core.jit import kernel
+from flpbench.kernels.draws import Stream, below
+from flpbench.kernels.jit import kernel
 
 
 @kernel

@@ -6,10 +6,10 @@ Invariant: a value is never above the site's true one, also where its search is 
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
-from flpbench.core.jit import kernel
-from flpbench.problems.common.capacitated.choice import cheapest_cover
-from flpbench.problems.common.capacitated.knapsack import critical_gain
-from flpbench.problems.common.capacitated.sites import Sites
+from flpbench.kernels.jit import kernel
+from flpbench.problems.capacitated.choice import cheapest_cover
+from flpbench.problems.capacitated.knapsack import critical_gain
+from flpbench.problems.capacitated.sites import Sites
 
 # The search leaves out customers who lose more than this many mean demands' worth of capacity.
 MOST_LOSS = 0.1

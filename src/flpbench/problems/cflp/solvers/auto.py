@@ -12,13 +12,13 @@ from flpbench.core.budget import Budget
 from flpbench.core.params import UNTIMED
 from flpbench.core.seeds import generator
 from flpbench.core.solver import Result, solver
-from flpbench.core.team import Team, ThreadedParams
+from flpbench.kernels.threads import ThreadedParams, ThreadPool
+from flpbench.problems.capacitated.search import SiteSearch
+from flpbench.problems.capacitated.sites import make_sites, total_cost
 from flpbench.problems.cflp.allocation import Evaluated
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.search import CflpSearch
 from flpbench.problems.cflp.shortage import allowing_shortage
-from flpbench.problems.common.capacitated.search import SiteSearch
-from flpbench.problems.common.capacitated.sites import make_sites, total_cost
 from flpbench.problems.common.rules import COUNT, SHORTAGE
 
 # In pairs visited: about a tenth of a second.
@@ -53,8 +53,8 @@ def solve(
     instance: CflpInstance, params: AutoParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
     """Anneal the open sites and branch on them, pack whole customers, and close by MIP."""
-    with Team(params.threads) as team:
-        search = CflpSearch(instance, rng, budget, team)
+    with ThreadPool(params.threads) as threads:
+        search = CflpSearch(instance, rng, budget, threads)
         improve(search, itertools.count() if budget.limited else range(params.rounds), rng)
     return search.result()
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from flpbench.core.budget import Budget
 from flpbench.core.solver import Result, solver
-from flpbench.core.team import Team, ThreadedParams
+from flpbench.kernels.threads import ThreadedParams, ThreadPool
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.search import CflpSearch
 from flpbench.problems.cflp.shortage import allowing_shortage
@@ -23,8 +23,8 @@ def solve(
     instance: CflpInstance, params: ThreadedParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
     """Lagrangian branch-and-bound on the sites; for whole customers, HiGHS on what that leaves."""
-    with Team(params.threads) as team:
-        search = CflpSearch(instance, rng, budget, team)
+    with ThreadPool(params.threads) as threads:
+        search = CflpSearch(instance, rng, budget, threads)
         improve(search, range(ROUNDS), rng)
         if not instance.single_source:
             search.branch(math.inf, budget)

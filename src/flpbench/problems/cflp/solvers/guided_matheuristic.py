@@ -5,12 +5,12 @@ import numpy as np
 from flpbench.core.arrays import Ints
 from flpbench.core.budget import Budget
 from flpbench.core.solver import Result, solver
+from flpbench.problems.capacitated.search import SiteSearch
+from flpbench.problems.capacitated.sites import total_cost
 from flpbench.problems.cflp.allocation import Allocator
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.solvers import matheuristic
 from flpbench.problems.cflp.subproblems import SubproblemParams
-from flpbench.problems.common.capacitated.search import SiteSearch
-from flpbench.problems.common.capacitated.sites import total_cost
 
 DUAL_STEPS, DUAL_SHARE = 300, 0.1
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from flpbench.core.arrays import Ints
 from flpbench.core.budget import Budget
-from flpbench.core.draws import new_stream
 from flpbench.core.numerics import dust
 from flpbench.core.solver import Result, solver
+from flpbench.kernels.draws import new_stream
 from flpbench.problems.cflp.allocation import NO_SOLUTION, Allocator, Evaluated
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.kernels.random_allocation import allocate_at_random

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
-from flpbench.core.draws import Stream, below, scramble, uniform
-from flpbench.core.jit import inlined, inner, signed
+from flpbench.kernels.draws import Stream, below, scramble, uniform
+from flpbench.kernels.jit import inlined, inner, signed
 from flpbench.problems.lrp.kernels.plan import (
     Data,
     Plan,

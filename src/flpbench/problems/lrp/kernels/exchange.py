@@ -7,7 +7,7 @@ customers. Every exchange keeps the vehicles and the depots within their capacit
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
-from flpbench.core.jit import inlined, inner, kernel
+from flpbench.kernels.jit import inlined, inner, kernel
 from flpbench.problems.lrp.kernels.plan import Data
 
 MAX_CHAIN = 3

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
-from flpbench.core.jit import inlined, view
+from flpbench.kernels.jit import inlined, view
 
 
 class Data(NamedTuple):

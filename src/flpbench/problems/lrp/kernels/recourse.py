@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
-from flpbench.core.jit import inner, kernel
 from flpbench.core.numerics import MAX_OVERLOAD, SAME_VALUE
+from flpbench.kernels.jit import inner, kernel
 from flpbench.simulation.samplers import (
     BLOCK,
     Sampler,

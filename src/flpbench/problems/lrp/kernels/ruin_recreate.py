@@ -7,8 +7,8 @@ Loads are kept current throughout; costs are brought up to date by the caller.
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
-from flpbench.core.draws import Stream, below, shuffle, uniform
-from flpbench.core.jit import inlined, inner
+from flpbench.kernels.draws import Stream, below, shuffle, uniform
+from flpbench.kernels.jit import inlined, inner
 from flpbench.problems.lrp.kernels.plan import (
     Data,
     Plan,

@@ -6,8 +6,8 @@ Invariant: a queue is sorted with its best item last, and taking one keeps the o
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
-from flpbench.core.draws import Stream, below, geometric, uniform
-from flpbench.core.jit import inner, kernel
+from flpbench.kernels.draws import Stream, below, geometric, uniform
+from flpbench.kernels.jit import inner, kernel
 from flpbench.problems.lrp.kernels.plan import Data
 
 # Of each customer's savings, only those with this many nearest customers are listed.

@@ -10,7 +10,7 @@ from flpbench.core.budget import Budget
 from flpbench.core.params import UNTIMED
 from flpbench.core.seeds import new_key
 from flpbench.core.solver import Result, solver
-from flpbench.core.team import Team, ThreadedParams
+from flpbench.kernels.threads import ThreadedParams, ThreadPool
 from flpbench.problems.common.rules import COUNT
 from flpbench.problems.lrp.bound import lower_bound
 from flpbench.problems.lrp.checker import check
@@ -50,8 +50,8 @@ def solve(
     """Race sets of depots with ruin-and-recreate annealing that counts the expected recourse."""
     certain = replace(instance, risk=None)
     first = budget.at_most(DETERMINISTIC * budget.remaining).untraced() if instance.risk else budget
-    with Team(params.threads) as team:
-        search = LrpSearch(Router(certain, rng, first), params.steps, rng, team)
+    with ThreadPool(params.threads) as threads:
+        search = LrpSearch(Router(certain, rng, first), params.steps, rng, threads)
         search.start()
         bound = lower_bound(instance, budget.at_most(BOUND * budget.remaining))
         search.race(RACE)
@@ -63,7 +63,7 @@ def solve(
             return Result(instance.solution(best.routes), bound)
 
         router = Router(instance, rng, budget.at_most(SEARCH * budget.remaining))
-        risky = LrpSearch(router, params.steps, rng, team)
+        risky = LrpSearch(router, params.steps, rng, threads)
         for plan in sorted(search.finalists.values(), key=lambda each: each.cost)[:NUM_RISKY]:
             if plan.routes:
                 risky.start(plan.routes, plan.depots)

@@ -15,9 +15,9 @@ from flpbench.core.budget import Budget
 from flpbench.core.numerics import FEASIBILITY_TOLERANCE, meets
 from flpbench.core.params import UNTIMED
 from flpbench.core.solver import Result, solver
-from flpbench.core.team import Team, ThreadedParams
-from flpbench.problems.common.capacitated.search import SiteSearch
-from flpbench.problems.common.capacitated.sites import value_of
+from flpbench.kernels.threads import ThreadedParams, ThreadPool
+from flpbench.problems.capacitated.search import SiteSearch
+from flpbench.problems.capacitated.sites import value_of
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance
 from flpbench.problems.robust_cflp.model import ExtensiveForm
 from flpbench.problems.robust_cflp.reformulation import Reformulation
@@ -46,8 +46,8 @@ def solve(
     instance: RobustCflpInstance, params: AutoParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
     """Anneal the sites under dual cuts, and enumerate them for a proof where they are few."""
-    with Team(params.threads) as team:
-        return _search(instance, params, rng, budget, team)
+    with ThreadPool(params.threads) as threads:
+        return _search(instance, params, rng, budget, threads)
 
 
 def _search(
@@ -55,7 +55,7 @@ def _search(
     params: AutoParams,
     rng: np.random.Generator,
     budget: Budget,
-    team: Team,
+    threads: ThreadPool,
 ) -> Result:
     reformulation = Reformulation(instance)
     starts = reformulation.scenario_optima()
@@ -66,7 +66,7 @@ def _search(
             reformulation.worst_ratio_to(reformulation.cost_limits),
             rng,
             lambda *_: None,
-            team=team,
+            threads=threads,
         )
         improve(
             nearest,
@@ -89,7 +89,7 @@ def _search(
         reformulation.kernel_objective(PENALTY),
         rng,
         partial(reformulation.record, budget),
-        team=team,
+        threads=threads,
     )
     improve(search, starts, params.rounds, budget)
     return _verify(reformulation, search, budget)

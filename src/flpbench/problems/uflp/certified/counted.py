@@ -9,8 +9,8 @@ from flpbench.backends.model import Formulation
 from flpbench.backends.options import MipOptions
 from flpbench.core.arrays import Bools, Floats
 from flpbench.core.budget import Budget
-from flpbench.core.draws import new_stream
 from flpbench.core.solver import Result
+from flpbench.kernels.draws import new_stream
 from flpbench.problems.uflp.certified.search import CertifiedSearch
 from flpbench.problems.uflp.counted_neighbours import CountedNeighbours
 from flpbench.problems.uflp.instance import UflpInstance

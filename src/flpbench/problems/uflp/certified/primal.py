@@ -2,7 +2,7 @@
 
 from flpbench.core.arrays import Bools
 from flpbench.core.budget import Budget
-from flpbench.core.draws import Stream, uniform
+from flpbench.kernels.draws import Stream, uniform
 from flpbench.problems.uflp.certified.core import Core
 from flpbench.problems.uflp.certified.incumbent import Incumbent
 from flpbench.problems.uflp.kernels import covering

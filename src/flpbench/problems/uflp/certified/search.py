@@ -7,9 +7,9 @@ import numpy as np
 
 from flpbench.core.arrays import Bools, Floats
 from flpbench.core.budget import Budget
-from flpbench.core.draws import Stream, new_stream
 from flpbench.core.solver import Result
-from flpbench.core.team import ALONE, Team
+from flpbench.kernels.draws import Stream, new_stream
+from flpbench.kernels.threads import ONE_THREAD, ThreadPool
 from flpbench.problems.common.status import CLOSED, OPEN
 from flpbench.problems.uflp.certified import primal
 from flpbench.problems.uflp.certified.core import Core
@@ -112,14 +112,14 @@ class CertifiedSearch:
             )
             self.prove(self._root_bound)
 
-    def explore(self, team: Team = ALONE, branching: float = 0.0) -> None:
+    def explore(self, threads: ThreadPool = ONE_THREAD, branching: float = 0.0) -> None:
         """Anneal a fresh solution in each lane, on cores and at temperatures that vary.
 
         With seconds for `branching`, one of several lanes does that instead.
         """
         if self.over:
             return
-        lanes, tasks = team.lanes(self.budget), list[Callable[[], None]]()
+        lanes, tasks = threads.num_parallel_searches(self.budget), list[Callable[[], None]]()
         if branching > 0 and lanes > 1 and (tree := self._tree) is not None:
             tasks.append(partial(tree.explore, np.inf, self.budget.at_most(branching)))
         while len(tasks) < lanes:
@@ -130,7 +130,7 @@ class CertifiedSearch:
                 *(HEAT if core.dual.limits is None else COUNTED_HEAT)
             )
             tasks.append(partial(self._anneal, core, start, temperature, 10, new_stream(self._rng)))
-        team.map(lambda task: task(), tasks)
+        threads.map(lambda task: task(), tasks)
         self.prove(self._root_bound)
         self.cover()
 

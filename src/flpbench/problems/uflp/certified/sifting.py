@@ -16,7 +16,7 @@ from flpbench.core.budget import Budget
 from flpbench.core.numerics import NEGLIGIBLE
 from flpbench.core.solver import Result
 from flpbench.instances.network import Network
-from flpbench.problems.common.capacitated.choice import Choice, choose_sites
+from flpbench.problems.capacitated.choice import Choice, choose_sites
 from flpbench.problems.common.flows import FlowSolution
 from flpbench.problems.common.rules import open_limits
 from flpbench.problems.common.status import FREE, OPEN

@@ -8,7 +8,7 @@ import numpy as np
 
 from flpbench.core.arrays import Floats
 from flpbench.core.budget import Budget
-from flpbench.core.draws import Stream
+from flpbench.kernels.draws import Stream
 from flpbench.problems.common.pseudo_costs import NEARLY_WHOLE, PseudoCosts
 from flpbench.problems.common.status import CLOSED, FREE, OPEN, Status
 from flpbench.problems.uflp.certified.core import Core

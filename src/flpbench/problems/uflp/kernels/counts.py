@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats
-from flpbench.core.jit import nested
+from flpbench.kernels.jit import nested
 from flpbench.problems.common.status import FREE, OPEN, Status
 from flpbench.problems.uflp.kernels.state import State, flip
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Bools, Ints
-from flpbench.core.draws import Stream, below
-from flpbench.core.jit import inner, signed
+from flpbench.kernels.draws import Stream, below
+from flpbench.kernels.jit import inner, signed
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Columns, Lists
 from flpbench.problems.uflp.kernels.state import list_of
 

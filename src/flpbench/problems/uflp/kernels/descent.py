@@ -7,7 +7,7 @@ ends. None flips a `barred` facility.
 import numpy as np
 
 from flpbench.core.arrays import Bools
-from flpbench.core.jit import inner, nested, signed
+from flpbench.kernels.jit import inner, nested, signed
 from flpbench.problems.uflp.kernels.counts import Limits, flip_within_limits
 from flpbench.problems.uflp.kernels.state import State, best_flip, flip, list_of
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Floats, Indices
-from flpbench.core.jit import inlined, inner, signed
+from flpbench.kernels.jit import inlined, inner, signed
 from flpbench.problems.common.status import CLOSED, FREE, OPEN, Status
 from flpbench.problems.common.volume import LEAST_NORM, averaging_weight, next_step
 from flpbench.problems.uflp.kernels.counts import Limits, price_the_count

@@ -3,8 +3,8 @@
 import math
 
 from flpbench.core.arrays import Bools, Floats
-from flpbench.core.draws import Stream, below, uniform
-from flpbench.core.jit import inner
+from flpbench.kernels.draws import Stream, below, uniform
+from flpbench.kernels.jit import inner
 from flpbench.problems.uflp.kernels.counts import Limits, is_within
 from flpbench.problems.uflp.kernels.descent import descend
 from flpbench.problems.uflp.kernels.state import State, flip, move_to, store

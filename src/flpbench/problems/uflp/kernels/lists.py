@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Indices, Ints
-from flpbench.core.jit import inner
+from flpbench.kernels.jit import inner
 
 NUM_SENTINELS = 2
 

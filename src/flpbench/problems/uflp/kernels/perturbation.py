@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from flpbench.core.draws import Stream, shuffle, uniform
-from flpbench.core.jit import kernel
+from flpbench.kernels.draws import Stream, shuffle, uniform
+from flpbench.kernels.jit import kernel
 from flpbench.problems.uflp.kernels.descent import descend_by_flips
 from flpbench.problems.uflp.kernels.relinking import next_on_path
 from flpbench.problems.uflp.kernels.state import State, flip, random_site

@@ -7,7 +7,7 @@ the reference.
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
-from flpbench.core.jit import inner, nested
+from flpbench.kernels.jit import inner, nested
 from flpbench.problems.uflp.kernels.state import State, flip
 
 

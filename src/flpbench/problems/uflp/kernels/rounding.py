@@ -7,8 +7,8 @@ multiplier exceeds its customer's second-nearest cost.
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
-from flpbench.core.draws import Stream, shuffle, uniform
-from flpbench.core.jit import inner
+from flpbench.kernels.draws import Stream, shuffle, uniform
+from flpbench.kernels.jit import inner
 from flpbench.problems.common.status import CLOSED, OPEN
 from flpbench.problems.uflp.kernels.dual import Dual
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
-from flpbench.core.jit import inlined, inner, kernel, signed
 from flpbench.core.numerics import SAME_VALUE
+from flpbench.kernels.jit import inlined, inner, kernel, signed
 from flpbench.problems.uflp.kernels.lists import Lists
 from flpbench.problems.uflp.kernels.relinking import next_on_path
 from flpbench.problems.uflp.kernels.state import State, flip

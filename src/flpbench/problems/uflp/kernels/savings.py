@@ -4,8 +4,8 @@ import heapq
 
 import numpy as np
 
-from flpbench.core.draws import Stream, geometric
-from flpbench.core.jit import kernel
+from flpbench.kernels.draws import Stream, geometric
+from flpbench.kernels.jit import kernel
 from flpbench.problems.uflp.kernels.state import State, flip, load
 
 

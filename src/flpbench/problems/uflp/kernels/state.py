@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Indices, Ints
-from flpbench.core.draws import Stream, below
-from flpbench.core.jit import inlined, inner, nested, signed, vectorised, view
+from flpbench.kernels.draws import Stream, below
+from flpbench.kernels.jit import inlined, inner, nested, signed, vectorised, view
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Columns, Lists, transpose
 
 # Gains below this share of the dearest fallback are rounding error.

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
-from flpbench.core.draws import Stream
-from flpbench.core.jit import inlined, inner
+from flpbench.kernels.draws import Stream
+from flpbench.kernels.jit import inlined, inner
 from flpbench.problems.uflp.kernels.state import State, best_flip, flip, random_site, store
 
 MIN_TENURE = 2

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from flpbench.core.budget import Budget
 from flpbench.core.solver import Result, solver
-from flpbench.core.team import Team, ThreadedParams
+from flpbench.kernels.threads import ThreadedParams, ThreadPool
 from flpbench.problems.common.rules import COUNT, SHORTAGE
 from flpbench.problems.uflp.certified.search import CertifiedSearch
 from flpbench.problems.uflp.certified.start import certify
@@ -41,11 +41,11 @@ def solve(
     instance: UflpInstance, params: AutoParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
     """Climb a Lagrangian bound, round and polish its solution, and branch on what is left."""
-    with Team(params.threads) as team:
-        return certify(instance, partial(_finish, params.effort, team), rng, budget, 2)
+    with ThreadPool(params.threads) as threads:
+        return certify(instance, partial(_finish, params.effort, threads), rng, budget, 2)
 
 
-def _finish(effort: float, team: Team, search: CertifiedSearch) -> None:
+def _finish(effort: float, threads: ThreadPool, search: CertifiedSearch) -> None:
     budget, seconds = search.budget, 0.0
     solve_root(search, effort)
     hopeful = _branch(
@@ -54,9 +54,9 @@ def _finish(effort: float, team: Team, search: CertifiedSearch) -> None:
     while budget.limited and not search.over:
         # Branching gets less of the time where it has no hope of closing the gap.
         started = budget.elapsed
-        search.explore(team, branching=0.8 * seconds * hopeful)
+        search.explore(threads, branching=0.8 * seconds * hopeful)
         seconds = budget.elapsed - started
-        share = 1.0 if hopeful and team.size == 1 else 0.1
+        share = 1.0 if hopeful and threads.size == 1 else 0.1
         hopeful = _branch(search, np.inf, budget.at_most(share * seconds))
 
 

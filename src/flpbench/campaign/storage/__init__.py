@@ -1,1 +1,0 @@
-"""The results folder: its rows, and how they are written, read, resumed and merged."""

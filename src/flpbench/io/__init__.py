@@ -1,0 +1,1 @@
+"""Reads users' files: text in any encoding, YAML, and tables in CSV files and workbooks."""

@@ -1,0 +1,1 @@
+"""What all solvers build on: the compiling of kernels, their random draws, and threads."""

@@ -1,0 +1,1 @@
+"""What leaves a results folder: its report, its mirror in MLflow, and a supplement for referees."""

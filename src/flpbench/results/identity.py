@@ -1,0 +1,26 @@
+"""Tells results folders apart, so that each owns its runs in a shared MLflow store."""
+
+import uuid
+
+from flpbench.core.digest import digest
+from flpbench.results.folder import ResultsFolder
+
+
+def identity_of(results: ResultsFolder) -> str:
+    """It stays when the folder moves. One that has none stored goes by its first start."""
+    stored = results.document("identity", {})
+    return str(stored.get("id") or digest(results.document("provenance", [])[:1]))
+
+
+def identity_to_write_under(results: ResultsFolder) -> dict[str, str]:
+    """A copy that is written to while its original is still there becomes a folder of its own."""
+    here, stored = results.folder.resolve(), results.document("identity", {})
+    original = ResultsFolder(stored.get("path", here))
+    is_copy = (
+        original.folder != here and original.document("identity", {}).get("id") == stored["id"]
+    )
+    is_new = not stored and not results.document("provenance")
+    return {
+        "id": uuid.uuid4().hex[:20] if is_copy or is_new else identity_of(results),
+        "path": str(here),
+    }

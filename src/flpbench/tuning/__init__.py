@@ -1,0 +1,1 @@
+"""Searches a solver's parameters, and tests the winner on instances that it has not seen."""
