@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from flpbench import plots as plots
     from flpbench.api import Run as Run
+    from flpbench.api import Study as Study
     from flpbench.api import anova as anova
     from flpbench.api import check as check
     from flpbench.api import check_solver as check_solver
@@ -57,6 +58,7 @@ _HOMES = {
     "flpbench.core.params": ["Parameters"],
     "flpbench.api": [
         "Run",
+        "Study",
         "anova",
         "check",
         "check_solver",

@@ -61,7 +61,7 @@ def test_a_design_recovers_its_effects_in_shuffled_order_and_logs_them(cli):
     assert (gap["residual"]["df"], "curvature" in terms) == (20 - 1 - 1 - 7 - 1, True)
     assert "ANOVA of gap_pct" in Path("results/test/report.html").read_text()
 
-    assert "54 of 54 runs are already stored" in cli("doe", file).err
+    assert "60 of 60 runs are already stored" in cli("doe", file).err
     client = connect("sqlite:///results/mlflow.db")
     (logged,) = client.search_runs(
         [client.get_experiment_by_name("test").experiment_id], "run_name = 'ANOVA'"

@@ -4,9 +4,11 @@ from flpbench.api.campaigns import doe, report, run_campaign, tune
 from flpbench.api.results import read_results, read_solution, read_traces
 from flpbench.api.runs import Run, check, check_solver, load_instance, simulate, solve
 from flpbench.api.statistics import anova, compare
+from flpbench.api.study import Study
 
 __all__ = [
     "Run",
+    "Study",
     "anova",
     "check",
     "check_solver",

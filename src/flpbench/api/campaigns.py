@@ -32,17 +32,12 @@ def run_campaign(campaign: Campaign, settings: Mapping[str, Any] | None = None) 
     from flpbench.api.results import read_results
     from flpbench.campaign.config.campaign_file import read_campaign
     from flpbench.campaign.config.compose import compose_campaign
-    from flpbench.campaign.driver.runner import open_runner
     from flpbench.campaign.grid.layout import lay_out
-    from flpbench.publishing.publish import publish_results
+    from flpbench.publishing.session import run_grid
     from flpbench.results.runs import in_last_grid
 
     grid = lay_out(compose_campaign(read_campaign(campaign, settings)))
-    with open_runner(grid) as runner:
-        runner.run(grid)
-        runner.release_workers()
-        results = runner.store
-        publish_results(grid.config, results)
+    results, _ = run_grid(grid)
     runs = read_results(results.folder)
     wanted = in_last_grid(runs, results).reset_index(drop=True)
     wanted.attrs = runs.attrs
@@ -60,9 +55,12 @@ def doe(design: Campaign, settings: Mapping[str, Any] | None = None) -> "DesignA
     from flpbench.api.statistics import DesignAnalysis
     from flpbench.campaign.config.campaign_file import read_campaign
     from flpbench.designs.study import plan_design, run_design
+    from flpbench.publishing.session import open_session
 
-    results, _, experiment = run_design(plan_design(read_campaign(design, settings)))
-    return DesignAnalysis.of(experiment, results.folder)
+    plan = plan_design(read_campaign(design, settings))
+    with open_session(plan.grid, plan.jobs) as runner:
+        _, experiment = run_design(plan, runner)
+    return DesignAnalysis.of(experiment, runner.store.folder)
 
 
 def tune(study: Campaign, settings: Mapping[str, Any] | None = None) -> "Tuned":
@@ -79,9 +77,12 @@ def tune(study: Campaign, settings: Mapping[str, Any] | None = None) -> "Tuned":
         Its `best` has the winner's parameters.
     """
     from flpbench.campaign.config.campaign_file import read_campaign
-    from flpbench.tuning import study as tuning
+    from flpbench.publishing.session import open_session
+    from flpbench.tuning.study import plan_tuning, run_tuning
 
-    return tuning.tune(tuning.plan_tuning(read_campaign(study, settings)))
+    plan = plan_tuning(read_campaign(study, settings))
+    with open_session(plan.grid) as runner:
+        return run_tuning(plan, runner)
 
 
 def report(folder: str | Path) -> Path:

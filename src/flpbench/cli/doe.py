@@ -25,6 +25,7 @@ def run(options: argparse.Namespace) -> int:
 
 def _run(options: argparse.Namespace, design: "CampaignFile") -> int:
     from flpbench.designs.study import DesignConfig, plan_design, run_design
+    from flpbench.publishing.session import open_session
     from flpbench.studies.study_file import read_study
 
     if options.cfg:
@@ -41,11 +42,11 @@ def _run(options: argparse.Namespace, design: "CampaignFile") -> int:
     if options.dry_run:
         print_grid(plan.grid)
         return 0
-    with common.solver_output_to_stderr():
-        results, counts, experiment = run_design(plan)
+    with common.solver_output_to_stderr(), open_session(plan.grid, plan.jobs) as runner:
+        counts, experiment = run_design(plan, runner)
     for note in experiment.notes:
         print(note)
     if experiment.recommendation is not None:
         print_anovas(experiment.anovas, experiment.recommendation)
-    common.print_where(results.folder, plan.grid.config)
+    common.print_where(runner.store.folder, plan.grid.config)
     return int(counts.failed > 0)

@@ -46,7 +46,10 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _merge_job_array(submitted: Path) -> tuple["CampaignConfig", "ResultsFolder"]:
-    """The shards have run their outdated rows again, so those of an earlier merge go first."""
+    """Merge a job array's shards, and return its configuration and the merged folder.
+
+    The shards have run their outdated rows again, so those of an earlier merge are set aside first.
+    """
     from flpbench.campaign.config.compose import compose_campaign
     from flpbench.campaign.driver.resume import finished_runs
     from flpbench.campaign.driver.runner import SUBMITTED_AT
@@ -57,7 +60,7 @@ def _merge_job_array(submitted: Path) -> tuple["CampaignConfig", "ResultsFolder"
 
     grid = lay_out(compose_campaign(read_submitted(submitted, {})))
     with open_store(folder := grid.config.folder) as store:
-        finished_runs(grid, store, float(os.environ.get(SUBMITTED_AT, 0)), set())
+        finished_runs(grid, grid.jobs, store, float(os.environ.get(SUBMITTED_AT, 0)), set())
     results = merge(folder, sorted(folder.glob(f"shard-*-of-{grid.config.executor.shards}")))
     if (missing := grid.num_runs - len(results.runs())) > 0:
         print(f"warning: {missing:,} runs are missing; submit the campaign again.", file=sys.stderr)

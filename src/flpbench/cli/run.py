@@ -30,10 +30,10 @@ def run(options: argparse.Namespace) -> int:
 
 def _run(options: argparse.Namespace, campaign: "CampaignFile") -> int:
     from flpbench.campaign.config.compose import compose_campaign
-    from flpbench.campaign.driver.runner import open_runner
+    from flpbench.campaign.driver.completion import complete
     from flpbench.campaign.grid.layout import lay_out
     from flpbench.core.errors import InputError
-    from flpbench.publishing.publish import publish_results
+    from flpbench.publishing.session import open_session
 
     for key, command in (("factors", "doe"), ("space", "tune")):
         if key in campaign.keys:
@@ -48,14 +48,13 @@ def _run(options: argparse.Namespace, campaign: "CampaignFile") -> int:
     if options.dry_run:
         print_grid(grid)
         return 0
-    with open_runner(grid) as runner:
+    with open_session(grid, grid.jobs) as runner:
         with common.solver_output_to_stderr():
-            counts = runner.run(grid)
+            counts = complete(runner, grid.jobs)
             runner.release_workers()
-        results = runner.store
-        print_summary(results)
-        publish_results(grid.config, results)
-    common.print_where(results.folder, grid.config)
+        # The summary comes before the report, which takes a while.
+        print_summary(runner.store)
+    common.print_where(runner.store.folder, grid.config)
     return int(counts.failed > 0)
 
 
@@ -83,7 +82,7 @@ def print_grid(grid: "Grid") -> None:
 
 
 def print_summary(results: "ResultsFolder") -> None:
-    """The tables that end a campaign: gaps and times, failures, and records."""
+    """Print the tables that end a campaign: gaps and times, failures, and records."""
     from flpbench.analysis.records import find_records
     from flpbench.analysis.summary import summarise
     from flpbench.reporting.result_tables import (

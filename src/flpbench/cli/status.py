@@ -48,6 +48,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _status(folder: Path) -> tuple[dict[str, Any], Any]:
+    """Return the facts that `--json` prints, and the rows of the folder's latest command."""
     from datetime import datetime
 
     from flpbench.results.folder import ResultsFolder
@@ -56,17 +57,21 @@ def _status(folder: Path) -> tuple[dict[str, Any], Any]:
 
     results = ResultsFolder.existing(folder)
     runs = in_last_grid(load_runs(results), results)
-    total = results.document("grid", {}).get("num_runs", len(runs))
+    grid = results.document("grid", {})
+    # A study that chooses its runs as it goes has no total until it ends.
+    is_open = grid.get("open_ended") == "started"
+    total = len(runs) if is_open else grid.get("num_runs", len(runs))
+    is_finished = len(runs) >= total and not is_open
     running = is_being_written(results.folder)
     left = None
-    if running and (starts := results.document("provenance")):
+    if running and not is_open and (starts := results.document("provenance")):
         started = datetime.fromisoformat(starts[-1]["started"]).timestamp()
         if num_new := int((runs.finished_at >= started).sum()):
             left = (total - len(runs)) * (time.time() - started) / num_new
     facts = {
         "name": results.name,
         "folder": str(results.folder),
-        "state": "running" if running else "finished" if len(runs) >= total else "stopped",
+        "state": "running" if running else "finished" if is_finished else "stopped",
         "total": total,
         "done": len(runs),
         "statuses": runs.status.value_counts().to_dict(),

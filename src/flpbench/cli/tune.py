@@ -25,9 +25,10 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _run(options: argparse.Namespace, study: "CampaignFile") -> int:
+    from flpbench.publishing.session import open_session
     from flpbench.studies.study_file import read_study
     from flpbench.tuning.racing import TuningConfig
-    from flpbench.tuning.study import plan_tuning, tune
+    from flpbench.tuning.study import plan_tuning, run_tuning
 
     if options.cfg:
         settings, composed = read_study(study, TuningConfig)
@@ -39,14 +40,15 @@ def _run(options: argparse.Namespace, study: "CampaignFile") -> int:
     if options.dry_run:
         _print_plan(plan)
         return 0
-    with common.solver_output_to_stderr():
-        tuned = tune(plan)
+    with common.solver_output_to_stderr(), open_session(plan.grid) as runner:
+        tuned = run_tuning(plan, runner)
     print("\n".join(tuned.verdict), end="\n\n")
     common.print_facts({"Preset": tuned.preset, "Use it with": f"solver={tuned.preset}"})
     return 0
 
 
 def _print_plan(plan: "TuningPlan") -> None:
+    """Describe the study, for `--dry-run`."""
     training, limit = plan.training, plan.training.config.time_limit
     hours = "" if limit is None else f", or {plan.most_runs * limit / 3600:.3g} CPU hours"
     common.print_facts(

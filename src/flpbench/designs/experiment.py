@@ -1,6 +1,5 @@
 """Analyses the stored runs of a designed experiment."""
 
-import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from flpbench.analysis.summary import late_note
 from flpbench.core.errors import InputError
 from flpbench.designs.anova import Anova, anova, describe_setting
 from flpbench.designs.recommend import Recommendation, recommend
+from flpbench.designs.run_table import read_table
 from flpbench.results.rows import SOLVED
 
 TIMES = ("cpu_seconds", "seconds")
@@ -31,29 +31,22 @@ def analyse_experiment(runs: pd.DataFrame, design: dict[str, Any]) -> Experiment
 
     A block is an instance and level with a set of seeds. If there is only one, each seed is one.
     """
-    factors, per_block = design["factors"], design["seeds_per_cell"]
-    runs = runs[runs.cell_id.isin(design["cells"])]
-    replicate, seed_set = divmod((runs.seed - 1) // per_block, design["blocks"])
-    wanted = (runs.seed >= 1) & (
-        (replicate == 0)
-        | (runs.cell_id.isin(design["centre_cells"]) & (replicate < design["centre_points"]))
-    )
-    lone_block = design["blocks"] == 1 and runs.groupby(["case", "level"]).ngroups == 1
-    seed_set = (runs.seed - 1) % per_block if lone_block else seed_set
-    table = pd.DataFrame(
-        [{name: _level(json.loads(text)[name]) for name in factors} for text in runs.params],
-        index=runs.index,
-        columns=factors,
-    )
+    factors, (lines, points) = design["factors"], read_table(design, runs)
+    runs = runs[runs.run_id.isin(lines.run_id)]
+    lines = lines.set_index("run_id").loc[runs.run_id].set_axis(runs.index)
+    seed_set = lines.block
+    if design["blocks"] == 1 and runs.groupby(["case", "level"]).ngroups == 1:
+        seed_set = runs.seed - runs.seed.groupby(lines.replicate).transform("min")
+    levels = pd.DataFrame([{name: _level(each[name]) for name in factors} for each in points])
+    table = levels.reindex(index=lines.point, columns=factors).set_axis(runs.index)
     table[BLOCK] = runs.groupby([runs.case, runs.level, seed_set]).ngroup() + 1
-    table["replicate"], solved = replicate + 1, runs.status.isin(SOLVED)
+    table["replicate"], solved = lines.replicate, runs.status.isin(SOLVED)
     responses = [
         name
         for name in design["responses"]
         if name in runs and pd.api.types.is_numeric_dtype(runs[name])
     ]
     table[responses] = runs[responses].where(solved)
-    table, solved = table[wanted], solved[wanted]
     observations = table.groupby([BLOCK, *factors, "replicate"], as_index=False)[responses].mean()
 
     notes = [
@@ -64,7 +57,7 @@ def analyse_experiment(runs: pd.DataFrame, design: dict[str, Any]) -> Experiment
     for setting, count in table[~solved].value_counts(factors).items():
         cell = describe_setting(dict(zip(factors, setting, strict=True)))
         notes.append(f"{count} runs failed at {cell}; its means are of the other runs.")
-    notes += filter(None, [late_note(runs[wanted])])
+    notes += filter(None, [late_note(runs)])
     anovas = []
     for name in responses:
         try:

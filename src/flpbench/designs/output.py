@@ -8,10 +8,32 @@ from flpbench.campaign.tracking.mirror import Mirror
 from flpbench.core.digest import digest
 from flpbench.core.paths import write_text
 from flpbench.designs.anova import Anova
+from flpbench.designs.experiment import Experiment, analyse_experiment
 from flpbench.designs.recommend import Recommendation
 from flpbench.designs.sections import anova_section
 from flpbench.designs.tables import anova_table
 from flpbench.reporting.page import write_page
+from flpbench.results.folder import ResultsFolder
+from flpbench.results.own_files import writing_own
+from flpbench.results.runs import load_runs
+
+
+def write_design(results: ResultsFolder) -> Experiment | None:
+    """Write the analysis of the folder's design into `anova/`, and return it, if there is one."""
+    if (design := results.document("design")) is None:
+        return None
+    experiment = analyse_experiment(load_runs(results), design)
+    if experiment.recommendation is None:
+        return None
+    with writing_own(results) as folder:
+        write_anovas(folder / "anova", experiment.anovas, experiment.recommendation)
+    return experiment
+
+
+def track_design(mirror: Mirror, results: ResultsFolder, experiment: Experiment) -> None:
+    """Send what `write_design` has written to MLflow."""
+    assert experiment.recommendation is not None
+    publish_anovas(mirror, results.folder / "anova", experiment.anovas, experiment.recommendation)
 
 
 def write_anovas(folder: Path, anovas: list[Anova], recommendation: Recommendation) -> None:

@@ -1,22 +1,19 @@
 """Runs a factorial design as a campaign, and analyses it."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from pydantic import Field
 
 from flpbench.campaign.config.campaign_file import CampaignFile
-from flpbench.campaign.driver.runner import Counts, open_runner
-from flpbench.campaign.grid.layout import Grid, lay_out
+from flpbench.campaign.driver.completion import Counts, complete
+from flpbench.campaign.driver.runner import Runner
+from flpbench.campaign.grid.layout import Grid, Job, lay_out
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.params import Parameters
 from flpbench.designs.designs import Design, centre_point, fractional_factorial, full_factorial
 from flpbench.designs.experiment import Experiment, analyse_experiment
-from flpbench.designs.output import publish_anovas, write_anovas
-from flpbench.publishing.publish import publish_results
-from flpbench.results.folder import ResultsFolder
-from flpbench.results.own_files import writing_own
+from flpbench.designs.run_table import DesignRun, design_table, lay_out_runs
 from flpbench.results.runs import load_runs
 from flpbench.results.schemas import RUNS
 from flpbench.studies.study_file import read_study, with_settings
@@ -45,18 +42,22 @@ class DesignConfig(Parameters):
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A checked design with its grid. `record` is what its analysis needs, and is stored."""
+class DesignPlan:
+    """A checked design with its runs, in the order in which they are made."""
 
     settings: DesignConfig
     design: Design
     grid: Grid
-    # The centre point's first copy is in `grid`; further ones need seeds of their own.
-    more_centres: Grid | None
-    record: dict[str, Any]
+    points: list[dict[str, Any]]
+    runs: list[DesignRun]
+
+    def jobs(self) -> list[Job]:
+        """Return the jobs of this shard."""
+        shard, num_shards = self.grid.config.shard_numbers
+        return [run.job for run in self.runs[shard - 1 :: num_shards]]
 
 
-def plan_design(study: CampaignFile) -> Plan:
+def plan_design(study: CampaignFile) -> DesignPlan:
     """Check a design and lay out its runs, in random order."""
     settings, composed = read_study(
         replace(study, overrides={"shuffle": True, **study.overrides}), DesignConfig
@@ -88,39 +89,22 @@ def plan_design(study: CampaignFile) -> Plan:
     grid = lay_out(with_settings(composed, design.points + centre, seeds=num_seeds))
     if [len(variants) for variants in grid.variants.values()] != [len(design.points + centre)]:
         raise InputError("a design takes one problem, and sweeps no parameter but its factors")
-    seeds = list(range(num_seeds + 1, num_seeds * settings.centre_points + 1))
-    centres = lay_out(with_settings(composed, centre, seeds=seeds or 1)) if centre else None
-    record = settings.model_dump() | {
-        "factors": list(factors),
-        "responses": [name.removeprefix("metrics.") for name in settings.responses],
-        "seeds_per_cell": per_cell,
-        "aliases": design.aliases,
-        "cells": grid.cell_ids(),
-        "centre_cells": centres.cell_ids() if centres else [],
+    points = design.points + centre
+    copies = [1] * len(design.points) + [settings.centre_points] * len(centre)
+    runs = lay_out_runs(grid, copies, settings.blocks, per_cell)
+    return DesignPlan(settings, design, grid, points, runs)
+
+
+def run_design(plan: DesignPlan, runner: Runner) -> tuple[Counts, Experiment]:
+    """Store the design's table and make its missing runs. Return their counts and analysis."""
+    record = plan.settings.model_dump() | {
+        "factors": list(plan.settings.factors),
+        "responses": [name.removeprefix("metrics.") for name in plan.settings.responses],
+        "aliases": plan.design.aliases,
+        "points": plan.points,
+        "table": design_table(plan.runs),
     }
-    return Plan(settings, design, grid, centres if seeds else None, record)
-
-
-def run_design(plan: Plan, visible: bool = True) -> tuple[ResultsFolder, Counts, Experiment]:
-    """Make the missing runs, analyse them, and write the analysis into the folder."""
-    with open_runner(plan.grid, visible) as runner:
-        runner.store.save("design", plan.record)
-        extra = runner.run(plan.more_centres) if plan.more_centres else Counts(0, 0, 0)
-        counts = runner.run(plan.grid)
-        results = runner.store
-        runner.release_workers()
-        experiment, publish = analyse_experiment(load_runs(results), plan.record), None
-        if experiment.recommendation is not None and not plan.grid.config.shard:
-            analysis: dict[str, Any] = {
-                "anovas": experiment.anovas,
-                "recommendation": experiment.recommendation,
-            }
-            with writing_own(results) as folder:
-                write_anovas(folder / "anova", **analysis)
-            publish = partial(publish_anovas, folder=results.folder / "anova", **analysis)
-        publish_results(plan.grid.config, results, publish)
-    return (
-        results,
-        Counts(counts.total + extra.total, counts.done + extra.done, counts.failed + extra.failed),
-        experiment,
-    )
+    runner.store.save("design", record)
+    counts = complete(runner, plan.jobs)
+    runner.release_workers()
+    return counts, analyse_experiment(load_runs(runner.store), record)

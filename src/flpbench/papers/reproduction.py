@@ -9,12 +9,11 @@ import pandas as pd
 
 from flpbench.campaign.config.campaign_file import read_campaign
 from flpbench.campaign.config.compose import compose_campaign
-from flpbench.campaign.driver.runner import open_runner
 from flpbench.campaign.grid.layout import Grid, lay_out
 from flpbench.core.errors import InputError, unknown
-from flpbench.designs.study import Plan, plan_design, run_design
+from flpbench.designs.study import DesignPlan, plan_design, run_design
 from flpbench.papers.paper import Comparison, Finding, Outcome, Paper, Part
-from flpbench.publishing.publish import publish_results
+from flpbench.publishing.session import open_session, run_grid
 from flpbench.reporting.page import Section, write_page
 from flpbench.reporting.tables import Column, Table
 from flpbench.results.folder import ResultsFolder
@@ -32,11 +31,14 @@ class Planned(NamedTuple):
 
     part: Part
     grid: Grid
-    plan: Plan | None
+    plan: DesignPlan | None
 
     @property
     def cpu_hours(self) -> float:
-        """From measured runs. A solver that has none is taken to use its whole time limit."""
+        """Estimate the CPU hours from measured runs.
+
+        A solver that has none is taken to use its whole time limit.
+        """
         grid = self.grid
         seconds = sum(
             self.part.seconds.get(variant.solver.name, grid.config.time_limit or 0.0)
@@ -47,7 +49,7 @@ class Planned(NamedTuple):
 
 
 def find_paper(name: str) -> Paper:
-    """By its name, such as `lagos2016`, or without the year."""
+    """Return the paper of a name such as `lagos2016`, with or without the year."""
     for known in PAPERS:
         if name.lower() in (known, known[:-4]):
             paper: Paper = import_module(f"flpbench.papers.{known}").PAPER
@@ -74,25 +76,23 @@ def plan_parts(
 
 def run_part(planned: Planned) -> int:
     """Make the runs that are missing, and count the faults. To run out of time is no fault."""
-    if planned.plan is not None:
-        results = run_design(planned.plan)[0]
+    if planned.plan is None:
+        results, _ = run_grid(planned.grid)
     else:
-        with open_runner(planned.grid) as runner:
-            runner.run(planned.grid)
-            runner.release_workers()
-            publish_results(planned.grid.config, results := runner.store)
+        with open_session(planned.grid, planned.plan.jobs) as runner:
+            run_design(planned.plan, runner)
+        results = runner.store
     statuses = in_last_grid(load_runs(results), results).status
     return int((statuses.isin(FAILED) & (statuses != "timeout")).sum())
 
 
 def read_outcomes(parts: tuple[Part, ...], folder: Path) -> dict[str, Outcome]:
-    """Refuses an unfinished part, whose table would look like the whole."""
+    """Return each part's rows. Refuse an unfinished part, whose table would look whole."""
     outcomes = {}
     for part in parts:
         results = ResultsFolder.existing(folder / part.name)
         runs, grid = in_last_grid(load_runs(results), results), results.document("grid")
-        seeds = grid["seeds"] if isinstance(grid["seeds"], int) else len(grid["seeds"])
-        if len(runs) < (total := seeds * len(grid["cells"])):
+        if len(runs) < (total := grid["num_runs"]):
             raise InputError(f"{results.folder} has {len(runs):,} of its {total:,} runs")
         outcomes[part.name] = Outcome(runs, results)
     return outcomes
@@ -109,7 +109,7 @@ def findings_table(comparison: Comparison) -> Table:
 
 
 def method_of(outcomes: Mapping[str, Outcome]) -> str:
-    """How much was run, and on what."""
+    """Return a sentence on how much was run, and on which processors."""
     runs = pd.concat([each.runs for each in outcomes.values()])
     return (
         f"From {len(runs):,} runs on {', '.join(runs.cpu_model.dropna().unique())}, "
@@ -118,7 +118,7 @@ def method_of(outcomes: Mapping[str, Outcome]) -> str:
 
 
 def write_reproduction(paper: Paper, full: bool, folder: Path) -> Comparison:
-    """The page, with each table and figure as files in `report/`."""
+    """Write the page, and its tables and figures into `report/`. Return the comparison."""
     outcomes = read_outcomes(paper.full if full else paper.short, folder)
     comparison = paper.compare(outcomes)
     lead = [

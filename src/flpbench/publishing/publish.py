@@ -1,25 +1,23 @@
 """What follows the runs of any campaign: its records, its report, and its mirror in MLflow."""
 
 import logging
-from collections.abc import Callable
 
 from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.campaign.tracking.live import forgiving, sync, tracking_uri
-from flpbench.campaign.tracking.mirror import Mirror
+from flpbench.designs.output import track_design, write_design
 from flpbench.reporting.exports import write_records
 from flpbench.results.folder import ResultsFolder
 
 log = logging.getLogger(__name__)
 
 
-def publish_results(
-    config: CampaignConfig,
-    results: ResultsFolder,
-    publish_more: Callable[[Mirror], None] | None = None,
-) -> bool:
-    """Returns whether MLflow is up to date. Neither step can lose a row or fail the campaign."""
+def publish_results(config: CampaignConfig, results: ResultsFolder) -> None:
+    """Write all that is made from the rows. A failure of the report or of MLflow is a warning."""
     write_records(results)
-    if config.report and not config.shard:
+    if config.shard:
+        return
+    experiment = write_design(results)
+    if config.report:
         from flpbench.publishing.report import write_report
 
         try:
@@ -29,7 +27,5 @@ def publish_results(
     if (uri := tracking_uri(config)) is not None:
         with forgiving(uri):
             mirror = sync(uri, results, config.tracking.per_seed)
-            if publish_more is not None:
-                publish_more(mirror)
-            return True
-    return False
+            if experiment is not None:
+                track_design(mirror, results, experiment)

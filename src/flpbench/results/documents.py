@@ -3,7 +3,7 @@
 import json
 from functools import cache
 from pathlib import Path
-from typing import Any, NotRequired
+from typing import Any, Literal, NotRequired
 
 from pydantic import TypeAdapter
 
@@ -18,6 +18,10 @@ class _Grid(TypedDict):
     cells: list[str]
     description: NotRequired[str]
     warnings: NotRequired[list[str]]
+    # The run ids, where they are not simply every cell with every seed.
+    runs: NotRequired[list[str]]
+    # Set by a study that chooses its runs as it goes.
+    open_ended: NotRequired[Literal["started", "finished"]]
 
 
 class _Start(TypedDict):
@@ -33,14 +37,22 @@ class _Identity(TypedDict):
 class _Design(TypedDict):
     factors: list[str]
     responses: list[str]
-    cells: list[str]
-    centre_cells: list[str]
     aliases: list[str]
     blocks: int
-    seeds_per_cell: int
-    centre_points: int
     order: int
     alpha: float
+
+
+class _DesignWithTable(_Design):
+    points: list[dict[str, Any]]
+    table: dict[Literal["run_id", "point", "block", "replicate", "order"], list[Any]]
+
+
+class _ReleasedDesign(_Design):
+    cells: list[str]
+    centre_cells: list[str]
+    seeds_per_cell: int
+    centre_points: int
 
 
 class _Tuning(TypedDict):
@@ -69,7 +81,7 @@ SHAPES: dict[str, Any] = {
     "grid": _Grid,
     "provenance": list[_Start],
     "identity": _Identity,
-    "design": _Design,
+    "design": _DesignWithTable | _ReleasedDesign,
     "tuning": _Tuning,
     "same_code": dict[str, _SameCode],
     "same_instances": dict[str, str],

@@ -145,8 +145,10 @@ def _merge_documents(sources: list[ResultsFolder], store: Store) -> None:
             set().union(*(range(1, each + 1) if isinstance(each, int) else each for each in listed))
         )
         cells = sorted({cell for grid in grids for cell in grid["cells"]})
-        store.save(
-            "grid", grids[0] | {"seeds": seeds, "cells": cells, "num_runs": len(seeds) * len(cells)}
-        )
+        merged = {"seeds": seeds, "cells": cells, "num_runs": len(seeds) * len(cells)}
+        if all("runs" in grid for grid in grids):
+            runs = sorted({run for grid in grids for run in grid["runs"]})
+            merged |= {"runs": runs, "num_runs": len(runs)}
+        store.save("grid", {key: each for key, each in grids[0].items() if key != "runs"} | merged)
     if (design := sources[0].document("design")) is not None:
         store.save("design", design)

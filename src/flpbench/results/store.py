@@ -57,7 +57,9 @@ class Store(ResultsFolder):
         self._stamp = self._runs_file_stamp()
         self._rows = super().stored_runs()
         # The records that are in the journal, and not yet in the tables.
-        self._pending = super().journal()
+        self._pending = {record["run_id"]: record for record in super().journal()}
+        # The position of each run in `_rows`, once a row has been looked up.
+        self._positions: dict[str, int] | None = None
         if read_journal(self.root / JOURNAL, self.folder / JOURNAL).damaged_lines:
             self._free_name(JOURNAL).write_bytes((self.root / JOURNAL).read_bytes())
         self._journal = JournalWriter(self.root / JOURNAL)
@@ -76,11 +78,19 @@ class Store(ResultsFolder):
         return self._rows
 
     def journal(self) -> list[Record]:
-        return list(self._pending)
+        return list(self._pending.values())
+
+    def row(self, run_id: str) -> Record:
+        """Return the row of a stored run."""
+        if run_id in self._pending:
+            return {name: self._pending[run_id][name] for name in RUNS.names}
+        if self._positions is None:
+            self._positions = {run: at for at, run in enumerate(self._rows["run_id"].to_pylist())}
+        return dict(self._rows.slice(self._positions[run_id], 1).to_pylist()[0])
 
     def append(self, record: Record) -> None:
         """Store one run. It survives a kill from now on."""
-        self._pending.append(record)
+        self._pending[record["run_id"]] = record
         self.num_appended += 1
         self._journal.append(record)
 
@@ -101,10 +111,11 @@ class Store(ResultsFolder):
         """Move the journal's records into the Parquet files, and empty it."""
         self._follow_folder()
         if self._pending or self._stamp is None or self._runs_file_stamp() != self._stamp:
-            self.add(*_as_tables(self._pending))
+            self._retire_replaced_rows()
+            self.add(*_as_tables(self.journal()))
             self._held.sync()
         self._journal.empty()
-        self._pending, self._folded = [], time.monotonic()
+        self._pending, self._folded = {}, time.monotonic()
 
     def add(self, runs: pa.Table, details: Mapping[str, pa.Table]) -> None:
         """Write rows to the tables. Their details go first, so that no row is without them."""
@@ -131,13 +142,8 @@ class Store(ResultsFolder):
         self.fold()
         runs = self._all_rows()
         is_moving = pc.is_in(runs["run_id"], pa.array(run_ids))
-        _write(runs.filter(is_moving), self._next_part("superseded"))
+        self._retire(runs.filter(is_moving))
         self._write_rows(runs.filter(pc.invert(is_moving)))
-        # Empty entries end the old details, which would count again if a later part were lost.
-        for kind, schema in DETAILS.items():
-            if self.parts(kind):
-                ended = as_table([{"run_id": each} for each in run_ids], schema)
-                _write(ended, self._next_part(kind))
 
     def save(self, name: str, document: Any) -> None:
         """Write one of the JSON files beside the tables."""
@@ -154,7 +160,7 @@ class Store(ResultsFolder):
         The folder is read as another process would read it. Rows that it lacks are written to a
         new folder.
         """
-        rows, details = _as_tables(self._pending)
+        rows, details = _as_tables(self.journal())
         rows = last_of_each_run(pa.concat_tables([self._rows, rows]))
         found: set[str] = set()
         with suppress(OSError, InputError):
@@ -181,6 +187,30 @@ class Store(ResultsFolder):
     def close(self) -> None:
         self._journal.close()
 
+    def _retire_replaced_rows(self) -> None:
+        """Copy the rows of the runs that the journal has made again to `superseded/`."""
+        again = self._rows.filter(
+            pc.is_in(self._rows["run_id"], pa.array(list(self._pending), pa.string()))
+        )
+        # After a kill in mid-fold, the tables may already have the journal's own rows.
+        is_older = [
+            row["finished_at"] != self._pending[row["run_id"]]["finished_at"]
+            for row in again.select(["run_id", "finished_at"]).to_pylist()
+        ]
+        if any(is_older):
+            self._retire(again.filter(is_older))
+
+    def _retire(self, rows: pa.Table) -> None:
+        """Copy rows to `superseded/`, and end their details with empty entries.
+
+        The old details would otherwise count again if a later part were lost.
+        """
+        _write(rows, self._next_part("superseded"))
+        for kind, schema in DETAILS.items():
+            if self.parts(kind):
+                ended = as_table(rows.select(["run_id"]).to_pylist(), schema)
+                _write(ended, self._next_part(kind))
+
     def _follow_folder(self) -> None:
         """Say so if the folder has moved, and raise `OSError` if it is gone."""
         if self._held.is_gone:
@@ -205,7 +235,7 @@ class Store(ResultsFolder):
 
     def _write_rows(self, rows: pa.Table) -> None:
         _write(rows, self.root / RUNS_FILE)
-        self._rows, self._stamp = rows, self._runs_file_stamp()
+        self._rows, self._positions, self._stamp = rows, None, self._runs_file_stamp()
 
     def _runs_file_stamp(self) -> tuple[int, ...] | None:
         try:

@@ -11,7 +11,7 @@ from flpbench.core.params import P, parse
 
 
 def read_study(study: CampaignFile, schema: type[P]) -> tuple[P, ComposedConfig]:
-    """The study's own keys, and the campaign that the others make."""
+    """Return the study's own keys, and the campaign that the others make."""
     keys, overrides = dict(study.keys), study.overrides
     own = {key: keys.pop(key) for key in list(keys) if key in schema.model_fields}
     others = {}
@@ -37,7 +37,7 @@ def read_study(study: CampaignFile, schema: type[P]) -> tuple[P, ComposedConfig]
 def with_settings(
     composed: ComposedConfig, settings: list[dict[str, Any]], **keys: Any
 ) -> ComposedConfig:
-    """The study's campaign, with its solver at each of these settings."""
+    """Return the study's campaign, with its solver at each of these settings."""
     solvers = [composed.config.solvers[0] | composed.solver_params | each for each in settings]
     config = composed.config.model_copy(update={"solvers": solvers, **keys})
     return replace(composed, config=config, solver_params={})

@@ -24,7 +24,7 @@ class Range(Parameters):
 
 
 class SearchSpace:
-    """For each parameter a list of choices, or `{low, high, log}`."""
+    """The values that a tuning may try: for each parameter a list, or `{low, high, log}`."""
 
     def __init__(
         self, space: Mapping[str, Any], params: type[Parameters], defaults: Mapping[str, Any]
@@ -32,7 +32,7 @@ class SearchSpace:
         from pydantic import TypeAdapter, ValidationError
 
         self._axes: dict[str, list[Any] | Range] = {}
-        self._whole = {
+        self._integers = {
             name
             for name, field in params.model_fields.items()
             if field.annotation in (int, int | None)
@@ -51,7 +51,7 @@ class SearchSpace:
             untyped = params.model_fields[name].annotation == bool | int | float | str
             if untyped and isinstance(axis, dict):
                 values = (defaults[name], axis["low"], axis["high"])
-                self._whole |= {name} if all(type(each) is int for each in values) else set()
+                self._integers |= {name} if all(type(each) is int for each in values) else set()
             adapter: TypeAdapter[Any] = TypeAdapter(params.model_fields[name].rebuild_annotation())
             for value in checked if isinstance(checked, list) else (checked.low, checked.high):
                 try:
@@ -62,13 +62,13 @@ class SearchSpace:
                     ) from None
 
     def describe(self) -> dict[str, str]:
-        """Each parameter's values, in words."""
+        """Return each parameter's values, in words."""
         described = {}
         for name, axis in self._axes.items():
             if isinstance(axis, list):
                 described[name] = f"one of {', '.join(map(str, axis))}"
             else:
-                kind = "whole numbers" if name in self._whole else "numbers"
+                kind = "whole numbers" if name in self._integers else "numbers"
                 scale = ", on a log scale" if axis.log else ""
                 described[name] = f"{kind} from {axis.low:g} to {axis.high:g}{scale}"
         return described
@@ -79,7 +79,7 @@ class SearchSpace:
         for name, axis in self._axes.items():
             if isinstance(axis, list):
                 values[name] = axis[trial.suggest_categorical(name, list(range(len(axis))))]
-            elif name in self._whole:
+            elif name in self._integers:
                 values[name] = trial.suggest_int(name, int(axis.low), int(axis.high), log=axis.log)
             else:
                 # Three digits are enough for a setting that people will read and cite.

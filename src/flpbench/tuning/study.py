@@ -8,16 +8,15 @@ import pandas as pd
 
 from flpbench.analysis.compare import compare, instance_scores
 from flpbench.campaign.config.campaign_file import CampaignFile
-from flpbench.campaign.driver.runner import open_runner
+from flpbench.campaign.driver.runner import Runner
 from flpbench.campaign.grid.instances import GridInstance
 from flpbench.campaign.grid.layout import Grid, lay_out
 from flpbench.campaign.grid.solvers import SolverVariant
 from flpbench.core.errors import InputError
 from flpbench.io.yaml_file import mapping_text
-from flpbench.publishing.publish import publish_results
-from flpbench.results.folder import ResultsFolder
 from flpbench.results.own_files import write_own
 from flpbench.results.runs import load_runs
+from flpbench.studies.evaluator import Evaluator, Request
 from flpbench.studies.study_file import read_study, with_settings
 from flpbench.tuning.racing import Race, TuningConfig
 from flpbench.tuning.search_space import SearchSpace
@@ -58,8 +57,13 @@ class TuningPlan:
     held_out: list[GridInstance]
 
     @property
+    def grid(self) -> Grid:
+        """Return the grid that the runner opens: that of training, with the test instances too."""
+        return replace(self.training, instances=[*self.training.instances, *self.held_out])
+
+    @property
     def most_runs(self) -> int:
-        """If no setting is dropped early. The defaults count as one more."""
+        """Return the number of runs if no setting is dropped early. The defaults are one more."""
         test_cases = sum(len(instance.cases) for instance in self.held_out)
         return (
             self.settings.trials + 1
@@ -96,47 +100,44 @@ def plan_tuning(study: CampaignFile) -> TuningPlan:
     return TuningPlan(settings, space, training, held_out)
 
 
-def tune(plan: TuningPlan) -> Tuned:
-    """Run the race and the test, and write the winner as a preset."""
-    settings, space, training, held_out = plan.settings, plan.space, plan.training, plan.held_out
+def run_tuning(plan: TuningPlan, runner: Runner) -> Tuned:
+    """Run the race and the test, write the winner as a preset, and return the outcome."""
+    training, evaluate = plan.training, Evaluator(runner)
     (default,) = training.all_variants
-    with open_runner(training, visible=False) as runner:
-        race = Race(runner, training, settings)
-        winner = race.search(space, default)
-        seeds = [len(training.seeds) + 1 + offset for offset in range(settings.test_seeds)]
-        contenders = [winner, default] if winner != default else [default]
-        test = replace(
-            training,
-            instances=held_out,
-            variants={default.solver.problem.name: contenders},
-            seeds=seeds,
-        )
-        runner.run(test)
-        runner.release_workers()
-        results = runner.store
-        verdict = [race.account, *_judge(results, test, winner, default)]
-        entry = winner.solver.entry(winner.params, absolute=True)
-        preset = write_own(results, "tuned.yaml", mapping_text(entry))
-        runner.store.save("tuning", {"verdict": verdict, "trials": race.history})
-        publish_results(training.config, results)
+    by_size = sorted(training.instances, key=lambda instance: instance.size)
+    pairs = [(instance.name, seed) for seed in training.seeds for instance in by_size]
+    race = Race(evaluate, pairs, plan.settings)
+    best = race.search(plan.space, default.params, lambda values: evaluate.variant(values).params)
+    winner = evaluate.variant(best)
+
+    seeds = [len(training.seeds) + 1 + offset for offset in range(plan.settings.test_seeds)]
+    contenders = {"tuned": winner, "default": default}
+    requests = {
+        (name, instance.name, seed): Request(variant.params, instance.name, seed)
+        for instance in plan.held_out
+        for name, variant in contenders.items()
+        for seed in seeds
+    }
+    tested = zip(requests, evaluate(list(requests.values())), strict=True)
+    roles = {row["run_id"]: role for (role, _, _), rows in tested for row in rows}
+    runner.release_workers()
+
+    runs = load_runs(runner.store)
+    runs = runs.assign(variant=runs.run_id.map(roles))[runs.run_id.isin(roles)]
+    verdict = [race.account, *_judge(runs, winner, default)]
+    entry = winner.solver.entry(winner.params, absolute=True)
+    preset = write_own(runner.store, "tuned.yaml", mapping_text(entry))
+    runner.store.save("tuning", {"verdict": verdict, "trials": race.history})
     trials = pd.DataFrame(each["params"] | each for each in race.history).drop(
         columns="params", errors="ignore"
     )
     return Tuned(winner.params, preset, verdict, trials)
 
 
-def _judge(
-    results: ResultsFolder, test: Grid, winner: SolverVariant, default: SolverVariant
-) -> list[str]:
-    """Sentences on the winner against the defaults, on the test instances."""
+def _judge(runs: pd.DataFrame, winner: SolverVariant, default: SolverVariant) -> list[str]:
+    """Return sentences on the test's rows, whose `variant` is `tuned` or `default`."""
     if winner == default:
         return ["No setting beat the defaults on the training instances."]
-    runs = load_runs(results)
-    runs = runs[runs.cell_id.isin(test.cell_ids()) & runs.seed.isin(test.seeds)]
-    tuned_cells = replace(test, variants={winner.solver.problem.name: [winner]}).cell_ids()
-    runs = runs.assign(
-        variant=runs.cell_id.isin(tuned_cells).map({True: "tuned", False: "default"})
-    )
     if (scores := instance_scores(runs)[0]).empty or scores.shape[1] < 2:
         return [
             f"The winner is {winner.label}. No unseen instance has a gap for it and the defaults."
@@ -149,7 +150,7 @@ def _judge(
     finding = "better" if gaps["tuned"] < gaps["default"] else "no better"
     return [
         f"The winner is {winner.label}.",
-        f"On {len(comparison.scores)} unseen instances and {len(test.seeds)} "
+        f"On {len(comparison.scores)} unseen instances and {runs.seed.nunique()} "
         f"unseen seeds its mean gap is {finding}: "
         f"{gaps['tuned']:.4f}% in {seconds['tuned']:.3g} CPU s, against the "
         f"defaults' {gaps['default']:.4f}% in {seconds['default']:.3g} s.",

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from flpbench.campaign.grid.layout import Grid
+from flpbench.campaign.grid.layout import Grid, Plan
 from flpbench.core.notices import some_of
 from flpbench.registry.solvers import EXTERNAL, SolverRef
 from flpbench.results import same_code
@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 # These tell which run a row is, whatever the instance's content was.
 _RUN = ["problem", "instance", "solver", "params", "settings", "level", "seed"]
+_LOST = "Their solutions are lost"
 _LIMITS = ["time_limit", "memory_limit"]
 _COLUMNS = [
     *_RUN,
@@ -42,21 +43,25 @@ class _Outdated(NamedTuple):
 
 
 def finished_runs(
-    grid: Grid, store: Store, started: float, without_solution: set[str]
+    grid: Grid, plan: Plan | None, store: Store, started: float, without_solution: set[str]
 ) -> dict[str, bool]:
     """Set outdated rows aside, saying why. Return the other run ids, each with whether it failed.
 
     `rerun` and `retry_failed` apply to the rows from before `started`, in Unix seconds.
-    `without_solution` are the ids of the rows whose solution is lost.
+    `without_solution` are the ids of the rows whose solution is lost. Without a `plan` it is not
+    known which of those a study will ask for, so they stay in the folder until it does.
     """
-    runs, plan = store.stored_runs().select(_COLUMNS).to_pandas(), _Plan(grid)
+    runs = store.stored_runs().select(_COLUMNS).to_pandas()
+    planned = None if plan is None else _PlannedRuns(grid, plan)
     outdated: set[str] = set()
-    candidates = [
-        *_changed_instances(grid, runs),
-        *_changed_code(grid, runs, store),
-        *_to_repeat(grid, runs[runs.finished_at < started], plan),
-        *_with_lost_solutions(runs[runs.run_id.isin(without_solution)], plan),
-    ]
+    candidates = [*_changed_instances(grid, runs), *_changed_code(grid, runs, store)]
+    lost = runs[runs.run_id.isin(without_solution)]
+    repeats = [*_to_repeat(grid, runs[runs.finished_at < started]), _Outdated(lost, _LOST)]
+    if planned is not None:
+        _warn_of_lost_outside(lost[~planned.includes(lost)])
+        candidates += [
+            each._replace(rows=each.rows[planned.includes(each.rows)]) for each in repeats
+        ]
     for rows, reason, is_about_code in candidates:
         if (rows := rows[~rows.run_id.isin(outdated)]).empty:
             continue
@@ -68,21 +73,30 @@ def finished_runs(
             )
             continue
         remark = " changed_code=keep would keep them." if is_about_code else ""
-        log.warning("%s: %s%s", reason, _fate(rows, plan.includes(rows)), remark)
+        log.warning("%s: %s%s", reason, _fate(rows, planned), remark)
         outdated.update(rows.run_id)
     store.supersede(sorted(outdated))
     kept = runs[~runs.run_id.isin(outdated)]
+    for rows, reason, _ in repeats if planned is None else []:
+        if num_rows := (is_repeated := kept.run_id.isin(rows.run_id)).sum():
+            log.warning(
+                "%s: each of %s old rows is run again if the study asks for it, and then moves to "
+                "superseded/.",
+                reason,
+                f"{num_rows:,}",
+            )
+            kept = kept[~is_repeated]
     return dict(zip(kept.run_id, kept.status.isin(FAILED), strict=True))
 
 
-class _Plan:
-    """Tells which rows a grid would make again."""
+class _PlannedRuns:
+    """Tells which rows a plan would make again."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, plan: Plan) -> None:
+        self._grid, self._plan = grid, plan
 
     def includes(self, rows: pd.DataFrame) -> pd.Series:
-        """Return for each row whether the grid has the same run, on the instance as it is now."""
+        """Return for each row whether the plan has the same run, on the instance as it is now."""
         if rows.empty:
             return pd.Series(dtype=bool, index=rows.index)
         keys = rows[_RUN].itertuples(index=False, name=None)
@@ -104,15 +118,18 @@ class _Plan:
                 cell.case.uncertainty.level,
                 job.seed,
             )
-            for job in self._grid.jobs()
+            for job in self._plan()
             for cell in job.cells
         }
 
 
-def _fate(rows: pd.DataFrame, is_planned: pd.Series) -> str:
+def _fate(rows: pd.DataFrame, planned: _PlannedRuns | None) -> str:
     """Return sentences on which of the outdated rows are run again, and which are not."""
     hours = rows.cpu_seconds.sum() / 3600
     moved = f"{len(rows):,} old rows, which took {hours:,.3f} CPU hours, move to superseded/"
+    if planned is None:
+        return f"{moved}. The study runs again those that it asks for."
+    is_planned = planned.includes(rows)
     again, aside = rows[is_planned], rows[~is_planned]
     if aside.empty:
         return f"{moved} and are run again."
@@ -163,28 +180,24 @@ def _changed_code(grid: Grid, runs: pd.DataFrame, store: Store) -> Iterator[_Out
         yield _Outdated(runs.loc[is_older], reason, is_about_code=True)
 
 
-def _to_repeat(grid: Grid, earlier: pd.DataFrame, plan: _Plan) -> Iterator[_Outdated]:
+def _to_repeat(grid: Grid, earlier: pd.DataFrame) -> Iterator[_Outdated]:
     """Yield the rows that `rerun` and `retry_failed` ask for."""
     config = grid.config
     if config.rerun:
         rows = earlier[earlier.solver.isin(config.rerun) | ("all" in config.rerun)]
-        yield _Outdated(rows[plan.includes(rows)], f"rerun={','.join(config.rerun)}")
+        yield _Outdated(rows, f"rerun={','.join(config.rerun)}")
     if config.retry_failed:
-        rows = earlier[earlier.status.isin(FAILED)]
-        yield _Outdated(rows[plan.includes(rows)], "retry_failed=true")
+        yield _Outdated(earlier[earlier.status.isin(FAILED)], "retry_failed=true")
 
 
-def _with_lost_solutions(rows: pd.DataFrame, plan: _Plan) -> Iterator[_Outdated]:
-    """Yield those of the rows that the grid can make again. The others keep their numbers."""
-    is_planned = plan.includes(rows)
-    if len(others := rows[~is_planned]):
+def _warn_of_lost_outside(rows: pd.DataFrame) -> None:
+    if len(rows):
         log.warning(
             "The solutions of %s rows outside this command's grid are lost (%s). The rows stay, "
             "and a command that includes them runs them again.",
-            f"{len(others):,}",
-            _named(others),
+            f"{len(rows):,}",
+            _named(rows),
         )
-    yield _Outdated(rows[is_planned], "Their solutions are lost")
 
 
 def _rows_of_other_code(solver: SolverRef, runs: pd.DataFrame, store: Store) -> pd.DataFrame:

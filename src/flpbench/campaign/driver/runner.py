@@ -1,237 +1,222 @@
-"""Runs a grid into a results folder."""
+"""The runner, which takes runs at any time and gives each row back as it finishes.
+
+It stores every row, makes no run twice, and knows nothing of where its runs come from. A campaign's
+grid, a design and a tuning are all its clients.
+"""
 
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
-from flpbench.campaign.driver import steps
+from flpbench.campaign.driver import description, steps
 from flpbench.campaign.driver.executors import open_executor
-from flpbench.campaign.driver.progress import ProgressBar
 from flpbench.campaign.driver.resume import finished_runs
 from flpbench.campaign.driver.shared_work import SharedValues, SharedWork
-from flpbench.campaign.execution.scheduler import Scheduler, Steps, Straggler
+from flpbench.campaign.driver.stragglers import StragglerWatch
+from flpbench.campaign.execution.scheduler import Scheduler, Steps
 from flpbench.campaign.execution.tasks import Executor
-from flpbench.campaign.grid import stored_keys
-from flpbench.campaign.grid.instances import GridInstance
-from flpbench.campaign.grid.layout import Grid, Job
-from flpbench.campaign.tracking.client import without_password
+from flpbench.campaign.grid.layout import Cell, Grid, Job, Plan
 from flpbench.campaign.tracking.live import LiveTracker, tracking_uri
 from flpbench.campaign.tracking.preflight import require_tracking
 from flpbench.core.errors import InputError
-from flpbench.core.provenance import provenance
-from flpbench.instances import catalogue
-from flpbench.io.yaml_file import mapping_text
 from flpbench.results import same_code
-from flpbench.results.own_files import write_own
-from flpbench.results.references import CaseKey
+from flpbench.results.gaps import gap
 from flpbench.results.repair import repair
-from flpbench.results.rows import FAILED, Reference
+from flpbench.results.rows import FAILED, Record
+from flpbench.results.schemas import RUNS
 from flpbench.results.store import Store, open_store
 
 log = logging.getLogger(__name__)
 
-SECONDS_BETWEEN_LOOKS = 2.0
 # When a batch job was submitted, so that `rerun` does not start over after a requeue.
 SUBMITTED_AT = "FLPBENCH_SUBMITTED_AT"
+_COLUMNS = tuple(RUNS.names)
 
 
-@dataclass(frozen=True)
-class Counts:
-    """Of the grid's runs, stored ones included."""
+class Finished(NamedTuple):
+    """A run that was asked for, with its row.
 
-    total: int
-    done: int
-    failed: int
+    The row's gap is to the reference that its case had before any run. A stored best found moves as
+    the runs go on, and would favour the early ones.
+    """
 
-
-class _FirstFailure(Exception):
-    """Ends a campaign that has `fail_fast`."""
+    job: Job
+    cell: Cell
+    row: Record
 
 
 @contextmanager
-def open_runner(grid: Grid, visible: bool = True) -> Iterator["Runner"]:
-    """`grid` sets the folder and the executor, which may then serve several grids."""
+def open_runner(grid: Grid, plan: Plan | None) -> Iterator["Runner"]:
+    """Lock the grid's folder, bring its rows up to date, and yield a runner for it.
+
+    `grid` gives the configuration, and the instances and solvers that runs may use. `plan` lists
+    the runs where they are known in advance.
+    """
     if grid.config.executor.name == "slurm" and SUBMITTED_AT not in os.environ:
         raise InputError("executor=slurm submits a job, which only the command line does")
     require_tracking(tracking_uri(grid.config))
-    with open_store(grid.config.folder) as store, ExitStack() as stack:
-        runner = Runner(grid, store, stack, visible)
-        _describe_campaign(grid, store)
-        yield runner
+    with open_store(grid.config.folder) as store, ExitStack() as workers:
+        started = float(os.environ.get(SUBMITTED_AT) or time.time())
+        has_failed = finished_runs(grid, plan, store, started, without_solution=repair(store))
+        description.describe_command(grid, plan, store)
+        yield Runner(grid, store, has_failed, workers)
+        if plan is None:
+            description.mark_finished(store)
 
 
 class Runner:
-    """Runs grids into one open results folder, with workers that start when first needed."""
+    """Makes the runs that are submitted, on workers that start when they are first needed."""
 
-    def __init__(self, grid: Grid, store: Store, stack: ExitStack, visible: bool) -> None:
-        self.store, self._first_grid, self._stack, self._visible = store, grid, stack, visible
-        self._tracker = stack.enter_context(LiveTracker(grid.config, store))
-        self._without_solution = repair(store)
-        self._executor: Executor | None = None
-        self._started = float(os.environ.get(SUBMITTED_AT) or time.time())
-        # As they were before any run improved on them.
-        self.references: dict[CaseKey, Reference] = {}
+    def __init__(
+        self, grid: Grid, store: Store, has_failed: dict[str, bool], workers: ExitStack
+    ) -> None:
+        """`has_failed` has the id of each stored run that still counts."""
+        self.grid, self.store, self.has_failed, self._workers = grid, store, has_failed, workers
+        # A client that shows progress sets this. It is called while the runner waits.
+        self.on_tick: Callable[[], None] | None = None
+        # Shards keep their shared values in the campaign's folder, so that all have the same.
+        folders = [store.root, store.root / ".."] if grid.config.shard else [store.root]
+        self._shared = SharedWork(grid, SharedValues(*folders))
+        self._tracker = workers.enter_context(LiveTracker(grid.config, store))
+        self._stored_codes = same_code.stored_codes(store)
+        self._scheduler = Scheduler(self._open_executor, grid.config.executor.retries, self._tick)
+        self.stragglers = StragglerWatch(store, self._scheduler)
+        self._is_prepared = False
+        self._num_jobs_left = 0
+        # Each run that is under way, with every job that has asked for it.
+        self._askers: dict[str, list[Job]] = {}
+        self._finished: deque[Finished] = deque()
 
-    def run(self, grid: Grid) -> Counts:
-        """Do the grid's runs that have no row yet."""
-        finished = finished_runs(grid, self.store, self._started, self._without_solution)
-        self._without_solution &= finished.keys()
-        total, failed, done, instances = 0, 0, 0, {}
-        for job in grid.jobs():
-            instances[id(job.instance)] = job.instance
-            for cell in job.cells:
-                total += 1
-                if (has_failed := finished.get(cell.run_id(job.seed))) is not None:
-                    done, failed = done + 1, failed + has_failed
-        seeds = len(grid.seeds) if isinstance(grid.seeds, range) else grid.seeds
-        self.store.save(
-            "grid",
-            {
-                "name": grid.config.name,
-                "description": grid.config.description,
-                "num_runs": total,
-                "seeds": seeds,
-                "cells": grid.cell_ids(),
-                "warnings": self._first_grid.warnings,
-            },
-        )
-        if done and self._visible:
-            log.info("%s: %d of %d runs are already stored.", grid.config.name, done, total)
+    @property
+    def num_workers(self) -> int:
+        """Return how many workers are ready for runs. There are none until a run needs one."""
+        return self._scheduler.num_workers if self._is_prepared else 0
 
-        with ProgressBar(
-            grid.config.name, total, done, failed, self._visible and done < total
-        ) as progress:
-            try:
-                self._execute(grid, list(instances.values()), finished, progress)
-            except _FirstFailure as failure:
-                log.warning("Stopped at the first failure (fail_fast): %s", failure)
-        self.store.fold()
-        return Counts(total, progress.done, progress.failed)
+    def submit(self, jobs: Iterable[Job], count: int | None = None) -> None:
+        """Queue jobs, whose rows `finished` then yields.
+
+        An iterator is read only as workers become free, and needs its `count`.
+        """
+        if count is None:
+            jobs = list(jobs)
+            count = len(jobs)
+        self._prepare()
+        self._num_jobs_left += count
+        self._scheduler.add(self._steps_of(jobs))
+
+    def finished(self) -> Iterator[Finished]:
+        """Yield each submitted run as it finishes, a stored one at once, until none is left.
+
+        Jobs that are submitted in the meantime are included.
+        """
+        while True:
+            is_busy = self._scheduler.is_busy()
+            if self._finished:
+                yield self._finished.popleft()
+            elif is_busy:
+                self._scheduler.step()
+            else:
+                return
+
+    def evaluate(self, jobs: Sequence[Job]) -> list[list[Record]]:
+        """Return the rows of each job, a row for each of its cells.
+
+        Runs that were submitted earlier go on meanwhile, and stay for `finished`.
+        """
+        # Each job is copied, so that it is told from an equal one that was submitted before.
+        own = [replace(job) for job in jobs]
+        rows: dict[int, dict[str, Record]] = {id(job): {} for job in own}
+        num_missing, others = sum(len(job.cells) for job in own), []
+        self.submit(own)
+        arriving = self.finished()
+        while num_missing:
+            if id((each := next(arriving)).job) in rows:
+                rows[id(each.job)][each.cell.id] = each.row
+                num_missing -= 1
+            else:
+                others.append(each)
+        self._finished.extendleft(reversed(others))
+        return [[rows[id(job)][cell.id] for cell in job.cells] for job in own]
 
     def release_workers(self) -> None:
-        """After the last grid. The folder stays locked for the report and the tracking."""
-        self._stack.close()
+        """End the workers, and fold the last rows in. The folder stays locked for publishing."""
+        self._workers.close()
+        self.store.fold()
 
-    def _execute(
-        self,
-        grid: Grid,
-        instances: list[GridInstance],
-        finished: dict[str, bool],
-        progress: ProgressBar,
-    ) -> None:
-        """Prepare the instances, find their references, then make and store the missing runs."""
-        config, store = grid.config, self.store
-        # Shards keep their shared values in the campaign's folder, so that all have the same.
-        folders = [store.root, store.root / ".."] if config.shard else [store.root]
-        shared, watch = SharedWork(grid, SharedValues(*folders)), _StragglerWatch(store, progress)
-        prepared, stored_codes = False, same_code.stored_codes(store)
+    def _steps_of(self, jobs: Iterable[Job]) -> Iterator[Steps]:
+        """Yield the steps of each job that has a run which is neither stored nor under way."""
+        for job in jobs:
+            missing = []
+            for cell in job.cells:
+                if (run_id := cell.run_id(job.seed)) in self.has_failed:
+                    self._finished.append(Finished(job, cell, self._stored_row(job, cell)))
+                elif run_id in self._askers:
+                    self._askers[run_id].append(job)
+                else:
+                    self._askers[run_id] = [job]
+                    missing.append(cell)
+            if missing:
+                yield self._run_and_store(replace(job, cells=tuple(missing)))
+            else:
+                self._num_jobs_left -= 1
 
-        def tick() -> None:
-            scheduler.executor.expect(max(progress.num_left, scheduler.num_batches))
-            watch.update(scheduler)
-            store.maintain()
-            self._tracker.maintain(store.num_appended)
-            progress.show(working=prepared and scheduler.executor.num_workers > 0)
+    def _run_and_store(self, job: Job) -> Steps:
+        outcomes = yield from steps.run_job(job, self.grid.config)
+        self._num_jobs_left -= 1
+        for cell, outcome in zip(job.cells, outcomes, strict=True):
+            record = self._shared.record(job, cell, outcome)
+            code = record["solver_code"]
+            record["solver_code"] = self._stored_codes.get(code, code)
+            self.store.append(record)
+            self.has_failed[record["run_id"]] = outcome.status in FAILED
+            row = {name: record[name] for name in _COLUMNS}
+            self._finished += (
+                Finished(each, cell, row) for each in self._askers.pop(row["run_id"])
+            )
 
-        def run_and_store(job: Job) -> Steps:
-            outcomes = yield from steps.run_job(job, config)
-            for cell, outcome in zip(job.cells, outcomes, strict=True):
-                record = shared.record(job, cell, outcome)
-                code = record["solver_code"]
-                store.append(record | {"solver_code": stored_codes.get(code, code)})
-                progress.count(outcome.status in FAILED)
-            for outcome in outcomes:
-                if config.fail_fast and outcome.status in FAILED:
-                    raise _FirstFailure(
-                        f"{job.variant.label} on {job.instance.name}: {outcome.error}"
-                    )
+    def _stored_row(self, job: Job, cell: Cell) -> Record:
+        row = self.store.row(cell.run_id(job.seed))
+        reference = self._shared.reference(job.instance, cell.case)
+        value, kind = (reference.value, reference.kind) if reference else (None, None)
+        gap_pct = gap(row["objective"], value)
+        return row | {"reference": value, "reference_kind": kind, "gap_pct": gap_pct}
 
-        def missing_jobs() -> Iterator[Job]:
-            for job in grid.jobs():
-                if cells := tuple(
-                    cell for cell in job.cells if cell.run_id(job.seed) not in finished
-                ):
-                    yield replace(job, cells=cells)
-
-        for instance in instances:
-            _describe_instance(instance, store)
-        scheduler = Scheduler(self._open_executor, config.executor.retries, tick)
-        scheduler.run(shared.prepare(instance) for instance in instances)
-        scheduler.run(each for instance in instances for each in shared.find_references(instance))
-        self._adopt_references(instances, shared)
-        prepared = True
-        scheduler.run(map(run_and_store, missing_jobs()))
-
-    def _open_executor(self) -> Executor:
-        if self._executor is None:
-            if self._visible:
-                log.info("Starting workers. They compile the kernels that are not cached yet.")
-            self._executor = self._stack.enter_context(open_executor(self._first_grid))
-        return self._executor
-
-    def _adopt_references(self, instances: list[GridInstance], shared: SharedWork) -> None:
-        """Stored rows get the references of this command too, so that no case has two."""
+    def _prepare(self) -> None:
+        """Prepare the instances and find their references, once."""
+        if self._is_prepared:
+            return
+        instances, shared = self.grid.instances, self._shared
+        self._scheduler.run(shared.prepare(instance) for instance in instances)
+        self._scheduler.run(each for found in instances for each in shared.find_references(found))
+        # Stored rows get the references of this command too, so that no case has two.
         references = {
             (case.instance_key, case.described, case.uncertainty.level): reference
             for instance in instances
             for case in instance.cases
             if (reference := shared.reference(instance, case)) is not None
         }
-        self.references |= references
         if num_changed := self.store.set_references(references):
             log.warning(
                 "The references have changed, and with them the gaps of %d rows.", num_changed
             )
+        self._is_prepared = True
 
+    def _open_executor(self) -> Executor:
+        if self.on_tick is not None:
+            log.info("Starting workers. They compile the kernels that are not cached yet.")
+        return self._workers.enter_context(open_executor(self.grid))
 
-class _StragglerWatch:
-    """Shows the runs that take far longer than their fellows, here and to `flpbench status`."""
-
-    def __init__(self, store: Store, progress: ProgressBar) -> None:
-        self._store, self._progress, self._looked = store, progress, time.monotonic()
-        self._shown: list[Straggler] = []
-        (store.root / "stragglers.json").unlink(missing_ok=True)
-
-    def update(self, scheduler: Scheduler) -> None:
-        if time.monotonic() - self._looked > SECONDS_BETWEEN_LOOKS:
-            self._looked, found = time.monotonic(), scheduler.stragglers()
-            self._progress.remark = str(found[0]) if found else ""
-            if found != self._shown:
-                self._store.save("stragglers", [each._asdict() for each in found])
-                self._shown = found
-
-
-def _describe_campaign(grid: Grid, store: Store) -> None:
-    """Store the settings as a campaign file that runs the same grid, and the provenance."""
-    config = grid.config
-    resolved = config.model_copy(update={"solvers": [], "rerun": []}).model_dump(mode="json")
-    resolved["instances"] = [instance.name for instance in grid.instances]
-    resolved["tracking"]["uri"] = without_password(config.tracking.uri or "") or None
-    resolved["relative_to"] = os.path.relpath(grid.base, store.folder)
-    if len(grid.variants) == 1:
-        resolved["solvers"] = [each.solver.entry(each.params) for each in grid.all_variants]
-    else:
-        resolved["solvers"] = [
-            each.solver.entry(each.params) | {"for_problem": each.solver.problem.name}
-            for each in grid.all_variants
-        ]
-    write_own(store, "config.yaml", mapping_text(resolved))
-    store.save("provenance", [*store.document("provenance", []), provenance()])
-
-
-def _describe_instance(instance: GridInstance, store: Store) -> None:
-    """What a report needs, so that it never reads the instance."""
-    if instance.key != instance.own_key:
-        noted = store.document(stored_keys.DOCUMENT, {})
-        store.save(stored_keys.DOCUMENT, noted | {instance.own_key: instance.key})
-    if not (store.root / "instances" / f"{instance.key}.json").exists():
-        listed = [
-            entry.name
-            for entry in catalogue.with_content(instance.content or "")
-            if entry.problem == instance.problem.name
-        ]
-        facts = instance.problem.load().describe(instance.get())
-        store.save(f"instances/{instance.key}", {"catalogue_names": listed, **facts})
+    def _tick(self) -> None:
+        # Before the runs are submitted, each instance may need a worker for its preparation.
+        num_expected = self._num_jobs_left if self._is_prepared else self.grid.num_runs
+        self._scheduler.executor.expect(max(num_expected, self._scheduler.num_batches))
+        self.stragglers.update()
+        self.store.maintain()
+        self._tracker.maintain(self.store.num_appended)
+        if self.on_tick is not None:
+            self.on_tick()

@@ -8,7 +8,7 @@ import itertools
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,13 +21,17 @@ Steps = Generator[list[Task], list[Any], None]
 # Short tasks travel in batches of about this long, which hides the cost of a remote call.
 BATCH_SECONDS = 0.1
 MAX_BATCH = 100
+# The times of so many kinds of task are remembered.
 MAX_KINDS = 10_000
-# A task straggles once it has taken this multiple of its fellows' time, and at least so long.
-STRAGGLING_FACTOR, STRAGGLING_SECONDS = 5.0, 10.0
+# A task straggles once it has taken this multiple of the usual time, and at least so many seconds.
+STRAGGLING_FACTOR = 5.0
+STRAGGLING_SECONDS = 10.0
+# Each quicker task lowers the expected time of its kind by at most this factor.
+FORGETTING = 0.7
 
 
 class Straggler(NamedTuple):
-    """A run that takes far longer than its fellows did. `started` is in Unix seconds."""
+    """A run that takes far longer than others of its kind did. `started` is in Unix seconds."""
 
     run: str
     node: str
@@ -71,6 +75,8 @@ class Scheduler:
     retries: int = 0
     # Called after each wait, also when nothing has ended.
     on_tick: Callable[[], None] = lambda: None
+    _pending: deque[Iterator[Steps]] = field(default_factory=deque)
+    _tickets: Iterator[int] = field(default_factory=itertools.count)
     _ready: deque[_Entry] = field(default_factory=deque)
     _in_flight: dict[int, list[_Entry]] = field(default_factory=dict)
     _seconds: dict[str, float] = field(default_factory=dict)
@@ -81,34 +87,47 @@ class Scheduler:
     def executor(self) -> Executor:
         return self.open_executor()
 
+    @property
+    def num_workers(self) -> int:
+        """Return the number of ready workers, without opening the executor."""
+        return self.executor.num_workers if "executor" in vars(self) else 0
+
+    def add(self, pending: Iterable[Steps]) -> None:
+        """Queue generators. Each starts only when the tasks before it have gone to workers."""
+        self._pending.append(iter(pending))
+
+    def is_busy(self) -> bool:
+        """Return whether any task is waiting or under way."""
+        return self._has_ready_task() or bool(self._in_flight)
+
+    def step(self) -> None:
+        """Feed the idle workers, wait a moment for results, and hand those to their generators."""
+        self._feed_workers()
+        self.on_tick()
+        for ticket, results in self.executor.wait():
+            del self._started[ticket]
+            self._collect(self._in_flight.pop(ticket), results)
+        if self._halted is not None:
+            raise CampaignError(self._halted.cause)
+        # The caller may now think for a while, and the workers should not wait for that.
+        self._feed_workers()
+
     def run(self, pending: Iterable[Steps]) -> None:
-        """Run all generators to their ends. A new one starts only when a worker is idle."""
-        waiting, tickets = iter(pending), itertools.count()
-
-        def has_work() -> bool:
-            while not self._ready and (steps := next(waiting, None)) is not None:
-                self._advance(steps, None)
-            return bool(self._ready)
-
-        while self._in_flight or has_work():
-            while self.executor.has_idle_worker() and has_work():
-                batch, ticket = self._next_batch(has_work), next(tickets)
-                self._in_flight[ticket], self._started[ticket] = batch, time.time()
-                self.executor.submit(ticket, batch[0].task.instance, [e.task.call for e in batch])
-            self.on_tick()
-            for ticket, results in self.executor.wait():
-                del self._started[ticket]
-                self._collect(self._in_flight.pop(ticket), results)
-            if self._halted is not None:
-                raise CampaignError(self._halted.cause)
+        """Run these generators, and all that were queued before, to their ends."""
+        self.add(pending)
+        while self.is_busy():
+            self.step()
 
     @property
     def num_batches(self) -> int:
-        """Under way or ready, at most."""
+        """Return the most batches that the tasks under way and in the queue can make."""
         return len(self._in_flight) + len(self._ready)
 
     def stragglers(self) -> list[Straggler]:
-        """Oldest first. A run's fellows are its cell's, or else the slowest cell's."""
+        """Return the runs that take far longer than usual, oldest first.
+
+        The usual time is that of the run's cell, or of the slowest cell if its own has none yet.
+        """
         found, now, slowest = [], time.time(), max(self._seconds.values(), default=math.inf)
         for ticket, started in self._started.items():
             first, *others = self._in_flight[ticket]
@@ -129,11 +148,26 @@ class Scheduler:
         while self.executor.is_starting():
             self.executor.wait()
 
-    def _next_batch(self, has_work: Callable[[], bool]) -> list[_Entry]:
-        """Tasks on one instance, as many as are expected to fill a batch's time."""
+    def _has_ready_task(self) -> bool:
+        """Start generators until one yields a task. Return whether there is one."""
+        while not self._ready and self._pending:
+            if (steps := next(self._pending[0], None)) is None:
+                self._pending.popleft()
+            else:
+                self._advance(steps, None)
+        return bool(self._ready)
+
+    def _feed_workers(self) -> None:
+        while self._has_ready_task() and self.executor.has_idle_worker():
+            batch, ticket = self._next_batch(), next(self._tickets)
+            self._in_flight[ticket], self._started[ticket] = batch, time.time()
+            self.executor.submit(ticket, batch[0].task.instance, [e.task.call for e in batch])
+
+    def _next_batch(self) -> list[_Entry]:
+        """Take tasks on one instance, as many as are expected to fill a batch's time."""
         batch = [self._ready.popleft()]
         seconds = self._expected(batch[0])
-        while seconds < BATCH_SECONDS and len(batch) < MAX_BATCH and has_work():
+        while seconds < BATCH_SECONDS and len(batch) < MAX_BATCH and self._has_ready_task():
             seconds += self._expected(self._ready[0])
             if (
                 seconds >= BATCH_SECONDS
@@ -153,9 +187,9 @@ class Scheduler:
         if len(self._seconds) > MAX_KINDS:
             self._seconds.clear()
         for entry, (result, seconds) in zip(batch, timed, strict=True):
-            # Quick to believe that a kind is slow, and slow to believe that it is quick.
+            # One slow task raises the estimate at once, since a long batch leaves others idle.
             self._seconds[entry.task.kind] = max(
-                seconds, 0.7 * self._seconds.get(entry.task.kind, 0.0)
+                seconds, FORGETTING * self._seconds.get(entry.task.kind, 0.0)
             )
             if isinstance(result, Halted):
                 self._halted = result

@@ -1,7 +1,7 @@
 """The grid: solver × instance × seed × level, laid out lazily."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -50,20 +50,24 @@ class Job:
     seed: int
 
 
+# Lists jobs that are known in advance, in their order. It can be called again and again.
+Plan = Callable[[], Iterable[Job]]
+
+
 @dataclass
 class Grid:
     """All runs of a campaign: instances in their cases × solver variants × seeds."""
 
     config: CampaignConfig
     instances: list[GridInstance]
-    # By the name of their problem.
+    # The variants, by the name of their problem.
     variants: dict[str, list[SolverVariant]]
     seeds: Sequence[int]
     # Relative paths are also tried from here.
     base: Path = Path()
     # The user's own best-known values, by instance name and case.
     best_known: dict[tuple[str, str], KnownValue] = field(default_factory=dict)
-    # On the instances and the settings.
+    # The warnings on the instances and the settings.
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -74,12 +78,12 @@ class Grid:
 
     @property
     def num_runs(self) -> int:
-        """In all shards."""
+        """Return the number of runs in all shards together."""
         return self.num_cells * len(self.seeds)
 
     @property
     def threads(self) -> int:
-        """The most that any run asks for."""
+        """Return the largest number of threads that any run asks for."""
         asked = (each.params.get("threads", 1) for each in self.all_variants)
         return max(count if isinstance(count, int) else 1 for count in asked)
 
@@ -89,15 +93,17 @@ class Grid:
 
     @property
     def bundles(self) -> list[Bundle]:
-        """The users' files that workers need."""
+        """Return the users' files that workers need."""
         solvers = [variant.solver for variant in self.all_variants]
         needed = [each for solver in solvers for each in (solver.problem.bundle, solver.bundle)]
         return list(dict.fromkeys(filter(None, needed)))
 
-    def groups(self, instance: GridInstance) -> Iterator[tuple[SolverVariant, tuple[Cell, ...]]]:
-        """Each variant with the cells that one call of it serves."""
+    def groups(
+        self, instance: GridInstance, variants: Sequence[SolverVariant] | None = None
+    ) -> Iterator[tuple[SolverVariant, tuple[Cell, ...]]]:
+        """Yield each variant, by default the grid's, with the cells that one call of it serves."""
         problem, limits = instance.problem.load(), self.config
-        for variant in self.variants[problem.name]:
+        for variant in self.variants[problem.name] if variants is None else variants:
             groups: dict[str, list[Cell]] = {}
             for case in instance.cases:
                 identity = (instance.name, case.key, variant.solver.title, variant.params)
@@ -114,7 +120,10 @@ class Grid:
         ]
 
     def jobs(self) -> Iterator[Job]:
-        """This shard's jobs, instance by instance, the largest first so that none ends alone."""
+        """Yield this shard's jobs, instance by instance.
+
+        The largest instance comes first, so that no long run is left to end alone.
+        """
         (shard, num_shards), offset = self.config.shard_numbers, 0
         for instance in sorted(self.instances, key=lambda each: -each.size):
             groups = list(self.groups(instance))
@@ -203,7 +212,7 @@ def _load(
 
 
 def _instance_names(composed: ComposedConfig) -> list[str]:
-    """`instances` with its patterns expanded, less `exclude`."""
+    """Return the names that `instances` stands for, without those under `exclude`."""
     config, problem = composed.config, composed.config.problem.get("name")
     names = [
         name
@@ -221,7 +230,7 @@ def _instance_names(composed: ComposedConfig) -> list[str]:
 
 
 def _require_matches(composed: ComposedConfig, names: list[str]) -> None:
-    """A pattern that fits none of the campaign's instances is a slip, and would change a result."""
+    """Refuse a pattern that fits no instance: it is a slip, and would change a result."""
     config, known = composed.config, list(names)
     for pattern in set(composed.named_instances) - set(config.instances):
         with suppress(InputError):
