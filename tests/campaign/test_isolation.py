@@ -77,7 +77,7 @@ def test_a_child_of_the_script_itself_is_left_alone():
 def test_the_children_of_a_run_that_crashes_are_ended():
     """The child has left the process group, and its parent dies without a word."""
     body = """
-    child = subprocess.Popen(["sleep", "100"], start_new_session=True)
+    child = subprocess.Popen(["/bin/sleep", "100"], start_new_session=True, env={})
     open("pid", "w").write(str(child.pid))
     os._exit(3)
     """
@@ -96,6 +96,15 @@ def test_the_working_folder_and_the_environment_are_restored(time_limit):
     """
     here, runs = str(Path.cwd()), run(body, time_limit=time_limit)
     assert (set(runs.folder), set(runs.seen), str(Path.cwd())) == ({here}, {False}, here)
+
+
+@pytest.mark.parametrize(
+    "body", ["np.seterr(all='raise')", "__import__('warnings').simplefilter('error')"]
+)
+def test_a_runs_handling_of_errors_does_not_fail_the_next(body):
+    """The later runs divide by zero, which NumPy only warns of by default."""
+    runs = run(f"if params.site == 0: {body}\nelse: np.ones(1) / 0")
+    assert list(runs.objective) == [106, 206, 306]
 
 
 @pytest.mark.parametrize(

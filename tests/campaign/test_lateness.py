@@ -53,6 +53,24 @@ def test_the_row_keeps_the_last_solution_found_in_time(cli):
     assert flpbench.read_solution("results/test", run.run_id)["open"] == [2]
 
 
+@pytest.mark.parametrize(
+    ("early", "late"),
+    [
+        ("budget.record(306, lambda: {'open': [site]})", "pass"),
+        ("budget.record(306, {'open': [2]}); budget.record(0)", "pass"),
+        ("budget.record(306, {'open': [2]})", "budget.record(106, {'open': [0]}, seconds=0.01)"),
+    ],
+    ids=["built later", "false cost", "dated back"],
+)
+def test_a_late_solution_cannot_pass_for_a_timely_one(early, late):
+    """Each solver has only site 2 by the deadline, and returns site 0 after it."""
+    lines = ["site = 2", early, "time.sleep(0.9)", "site = 0", late]
+    body = "".join(f"    {line}\n" for line in [*lines, "return flpbench.Result({'open': [0]})"])
+    Path("sly.py").write_text(SLOW.partition("    solution =")[0] + body)
+    runs = flpbench.run_campaign(campaign(instances=[TINY], solvers=["sly.py"], seeds=1, **LIMITS))
+    assert runs.objective[0] == 306
+
+
 def test_a_timely_solution_counts_and_its_late_proof_does_not():
     """The optimum was known at once, and the bound came after the deadline."""
     run = slow(0).iloc[0]
@@ -76,7 +94,7 @@ def test_without_a_timely_solution_the_row_and_every_table_say_late(cli):
     assert cli("report", "results/test").status == 0
     for name in ("summary", "overall", "paper", "failures"):
         assert "late" in Path(f"results/test/report/{name}.md").read_text().lower()
-    assert "Late runs" in cli("compare", "results/test").out
+    assert "Late runs" in cli("compare", "results/test").err
     assert flpbench.compare("results/test").ranks.solver.iloc[0] == "slow(first=2)"
 
 

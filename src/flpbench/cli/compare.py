@@ -104,13 +104,15 @@ def _gather(options: argparse.Namespace) -> tuple[Any, list[tuple[str, str]]]:
     """All rows, and each solver of the first folder with its namesakes in the others."""
     import pandas as pd
 
+    from flpbench.results.common_keys import with_common_keys
     from flpbench.results.folder import ResultsFolder
     from flpbench.results.references import with_one_reference
     from flpbench.results.runs import load_runs
 
     if len({folder.resolve() for folder in options.folders}) < len(options.folders):
         raise InputError("a folder is named twice")
-    frames = [load_runs(ResultsFolder.existing(folder)) for folder in options.folders]
+    folders = with_common_keys([ResultsFolder.existing(folder) for folder in options.folders])
+    frames = list(map(load_runs, folders))
     pairs = []
     if len(frames) > 1:
         tags = [folder.resolve().name for folder in options.folders]

@@ -26,6 +26,7 @@ class Budget:
         self.tolerance = tolerance
         self._start = time.perf_counter()
         self._limit = math.inf if time_limit is None else time_limit
+        self._deadline = self._limit + tolerance
         self._listener = listener
         # The cost of the last solution passed on. In a list, which the budget's parts share.
         self._kept = [math.inf]
@@ -67,7 +68,8 @@ class Budget:
             return
         latest, best = self.trace[-1] if self.trace else (0.0, math.inf)
         when = self.elapsed
-        if seconds is not None and not math.isnan(seconds):
+        # After the deadline a stated time is not believed, since it may be on another clock.
+        if seconds is not None and not math.isnan(seconds) and when <= self._deadline:
             when = min(max(float(seconds), latest), when)
         if objective < best:
             self.trace.append((when, objective))

@@ -35,22 +35,35 @@ def cpu_time() -> float:
 def ending_new_children(unless: Callable[[], bool]) -> Iterator[None]:
     """At the block's end, kill every process that was started in it, however it has detached.
 
-    Linux makes this process the parent of any whose own parent ends. Nothing is killed if
-    `unless()` is true by then.
+    Nothing is killed if `unless()` is true by then.
     """
     owner, newest = os.getpid(), _newest_pid()
     earlier = _children_as_of(newest) if _has_children() else frozenset()
+    with adopting_orphans():
+        try:
+            yield
+        finally:
+            is_quiet = os.getpid() != owner or not _has_children() or _newest_pid() == newest
+            if not is_quiet and not unless():
+                end_children(spared=earlier.__contains__)
+
+
+@contextmanager
+def adopting_orphans() -> Iterator[None]:
+    """Have Linux make this process the parent of any descendant whose own parent ends."""
     _adopt_orphans(True)
     try:
         yield
     finally:
-        for _ in range(MAX_SWEEPS):
-            if os.getpid() != owner or not _has_children() or _newest_pid() == newest or unless():
-                break
-            if not (started := _children_apart_from(earlier)):
-                break
-            _kill_and_reap(started)
         _adopt_orphans(False)
+
+
+def end_children(spared: Callable[["psutil.Process"], bool]) -> None:
+    """Kill this process's children with all their descendants, but for those that are spared."""
+    for _ in range(MAX_SWEEPS):
+        if not (found := _children_apart_from(spared)):
+            return
+        _kill_and_reap(found)
 
 
 def processes_marked(variable: str, value: str) -> list["psutil.Process"]:
@@ -99,7 +112,7 @@ def _kill_and_reap(processes: list["psutil.Process"]) -> None:
             _ended_by_us += seconds
 
 
-def _children_apart_from(earlier: frozenset["psutil.Process"]) -> list["psutil.Process"]:
+def _children_apart_from(spared: Callable[["psutil.Process"], bool]) -> list["psutil.Process"]:
     """Return this process's other children with all their descendants, parents first."""
     import psutil
 
@@ -108,7 +121,7 @@ def _children_apart_from(earlier: frozenset["psutil.Process"]) -> list["psutil.P
         with suppress(psutil.Error):
             if _is_service(child):
                 found += child.children(recursive=True)
-            elif child not in earlier:
+            elif not spared(child):
                 found += [child, *child.children(recursive=True)]
     return found
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import socket
 import tempfile
 from collections.abc import Iterator
@@ -11,6 +12,8 @@ from flpbench.core.errors import CampaignError
 
 # A disk that cannot take this much counts as full.
 PROBE_BYTES = 2**16
+# With less room than this, a run that says that the disk was full is believed.
+SCARCE_BYTES = 2**30
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -34,11 +37,21 @@ def stopping_on_full_disk() -> Iterator[None]:
         ) from None
 
 
-def require_scratch_space() -> None:
-    """Raise `DiskFull` if the folder for temporary files is full."""
+def require_scratch_space(complaint: str) -> None:
+    """Raise `DiskFull` if a run has failed since the folder for temporary files is full.
+
+    `complaint` is the run's error. A run that filled the disk may have removed its files again.
+    """
     try:
         with stopping_on_full_disk(), tempfile.TemporaryFile() as probe:
+            for number in (errno.ENOSPC, errno.EDQUOT):
+                if os.strerror(number) in complaint and _free_bytes() < SCARCE_BYTES:
+                    raise OSError(number, os.strerror(number))
             probe.write(os.urandom(PROBE_BYTES))
     except OSError:
         # Any other fault, such as a folder that the solver has removed, is the run's own.
         return
+
+
+def _free_bytes() -> int:
+    return shutil.disk_usage(tempfile.gettempdir()).free

@@ -74,6 +74,7 @@ class _Straggler(TypedDict):
 
 class _Instance(TypedDict):
     catalogue_names: list[str]
+    data_key: NotRequired[str]
 
 
 # By the file's name without `.json`, or by the folder that holds many of one kind.

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from flpbench.core.errors import InputError
 from flpbench.core.paths import replacing
 from flpbench.results import same_code
+from flpbench.results.common_keys import with_common_keys
 from flpbench.results.folder import ResultsFolder
 from flpbench.results.lock import is_being_written
 from flpbench.results.repair import repair
@@ -39,6 +40,7 @@ def merge(target: Path, folders: list[Path]) -> ResultsFolder:
         if is_being_written(source.folder):
             raise InputError(f"{source.folder}: its campaign is still running")
     with open_store(target) as store:
+        sources = with_common_keys([store, *sources])[1:]
         chosen = _rows_that_hold(store, sources, without_solution=repair(store))
         _require_consistent(chosen)
         kept = set(chosen.run_id[chosen.source == _TARGET])

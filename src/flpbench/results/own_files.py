@@ -33,6 +33,13 @@ _RELEASED_OUTPUTS = (
     "records/records.csv",
     "records/*-*.json",
 )
+_WRITTEN_AFTER = {
+    "config.yaml": "provenance.json",
+    "tuned.yaml": "tuning.json",
+    "report": "report.html",
+    "anova": "anova/anova.json",
+}
+SECONDS_OF_ONE_COMMAND = 2.0
 
 
 def write_own(results: ResultsFolder, name: str, content: bytes | str) -> Path:
@@ -104,12 +111,16 @@ def require_no_foreign_data(results: ResultsFolder) -> None:
 
 
 def start_ledger(results: ResultsFolder) -> None:
-    """Give the folder a ledger. In a released folder, the outputs that it has count as written."""
+    """Give the folder a ledger. In a released folder, the outputs that look unedited are ours."""
     if (results.root / LEDGER).exists():
         return
     patterns = _RELEASED_OUTPUTS if _holds_results(results) else ()
     paths = [path for each in patterns for path in results.root.glob(each) if path.is_file()]
-    files = {path.relative_to(results.root).as_posix(): path.read_bytes() for path in paths}
+    files = {
+        path.relative_to(results.root).as_posix(): path.read_bytes()
+        for path in paths
+        if not _was_edited(path, results.root)
+    }
     # No release wrote a comment into its YAML, or a configuration without `relative_to`.
     config = files.get("config.yaml", b"")
     if b"\nrelative_to:" not in config or b"\n#" in b"\n" + config:
@@ -117,6 +128,14 @@ def start_ledger(results: ResultsFolder) -> None:
     with replacing(results.root / LEDGER) as scratch:
         lines = (f"{_entry(name, data)}\n" for name, data in files.items())
         scratch.write_text("".join(lines), encoding="utf-8", errors="surrogateescape")
+
+
+def _was_edited(path: Path, root: Path) -> bool:
+    """Return whether a release's output is clearly newer than the file written just after it."""
+    following = root / _WRITTEN_AFTER.get(path.relative_to(root).parts[0], path)
+    return following.exists() and (
+        path.stat().st_mtime > following.stat().st_mtime + SECONDS_OF_ONE_COMMAND
+    )
 
 
 def _holds_results(results: ResultsFolder) -> bool:

@@ -77,5 +77,7 @@ def _describe_instance(instance: GridInstance, store: Store) -> None:
             for entry in catalogue.with_content(instance.content or "")
             if entry.problem == instance.problem.name
         ]
+        # By this a released folder's rows on the same instance are known, in `merge` and `compare`.
+        released = {"data_key": instance.data_key} if instance.data_key != instance.key else {}
         facts = instance.problem.load().describe(instance.get())
-        store.save(f"instances/{instance.key}", {"catalogue_names": listed, **facts})
+        store.save(f"instances/{instance.key}", {"catalogue_names": listed, **released, **facts})

@@ -12,7 +12,7 @@ from flpbench.campaign.worker.process import WorkerProcess
 
 
 def open_executor(grid: Grid) -> AbstractContextManager[Executor]:
-    """For a campaign. Its runs are guarded if it sets a limit."""
+    """Return a campaign's executor. Its runs are guarded if the campaign sets a limit."""
     config = grid.config
     guarded = config.time_limit is not None or config.memory_limit is not None
     if config.executor.name == "serial":
@@ -23,7 +23,7 @@ def open_executor(grid: Grid) -> AbstractContextManager[Executor]:
 
 @contextmanager
 def in_this_process(grid: Grid, guarded: bool) -> Iterator[Executor]:
-    """The serial executor. With `guarded`, a child process makes the runs."""
+    """Yield the serial executor. With `guarded`, a child process makes the runs."""
     from threadpoolctl import threadpool_limits
 
     with closing(WorkerProcess(guarded, grid.threads)) as worker, threadpool_limits(grid.threads):
@@ -31,7 +31,7 @@ def in_this_process(grid: Grid, guarded: bool) -> Iterator[Executor]:
 
 
 def on_ray(grid: Grid, guarded: bool, warm_up: list[Call]) -> AbstractContextManager[Executor]:
-    """Ray's actors, each of which makes the calls in `warm_up` before its first run."""
+    """Return a pool of Ray actors, each of which makes the calls in `warm_up` first."""
     from flpbench.campaign.execution.ray_pool import WorkerSetup, ray_pool
 
     make_worker = partial(WorkerProcess, guarded, grid.threads)

@@ -18,7 +18,7 @@ class ProgressBar:
         self._name, self._total, self._done_before = name, total, done
         self._started = self._shown = time.monotonic()
         self._visible = visible
-        # Such as a run that takes far longer than its fellows.
+        # Text for the end of the line, such as a run that takes far longer than usual.
         self.remark = ""
         self._display: _Display | None = None
 

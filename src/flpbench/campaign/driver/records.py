@@ -11,6 +11,7 @@ from flpbench.results.rows import FORMAT_VERSION, PROBLEM_REVISION, Record, Refe
 
 
 def _certified_gap(outcome: CheckedResult) -> float | None:
+    """Return the gap to the solver's own lower bound, if that is above 0."""
     if outcome.status == "optimal":
         return 0.0
     return gap(outcome.objective, max(outcome.bound or 0.0, 0.0))
@@ -24,7 +25,7 @@ def make_record(
     reference: Reference | None,
     preparation_seconds: float | None,
 ) -> Record:
-    """All that is stored of one run."""
+    """Return all that is stored of one run."""
     instance, case = job.instance, cell.case
     value = reference.value if reference else None
     metrics = {name: each for name, each in outcome.metrics.items() if name != PROBLEM_REVISION}

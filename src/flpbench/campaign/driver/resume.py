@@ -54,7 +54,7 @@ def finished_runs(
     runs = store.stored_runs().select(_COLUMNS).to_pandas()
     planned = None if plan is None else _PlannedRuns(grid, plan)
     outdated: set[str] = set()
-    candidates = [*_changed_instances(grid, runs), *_changed_code(grid, runs, store)]
+    candidates = [*_changed_instances(grid, runs, store), *_changed_code(grid, runs, store)]
     lost = runs[runs.run_id.isin(without_solution)]
     repeats = [*_to_repeat(grid, runs[runs.finished_at < started]), _Outdated(lost, _LOST)]
     if planned is not None:
@@ -151,11 +151,16 @@ def _named(rows: pd.DataFrame) -> str:
     )
 
 
-def _changed_instances(grid: Grid, runs: pd.DataFrame) -> Iterator[_Outdated]:
-    present = {(instance.problem.name, instance.name): instance.key for instance in grid.instances}
+def _changed_instances(grid: Grid, runs: pd.DataFrame, store: Store) -> Iterator[_Outdated]:
+    """Yield the rows of each of the grid's instances that were made on other content."""
+    present = {(instance.problem.name, instance.name): instance for instance in grid.instances}
     for (problem, name, key), rows in runs.groupby(["problem", "instance", "instance_digest"]):
-        if present.get((problem, name), key) != key:
-            yield _Outdated(rows, f"The content of {name} has changed")
+        if (instance := present.get((problem, name))) is not None and instance.key != key:
+            reason = f"The content of {name} has changed"
+            is_released = "data_key" not in store.document(f"instances/{key}", {})
+            if is_released and instance.own_key != instance.data_key:
+                reason += ", or an earlier release ran it on another kind of processor"
+            yield _Outdated(rows, reason)
 
 
 def _changed_code(grid: Grid, runs: pd.DataFrame, store: Store) -> Iterator[_Outdated]:

@@ -110,7 +110,7 @@ def _first_written(path: Path, value: Any) -> Any:
 
 
 class _Key(NamedTuple):
-    """Of a preparation: what is computed, and by which code."""
+    """The key of a preparation: a hash of what is computed, and one of the code that does it."""
 
     content: str
     version: str
@@ -123,24 +123,24 @@ def _key(instance: GridInstance, preparation: Preparation) -> _Key:
 
 
 def _users_code(problem: ProblemRef) -> list[str]:
-    """A user's problem may change its rules, and then no shared value holds any more."""
+    """Return the hash of a user's problem, if it is one. No shared value outlasts an edit to it."""
     return list(filter(None, [problem.code()]))
 
 
 class SharedWork:
-    """Does that work for one grid, and keeps the results for its rows."""
+    """Makes one grid's preparations and references, and keeps them for its rows."""
 
     def __init__(self, grid: Grid, kept: SharedValues) -> None:
         self._config, self._best_known, self._kept = grid.config, grid.best_known, kept
         self._chooses_backend = any(
             each.params.get("backend") == "auto" for each in grid.all_variants
         )
-        # Both by instance name and case.
+        # Both of these go by instance name and case.
         self._seconds: dict[tuple[str, str], float] = {}
         self._references: dict[tuple[str, str], Reference] = {}
 
     def reference(self, instance: GridInstance, case: ProblemCase) -> Reference | None:
-        """The user's value, else the catalogue's, else what `find_references` has found."""
+        """Return the user's value, else the catalogue's, else that of `find_references`."""
         if (known := self._best_known.get((instance.name, case.key))) is None:
             entry = catalogue.best_known(instance.content, case.problem.name, case.settings)
             if entry is None or entry.best_known is None:
@@ -151,7 +151,7 @@ class SharedWork:
         return Reference(known.value, kind if at_its_level else f"deterministic {kind}", True)
 
     def record(self, job: Job, cell: Cell, outcome: CheckedResult) -> Record:
-        """A run's row, with its case's reference and the CPU time of its preparations."""
+        """Return a run's record, with its case's reference and its preparations' CPU time."""
         seconds = self._seconds.get((job.instance.name, cell.case.key))
         reference = self.reference(job.instance, cell.case)
         return make_record(job, cell, outcome, self._config, reference, seconds)
@@ -205,7 +205,7 @@ class SharedWork:
                 self._seconds[instance.name, case.key] = total = total + seconds
 
     def _pin_licence(self, instance: GridInstance) -> Steps:
-        """`backend=auto` goes by the Gurobi licence of the first worker, on every node for good."""
+        """Make `backend=auto` count on the first worker's Gurobi licence, in all runs."""
         if (licence := self._kept.get("gurobi-licence", None, str)) is None:
             (found,) = yield [Task(instance, Call(solving.gurobi_licence, ()), "licence")]
             if isinstance(found, Failed):
@@ -215,7 +215,7 @@ class SharedWork:
             case.licence = licence
 
     def find_references(self, instance: GridInstance) -> Iterator[Steps]:
-        """For the prepared cases that the catalogue has no value for."""
+        """Yield the steps that compute a reference for each prepared case that has none."""
         if self._config.reference.enabled and has_own_solvers(instance.problem):
             unlisted = [case for case in instance.cases if self.reference(instance, case) is None]
             yield from (self._find_reference(instance, case) for case in unlisted)

@@ -78,13 +78,13 @@ class SingleRun:
         self._shared = SharedWork(self.grid, SharedValues(*folders))
 
     def solve(self) -> dict[str, Any]:
-        """The row, with `metrics`, `solution` and `trace` as plain data."""
+        """Make the run, and return its row with `metrics`, `solution` and `trace` as plain data."""
         with self._scheduler() as scheduler:
             (outcome,) = _complete(scheduler, steps.run_job(self.job, self.config))
         return self._row(outcome)
 
     def check(self, solution: Path | Mapping[str, Any], seed: int | None = None) -> dict[str, Any]:
-        """The row that this solution would get. `seed` replaces the run's from now on."""
+        """Return the row that a solution would get. `seed` replaces the run's from now on."""
         if seed is not None:
             self.job = replace(self.job, seed=seed)
         target = self.configured
@@ -101,7 +101,7 @@ class SingleRun:
         return self._row(outcome) | dict.fromkeys(unknown)
 
     def simulate(self, solution: Path | Mapping[str, Any], replications: int) -> dict[str, Any]:
-        """The risk profile. Raises `InvalidSolution`."""
+        """Return a solution's risk profile, or raise `InvalidSolution`."""
         if type(replications) is not int or not 2 <= replications <= statistics.MAX_REPLICATIONS:
             raise InputError(
                 f"replications={replications}: expected a whole number "
@@ -151,13 +151,16 @@ class SingleRun:
 
     @property
     def configured(self) -> Any:
-        """The instance as a solver gets it."""
+        """Return the instance as a solver gets it."""
         with self._scheduler(), naming_user_code():
             return scoring.configured(self.instance, self.case)
 
     @contextmanager
     def _scheduler(self, parallel: bool | None = None) -> Iterator[Scheduler]:
-        """With the instance prepared. Only a simulation, which says `parallel`, ever starts Ray."""
+        """Yield a scheduler once the instance is prepared.
+
+        Only a simulation, which passes `parallel`, ever starts Ray.
+        """
         uses_ray = parallel is not None and (parallel or self._wants_ray)
         opened = (
             on_ray(self.grid, False, []) if uses_ray else in_this_process(self.grid, self._guarded)
@@ -168,7 +171,7 @@ class SingleRun:
             yield scheduler
 
     def _decode(self, target: Any, solution: Path | Mapping[str, Any]) -> Any:
-        """A solution from plain data or from a file, whose name then goes into any message."""
+        """Return the solution in plain data or in a file, whose name then starts any message."""
         place = f"{solution}: " if isinstance(solution, Path) else ""
         if isinstance(solution, Path):
             solution = read_solution(

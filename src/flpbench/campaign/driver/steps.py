@@ -90,8 +90,8 @@ def _limits(job: Job, config: CampaignConfig) -> tuple[TimeLimit, Limits]:
     tolerance = config.tolerance_seconds
     if job.variant.solver.name == EXTERNAL:
         # However short the grace is, a program gets SIGTERM first, and time to answer it.
-        tolerance = min(tolerance, kill_after - config.time_limit)
-        kill_after = max(kill_after, config.time_limit + tolerance + 2 * SECONDS_AFTER_SIGTERM)
+        tolerance = min(tolerance, kill_after - config.time_limit) + SECONDS_AFTER_SIGTERM
+        kill_after = max(kill_after, config.time_limit + tolerance + SECONDS_AFTER_SIGTERM)
     return TimeLimit(config.time_limit, tolerance), Limits(kill_after, config.memory_limit)
 
 

@@ -9,7 +9,10 @@ from flpbench.registry.user_code import Bundle
 
 
 class WorkerActor:
-    """References to large values come in lists, so that Ray fetches them only on request."""
+    """Runs a worker's calls in a Ray actor.
+
+    References to large values come in lists, so that Ray fetches them only on request.
+    """
 
     def __init__(self, make_worker: Callable[[], Worker]) -> None:
         offline.restore_home()

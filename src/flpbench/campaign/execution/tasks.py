@@ -15,7 +15,7 @@ from flpbench.core.scratch import DiskFull
 
 @dataclass(frozen=True)
 class Limits:
-    """Enforced from outside the solver."""
+    """The time and the memory at which a run is killed from outside."""
 
     seconds: float | None = None
     megabytes: float | None = None
@@ -52,7 +52,7 @@ class Task:
     instance: GridInstance
     call: Call
     kind: str
-    # What to call it if it takes far longer than its fellows.
+    # What a message calls the task if it takes far longer than others of its kind.
     title: str = ""
 
 
@@ -93,11 +93,11 @@ class Killed:
 
 
 class Monitor:
-    """A run's line to whoever enforces its limits. This one leads nowhere."""
+    """Takes a run's reports for whoever enforces its limits. This base class ignores them."""
 
     @contextmanager
     def running(self, output: Path | None = None) -> Iterator[None]:
-        """Limits apply inside this block. `output` is a file to keep if the run is killed."""
+        """Apply the limits inside this block. `output` is a file to keep if the run is killed."""
         yield
 
     def incumbent(self, seconds: float, objective: float, solution: Any) -> None:
@@ -129,13 +129,13 @@ class Executor(Protocol):
         """Say how many tasks are left, those under way included: more workers would be idle."""
 
     def node_of(self, ticket: int) -> str:
-        """The host that is running a batch."""
+        """Return the host that is running a batch."""
 
     def submit(self, ticket: int, instance: GridInstance, calls: list[Call]) -> None:
         """Give a batch to an idle worker."""
 
     def wait(self) -> list[tuple[int, Timed | Lost]]:
-        """The batches that have ended, by ticket. Blocks for a moment at most, or for one batch."""
+        """Return the batches that have ended, by ticket, after a moment or after one batch."""
 
 
 def run_call(call: Call, instance: Any, monitor: Monitor) -> Any:

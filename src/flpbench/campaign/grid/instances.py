@@ -12,6 +12,7 @@ from flpbench.core.errors import CampaignError, InputError
 from flpbench.core.params import Parameters, Uncertainty
 from flpbench.registry.instances import LoadedInstance
 from flpbench.registry.problems import ProblemRef
+from flpbench.results.run_ids import case_key
 
 # A setting with a longer text, such as a list of observations, stands in a row as its hash.
 MAX_SETTING_LENGTH = 200
@@ -31,7 +32,7 @@ class ProblemCase:
 
     @cached_property
     def key(self) -> str:
-        return digest(self.instance_key, self.described, self.uncertainty.level)
+        return case_key(self.instance_key, self.described, self.uncertainty.level)
 
     @cached_property
     def revision(self) -> int:
@@ -68,6 +69,7 @@ class GridInstance:
         """`stored_key` is the key under which the results folder knows the instance, if another."""
         self.name, self.problem, self.content = loaded.name, loaded.problem_ref, loaded.content
         self.own_key, self.key = loaded.key, stored_key or loaded.key
+        self.data_key = loaded.data_key
         self.cases: list[ProblemCase] = []
         buffers: list[pickle.PickleBuffer] = []
         try:

@@ -17,13 +17,13 @@ from flpbench.campaign.grid.size import count_runs, require_size
 from flpbench.campaign.grid.solvers import SolverVariant, variants
 from flpbench.campaign.grid.stored_keys import related_folders, stored_key
 from flpbench.campaign.grid.unused import warn_of_unused
-from flpbench.core.digest import digest
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.notices import collecting_warnings, warn
 from flpbench.core.seeds import Purpose, generator
 from flpbench.registry.instances import LoadedInstance, expand, load_named, load_object
 from flpbench.registry.problems import find_problem
 from flpbench.registry.user_code import Bundle, naming_user_code
+from flpbench.results import run_ids
 
 # Instances beyond this many bytes in all are read again when their turn comes.
 RESIDENT_BYTES = 256 * 2**20
@@ -37,7 +37,7 @@ class Cell:
     case: ProblemCase
 
     def run_id(self, seed: int) -> str:
-        return f"{self.id}-{seed}"
+        return run_ids.run_id(self.id, seed)
 
 
 @dataclass(frozen=True)
@@ -102,12 +102,13 @@ class Grid:
         self, instance: GridInstance, variants: Sequence[SolverVariant] | None = None
     ) -> Iterator[tuple[SolverVariant, tuple[Cell, ...]]]:
         """Yield each variant, by default the grid's, with the cells that one call of it serves."""
-        problem, limits = instance.problem.load(), self.config
+        problem = instance.problem.load()
+        limits = (self.config.time_limit, self.config.memory_limit)
         for variant in self.variants[problem.name] if variants is None else variants:
             groups: dict[str, list[Cell]] = {}
             for case in instance.cases:
                 identity = (instance.name, case.key, variant.solver.title, variant.params)
-                cell = Cell(digest(*identity, limits.time_limit, limits.memory_limit), case)
+                cell = Cell(run_ids.cell_id(*identity, limits), case)
                 shared = problem.ignores_level(variant.solver.load(), case.uncertainty)
                 groups.setdefault(
                     case.settings.model_dump_json() if shared else cell.id, []

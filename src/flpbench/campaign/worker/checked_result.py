@@ -69,5 +69,5 @@ def failure(error: BaseException) -> CheckedResult:
 
 
 def read_output(path: Path | None) -> str | None:
-    """What a program has printed into this file, if it has."""
+    """Return what a program has printed into this file, or None if there is no such file."""
     return path.read_text(errors="replace") if path and path.exists() else None

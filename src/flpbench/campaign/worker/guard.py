@@ -1,5 +1,6 @@
 """Enforces time and memory limits from outside the solver."""
 
+import os
 import pickle
 import signal
 import socket
@@ -15,7 +16,14 @@ import psutil
 from flpbench.campaign.execution.subprocesses import start_helper, stop_helper
 from flpbench.campaign.execution.tasks import Call, Halted, Killed, Limits, Lost
 from flpbench.campaign.worker.checked_result import read_output
-from flpbench.core.processes import SECONDS_AFTER_SIGTERM, is_alive, processes_marked, send_signal
+from flpbench.core.processes import (
+    SECONDS_AFTER_SIGTERM,
+    adopting_orphans,
+    end_children,
+    is_alive,
+    processes_marked,
+    send_signal,
+)
 from flpbench.core.provenance import machine
 from flpbench.core.scratch import DiskFull, stopping_on_full_disk
 from flpbench.results.rows import LATE
@@ -37,6 +45,7 @@ class Guard:
         self._child: subprocess.Popen[bytes] | None = None
         self._key: str | None = None
         self._call_number = 0
+        self._earlier_children: set[psutil.Process] = set()
 
     def run(self, call: Call, key: str | None, instance: Any) -> Any:
         """Make a call in the child process, which is started again after a kill."""
@@ -49,12 +58,15 @@ class Guard:
                 self._connection.send_bytes(pickle.dumps(("instance", instance), protocol=5))
                 self._key = key
             self._call_number += 1
-            self._connection.send(("call", self._call_number, call))
-            return self._await(call.limits or Limits())
+            with adopting_orphans():
+                self._connection.send(("call", self._call_number, call))
+                return self._await(call.limits or Limits())
         except DiskFull as error:
             return Halted(str(error))
         except (EOFError, OSError):
-            return Lost(f"its process {self._ending()}")
+            ending = self._ending()
+            end_children(spared=self._is_unrelated)
+            return Lost(f"its process {ending}")
 
     def stop(self) -> None:
         if self._child is not None:
@@ -68,6 +80,7 @@ class Guard:
         """Start the child, with a socket between us."""
         # Whatever a killed run leaves in its temporary folder goes with it.
         self._scratch = TemporaryDirectory(prefix="flpbench-", ignore_cleanup_errors=True)
+        self._earlier_children = set(psutil.Process().children())
         ours, theirs = socket.socketpair()
         with theirs:
             # Its output goes to stderr, so that a solver's prints cannot spoil `--json`.
@@ -118,13 +131,26 @@ class Guard:
                     cause, large, now - started, cpu_seconds, solution, trace, machine(), printed
                 )
 
+    def _is_unrelated(self, process: psutil.Process) -> bool:
+        """Return whether a child of this process is not an orphan that a crashed run has left."""
+        with suppress(ProcessLookupError):
+            return process in self._earlier_children or os.getsid(process.pid) == os.getsid(0)
+        return True
+
     def _receive(self) -> tuple[Any, ...]:
         """Return the next message, or an empty one if it is not the child's on this call."""
-        number, pid, message = self._connection.recv()
+        try:
+            number, pid, message = self._connection.recv()
+        except EOFError:
+            # The socket closes a moment before the child's own children become orphans.
+            with suppress(subprocess.TimeoutExpired):
+                assert self._child is not None
+                self._child.wait(1)
+            raise
         return tuple(message) if (number, pid) == (self._call_number, self._family[0].pid) else ()
 
     def _megabytes(self, num_polls: int = 1) -> float:
-        """The resident memory of the child and its descendants."""
+        """Return the resident memory of the child and its descendants."""
         total = 0
         with suppress(psutil.Error):
             if num_polls % POLLS_PER_LISTING == 0:
@@ -138,7 +164,7 @@ class Guard:
         return list(self._family[0].children(recursive=True))
 
     def _retire_if_bloated(self, limits: Limits) -> None:
-        """Memory that one run left behind must not count against the next."""
+        """End a child that still holds much memory, which would count against the next run."""
         if limits.megabytes is not None and self._megabytes() > 0.9 * limits.megabytes:
             self.stop()
 
@@ -151,7 +177,7 @@ class Guard:
                 time.sleep(POLL_SECONDS)
 
     def _kill(self) -> float:
-        """Returns the CPU time used."""
+        """Kill the child with its descendants, and return the CPU time that they have used."""
         used = 0.0
         with suppress(psutil.Error):
             used = sum(self._family[0].cpu_times()[:4])
@@ -162,7 +188,7 @@ class Guard:
         return used
 
     def _ending(self) -> str:
-        """How the child ended, in words."""
+        """Return how the child ended, in words."""
         child = self._child
         if child is None:
             return "could not be started"

@@ -5,10 +5,13 @@ import pickle
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
 from typing import Any
+
+import numpy as np
 
 from flpbench.core.processes import ending_new_children
 
@@ -27,10 +30,11 @@ def private_copy(instance: Any) -> Any:
 
 @contextmanager
 def isolated() -> Iterator[None]:
-    """Run a solver, then end its children and restore the working folder and the environment.
+    """Run a solver, then end its children and restore what it may have changed in the process.
 
-    Those belong to the whole process, so a run that shares it with runs in other threads of a
-    script leaves them alone.
+    That is the working folder, the environment, the standard streams, and how warnings and
+    floating-point errors are handled. These belong to the whole process, so a run that shares it
+    with runs in other threads of a script leaves them alone.
     """
     is_alone = not _runs_under_way and threading.current_thread() is threading.main_thread()
     with ExitStack() as stack:
@@ -38,8 +42,9 @@ def isolated() -> Iterator[None]:
         stack.callback(_runs_under_way.remove, token)
         if is_alone:
             stack.enter_context(_restoring_folder_and_environment())
+            stack.enter_context(_restoring_warnings_and_streams())
             stack.enter_context(ending_new_children(unless=lambda: len(_runs_under_way) > 1))
-        with ending_forks():
+        with ending_forks(), np.errstate():
             yield
 
 
@@ -110,6 +115,22 @@ def _restoring_folder_and_environment() -> Iterator[None]:
             for name in changed.keys() - variables.keys():
                 del os.environb[name]
             os.environb.update(variables)
+
+
+@contextmanager
+def _restoring_warnings_and_streams() -> Iterator[None]:
+    streams, filters = {"stdout": sys.stdout, "stderr": sys.stderr}, list(warnings.filters)
+    try:
+        yield
+    finally:
+        if warnings.filters != filters:
+            warnings.resetwarnings()
+            warnings.filters[:] = filters  # type: ignore[index]
+        for descriptor, (name, stream) in enumerate(streams.items(), start=1):
+            is_closed = getattr(stream, "closed", False)
+            setattr(
+                sys, name, os.fdopen(descriptor, "w", 1, closefd=False) if is_closed else stream
+            )
 
 
 def _private(buffer: memoryview) -> memoryview | bytes | bytearray:

@@ -6,6 +6,7 @@ The deadline is the time limit and its tolerance. The grace after it only delays
 import copy
 import math
 import os
+import threading
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,6 @@ from typing import Any
 from flpbench.campaign.execution.tasks import Monitor
 from flpbench.campaign.worker.checked_result import CheckedResult
 from flpbench.core.arrays import as_text
-from flpbench.core.numerics import meets
 from flpbench.results.rows import LATE
 
 Trace = list[tuple[float, float]]
@@ -21,6 +21,8 @@ Trace = list[tuple[float, float]]
 LATE_SECONDS = "late_seconds"
 # The cost of a solution that came too late to count.
 LATE_OBJECTIVE = "late_objective"
+# A program may print its costs with few digits.
+SAME_COST = 1e-6
 
 
 class TimelyIncumbent:
@@ -30,6 +32,7 @@ class TimelyIncumbent:
         self._deadline, self._monitor, self._pid = deadline, monitor, os.getpid()
         self._kept: Any = None
         self._is_open = True
+        self._timer: threading.Timer | None = None
 
     def __call__(self, seconds: float, objective: float, solution: Any) -> None:
         # A forked child, or a thread that outlives its run, speaks for no run.
@@ -40,11 +43,18 @@ class TimelyIncumbent:
             with suppress(Exception):
                 solution = copy.deepcopy(solution)
         self._kept = solution
+        if self._deadline < math.inf and callable(solution) and self._timer is None:
+            # The function may read variables that the solver changes after the deadline.
+            self._timer = threading.Timer(self._deadline - seconds, self._build)
+            self._timer.daemon = True
+            self._timer.start()
         self._monitor.incumbent(seconds, objective, solution)
 
     def close(self) -> None:
         """Ignore whatever is recorded from now on."""
         self._is_open = False
+        if self._timer is not None:
+            self._timer.cancel()
 
     def solution(self) -> Any:
         """Return the kept solution, or None if there is none or it cannot be built."""
@@ -52,10 +62,20 @@ class TimelyIncumbent:
             return self._kept() if callable(self._kept) else self._kept
         return None
 
+    def _build(self) -> None:
+        """Replace a kept function by the solution that it gives now."""
+        kept = self._kept
+        with suppress(Exception):
+            built = copy.deepcopy(self.solution())
+            if self._kept is kept:
+                self._kept = built
+
 
 def was_found_in_time(cost: float | None, timely_trace: Trace) -> bool:
-    """Return whether a solution of this cost is no better than what was known by the deadline."""
-    return cost is not None and bool(timely_trace) and meets(cost, timely_trace[-1][1])
+    """Return whether this is the cost of the best incumbent that was recorded by the deadline."""
+    if cost is None or not timely_trace:
+        return False
+    return math.isclose(cost, timely_trace[-1][1], rel_tol=SAME_COST)
 
 
 def ended_late(outcome: CheckedResult, seconds: float, limit: float) -> CheckedResult:
@@ -76,7 +96,7 @@ def replaced_by_timely(
 def without_timely_solution(late: CheckedResult, seconds: float, limit: float) -> CheckedResult:
     """Return a `timeout`. The late solution is stored with it, but has no objective."""
     if late.status not in ("optimal", "feasible", "timeout"):
-        return late
+        return _marked(late, seconds, limit, "it recorded no solution in time")
     outcome = CheckedResult("timeout", late.error, solution=late.solution)
     return _with_late_cost(
         _marked(outcome, seconds, limit, "it recorded no solution in time"), late
@@ -87,7 +107,7 @@ def _marked(outcome: CheckedResult, seconds: float, limit: float, remark: str) -
     note = f"{LATE}it ran for {seconds:,.1f} s under a limit of {limit:g} s; {remark}"
     return replace(
         outcome,
-        error="; ".join(filter(None, [note, outcome.error])),
+        error="; ".join(filter(None, [note, (outcome.error or "").removeprefix(LATE)])),
         metrics=outcome.metrics | {LATE_SECONDS: seconds - limit},
     )
 

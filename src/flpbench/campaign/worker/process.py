@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 class WorkerProcess:
-    """Keeps the instance that it last worked on."""
+    """A worker that makes calls, and keeps the instance that it last worked on."""
 
     def __init__(self, guarded: bool, threads: int) -> None:
         self._guard: Guard | None = None

@@ -72,13 +72,14 @@ def cost_of(target: Any, case: ProblemCase, solution: Any) -> float | None:
 def sample(
     instance: Any, case: ProblemCase, solution: Any, key: int, first: int, count: int
 ) -> Batch:
+    """Return the simulated costs of `count` replications, from number `first`."""
     simulation = case.problem.load().simulation(configured(instance, case), solution)
     assert simulation is not None
     return simulation.sample(key, first, count)
 
 
 def configured(instance: Any, case: ProblemCase) -> Any:
-    """The instance with a case's settings applied. The latest few are kept."""
+    """Return the instance with a case's settings applied. The latest few are kept for reuse."""
     key = f"{case.key}{case.problem.module}{sorted(case.prepared)}"
     if key not in _configured:
         stale = [k for k, (owner, _) in _configured.items() if owner != case.instance_key]
@@ -91,7 +92,7 @@ def configured(instance: Any, case: ProblemCase) -> Any:
 
 
 def scoring_key(seed: int) -> int:
-    """The same for all solvers, so that they are compared on common random numbers."""
+    """Return the key of a seed's simulation. All solvers share it: common random numbers."""
     return new_key(generator(seed, Purpose.SCORING))
 
 
@@ -160,6 +161,7 @@ def _checked(target: Any, case: ProblemCase, solution: Any) -> tuple[Any, Evalua
 
 
 def _thinned(trace: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Return evenly spaced points of a long trace, and its last."""
     step = math.ceil(len(trace) / MAX_TRACE_POINTS)
     return trace if step <= 1 else [*trace[:-1:step], trace[-1]]
 

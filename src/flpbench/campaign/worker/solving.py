@@ -17,7 +17,7 @@ from flpbench.campaign.worker.isolation import Interruption, ending_forks, isola
 from flpbench.campaign.worker.scoring import configured, cost_of, score_all
 from flpbench.core.budget import Budget
 from flpbench.core.errors import Skip
-from flpbench.core.plain_json import to_json
+from flpbench.core.plain_json import to_json, valid_text
 from flpbench.core.processes import cpu_time
 from flpbench.core.provenance import machine
 from flpbench.core.scratch import DiskFull, require_scratch_space, stopping_on_full_disk
@@ -108,7 +108,7 @@ def _call(
         answer.trace, answer.output = _finite_points(budget.trace), read_output(staging.output)
         if not isinstance(answer.result, Result) or answer.result.solution is None:
             # Its files are still there, so the disk is as full as the run found it.
-            require_scratch_space()
+            require_scratch_space(valid_text(answer.result))
     return answer
 
 
@@ -162,7 +162,7 @@ def _finite_points(trace: Any) -> lateness.Trace:
 
 
 def prepare(instance: Any, problem: ProblemRef, preparation: Preparation) -> tuple[Any, float]:
-    """The prepared value, and its CPU time."""
+    """Return the prepared value, and the CPU time that it took."""
     if preparation.uses_solver is not None:
         warm_up(SolverVariant(named_solver(problem, preparation.uses_solver), {}))
     started = cpu_time()
@@ -176,7 +176,7 @@ def warm_up(variant: SolverVariant, rules: tuple[str, ...] = ()) -> None:
     if (identity := (variant.solver, str(backend), rules)) not in _warmed:
         solver, problem = variant.solver.load(), variant.solver.problem.load()
         for overrides in solver.warm_up:
-            # From the defaults, not from the run's parameters, which may ask for hours.
+            # The warm-up starts from the defaults, since the run's parameters may ask for hours.
             params = solver.params.model_validate(_required(variant) | backend | overrides)
             with announcing_compilation(solver.name), licence.using(None):
                 for instance in (
@@ -190,18 +190,18 @@ def warm_up(variant: SolverVariant, rules: tuple[str, ...] = ()) -> None:
 
 
 def warm_up_call(instance: None, variant: SolverVariant) -> None:
-    """`warm_up` in the form of a task."""
+    """Call `warm_up`, with the arguments that a task gets."""
     warm_up(variant)
 
 
 def gurobi_licence(instance: Any) -> str:
-    """This node's, in the form of a task."""
+    """Return the kind of this node's Gurobi licence, with the arguments that a task gets."""
     with licence.using(None):
         return licence.found_here()
 
 
 def _require_honoured(solver: Solver, rules: dict[str, str]) -> None:
-    """A solver that ignored a rule would give an invalid solution, or a bound that is false."""
+    """Skip a solver that does not honour a rule, since its solution or bound would be false."""
     if ignored := [name for name in rules if name not in solver.honours]:
         reason = f"{solver.name} does not honour {' or '.join(rules[name] for name in ignored)}"
         if not solver.is_built_in:

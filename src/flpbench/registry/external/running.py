@@ -30,6 +30,8 @@ from flpbench.registry.problems import ProblemRef
 PLACEHOLDERS = ("instance", "solution", "seed", "time_limit")
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 POLL_SECONDS = 0.2
+# The solution file is read once more this many seconds before the deadline.
+LAST_LOOK = 0.05
 # What `{time_limit}` says when there is none.
 NO_LIMIT = 10**9
 # Marks the processes of one run, so that those which outlive the program can be found.
@@ -47,7 +49,7 @@ class Staged:
     working_folder: Path
 
     def read(self) -> Any:
-        """The solution that the program has written."""
+        """Return the solution that the program has written."""
         num_customers = self.problem.describe(self.instance).get("num_customers", 0)
         data = read_solution(self.folder / "solution", num_customers)
         return self.problem.decode(self.instance, data)
@@ -94,11 +96,13 @@ def solve(staged: Staged, params: Any, rng: np.random.Generator, budget: Budget)
         for argument in staged.arguments
     ]
     incumbents = _Incumbents(staged, budget)
-    output = Output(staged.folder / "output", incumbents.record_cost)
+    output = Output(
+        staged.folder / "output", lambda cost, seconds: budget.record(cost, None, seconds)
+    )
     status = _run(arguments, staged, output, incumbents, budget)
     if status is None:
         # It was told to stop, so its exit status says nothing, and its file may be cut short.
-        note = "the program got SIGTERM, and had written no solution"
+        note = "late: the program got SIGTERM, and had written no solution"
         with suppress(InputError, ValueError):
             output.take_from_solution(solution)
         return Result(incumbents.best, output.bound, output.metrics, note)
@@ -133,18 +137,17 @@ def _run(
         raise InputError(f"solver.command: cannot run {arguments[0]!r}: {error.strerror}") from None
     program, stop_at = (
         _Running(process, output, incumbents, budget),
-        budget.limit + budget.tolerance,
+        budget.limit + budget.tolerance - SECONDS_AFTER_SIGTERM,
     )
     with process:
         try:
             program.follow(until=stop_at)
             if was_stopped := process.poll() is None:
                 send_signal(processes_marked(_RUN_FOLDER, str(staged.folder)), signal.SIGTERM)
-                # What a program writes in answer to the signal, it had found before.
-                incumbents.found_at = stop_at
-                program.follow(until=budget.elapsed + SECONDS_AFTER_SIGTERM, with_children=True)
+                program.follow(
+                    until=stop_at + SECONDS_AFTER_SIGTERM - LAST_LOOK, with_children=True
+                )
                 incumbents.look()
-                incumbents.found_at = None
                 program.follow(until=math.inf)
                 incumbents.look()
             program.drain()
@@ -201,7 +204,7 @@ class _Running:
 
 
 def _read_from(pipe: int, output: Output, seconds: float) -> bool:
-    """Pass on what has arrived or arrives in this time. False at the end of the output."""
+    """Pass on the output that arrives in this time. Return False once the output has ended."""
     if not select.select([pipe], [], [], seconds)[0]:
         return True
     output.add(chunk := os.read(pipe, 2**16))
@@ -216,12 +219,6 @@ class _Incumbents:
         self._seen: tuple[int, int] | None = None
         self._best_cost = math.inf
         self.best: Any = None
-        # The time on the run's clock that a new version counts as found at, if not when it is seen.
-        self.found_at: float | None = None
-
-    def record_cost(self, cost: float, seconds: float | None) -> None:
-        """Record an incumbent that the program has reported without its solution."""
-        self._budget.record(cost, seconds=self.found_at if seconds is None else seconds)
 
     def look(self) -> None:
         """Record the solution file's content, if it has changed and is a valid solution."""
@@ -233,7 +230,7 @@ class _Incumbents:
                 solution = staged.read()
                 cost = staged.problem.check(staged.instance, solution).objective
                 if cost is not None:
-                    self._budget.record(cost, solution, self.found_at)
+                    self._budget.record(cost, solution)
                 if cost is None or cost < self._best_cost:
                     self.best, self._best_cost = solution, math.inf if cost is None else cost
                 self._seen = stamp

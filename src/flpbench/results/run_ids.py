@@ -1,0 +1,26 @@
+"""How run ids are built. Stored rows depend on every detail of this."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from flpbench.core.digest import digest
+
+
+def case_key(instance_key: str, settings: str, level: float) -> str:
+    """Return the hash of an instance under its settings, given as JSON, at one level."""
+    return digest(instance_key, settings, level)
+
+
+def cell_id(
+    instance: str,
+    case: str,
+    solver: str,
+    params: Mapping[str, Any],
+    limits: tuple[float | None, float | None],
+) -> str:
+    """Return the hash of all that defines a run but its seed. `limits` are of time and memory."""
+    return digest(instance, case, solver, params, *limits)
+
+
+def run_id(cell: str, seed: int) -> str:
+    return f"{cell}-{seed}"
