@@ -95,7 +95,7 @@ def test_without_a_timely_solution_the_row_and_every_table_say_late(cli):
     for name in ("summary", "overall", "paper", "failures"):
         assert "late" in Path(f"results/test/report/{name}.md").read_text().lower()
     assert "Late runs" in cli("compare", "results/test").err
-    assert flpbench.compare("results/test").ranks.solver.iloc[0] == "slow(first=2)"
+    assert flpbench.compare("results/test").summary.solver.iloc[0] == "slow(first=2)"
 
 
 def test_a_program_that_ignores_the_limit_keeps_its_timely_solution():
