@@ -1,1 +1,1 @@
-"""The contracts between the runner, the problems and the solvers."""
+"""Defines what the runner, the problems and the solvers share: budgets, errors, hashes, types."""

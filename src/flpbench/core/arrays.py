@@ -11,17 +11,23 @@ from flpbench.core.errors import InputError
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
-# Unsigned, so that numba drops its test for negative indices from inner loops.
+# Indices are unsigned, so that numba drops its test for negative indices from inner loops.
 Indices = NDArray[np.uint32]
 
 Id = int | str
 
-# Above this a sum of costs no longer resolves whole units.
+# Above this value, a floating-point sum of costs soon stops being exact to one unit.
 LARGEST_VALUE = 1e15
+# Messages print an integer below this size in full, and a larger one with an exponent.
+_LARGEST_PRINTED_IN_FULL = 1e18
 
 
 def frozen(values: ArrayLike, dtype: Any = np.float64) -> NDArray[Any]:
-    """A read-only view, like the arrays Ray delivers, so that each kernel compiles once."""
+    """Return the values as a contiguous, read-only array.
+
+    Ray delivers read-only arrays, and numba compiles a kernel again for writable ones. If every
+    instance holds read-only arrays, each kernel compiles once.
+    """
     array = np.ascontiguousarray(values, dtype=dtype).view()
     array.flags.writeable = False
     return array
@@ -30,7 +36,11 @@ def frozen(values: ArrayLike, dtype: Any = np.float64) -> NDArray[Any]:
 def amounts(
     what: str, values: ArrayLike, shape: Sequence[int | None], allow_infinite: bool = False
 ) -> Floats:
-    """Check costs, demands or capacities. `None` in `shape` stands for any positive length."""
+    """Return costs, demands or capacities as a read-only array, after checking them.
+
+    Raise `InputError` if the shape is wrong or a value is not between 0 and `LARGEST_VALUE`. `what`
+    names the values in that message. `None` in `shape` stands for any positive length.
+    """
     try:
         array = frozen(values)
     except (TypeError, ValueError) as error:
@@ -52,7 +62,10 @@ def amounts(
 
 
 def identifiers(what: str, ids: Sequence[Id] | None, count: int) -> tuple[Id, ...]:
-    """The user's ids, or positions counted from 0."""
+    """Return the user's ids as a tuple, or the positions 0 to `count` - 1 if `ids` is None.
+
+    Raise `InputError` unless there are `count` ids that differ as text. `what` names them there.
+    """
     if ids is None:
         return tuple(range(count))
     plain = tuple(item.item() if isinstance(item, np.generic) else item for item in ids)
@@ -62,6 +75,6 @@ def identifiers(what: str, ids: Sequence[Id] | None, count: int) -> tuple[Id, ..
 
 
 def as_text(number: float) -> str:
-    """A number in a message: all its digits, and no exponent at ordinary sizes."""
-    whole = float(number).is_integer() and abs(number) < 1e18
-    return f"{number:.0f}" if whole else f"{number:.15g}"
+    """Format a number for a message, with all its digits and no exponent at ordinary sizes."""
+    in_full = float(number).is_integer() and abs(number) < _LARGEST_PRINTED_IN_FULL
+    return f"{number:.0f}" if in_full else f"{number:.15g}"

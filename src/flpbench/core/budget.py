@@ -1,4 +1,4 @@
-"""A run's clock and its record of incumbents."""
+"""Keeps a run's clock and its record of incumbents."""
 
 import copy
 import math
@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+# A listener is called with the seconds, the objective and the solution of each new incumbent.
 Listener = Callable[[float, float, Any], None]
 
 
@@ -27,43 +28,49 @@ class Budget:
         self._start = time.perf_counter()
         self._limit = math.inf if time_limit is None else time_limit
         self._listener = listener
-        # The cost of the last solution passed on. In a list, which the budget's parts share.
+        # This is the cost of the last solution that was passed to the listener. It is held in a
+        # list so that the copies made by `at_most` and `converting` share it.
         self._kept = [math.inf]
 
     @property
     def limit(self) -> float:
+        """Return the time limit in seconds, or infinity if there is none."""
         return self._limit
 
     @property
     def limited(self) -> bool:
+        """Return whether there is a time limit."""
         return self._limit < math.inf
 
     @property
     def elapsed(self) -> float:
+        """Return the seconds of wall time since the clock started."""
         return time.perf_counter() - self._start
 
     @property
     def remaining(self) -> float:
-        """Seconds left; infinite without a limit."""
+        """Return the seconds that are left, or infinity if there is no limit."""
         return max(self._limit - self.elapsed, 0.0)
 
     @property
     def expired(self) -> bool:
+        """Return whether the time limit has been reached."""
         return self.elapsed >= self._limit
 
     def record(self, objective: float, solution: Any = None, seconds: float | None = None) -> None:
-        """Note an incumbent. A value that does not improve adds no point to the trace.
+        """Record an incumbent. A value that does not improve adds no point to the trace.
 
         Parameters
         ----------
         objective
-            Its cost, for the convergence curve.
+            The incumbent's cost, for the convergence curve.
         solution
-            What the row keeps if the run has to be killed, or a function that builds it.
+            The solution, or a function that builds it. The row keeps it if the run is killed.
         seconds
-            When it was found, if not just now.
+            The time on this budget's clock at which it was found. The default is now.
         """
-        if not math.isfinite(objective := float(objective)):
+        objective = float(objective)
+        if not math.isfinite(objective):
             return
         latest, best = self.trace[-1] if self.trace else (0.0, math.inf)
         when = self.elapsed
@@ -71,20 +78,26 @@ class Budget:
             when = min(max(float(seconds), latest), when)
         if objective < best:
             self.trace.append((when, objective))
-        # A cost may be reported before its solution is.
+        # A cost may be reported before its solution is, so solutions have their own best cost.
         if solution is not None and objective < self._kept[0]:
             self._kept[0] = objective
             if self._listener is not None:
                 self._listener(latest if objective == best else when, objective, solution)
 
     def at_most(self, seconds: float) -> "Budget":
-        """A part of this budget, on the same clock and trace."""
+        """Return a budget that ends `seconds` from now, or with this budget if that is sooner.
+
+        The two budgets share their clock and their trace.
+        """
         part = copy.copy(self)
         part._limit = min(self._limit, self.elapsed + seconds)
         return part
 
     def converting(self, convert: Callable[[Any], Any]) -> "Budget":
-        """This budget, for a reformulation whose solutions `convert` turns into the run's."""
+        """Return a budget for a reformulation, with the same clock, limit and trace.
+
+        `convert` turns each solution that is recorded there into a solution of the run's problem.
+        """
         part, listener = copy.copy(self), self._listener
 
         def listen(seconds: float, objective: float, solution: Any) -> None:
@@ -99,7 +112,10 @@ class Budget:
         return part
 
     def untraced(self) -> "Budget":
-        """The same deadline, for a subproblem whose objective is not the run's."""
+        """Return a budget with the same deadline whose incumbents stay out of the run's trace.
+
+        Use it for a subproblem whose objective is not the run's.
+        """
         part = copy.copy(self)
         part.trace, part._listener, part._kept = [], None, [math.inf]
         return part

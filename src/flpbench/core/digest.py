@@ -1,4 +1,4 @@
-"""Stable hashes of settings, instance content and source code."""
+"""Computes stable hashes of settings, instance content and source code."""
 
 import ast
 import dataclasses
@@ -13,20 +13,22 @@ import numpy as np
 
 from flpbench.core.paths import PACKAGE, cache_folder, write_text
 
-# The metadata of a dataclass's field that tells nothing new of its content.
+# A dataclass field with this metadata follows from the other fields, so hashes leave it out.
 DERIVED = {"derived": True}
+# A digest is this many hexadecimal digits of a SHA-256 hash.
+_DIGEST_LENGTH = 20
 
 _IMPORT = re.compile(r"^ *from (flpbench[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def digest(*parts: Any) -> str:
-    """Hash plain data, arrays and dataclasses of those, the same on every machine."""
+    """Return a hash of plain data, arrays and dataclasses that is the same on every machine."""
     text = json.dumps(parts, sort_keys=True, default=_plain)
-    return hashlib.sha256(text.encode()).hexdigest()[:20]
+    return hashlib.sha256(text.encode()).hexdigest()[:_DIGEST_LENGTH]
 
 
 def _plain(value: Any) -> Any:
-    """What JSON cannot hold, as something that it can."""
+    """Convert a value that JSON cannot hold into one that it can. An array becomes its hash."""
     if isinstance(value, np.ndarray) and value.dtype != object:
         return [value.shape, hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()]
     if isinstance(value, np.ndarray | np.generic):
@@ -47,14 +49,14 @@ def _plain(value: Any) -> Any:
 
 @cache
 def code_digest(module: str) -> str:
-    """Hash the text of a module of this package, with all that it imports from the package."""
+    """Return a hash of the text of one of our modules, and of all ours that it imports."""
     return digest([_source(name) for name in _with_imports(module)])
 
 
 @cache
 def logic_digest(module: str) -> str:
-    """As `code_digest`, but blind to comments, docstrings and layout."""
-    # Parsing takes longer than many a run.
+    """Return a hash of the modules that `code_digest` covers, ignoring their prose and layout."""
+    # The result is cached on disk, because parsing the modules takes longer than a short run.
     remembered = cache_folder() / "digests" / code_digest(module)
     with suppress(OSError):
         return remembered.read_text()
@@ -65,7 +67,7 @@ def logic_digest(module: str) -> str:
 
 
 def without_prose(source: str) -> str:
-    """Python source without its comments, docstrings and layout."""
+    """Return Python source in a standard layout, without its comments and docstrings."""
     tree = ast.parse(source)
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
@@ -78,10 +80,11 @@ def _is_docstring(statement: ast.stmt) -> bool:
 
 
 def _with_imports(module: str) -> list[str]:
-    """A module of this package and all that it imports from the package, in order."""
+    """Return the sorted names of a module and of all ours that it imports, even indirectly."""
     reached, waiting = set(), [module]
     while waiting:
-        if (name := waiting.pop()) not in reached and _source(name):
+        name = waiting.pop()
+        if name not in reached and _source(name):
             reached.add(name)
             waiting += _imported_names(_source(name))
     return sorted(reached)
@@ -89,7 +92,10 @@ def _with_imports(module: str) -> list[str]:
 
 @cache
 def _imported_names(source: str) -> list[str]:
-    """Each module that is imported from, and each name in case it is a module."""
+    """Return the names that the `from flpbench… import` statements of a source could load.
+
+    An imported member is listed too, as `parent.member`, because it may itself be a module.
+    """
     names = []
     for parent, members in _IMPORT.findall(source):
         names += [parent, *(f"{parent}.{each}" for each in re.findall(r"\w+", members))]
@@ -98,11 +104,12 @@ def _imported_names(source: str) -> list[str]:
 
 @cache
 def package_digest() -> str:
-    """Hash the text of the whole package, to tell whether two installations are alike."""
+    """Return a hash of the text of the whole package, to tell whether two installations agree."""
     return digest([path.read_text(encoding="utf-8") for path in sorted(PACKAGE.rglob("*.py"))])
 
 
 @cache
 def _source(module: str) -> str:
+    """Return the text of one of our modules, or an empty string if no file has that name."""
     path = PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
     return path.read_text(encoding="utf-8") if path.is_file() else ""

@@ -1,7 +1,12 @@
-"""The errors that users are meant to see."""
+"""Defines the errors that users are meant to see."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+# A known name is suggested if difflib rates its similarity at least this high.
+_MIN_SIMILARITY = 0.6
+# Without a suggestion, the message lists the known names if there are at most this many.
+_MAX_LISTED = 25
 
 
 class InputError(ValueError):
@@ -25,11 +30,14 @@ class CampaignError(RuntimeError):
 
 
 def unknown(kind: str, name: object, known: Iterable[str], place: str = "") -> InputError:
-    """Build the error for a name that does not exist, suggesting the nearest one."""
+    """Return the error for a name that is not among `known`, suggesting the nearest one.
+
+    `kind` says what the name should stand for, such as "solver". `place` starts the message.
+    """
     names = sorted(set(known))
-    if nearest := get_close_matches(str(name), names, n=1, cutoff=0.6):
+    if nearest := get_close_matches(str(name), names, n=1, cutoff=_MIN_SIMILARITY):
         hint = f"; did you mean {nearest[0]!r}?"
-    elif 0 < len(names) <= 25:
+    elif 0 < len(names) <= _MAX_LISTED:
         shown = (each if each.isprintable() else repr(each) for each in names)
         hint = f"; choose from {', '.join(shown)}"
     else:

@@ -1,4 +1,4 @@
-"""Warnings about the input, which are logged and also kept with the result."""
+"""Logs warnings about the input, and collects them so that they are kept with the result."""
 
 import logging
 from collections.abc import Iterator
@@ -7,12 +7,17 @@ from contextvars import ContextVar
 
 log = logging.getLogger(__name__)
 
+# A message quotes this many names, each cut to this many characters.
 MAX_NAMED = 5
+_MAX_NAME_LENGTH = 60
 _collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 
 
 def warn(message: str) -> None:
-    """Log a warning, and add it to every open `collecting_warnings`."""
+    """Log a warning, and add it to the list of every open `collecting_warnings` block.
+
+    A message that one of those lists already holds is not logged again.
+    """
     if not any(message in each for each in _collectors.get()):
         log.warning("%s", message)
     for collected in _collectors.get():
@@ -22,7 +27,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
-    """Yields the list that the block's warnings go to, each once."""
+    """Yield a list that receives each distinct warning given inside the block."""
     collected: list[str] = []
     token = _collectors.set((*_collectors.get(), collected))
     try:
@@ -32,6 +37,6 @@ def collecting_warnings() -> Iterator[list[str]]:
 
 
 def some_of(names: list[str]) -> str:
-    """The first few names in quotes, and how many more there are."""
-    shown = ", ".join(repr(name[:60]) for name in names[:MAX_NAMED])
+    """Return the first few names in quotes, followed by the number of the others."""
+    shown = ", ".join(repr(name[:_MAX_NAME_LENGTH]) for name in names[:MAX_NAMED])
     return shown if len(names) <= MAX_NAMED else f"{shown} and {len(names) - MAX_NAMED:,} more"

@@ -8,7 +8,8 @@ from flpbench.core.paths import cache_folder, write_text
 
 RAY_SETTINGS = {
     "RAY_USAGE_STATS_ENABLED": "0",
-    # A head from `ray start` posts one report even so; an unknown scheme fails before any socket.
+    # A head node from `ray start` posts one report even with statistics disabled. A URL with an
+    # unknown scheme makes that fail before any socket is opened.
     "RAY_USAGE_STATS_REPORT_URL": "disabled://none",
     # Under `uv run`, Ray would upload the working folder and build a new environment.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
@@ -19,20 +20,24 @@ MLFLOW_SETTINGS = {
     "MLFLOW_MODEL_CATALOG_URI": "",
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
 }
-# Despite its name, 0 binds Ray to loopback on Linux too, and stops its probe for a public route.
+# Despite its name, this variable acts on Linux too: 0 binds Ray to loopback, and stops its probe
+# for a public route.
 MULTI_HOST = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"
+# Ray puts sockets deep below its scratch folder, and a socket's path has at most 107 bytes.
 MAX_SCRATCH_BYTES = 30
 
 
 def keep_mlflow_offline() -> None:
+    """Set the environment variables that turn off MLflow's telemetry and background jobs."""
     os.environ.update(MLFLOW_SETTINGS)
 
 
 def ray_environment(multi_host: bool) -> dict[str, str]:
-    """For any process that starts a Ray node, with a `HOME` of its own.
+    """Return the environment variables for a process that starts a Ray node.
 
-    Ray's head asks three clouds' metadata services where it runs, unless it finds a bootstrap
-    file in `HOME`. There is no other switch.
+    They include a `HOME` in the cache, with a bootstrap file that is written here. Ray's head node
+    asks three clouds' metadata services where it runs unless it finds that file, and there is no
+    other switch. Without `multi_host`, the node listens on loopback only.
     """
     home = cache_folder() / "ray-home"
     if not (bootstrap := home / "ray_bootstrap_config.yaml").exists():
@@ -47,7 +52,7 @@ def ray_environment(multi_host: bool) -> dict[str, str]:
 
 
 def _short_scratch() -> str:
-    """Ray puts sockets deep below this folder, and a socket's path has at most 107 bytes."""
+    """Return the first temporary folder whose path is short, and that is writable or absent."""
     choices = [
         os.environ.get("RAY_TMPDIR"),
         os.environ.get("TMPDIR"),
@@ -62,11 +67,14 @@ def _short_scratch() -> str:
 
 
 def restore_home() -> None:
-    """In a worker: solvers and their licence files belong to the real `HOME`."""
+    """Set `HOME` back to the user's in a worker, since solvers look for licence files there."""
     os.environ["HOME"] = os.environ.get("FLPBENCH_HOME", str(Path.home()))
 
 
 def ensure_local_token() -> None:
-    """A local Ray takes work from this process alone, and leaves no token on disk."""
+    """Put a random Ray token into the environment, unless the user has set a token.
+
+    A local Ray then takes work from this process alone, and leaves no token on disk.
+    """
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
         os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)

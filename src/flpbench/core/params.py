@@ -1,4 +1,4 @@
-"""Typed, bounded settings with plain error messages."""
+"""Declares typed, bounded settings, and validates them with plain error messages."""
 
 import json
 from collections.abc import Mapping
@@ -19,40 +19,52 @@ class Parameters(BaseModel):
 class Uncertainty(Parameters):
     """The `uncertainty.*` keys that all problems share."""
 
-    level: float = Field(0.0, ge=0, le=1e9, description="0 is deterministic")
+    level: float = Field(
+        0.0,
+        ge=0,
+        le=1e9,
+        description="The level of uncertainty. At 0 the problem is deterministic.",
+    )
 
     def num_replications(self) -> int | None:
-        """How often a row's solution is simulated. None if the problem has no simulation."""
+        """Return how often a row's solution is simulated, or None if there is no simulation."""
         return None
 
 
 class Unused(NamedTuple):
-    """Why a key does nothing: the key that switches it off, and words such as "at level 0"."""
+    """The reason why a key has no effect.
+
+    `cause` is the key that switches it off, and `when` is a phrase such as "at level 0".
+    """
 
     cause: str
     when: str
 
 
-# Marks a solver's parameter that sets its effort only where there is no time limit.
+# This marks a solver's parameter that sets its effort only where there is no time limit.
 UNTIMED = "untimed"
 
 P = TypeVar("P", bound=Parameters)
 
 
 def parse(schema: type[P], values: Mapping[str, Any], prefix: str = "") -> P:
-    """Validate `values`. `prefix` is how the user spells their place, as in `solver.`."""
+    """Return `values` as an instance of `schema`, or raise an `InputError` that names the key.
+
+    `prefix` is what the user writes before these keys, such as `solver.`.
+    """
     for key in values:
         if key not in schema.model_fields:
             raise unknown("key", f"{prefix}{key}", [prefix + name for name in schema.model_fields])
     try:
         return schema.model_validate(dict(values))
     except ValidationError as error:
-        # Templates and spreadsheets put numbers in quotes, and write 3 as 3.0.
-        misfits = {fault["loc"][0] for fault in error.errors() if fault["loc"]}
+        # Templates and spreadsheets put numbers in quotes and write 3 as 3.0, so the rejected
+        # values are converted and tried once more.
+        rejected = {fault["loc"][0] for fault in error.errors() if fault["loc"]}
         with suppress(ValidationError):
             return schema.model_validate(
                 {
-                    key: _unquoted(value) if key in misfits else value
+                    key: _unquoted(value) if key in rejected else value
                     for key, value in values.items()
                 }
             )
@@ -60,7 +72,10 @@ def parse(schema: type[P], values: Mapping[str, Any], prefix: str = "") -> P:
 
 
 def _unquoted(value: Any) -> Any:
-    """Text that spells a number or a truth value, as that; and a whole number as an integer."""
+    """Convert text that spells a number or a truth value, and turn a float such as 3.0 into 3.
+
+    Lists and dictionaries are converted item by item. Any other value is returned unchanged.
+    """
     if isinstance(value, list):
         return list(map(_unquoted, value))
     if isinstance(value, dict):
@@ -73,9 +88,9 @@ def _unquoted(value: Any) -> Any:
 
 
 def _explain(error: ValidationError, values: Mapping[str, Any], prefix: str) -> str:
-    """One of pydantic's findings as a sentence that names the key."""
+    """Return the most telling of pydantic's errors as a sentence that names the key."""
     faults = error.errors()
-    # A union reports every branch; a broken bound says more than a wrong type.
+    # A union reports an error for every branch. A broken bound says more than a wrong type does.
     fault = min(faults, key=lambda each: each["type"].endswith("_type"))
     if isinstance(nested := fault.get("ctx", {}).get("error"), InputError):
         return str(nested)

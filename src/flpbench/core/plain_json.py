@@ -5,9 +5,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+# Containers that are nested deeper than this are cut off.
 MAX_DEPTH = 40
-# Larger whole numbers do not fit a column of 64-bit integers.
+# Larger integers do not fit a column of 64-bit integers.
 LARGEST_INTEGER = 2**63 - 1
+# An integer with this many bits may overflow a float.
+_FLOAT_OVERFLOW_BITS = 1024
 
 
 def to_json(value: Any) -> str:
@@ -21,15 +24,15 @@ def to_json(value: Any) -> str:
 def storable(value: Any, parents: tuple[int, ...] = ()) -> Any:
     """Return a copy made of finite numbers, valid text, lists, and dictionaries with text keys.
 
-    `parents` are the ids of the containers around the value. One that holds itself, or lies too
-    deep, becomes an ellipsis.
+    `parents` are the ids of the containers around the value. A container that holds itself, or
+    lies too deep, becomes an ellipsis.
     """
     if value is None or isinstance(value, bool):
         return value
     if isinstance(value, int):
         if abs(value) <= LARGEST_INTEGER:
             return int(value)
-        return float(value) if value.bit_length() < 1024 else None
+        return float(value) if value.bit_length() < _FLOAT_OVERFLOW_BITS else None
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, str):
@@ -54,6 +57,7 @@ def valid_text(value: Any) -> str:
 
 
 def _key(key: Any) -> str:
+    """Return a dictionary key as text, spelling None and truth values as JSON does."""
     return json.dumps(key) if key is None or isinstance(key, bool) else valid_text(key)
 
 

@@ -1,4 +1,4 @@
-"""Where and with what a campaign ran."""
+"""Records where, when and with which versions a campaign ran."""
 
 import platform
 import socket
@@ -19,6 +19,7 @@ LIBRARIES = ("numpy", "scipy", "numba", "ray", "highspy", "gurobipy", "pyarrow",
 
 @cache
 def machine() -> dict[str, Any]:
+    """Return the host name and the processor model of this machine."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     models = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
@@ -27,7 +28,7 @@ def machine() -> dict[str, Any]:
 
 
 def provenance() -> dict[str, Any]:
-    """When, where and with which versions a campaign starts."""
+    """Return the present time, the machine, and the versions of flpbench and its libraries."""
     versions = {"flpbench": VERSION, "python": platform.python_version()}
     for library in LIBRARIES:
         with suppress(PackageNotFoundError):
@@ -43,7 +44,7 @@ def provenance() -> dict[str, Any]:
 
 
 def _commit() -> str | None:
-    """Of flpbench, if it runs from a checkout."""
+    """Return the git commit of flpbench, or None if it does not run from a checkout."""
     checkout = PACKAGE.parents[1]
     if (checkout / ".git").exists():
         with suppress(OSError, subprocess.SubprocessError):

@@ -1,4 +1,4 @@
-"""Random streams by purpose, so that no numbers both choose a solution and score it."""
+"""Gives each purpose its own random stream, so that no numbers both choose and score a solution."""
 
 from enum import IntEnum
 
@@ -14,9 +14,10 @@ class Purpose(IntEnum):
 
 
 def generator(seed: int, purpose: Purpose = Purpose.SEARCH) -> np.random.Generator:
+    """Return the random generator of a seed for one purpose."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(purpose),)))
 
 
 def new_key(rng: np.random.Generator) -> int:
-    """The key of a counter-based stream."""
+    """Draw a 63-bit key for a counter-based random stream."""
     return int(rng.integers(2**63))
