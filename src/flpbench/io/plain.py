@@ -9,21 +9,24 @@ import numpy as np
 
 from flpbench.core.errors import InputError
 
-# No grid may be larger.
+# No grid may have more values than this, so a longer range is refused before it is expanded.
 MAX_VALUES = 10_000_000
 
 
 def is_numbers(value: Any) -> bool:
-    """Return whether this is a list of plain numbers, quickly even if it has millions."""
+    """Return whether a value is a list of plain numbers, quickly even if it has millions."""
     return isinstance(value, list) and set(map(type, value)) <= {int, float}
 
 
 def plain(value: Any) -> Any:
-    """Copy containers, and convert NumPy values, ranges, paths and OmegaConf's configurations.
+    """Return a copy of a value made of plain lists, dictionaries, numbers and text.
 
-    Anything else, such as a solver or an instance, stays the object that it is.
+    NumPy values, ranges, paths and OmegaConf's configurations are converted. Anything else, such as
+    a solver or the value of a key `instance`, stays the object that it is.
     """
-    if (omegaconf := sys.modules.get("omegaconf")) and omegaconf.OmegaConf.is_config(value):
+    # OmegaConf is slow to import, and no value can be one of its objects until it is imported.
+    omegaconf = sys.modules.get("omegaconf")
+    if omegaconf and omegaconf.OmegaConf.is_config(value):
         from flpbench.io.yaml_file import naming_file
 
         with naming_file("settings"):

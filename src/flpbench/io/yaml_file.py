@@ -17,21 +17,30 @@ if TYPE_CHECKING:
 
 MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 30
-# What aliases, and interpolations, may add to a file's own size. Each takes about a second.
-MAX_COPIED_VALUES, MAX_EXTRA_LOOKUPS = 20_000, 2000
+# These limit the work that aliases and interpolations may add to a file's own size. Loading a
+# file at either limit takes about a second.
+MAX_COPIED_VALUES = 20_000
+MAX_EXTRA_LOOKUPS = 2000
+# Each interpolation may take this many lookups before they count as extra.
+_FREE_LOOKUPS = 3
+# A library's error message is cut to this many characters.
+_MAX_MESSAGE_LENGTH = 300
 
 
 def read_config(path: Path, any_shape: bool = False) -> "DictConfig":
-    """The file's keys and values, with its `${…}` interpolations still open."""
+    """Return a YAML file as an OmegaConf configuration, with its `${…}` interpolations unresolved.
+
+    The file must hold a mapping, unless `any_shape` is set.
+    """
     import yaml
     from omegaconf import OmegaConf
 
     text = read_text(path, limit=MAX_BYTES)
     with naming_file(path):
         events = _within_limits(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
-        if not any_shape and not any(
-            isinstance(each, yaml.MappingStartEvent) for each in events[:3]
-        ):
+        # The first events open the stream, the document and its outermost value.
+        is_mapping = any(isinstance(each, yaml.MappingStartEvent) for each in events[:3])
+        if not any_shape and not is_mapping:
             raise InputError("expected lines of the form `key: value`")
         config: DictConfig = OmegaConf.create(text)  # type: ignore[assignment]
         _require_few_lookups(OmegaConf.to_container(config))
@@ -49,7 +58,7 @@ def read_mapping(path: Path, resolve: bool = True) -> dict[str, Any]:
 
 
 def mapping_text(keys: Mapping[str, Any]) -> str:
-    """YAML that `read_mapping` reads back as exactly these values."""
+    """Return YAML text that `read_mapping` reads back as exactly these keys and values."""
     import yaml
 
     class Dumper(yaml.SafeDumper):  # type: ignore[misc]
@@ -57,7 +66,7 @@ def mapping_text(keys: Mapping[str, Any]) -> str:
             return True
 
     def text(dumper: Any, value: str) -> Any:
-        # OmegaConf takes more for a number than PyYAML does, such as 1e3.
+        # OmegaConf reads text such as 1e3 as a number where PyYAML does not, so it needs quotes.
         style = "'" if re.fullmatch(r"[-+]?[\d.][\d._eE+-]*", value) else None
         return dumper.represent_scalar("tag:yaml.org,2002:str", value, style)
 
@@ -66,11 +75,12 @@ def mapping_text(keys: Mapping[str, Any]) -> str:
 
 
 def write_mapping(path: Path, keys: Mapping[str, Any]) -> None:
+    """Write keys and values to a YAML file atomically."""
     write_text(path, mapping_text(keys))
 
 
 def escaped(value: Any) -> Any:
-    """Plain data in which OmegaConf will take no `${` for an interpolation."""
+    """Return plain data with each `${` escaped, so that OmegaConf sees no interpolation in it."""
     if isinstance(value, Mapping):
         return {key: escaped(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -79,7 +89,7 @@ def escaped(value: Any) -> Any:
 
 
 def _unescaped(value: Any) -> Any:
-    """Return the plain data that `escaped` was given."""
+    """Undo `escaped`, and return the original plain data."""
     if isinstance(value, dict):
         return {key: _unescaped(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -89,7 +99,7 @@ def _unescaped(value: Any) -> Any:
 
 @contextmanager
 def naming_file(path: object) -> Iterator[None]:
-    """Turn what YAML and OmegaConf raise into one message that names the file."""
+    """Turn the errors of YAML and OmegaConf in the block into an `InputError` naming the file."""
     import yaml
     from omegaconf.errors import OmegaConfBaseException
 
@@ -102,13 +112,17 @@ def naming_file(path: object) -> Iterator[None]:
         raise InputError(f"{path}, line {line}: {cause}") from None
     except OmegaConfBaseException as error:
         key = f"{error.full_key}: " if error.full_key else ""
-        raise InputError(f"{path}: {key}{str(error).splitlines()[0][:300]}") from None
+        raise InputError(f"{path}: {key}{_first_line(error)}") from None
     except (yaml.YAMLError, RecursionError, ValueError) as error:
-        raise InputError(f"{path}: {str(error).splitlines()[0][:300]}") from None
+        raise InputError(f"{path}: {_first_line(error)}") from None
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).splitlines()[0][:_MAX_MESSAGE_LENGTH]
 
 
 def require_shallow_interpolations(text: str) -> None:
-    """Their grammar takes minutes on deep ones."""
+    """Raise `InputError` on deeply nested interpolations, which take minutes to parse."""
     depth = 0
     for bracket in re.finditer(r"[][{}]", text.partition("${")[2]):
         depth = depth + 1 if bracket[0] in "[{" else max(depth - 1, 0)
@@ -117,18 +131,22 @@ def require_shallow_interpolations(text: str) -> None:
 
 
 def _within_limits(events: Iterator[Any]) -> list[Any]:
-    """Each alias is copied out, so a few lines of them can stand for gigabytes."""
+    """Return the YAML parser's events as a list, refusing deep nesting and too many copies.
+
+    OmegaConf copies the value behind each alias, so a few lines of aliases can stand for gigabytes.
+    Sizes are counted in values.
+    """
     import yaml
 
     seen, size, copied = [], 0, 0
     size_of: dict[str, int] = {}
-    # For each open list or mapping: its anchor, and the size at its start.
+    # This stack holds the anchor of each open list or mapping, and the size at its start.
     inside: list[tuple[str, int]] = []
     for event in events:
         seen.append(event)
         if isinstance(event, yaml.CollectionStartEvent):
             inside.append((event.anchor or "", size))
-            # Until it ends, an alias of it would stand for itself without end.
+            # An alias inside the collection that it names would expand without end.
             size_of[event.anchor or ""] = MAX_COPIED_VALUES + 1
             size += 1
         elif isinstance(event, yaml.CollectionEndEvent):
@@ -148,10 +166,15 @@ def _within_limits(events: Iterator[Any]) -> list[Any]:
 
 
 def _require_few_lookups(keys: Any) -> None:
-    """Interpolations of interpolations multiply as aliases do. Keys are told by name alone."""
+    """Raise `InputError` if resolving the interpolations would take too many lookups.
+
+    Interpolations that refer to other interpolations multiply, as aliases do. The count is an
+    estimate, since a key is identified by the last part of its path alone.
+    """
     wanted: dict[str, Counter[str]] = defaultdict(Counter)
 
     def collect(value: Any, names: tuple[str, ...]) -> None:
+        """Count the keys that interpolations refer to, under each of the enclosing `names`."""
         if isinstance(value, dict | list):
             items = value.items() if isinstance(value, dict) else enumerate(value)
             for key, item in items:
@@ -162,6 +185,7 @@ def _require_few_lookups(keys: Any) -> None:
 
     @cache
     def lookups(name: str) -> int:
+        """Return the number of lookups that resolving all keys of this name takes."""
         visiting.add(name)
         own = wanted[name].items() if name in wanted else []
         total = sum(count * (1 + (0 if each in visiting else lookups(each))) for each, count in own)
@@ -170,5 +194,5 @@ def _require_few_lookups(keys: Any) -> None:
 
     visiting: set[str] = set()
     collect(keys, ("",))
-    if lookups("") > 3 * wanted[""].total() + MAX_EXTRA_LOOKUPS:
+    if lookups("") > _FREE_LOOKUPS * wanted[""].total() + MAX_EXTRA_LOOKUPS:
         raise InputError("its interpolations repeat each other too often to be resolved")

@@ -1,4 +1,4 @@
-"""The cells of one column, however the file stored them."""
+"""Holds the cells of one column, however the file stored them."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -14,11 +14,12 @@ import pyarrow.compute as pc
 
 from flpbench.core.arrays import Floats, Ints
 
+# Zero-width characters and direction marks come with pasted text, and would make equal ids differ.
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
 class Distinct(NamedTuple):
-    """A column's different texts in order of appearance, and which of them each row has."""
+    """A column's distinct `texts` in order of appearance, and each row's index into them."""
 
     texts: list[str]
     codes: Ints
@@ -26,16 +27,22 @@ class Distinct(NamedTuple):
 
 @dataclass(frozen=True)
 class Column:
-    """`cells` are Arrow's strings, NumPy's numbers, or objects: text, numbers and None."""
+    """The cells of one column.
+
+    `cells` is an Arrow array of strings, a NumPy array of numbers, or a NumPy array of objects that
+    mixes text, numbers and None.
+    """
 
     cells: Any
 
     @classmethod
     def of(cls, cells: Sequence[Any]) -> "Column":
+        """Return a column of arbitrary Python objects."""
         return cls(np.fromiter(cells, dtype=object, count=len(cells)))
 
     @classmethod
     def stacked(cls, parts: Sequence["Column"]) -> "Column":
+        """Return the parts joined end to end, keeping their storage type if they share one."""
         if all(isinstance(each.cells, pa.Array) for each in parts):
             return cls(pa.concat_arrays([each.cells.cast(pa.large_string()) for each in parts]))
         if all(each.is_typed for each in parts) and len({each.cells.dtype for each in parts}) == 1:
@@ -44,11 +51,12 @@ class Column:
 
     @property
     def is_typed(self) -> bool:
-        """Whether all cells are numbers, with no spelling to interpret."""
+        """Return whether the cells are stored as numbers, so that there is no text to parse."""
         return isinstance(self.cells, np.ndarray) and self.cells.dtype != object
 
     @cached_property
     def distinct(self) -> Distinct:
+        """Return the column's distinct texts, and the index of each row's text among them."""
         if isinstance(self.cells, pa.Array):
             encoded = self.cells.dictionary_encode(null_encoding="encode")
             values, codes = encoded.dictionary, encoded.indices.to_numpy()
@@ -61,7 +69,11 @@ class Column:
         return Distinct(list(texts), np.array(merged, dtype=np.int64)[codes])
 
     def typed_and_spelt(self) -> tuple[Floats, Any]:
-        """The cells that are numbers already, with NaN for the others; and the others' texts."""
+        """Split the cells into those stored as numbers and those written as text.
+
+        Return two arrays with an entry for each row: the numbers, with NaN where a cell is not
+        stored as one, and the texts, with an empty string where it is.
+        """
         if isinstance(self.cells, pa.Array):
             spelt = pc.utf8_trim_whitespace(self.cells.fill_null(""))
             return np.full(len(spelt), np.nan), spelt.cast(pa.large_string())
@@ -76,11 +88,15 @@ class Column:
         )
 
     def take(self, rows: Ints) -> "Column":
+        """Return a column of the cells at these positions."""
         return Column(self.cells.take(rows))
 
 
 def cell_text(cell: Any) -> str:
-    """A cell as the user sees it, without the blanks round it. An empty one is ""."""
+    """Return a cell's text as the user sees it, without blanks around it.
+
+    An empty cell or NaN gives an empty string, and the float 7.0 gives `7`.
+    """
     if isinstance(cell, str):
         if not cell.isascii():
             cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)

@@ -1,4 +1,13 @@
-"""Splits delimited text into cells."""
+"""Splits delimited text into cells.
+
+The delimiter is the one that the user states, or else the one in an Excel line such as `sep=;`.
+Failing both, each of `DELIMITERS` is tried on the first rows, and they are ranked by:
+
+1. how well the header matches the wanted column names and ids;
+2. the number of rows that are as wide as the header, if that has more than one cell;
+3. not being the comma, since a comma may be a decimal mark. But where no delimiter splits the
+   header, the comma wins.
+"""
 
 import csv
 import io
@@ -20,11 +29,12 @@ from flpbench.io.text import read_text
 DELIMITERS = ",;\t|"
 # The delimiter is chosen on this much of the text.
 SAMPLE_CHARACTERS = 2**18
+_ARROW_BLOCK_BYTES = 2**24
 
 
 @dataclass(frozen=True)
 class CsvFile:
-    """A file's text, from the line `first_line` on."""
+    """A file's text and its delimiter. `first_line` is the line number at which the text starts."""
 
     place: str
     text: str
@@ -33,8 +43,10 @@ class CsvFile:
 
     @classmethod
     def open(cls, path: Path, dialect: Dialect, wanted: Wanted) -> "CsvFile":
+        """Read a file, and choose its delimiter as the module describes."""
         text, delimiter, first_line = read_text(path, dialect.encoding), dialect.delimiter, 1
-        if declared := re.match(r'"?sep=(.)"?[ \t,;]*\n', text, re.IGNORECASE):
+        declared = re.match(r'"?sep=(.)"?[ \t,;]*\n', text, re.IGNORECASE)
+        if declared:
             text, delimiter, first_line = text[declared.end() :], delimiter or declared[1], 2
         sample = text[:SAMPLE_CHARACTERS]
         delimiter = delimiter or max(
@@ -44,7 +56,7 @@ class CsvFile:
         return cls(str(path), text, delimiter, first_line)
 
     def rows(self) -> Iterator[Row]:
-        """Each row with its line number. A quote that is never closed is refused."""
+        """Yield each row with its line number. Raise `InputError` if a quote is never closed."""
         reader = csv.reader(self._lines(), delimiter=self.delimiter, skipinitialspace=True)
         number = self.first_line
         try:
@@ -60,21 +72,25 @@ class CsvFile:
         raise InputError(f"{self.place}, row {number}: a quote is opened and never closed")
 
     def regular_columns(self, first_line: int, width: int) -> list[Column] | None:
-        """The lines from this one on, read by Arrow. None unless each is one row of this width.
+        """Return the columns of the lines from `first_line` on, as Arrow reads them.
 
-        Arrow is many times faster than `rows`, but forgives less and knows no line numbers.
+        Return None unless each line is one row of `width` cells. Arrow is many times faster than
+        `rows`, but forgives less and gives no line numbers.
         """
         start = 0
         for _ in range(first_line - self.first_line):
             start = self.text.index("\n", start) + 1
         body = self.text[start:].encode()
+        # Arrow treats a quote after a blank, or one that is never closed, otherwise than `rows`.
         if b'"' in body and (b' "' in body or body.count(b'"') % 2):
             return None
         names = list(map(str, range(width)))
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(body),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**24),
+                pyarrow.csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=_ARROW_BLOCK_BYTES
+                ),
                 pyarrow.csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
             )
@@ -85,7 +101,10 @@ class CsvFile:
         return [Column(each.combine_chunks()) for each in table.columns]
 
     def _lines(self) -> Iterator[str]:
-        """With a last line that no row can hold, which shows whether a quote was left open."""
+        """Yield the text's lines, and then a NUL as a sentinel.
+
+        The sentinel comes back as a row of its own, unless an open quote has swallowed it.
+        """
         start = 0
         while (end := self.text.find("\n", start)) >= 0:
             yield self.text[start : end + 1]
@@ -94,7 +113,7 @@ class CsvFile:
 
 
 def _plausibility(text: str, delimiter: str, wanted: Wanted) -> tuple[int, int, bool]:
-    """Header names found, then rows as wide as the header. A comma may be a decimal one."""
+    """Return a delimiter's rank by the module's three criteria. The largest rank wins."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [row for row in islice(reader, HEAD_ROWS) if any(map(cell_text, row))]

@@ -11,16 +11,17 @@ from flpbench.io.spreadsheets.column import Column
 from flpbench.io.spreadsheets.table import Table, fold, require_size
 from flpbench.io.text import read_text
 
-# Older files name their reference system. These two are longitude and latitude.
+# Older files name their reference system. These two systems mean longitude and latitude.
 DEGREES = ("CRS84", ":4326")
-# A point's geometry wins over properties of these names.
+# Properties with these names are dropped, so that the coordinates come from the geometry.
 COORDINATES = ("lon", "lat", "longitude", "latitude", "long", "lng", "x", "y")
 
 
 def read_geojson(path: Path) -> Table:
-    """A row for each feature, counted from 1: its properties, its `id`, and `lon` and `lat`.
+    """Return a table with a row for each feature: its properties, its `id`, `lon` and `lat`.
 
-    A file that names another reference system than degrees has `x` and `y` instead.
+    Rows are numbered from 1. If the file names a reference system that is not in degrees, the
+    coordinates are called `x` and `y` instead.
     """
     try:
         document = json.loads(read_text(path))
@@ -41,6 +42,7 @@ def read_geojson(path: Path) -> Table:
 
 
 def _row(feature: Any, axes: tuple[str, str], place: str) -> dict[str, Any]:
+    """Return a point feature's cells by column title. `axes` are the titles of its coordinates."""
     geometry = feature.get("geometry") if isinstance(feature, dict) else None
     if not isinstance(geometry, dict):
         raise InputError(f"{place}: it has no geometry")

@@ -19,6 +19,7 @@ from flpbench.io.spreadsheets.table import Dialect, Table, require_size
 from flpbench.io.spreadsheets.workbook import WORKBOOKS, sheet_rows
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".csv.gz", ".parquet", ".geojson", *WORKBOOKS)
+# These workbooks cannot be read. They are recognised so that the user is told to convert them.
 OTHER_WORKBOOKS = (".ods", ".numbers", ".xlsb")
 
 
@@ -30,9 +31,11 @@ def read_table(
     ids: Collection[str] = (),
     max_rows: int | None = None,
 ) -> Table:
-    """The header is the first row with most of the `names` or `ids`, or else the first full row.
+    """Return the table in a file, whose suffix tells its kind.
 
-    With `max_rows`, the rest of a long table may be left out.
+    In delimited text and workbooks, the header is recognised by the column `names` and the `ids`
+    that it may hold; the module `header` gives the method. Without a `sheet`, a workbook's first is
+    read. With `max_rows`, the rest of a long table may be left out.
     """
     wanted = Wanted.of(names, ids)
     if path.suffix.lower() == ".parquet":
@@ -51,7 +54,10 @@ def read_table(
 
 
 def from_frame(place: str, frame: Any, decimal: str | None = None) -> Table:
-    """Rows count from 1. An index with a name counts as a column."""
+    """Return a data frame as a table, with its rows numbered from 1.
+
+    A named index becomes a column. `place` names the table in messages.
+    """
     require_size(place, frame.size, frame.shape[1])
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
@@ -63,6 +69,7 @@ def from_frame(place: str, frame: Any, decimal: str | None = None) -> Table:
 
 
 def _from_series(series: pd.Series) -> Column:
+    """Return a series as a column, stored as numbers or Arrow strings if its type allows."""
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
         return Column(series.to_numpy())
     if isinstance(series.dtype, pd.StringDtype):
@@ -73,13 +80,18 @@ def _from_series(series: pd.Series) -> Column:
 def _from_rows(
     place: str, rows: Iterator[Row], wanted: Wanted, file: CsvFile | None = None
 ) -> Table:
-    """Find the header among the first rows, and make columns of what follows."""
+    """Find the header among the first rows, and return the table of the rows below it.
+
+    If the rows come from a CSV `file`, Arrow's faster reader is tried for the body.
+    """
     filled = _filled(place, rows)
-    if not (head := list(islice(filled, HEAD_ROWS))):
+    head = list(islice(filled, HEAD_ROWS))
+    if not head:
         raise InputError(f"{place}: the table is empty")
     position = wanted.header_position([row.cells for row in head])
     header = [cell_text(cell) for cell in head[position].cells]
-    if not (body := head[position + 1 :] or list(islice(filled, 1))):
+    body = head[position + 1 :] or list(islice(filled, 1))
+    if not body:
         raise InputError(f"{place}: the table has a header and no rows")
     if file is not None and (columns := file.regular_columns(body[0].number, len(header))):
         numbers = body[0].number + np.arange(len(columns[0].cells))
@@ -99,16 +111,20 @@ def _from_rows(
 
 
 def _filled(place: str, rows: Iterator[Row]) -> Iterator[Row]:
-    """The rows that are not empty. Empty cells count towards the limit too, for they take time."""
+    """Yield the rows that are not empty.
+
+    Empty cells count towards the limit on a table's size too, because reading them takes time.
+    """
     num_cells = 0
     for row in rows:
-        require_size(place, num_cells := num_cells + len(row.cells), len(row.cells))
+        num_cells += len(row.cells)
+        require_size(place, num_cells, len(row.cells))
         if row.is_filled:
             yield row
 
 
 def _without_filler(table: Table) -> Table:
-    """Drop empty rows, and the header where pasting has repeated it."""
+    """Return the table without its empty rows, and without rows that repeat the header."""
     kept = np.ones(len(table), dtype=bool)
     fillers = [[""] * len(table.header)]
     if any(title[:1].isalpha() for title in table.header):
@@ -117,7 +133,8 @@ def _without_filler(table: Table) -> Table:
         rows = np.arange(len(table))
         for number, (column, text) in enumerate(zip(table.columns, filler, strict=True)):
             texts, codes = (column.take(rows) if number else column).distinct
-            if len(rows := rows[codes == texts.index(text)] if text in texts else rows[:0]) == 0:
+            rows = rows[codes == texts.index(text)] if text in texts else rows[:0]
+            if len(rows) == 0:
                 break
         kept[rows] = False
     if not kept.any():
@@ -126,6 +143,7 @@ def _without_filler(table: Table) -> Table:
 
 
 def _read_parquet(path: Path, dialect: Dialect) -> Table:
+    """Return the table in a Parquet file, checking its size before reading it."""
     import pyarrow.parquet as pq
 
     try:

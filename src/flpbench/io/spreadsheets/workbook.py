@@ -1,4 +1,4 @@
-"""The rows of Excel's workbooks, in the present format and in the old one."""
+"""Reads the rows of Excel workbooks, in the .xlsx format and in the old .xls format."""
 
 import io
 import re
@@ -14,9 +14,10 @@ from flpbench.io.spreadsheets.header import Row
 from flpbench.io.text import read_bytes
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls")
-# Unpacked. Reading this much takes a minute.
+# This limits a workbook's unpacked size. Reading this much takes a minute.
 MAX_BYTES = 2**29
-# Stands in a cell, so that it is refused wherever it is used and never taken for an empty one.
+# This text replaces a formula without a stored result, so that the cell is refused where a number
+# is needed and is never taken for an empty one.
 UNCALCULATED = "a formula that was never calculated"
 _FORMULA_WITHOUT_VALUE = re.compile(
     rb'<c (?![^>]*t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
@@ -24,6 +25,7 @@ _FORMULA_WITHOUT_VALUE = re.compile(
 
 
 def sheet_names(path: Path) -> list[str]:
+    """Return the names of a workbook's sheets, in order."""
     with _reading(path):
         if _is_old(path):
             return list(_open_old(path).sheet_names())
@@ -32,7 +34,7 @@ def sheet_names(path: Path) -> list[str]:
 
 
 def sheet_rows(path: Path, sheet: str | None) -> Iterator[Row]:
-    """Of the first sheet, if none is named."""
+    """Yield the rows of a sheet with their numbers. If `sheet` is None, read the first sheet."""
     names = sheet_names(path)
     if not names or sheet not in (None, *names):
         raise unknown("sheet", sheet, names, str(path))
@@ -43,7 +45,7 @@ def sheet_rows(path: Path, sheet: str | None) -> Iterator[Row]:
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
-    """The libraries raise all kinds of errors on a damaged file."""
+    """Turn any error in the block into an `InputError`, as a damaged file can raise any kind."""
     try:
         yield
     except InputError:
@@ -55,11 +57,15 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def _is_old(path: Path) -> bool:
+    """Return whether a file is in the old binary format, and not a renamed .xlsx file."""
     return path.suffix.lower() == ".xls" and not zipfile.is_zipfile(path)
 
 
 def _open(path: Path, values: bool) -> Any:
-    """With `values`, formulas give their stored results."""
+    """Return an .xlsx workbook, opened for reading after a check of its unpacked size.
+
+    With `values`, a formula's cell holds its stored result, and otherwise the formula itself.
+    """
     import openpyxl
 
     packed = io.BytesIO(read_bytes(path, MAX_BYTES))
@@ -74,6 +80,8 @@ def _open(path: Path, values: bool) -> Any:
 
 
 def _rows(path: Path, sheet: str) -> Iterator[Any]:
+    """Yield the rows of an .xlsx sheet, with `UNCALCULATED` for each formula without a result."""
+
     def read(values: bool) -> Iterator[Any]:
         with closing(_open(path, values)) as workbook:
             # The size that a file declares may be wrong, and would cut rows off.
@@ -101,12 +109,13 @@ def _open_old(path: Path) -> Any:
 
 
 def _old_rows(path: Path, sheet: str) -> Iterator[list[Any]]:
+    """Return an iterator over the rows of an .xls sheet."""
     import xlrd
 
     workbook = _open_old(path)
 
     def value(cell: Any) -> Any:
-        """xlrd gives errors, truth values and dates as plain numbers."""
+        """Return a cell's value. xlrd gives errors, truth values and dates as plain numbers."""
         match cell.ctype:
             case xlrd.XL_CELL_ERROR:
                 return xlrd.error_text_from_code[cell.value]
