@@ -1,1 +1,1 @@
-"""What all problems read their instances with: users' tables, benchmark files, the catalogue."""
+"""Reads instances for all problems: from users' tables, benchmark files and the catalogue."""

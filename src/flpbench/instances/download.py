@@ -1,4 +1,4 @@
-"""Fetches and verifies the catalogue's files. Nothing here runs unasked."""
+"""Downloads and verifies the catalogue's files, only ever at the user's request."""
 
 import gzip
 import hashlib
@@ -17,12 +17,20 @@ from flpbench.instances.catalogue import Entry, entries
 from flpbench.io.text import read_bytes
 
 PUBLIC_HOST = "https://raw.githubusercontent.com"
-NUM_TRIES, FIRST_PAUSE, TIMEOUT = 4, 0.5, 60
+NUM_TRIES = 4
+# These two are in seconds. Each later pause is more than twice the one before it.
+FIRST_PAUSE = 0.5
+TIMEOUT = 60
 MAX_BYTES = 2**28
+# After one of these HTTP statuses, another try would not help.
+_PERMANENT_FAILURES = (401, 403, 404)
 
 
 def files_of(patterns: list[str]) -> list[Entry]:
-    """One entry for each file of these families, names or globs. Generated sets need none."""
+    """Return one entry for each file of these families, names or globs.
+
+    Generated instances have no file, and are left out.
+    """
     for pattern in patterns:
         if not any(_matches(entry, pattern) for entry in entries()):
             raise unknown("family", pattern, {entry.family for entry in entries()})
@@ -35,23 +43,21 @@ def files_of(patterns: list[str]) -> list[Entry]:
 
 
 def condition(entry: Entry) -> Literal["good", "missing", "damaged"]:
-    """Whether an entry's file is `good`, `missing` or `damaged`."""
+    """Return whether an entry's file is `good`, `missing` or `damaged`, by its checksum."""
     if not entry.path().exists():
         return "missing"
     try:
-        return (
-            "good"
-            if hashlib.sha256(read_bytes(entry.path())).hexdigest() == entry.sha256
-            else "damaged"
-        )
+        checksum = hashlib.sha256(read_bytes(entry.path())).hexdigest()
     except InputError:
         return "damaged"
+    return "good" if checksum == entry.sha256 else "damaged"
 
 
 def fetch(entry: Entry) -> None:
-    """`FLPBENCH_MIRROR` replaces the public host.
+    """Download an entry's file, or raise `CampaignError` after a few tries.
 
-    The file appears whole and checked, or not at all.
+    The file is written only once its checksum is right, and atomically. `FLPBENCH_MIRROR` replaces
+    the public host.
     """
     host = os.environ.get("FLPBENCH_MIRROR", PUBLIC_HOST).rstrip("/")
     url = f"{host}/{urllib.parse.quote(entry.address)}"
@@ -62,7 +68,7 @@ def fetch(entry: Entry) -> None:
                 content = response.read(MAX_BYTES)
         except (OSError, ValueError, http.client.HTTPException) as error:
             cause = str(error)
-            if isinstance(error, urllib.error.HTTPError) and error.code in (401, 403, 404):
+            if isinstance(error, urllib.error.HTTPError) and error.code in _PERMANENT_FAILURES:
                 break
             continue
         if hashlib.sha256(content).hexdigest() == entry.sha256:
@@ -76,4 +82,5 @@ def fetch(entry: Entry) -> None:
 
 
 def _matches(entry: Entry, pattern: str) -> bool:
+    """Return whether a pattern is the entry's family, `all`, or a glob that fits its name."""
     return pattern in (entry.family, "all") or fnmatchcase(entry.name, pattern)

@@ -1,4 +1,4 @@
-"""What a benchmark file's format is."""
+"""Describes the format of a benchmark file."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -12,24 +12,24 @@ class Format:
     """How one problem reads, and perhaps writes, the files of one layout."""
 
     name: str
-    # Raises `InputError` if the numbers do not fit the layout.
+    # `read` returns the instance, or raises `InputError` if the numbers do not fit the layout.
     read: Callable[[Numbers], Any]
-    # Gives the file's lines, for external programs.
+    # `write` returns the lines of an instance's file, for external programs.
     write: Callable[[Any], Iterable[str]] | None = None
-    # A pattern that opens every file of this format, for those that hold words.
+    # A format that holds words is recognised by this regular expression at the start of a file.
     signature: str | None = None
-    # Blanks out those words, keeping the lines where they are.
+    # `strip_words` removes those words, and keeps the line numbers for error messages.
     strip_words: Callable[[str], str] = str
-    # Whether files without the signature may be in this format too.
+    # If this is set, files without the signature may be in this format too.
     signature_optional: bool = False
-    # Whether such files are another problem's, unless this one is asked for.
+    # A borrowed format belongs to another problem, and serves this one only if it is asked for.
     borrowed: bool = False
-    # Whether it gives way to any other format that fits the file too.
+    # If this is set, any other format that also fits a file is preferred.
     yields: bool = False
-    # The `problem.*` keys that a file states, without their prefix.
+    # `settings` returns the `problem.*` keys that a file states, without their prefix.
     settings: Callable[[Numbers], dict[str, Any]] = lambda numbers: {}
 
 
 def line_of(values: Iterable[float]) -> str:
-    """Numbers with all their digits, spaced as UflLib spaces them."""
+    """Return a line of numbers with all their digits, spaced as UflLib spaces them."""
     return "".join(map("{:.17g} ".format, values)) + "\n"

@@ -1,4 +1,4 @@
-"""Instances that are made from their names."""
+"""Generates instances from their names."""
 
 import re
 from collections.abc import Callable
@@ -12,7 +12,12 @@ MAX_SEED = 2**31 - 1
 
 @dataclass(frozen=True)
 class Generator:
-    """`template` spells the name, with a capitalised word for each whole number in `bounds`."""
+    """A family of instances that are generated from the integers in their names.
+
+    `template` spells a name with a word in capitals for each integer, such as `decay/SIZE-SEED`.
+    `bounds` gives the lowest and highest value of each word but `SEED`. `make` takes the integers
+    in the template's order and returns the instance. `summary` describes the family in listings.
+    """
 
     template: str
     bounds: dict[str, tuple[int, int]]
@@ -21,6 +26,7 @@ class Generator:
 
     @property
     def family(self) -> str:
+        """Return the part of the template before the slash."""
         return self.template.partition("/")[0]
 
     def generate(self, name: str) -> Any:
@@ -28,10 +34,11 @@ class Generator:
         return self.make(*self.numbers_in(name))
 
     def numbers_in(self, name: str) -> list[int]:
-        """Return the whole numbers of a name that fits the template, each checked."""
+        """Return the integers in a name, after checking it against the template and the bounds."""
         # A name may leave out its seed, which is then 1.
         pattern = re.sub("[A-Z]+", r"([0-9]{1,12})", self.template)
-        if not (match := re.fullmatch(pattern, name) or re.fullmatch(pattern, f"{name}-1")):
+        match = re.fullmatch(pattern, name) or re.fullmatch(pattern, f"{name}-1")
+        if not match:
             raise InputError(f"instance {name!r}: expected a name like {self.template}")
         numbers = dict(
             zip(re.findall("[A-Z]+", self.template), map(int, match.groups()), strict=True)

@@ -1,7 +1,7 @@
 """Identifies an instance that holds a matrix of great-circle distances, without that matrix.
 
-Sines and arcsines differ in the last bit between processors. The points that they are taken of
-are in the instance's network, and are the same everywhere.
+Sines and arcsines differ in the last bit between processors. The coordinates in the instance's
+network are the same everywhere, so the hash covers those and the rule that turns them into costs.
 """
 
 from dataclasses import replace
@@ -12,9 +12,10 @@ from flpbench.instances.watch import Notes
 if TYPE_CHECKING:
     from flpbench.instances.tables.description import Description
 
-# Raise it when the same points are meant to give other costs, as with another radius of the earth.
+# Raise this number when the same points are meant to give other costs, as with another radius of
+# the earth.
 REVISION = 1
-# The field that holds the matrix, by problem. The UFLP keeps its points and has no matrix.
+# This field of each problem's instance holds the matrix. The UFLP keeps only its points.
 _MATRIX = {"cflp": "costs", "robust_cflp": "unit_costs", "lrp": "distances"}
 
 
@@ -31,7 +32,7 @@ def great_circle_notes(
     rule: dict[str, Any] = {}
     if description is not None:
         rule = {"rate": description.cost_per_distance, "rounding": description.distance_rounding}
-        # Routes ignore this key, and the robust problem allows only one value of it.
+        # Location-routing ignores `costs_cover`, and the robust problem allows only one value.
         if problem == "cflp":
             rule["cover"] = description.costs_cover
     return Notes.of("great circle", (REVISION, replace(instance, **{_MATRIX[problem]: None}), rule))

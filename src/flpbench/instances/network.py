@@ -1,4 +1,4 @@
-"""Who the facilities and customers are: ids, places and forced decisions."""
+"""Holds the ids and coordinates of facilities and customers, and the forced decisions."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -16,14 +16,14 @@ from flpbench.core.errors import InputError, InvalidSolution
 class Network:
     """The facilities and customers of an instance, apart from all costs.
 
-    Arrays go by position, and solutions in plain data by id.
+    Arrays refer to them by position, and solutions in plain data refer to them by id.
     """
 
     facility_ids: tuple[Id, ...]
     customer_ids: tuple[Id, ...]
     forced_open: Bools
     forced_closed: Bools
-    # x and y, or longitude and latitude if `geographic`.
+    # Each point is (x, y), or (longitude, latitude) if `geographic` is set.
     facility_points: Floats | None = None
     customer_points: Floats | None = None
     geographic: bool = False
@@ -42,7 +42,10 @@ class Network:
         customer_points: ArrayLike | None = None,
         geographic: bool = False,
     ) -> "Network":
-        """Forced facilities are given by position."""
+        """Return a network after checking its parts. Forced facilities are given by position.
+
+        Ids default to the positions, counted from 0.
+        """
         ids = identifiers("facility ids", facility_ids, num_facilities)
         opened = _mask("forced_open", forced_open, num_facilities)
         closed = _mask("forced_closed", forced_closed, num_facilities)
@@ -60,22 +63,28 @@ class Network:
 
     @property
     def num_facilities(self) -> int:
+        """Return the number of candidate facilities."""
         return len(self.facility_ids)
 
     @property
     def num_customers(self) -> int:
+        """Return the number of customers."""
         return len(self.customer_ids)
 
     def facilities_named(self, ids: Any, place: str) -> Ints:
-        """The positions of these ids. `place` starts the message for one that is unknown."""
+        """Return the positions of these facility ids. `place` starts the error for a wrong id."""
         return _positions(ids, self._facility_positions, "facility", place)
 
     def customers_named(self, ids: Any, place: str) -> Ints:
-        """As `facilities_named`."""
+        """Return the positions of these customer ids. `place` starts the error for a wrong id."""
         return _positions(ids, self._customer_positions, "customer", place)
 
     def check_open(self, facilities: Ints) -> Bools:
-        """Test a set of open facilities against the forced ones, and return it as a mask."""
+        """Return the positions of open facilities as a mask, after checking them.
+
+        Raise `InvalidSolution` if one is out of range or repeated, or if a forced decision is
+        broken.
+        """
         if ((facilities < 0) | (facilities >= self.num_facilities)).any():
             raise InvalidSolution(f"an open facility is outside 0 to {self.num_facilities - 1}")
         times = np.bincount(facilities, minlength=self.num_facilities)
@@ -89,7 +98,7 @@ class Network:
         return times > 0
 
     def describe(self) -> dict[str, Any]:
-        """The sizes and, if there are coordinates, all that a map needs."""
+        """Return the sizes and, if there are coordinates, the ids and points that a map needs."""
         sizes = {"num_facilities": self.num_facilities, "num_customers": self.num_customers}
         if self.facility_points is None or self.customer_points is None:
             return sizes
@@ -111,14 +120,18 @@ class Network:
 
 
 class NoOpeningCosts(NamedTuple):
-    """Data without opening costs: what to say if they are needed, and any doubt if they are not."""
+    """The messages for data that has no opening costs.
+
+    `error` is raised if the model needs them. Otherwise `doubt`, if there is one, warns that an
+    unused column may hold them.
+    """
 
     error: str
     doubt: str | None = None
 
 
 def as_positions(values: ArrayLike) -> Ints:
-    """A solver's list of positions. Masks and fractions are refused rather than misread."""
+    """Return a solver's list of positions as an array. Refuse masks and fractions."""
     array = np.asarray(values)
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise InvalidSolution(
@@ -128,6 +141,7 @@ def as_positions(values: ArrayLike) -> Ints:
 
 
 def _positions(ids: Any, known: dict[str, int], kind: str, place: str) -> Ints:
+    """Return the positions of ids, which are compared as text with the keys of `known`."""
     if not isinstance(ids, list | tuple):
         raise InputError(f"{place}: expected a list of {kind} ids")
     try:
@@ -137,6 +151,7 @@ def _positions(ids: Any, known: dict[str, int], kind: str, place: str) -> Ints:
 
 
 def _mask(what: str, positions: Iterable[int], count: int) -> Bools:
+    """Return a read-only mask of `count` entries that is true at these positions."""
     mask = np.zeros(count, dtype=bool)
     for position in positions:
         if isinstance(position, bool | np.bool_) or not 0 <= position < count:
@@ -146,6 +161,7 @@ def _mask(what: str, positions: Iterable[int], count: int) -> Bools:
 
 
 def _points(what: str, values: ArrayLike | None, count: int) -> Floats | None:
+    """Return `count` pairs of finite coordinates as a read-only array, or None for None."""
     if values is None:
         return None
     points = frozen(values)

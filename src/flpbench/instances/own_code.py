@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+# A function with one of these names may read a file, the network or the environment.
 _OPENS = re.compile(
     r"open|read_\w+|load|loadtxt|loadmat|load_(workbook|instance|npz)|genfromtxt|fromfile|memmap"
     r"|\w*File|connect|urlopen|getenv|check_output|Popen"
@@ -30,7 +31,8 @@ def package_files(module: str) -> tuple[Path, ...]:
 def reads_elsewhere(files: tuple[Path, ...]) -> bool:
     """Return whether Python files seem to open other files or to look at the environment.
 
-    This goes by their text, since a file may be read only once, on import or behind a cache.
+    The test searches the source for the names of such functions. Watching the code run would miss
+    a file that is read only once, on import or behind a cache.
     """
     try:
         nodes = [node for file in files for node in ast.walk(ast.parse(file.read_bytes()))]
@@ -45,8 +47,8 @@ def reads_elsewhere(files: tuple[Path, ...]) -> bool:
         for node in parent.names
     ]
     # A function of the user's own, such as a format's `read_towns`, is judged by its body.
-    free = [each for each in called if not (isinstance(each, ast.Name) and each.id in own)]
-    names = [*_names(free), *(name for name in imported if name not in own)]
+    foreign = [each for each in called if not (isinstance(each, ast.Name) and each.id in own)]
+    names = [*_names(foreign), *(name for name in imported if name not in own)]
     return any(map(_OPENS.fullmatch, names)) or "environ" in _names(nodes)
 
 

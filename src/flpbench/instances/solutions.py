@@ -10,7 +10,7 @@ from flpbench.io.text import read_text
 
 
 def read_solution(path: Path, num_customers: int) -> dict[str, Any]:
-    """The solution as plain data, for a problem's `decode`."""
+    """Return the solution in a file as plain data, for a problem's `decode`."""
     text = read_text(path)
     if not text.lstrip().startswith(("{", "[")):
         return _read_opt(Numbers.parse(path, text), num_customers)
@@ -27,7 +27,10 @@ def read_solution(path: Path, num_customers: int) -> dict[str, Any]:
 
 
 def _read_opt(numbers: Numbers, num_customers: int) -> dict[str, Any]:
-    """Each customer's facility, then a cost, which is not trusted."""
+    """Return the flows of an `.opt` file, which lists each customer's facility.
+
+    The cost that may follow is ignored, since the checker computes it.
+    """
     if len(numbers) not in (num_customers, num_customers + 1):
         raise InputError(
             f"{numbers.path}: expected a facility for each of {num_customers:,} customers "

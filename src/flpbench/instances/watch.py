@@ -1,6 +1,6 @@
 """Notes what a user's own code reads from its input, so that the input can identify the instance.
 
-Invariant: whatever the code asks for is either noted, or makes the notes incomplete.
+Whatever the code asks for is either noted, or marks the notes as incomplete.
 """
 
 from collections.abc import Callable
@@ -10,7 +10,10 @@ from flpbench.core.digest import digest
 
 
 class Notes:
-    """A hash of each thing that was read, by its name."""
+    """A hash of each value that was read, by its name.
+
+    `is_complete` turns false once something is read that cannot be noted.
+    """
 
     def __init__(self) -> None:
         self._hashes: dict[str, str] = {}
@@ -18,13 +21,13 @@ class Notes:
 
     @classmethod
     def of(cls, name: str, value: Any) -> "Notes":
-        """Return notes of one thing."""
+        """Return notes that hold a single value."""
         notes = cls()
         notes.add(name, value)
         return notes
 
     def add(self, name: str, value: Any) -> None:
-        """Hash the value at once, since its reader may go on to change it in place."""
+        """Note a value's hash at once, since its reader may go on to change it in place."""
         try:
             self._hashes.setdefault(name, digest(value))
         except TypeError:
@@ -37,7 +40,10 @@ class Notes:
 
 
 class Watched:
-    """Stands in for an object. `hand_out(name, value)` sees each attribute, and passes it on."""
+    """A proxy that reports each access to an attribute of its target.
+
+    `hand_out(name, value)` is called for each access, and its result is what the caller gets.
+    """
 
     __slots__ = ("_hand_out", "_target")
 

@@ -1,1 +1,1 @@
-"""Instances from users' own tables."""
+"""Builds instances from users' own tables."""

@@ -17,7 +17,7 @@ from flpbench.io.spreadsheets.table import Dialect, Table, fold
 from flpbench.io.spreadsheets.workbook import WORKBOOKS, sheet_names
 from flpbench.io.yaml_file import read_mapping
 
-# How much of a table is read to tell what it is.
+# This many rows of a table are read to tell what kind it is.
 GLANCE_ROWS = 300
 
 
@@ -32,10 +32,11 @@ class Location(NamedTuple):
 
     @property
     def name(self) -> str:
+        """Return the sheet's name, or else the file's."""
         return self.sheet or self.file.name
 
     def glance(self, ids: Collection[str] = ()) -> Table | None:
-        """Its first rows, or None if it is no table."""
+        """Return the first rows as a table, or None if they cannot be read as one."""
         names = [name for columns in COLUMNS.values() for name in columns]
         try:
             return read_table(
@@ -46,19 +47,25 @@ class Location(NamedTuple):
 
 
 class Source(Protocol):
-    """Where an instance's tables are."""
+    """Supplies the tables of one instance, and their description."""
 
     description: Description
 
     def parts(self, kind: str, ids: Collection[str] = ()) -> list[Table]:
-        """The table of this kind, in as many parts as it has. `ids` may stand in its header."""
+        """Return the parts of the table of this kind, or an empty list if there is no such table.
+
+        `ids` help to find the header of a cost matrix.
+        """
 
     def others(self) -> list[Location]:
-        """What lies beside the tables that were asked for."""
+        """Return the files and sheets beside the tables that have been neither read nor ignored."""
 
 
 class Folder:
-    """Files, and sheets of a workbook. `path` is the folder, its description or the workbook."""
+    """A source of tables in files and in the sheets of a workbook.
+
+    `path` is the folder, its `instance.yaml`, or the workbook.
+    """
 
     def __init__(self, path: Path) -> None:
         self._folder = path if path.is_dir() else path.parent
@@ -80,32 +87,41 @@ class Folder:
         if self._workbook is None and len(workbooks) == 1 and not has_files:
             self._workbook = workbooks[0]
         if path.suffix.lower() in WORKBOOKS and path.is_file() and path != self._workbook:
-            # The folder's description and files are of other tables.
+            # The user named another workbook than the folder's, so the folder's description and
+            # files belong to another instance.
             self.description, self._workbook, self._files = Description(), path, [path]
             self._described_in = []
         self._used: set[Location] = set()
 
     def parts(self, kind: str, ids: Collection[str] = ()) -> list[Table]:
+        """Read the table of this kind, and return one part for each of its files or sheets."""
         described, dialect = getattr(self.description, kind), self.description.dialect(kind)
         names = [*map(str, described.columns.values())]
         names += [each for name, others in COLUMNS[kind].items() for each in (name, *others)]
-        self._used.update(locations := self._locate(kind))
+        locations = self._locate(kind)
+        self._used.update(locations)
         return [read_table(file, names, dialect, sheet, ids) for file, sheet in locations]
 
     def files(self) -> list[Path]:
-        """Those of all tables, and the description."""
+        """Return the files of all tables, and that of the description."""
         found = [each.file for kind in COLUMNS for each in self._locate(kind)]
         return list(
             dict.fromkeys(Path(os.path.normpath(each)) for each in [*found, *self._described_in])
         )
 
     def others(self) -> list[Location]:
+        """Return the folder's files and sheets that have been neither read nor ignored."""
         found = [each for file in self._files for each in locations_in(file)]
         first_sheets = [locations_in(file)[0] for file, sheet in self._used if sheet is None]
         used = self._used.union(first_sheets)
         return [each for each in found if each not in used and not self._is_ignored(each)]
 
     def _locate(self, kind: str) -> list[Location]:
+        """Return the files and sheets of the table of this kind.
+
+        Files that the description names come first. Without those, the table is in the workbook if
+        there is one, and otherwise in the file that is named after the kind.
+        """
         described = getattr(self.description, kind)
         files = [each for pattern in described.file for each in self._matching(kind, pattern)]
         if not files and self._workbook is not None:
@@ -118,11 +134,13 @@ class Folder:
                 for each in sheets
                 if described.sheet or (fold(each.name) == kind and not self._is_ignored(each))
             ]
-        if not files and len(files := self._named(kind)) > 1:
-            raise InputError(
-                f"{self._folder}: both {files[0].name} and {files[1].name}; "
-                f"say which with {kind}.file in instance.yaml"
-            )
+        if not files:
+            files = self._named(kind)
+            if len(files) > 1:
+                raise InputError(
+                    f"{self._folder}: both {files[0].name} and {files[1].name}; "
+                    f"say which with {kind}.file in instance.yaml"
+                )
         return [
             Location(file, sheet)
             for file in dict.fromkeys(files)
@@ -130,6 +148,7 @@ class Folder:
         ]
 
     def _matching(self, kind: str, pattern: str) -> list[Path]:
+        """Return the files that a path or a glob in the description stands for."""
         if (self._folder / pattern).exists() or not glob.has_magic(pattern):
             return [self._folder / pattern]
         if not (found := sorted(glob.glob(pattern, root_dir=self._folder))):  # noqa: PTH207
@@ -137,6 +156,7 @@ class Folder:
         return [self._folder / each for each in found]
 
     def _named(self, kind: str) -> list[Path]:
+        """Return the files that are named after this kind of table, such as `costs.csv`."""
         names = [kind + suffix for suffix in (*SUFFIXES, *OTHER_WORKBOOKS)]
         return [each for each in self._files if each.name.lower() in names]
 
@@ -147,7 +167,7 @@ class Folder:
 
 @dataclass
 class Frames:
-    """Data frames by table name. Other keys are those of `instance.yaml`."""
+    """A source of tables in data frames, by table name. Other keys are those of `instance.yaml`."""
 
     frames: Mapping[str, Any]
 
@@ -157,6 +177,7 @@ class Frames:
         self.description = parse_description(keys | dict(described), "tables")
 
     def parts(self, kind: str, ids: Collection[str] = ()) -> list[Table]:
+        """Return the data frame of this kind as the only part, or else an empty list."""
         import pandas as pd
 
         if self.frames.get(kind) is None:
@@ -167,23 +188,25 @@ class Frames:
             fold(str(name)) for name in frame.columns
         }
         labelled = not isinstance(frame.index, pd.RangeIndex) and frame.index.dtype.kind not in "iu"
+        # An unnamed index holds ids if it labels the rows, as it always does in a cost matrix.
         if frame.index.names == [None] and (not is_long if kind == "costs" else labelled):
             frame = frame.reset_index(names="")
         return [from_frame(kind, frame, self.description.decimal)]
 
     def others(self) -> list[Location]:
+        """Return an empty list, since data frames have no files beside them."""
         return []
 
 
 def files_of(path: Path) -> list[Path]:
-    """The files that make up the instance at a path."""
+    """Return the files that make up the instance at a path."""
     if path.is_file() and path.suffix.lower() not in (*WORKBOOKS, ".yaml", ".yml"):
         return [path]
     return Folder(path).files()
 
 
 def table_files(folder: Path) -> list[Path]:
-    """The files that could hold a table, without hidden ones and Excel's locks."""
+    """Return a folder's files that could hold a table, except hidden ones and Excel's locks."""
     return [
         each
         for each in sorted(folder.iterdir())
@@ -194,12 +217,13 @@ def table_files(folder: Path) -> list[Path]:
 
 
 def description_file(folder: Path) -> Path | None:
+    """Return a folder's `instance.yaml` or `instance.yml`, in any letter case, or None."""
     names = ("instance.yaml", "instance.yml")
     return next((each for each in sorted(folder.iterdir()) if each.name.lower() in names), None)
 
 
 def locations_in(file: Path) -> list[Location]:
-    """A workbook's sheets, or else the file itself."""
+    """Return a location for each sheet of a workbook, or a single one for any other file."""
     if file.suffix.lower() in WORKBOOKS:
         with suppress(InputError):
             return [Location(file, name) for name in sheet_names(file)] or [Location(file)]
@@ -207,5 +231,5 @@ def locations_in(file: Path) -> list[Location]:
 
 
 def _sheet_for(kind: str, file: Path) -> str | None:
-    """The sheet that has the table's name. None stands for the first."""
+    """Return the sheet that is named after this kind of table, or None to read the first."""
     return next((each.sheet for each in locations_in(file) if fold(each.name) == kind), None)

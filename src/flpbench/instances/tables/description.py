@@ -1,4 +1,4 @@
-"""`instance.yaml`, which maps other names to ours and supplies constants."""
+"""Parses `instance.yaml`, which maps a user's names to ours and supplies constants."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -11,16 +11,16 @@ from flpbench.instances.geometry import Rounding
 from flpbench.instances.tables.vocabulary import COLUMNS
 from flpbench.io.spreadsheets.table import Dialect
 
+# One number for all rows may stand in for these columns.
 CONSTANTS = ("fixed_cost", "capacity", "demand")
-
-
+# Each of these keys is valid under one table only.
 _ONLY_FOR = {"status": "facilities"} | dict.fromkeys(
     ["rows", "self_pairs", "symmetric", "superset"], "costs"
 )
 
 
 def _as_names(value: Any) -> Any:
-    """One name or several. YAML reads a name such as 2024 as a number."""
+    """Return one name or several as a list of text. YAML reads a name such as 2024 as a number."""
     listed = value if isinstance(value, list | tuple) else [] if value is None else [value]
     return [str(each) if type(each) in (int, float) else each for each in listed]
 
@@ -31,22 +31,22 @@ Names = Annotated[list[str], BeforeValidator(_as_names)]
 class TableDescription(Dialect):
     """Where one table is, and how to read it."""
 
-    # Paths or globs. The rows of several files or sheets make one table.
+    # Files are paths or globs. The rows of several files or sheets make one table.
     file: Names = []
     sheet: Names = []
-    # Our name, and the table's.
+    # This maps our column names to the table's titles.
     columns: dict[str, str | int] = {}
     constants: dict[str, float] = {}
-    # Columns that are not to be used, and need no warning.
+    # These columns are not used, and get no warning.
     ignore: Names = []
-    # The facilities' words for their status.
+    # This maps the words in the facilities' status column to their meanings.
     status: dict[str | bool | int, Literal["open", "closed", "free"]] = {}
-    # For a cost matrix whose two edges have the same ids.
+    # This says what a cost matrix's rows are, where rows and columns have the same ids.
     rows: Literal["facilities", "customers"] | None = None
-    # For costs between places that are both facilities and customers.
+    # These two complete the costs between places that are both facilities and customers.
     self_pairs: Literal["zero", "forbidden"] | None = None
     symmetric: bool | None = None
-    # Whether the costs are meant to cover more than the instance.
+    # If this is set, the costs may have ids that the instance lacks, without a warning.
     superset: bool = False
 
 
@@ -54,10 +54,10 @@ class Description(Dialect):
     """The keys of `instance.yaml`. docs/own-data.md explains them."""
 
     problem: str | None = None
-    # `problem.*` keys, without their prefix.
+    # These are `problem.*` keys, without their prefix.
     settings: dict[str, Any] = {}
     workbook: str | None = None
-    # Files and sheets that are not to be used, and need no warning.
+    # These files and sheets are not used, and get no warning.
     ignore: Names = []
     coordinates: Literal["planar", "geographic"] | None = None
     facilities: TableDescription = TableDescription()
@@ -71,6 +71,7 @@ class Description(Dialect):
     vehicle_cost: float = Field(0.0, ge=0)
 
     def dialect(self, table: str) -> Dialect:
+        """Return the dialect of one table. Its own keys override those at the top of the file."""
         own = getattr(self, table)
         return Dialect(
             **{key: getattr(own, key) or getattr(self, key) for key in Dialect.model_fields}
@@ -78,7 +79,10 @@ class Description(Dialect):
 
 
 def parse_description(keys: Mapping[str, Any], place: str) -> Description:
-    """A key with nothing after it is at its default."""
+    """Return the checked description that these keys give. `place` starts any error message.
+
+    A key without a value keeps its default, and a table's key may give just its files.
+    """
     values = {key: value for key, value in keys.items() if value is not None}
     if "cost_per_km" in values:
         values["cost_per_distance"] = values.pop("cost_per_km")
@@ -99,7 +103,8 @@ def parse_description(keys: Mapping[str, Any], place: str) -> Description:
             for name in described.columns.keys() - set(COLUMNS[table]):
                 raise unknown("column", name, COLUMNS[table], f"{table}.columns")
             for name, value in described.constants.items():
-                if name not in (allowed := set(CONSTANTS) & set(COLUMNS[table])):
+                allowed = set(CONSTANTS) & set(COLUMNS[table])
+                if name not in allowed:
                     raise unknown("constant", name, allowed, f"{table}.constants")
                 if value < 0 or name in described.columns:
                     raise InputError(

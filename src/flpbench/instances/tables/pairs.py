@@ -1,4 +1,4 @@
-"""Costs as a list of pairs, and what a table of places leaves unsaid about them."""
+"""Holds costs as a list of pairs, and completes a table of distances between places."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from flpbench.instances.tables.ids import positions_of
 
 
 class Ids(NamedTuple):
-    """Of the instance, in the order of its tables."""
+    """The ids of an instance, in the order of its tables' rows."""
 
     facilities: list[str]
     customers: list[str]
@@ -19,16 +19,20 @@ class Ids(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """Customers and facilities by position. An infinite cost forbids its pair."""
+    """The customer, the facility and the cost of each pair, in parallel arrays.
+
+    Customers, facilities and scenarios are positions. An infinite cost forbids its pair.
+    """
 
     customers: Ints
     facilities: Ints
     costs: Floats
-    # None if the costs hold in every scenario.
+    # This is None if the costs hold in every scenario.
     scenarios: Ints | None = None
 
     @classmethod
     def joined(cls, parts: list["Pairs"]) -> "Pairs":
+        """Return the pairs of all parts, end to end."""
         if len(parts) == 1:
             return parts[0]
         customers, facilities, costs, scenarios = zip(*parts, strict=True)
@@ -36,23 +40,33 @@ class Pairs(NamedTuple):
         return cls(*joined, None if scenarios[0] is None else np.concatenate(scenarios))
 
     def take(self, rows: Ints | Bools) -> "Pairs":
+        """Return the pairs that these positions, or this mask, select."""
         scenarios = None if self.scenarios is None else self.scenarios[rows]
         return Pairs(self.customers[rows], self.facilities[rows], self.costs[rows], scenarios)
 
     def keys(self, ids: Ids) -> Ints:
-        """A number that only the same pair in the same scenario has."""
+        """Return an integer for each pair that identifies its scenario, customer and facility."""
         scenarios = 0 if self.scenarios is None else self.scenarios
-        return (scenarios * len(ids.customers) + self.customers) * len(
-            ids.facilities
-        ) + self.facilities
+        rows = scenarios * len(ids.customers) + self.customers
+        return rows * len(ids.facilities) + self.facilities
 
 
 def completed(pairs: Pairs, ids: Ids, described: TableDescription, place: str) -> Pairs:
-    """Add what a table of distances between places leaves out: the way back, and the diagonal.
+    """Return the pairs with the return trips and the diagonal that a distance table leaves out.
 
-    Facilities and customers that are both numbered from 1 need not be the same places. Then the
-    table must have every other pair before anything is added.
+    This concerns places that are both facilities and customers, which are recognised by their ids.
+    The keys `symmetric` and `self_pairs` of `described` decide what is added. Where they are not
+    set, these rules apply, with a warning that starts with `place`:
+
+    1. If there are more than two such places and no pair of them is listed both ways, each return
+       trip costs the same as the listed trip.
+    2. If no place has a cost to itself, not even an infinite one, each serves itself at no cost.
+
+    Facilities and customers that are merely numbered alike need not be the same places. With such
+    ids, a rule applies only if the table has all the other pairs between them.
     """
+    # `shared` lists the customers that are facilities too. The two arrays `as_…` translate
+    # positions between the two tables, with -1 for a place that is in only one.
     as_facility = positions_of(ids.customers, ids.facilities)
     shared = np.flatnonzero(as_facility >= 0)
     if len(shared) == 0:
@@ -63,6 +77,7 @@ def completed(pairs: Pairs, ids: Ids, described: TableDescription, place: str) -
     num_layers = 1 if pairs.scenarios is None else len(ids.scenarios)
     allowed = pairs.take(np.isfinite(pairs.costs))
     is_self = as_facility[allowed.customers] == allowed.facilities
+    # These are the pairs between two different shared places.
     among = allowed.take(
         (as_facility[allowed.customers] >= 0) & (as_customer[allowed.facilities] >= 0) & ~is_self
     )
@@ -78,9 +93,8 @@ def completed(pairs: Pairs, ids: Ids, described: TableDescription, place: str) -
         )
         if triangle and not described.symmetric:
             warn(
-                f"{place} has each pair of places one way only, so the way back is taken "
-                "to cost the "
-                "same. Write `costs: {symmetric: true}`, or false, in instance.yaml."
+                f"{place} has each pair of places one way only, so the way back is taken to cost "
+                "the same. Write `costs: {symmetric: true}`, or false, in instance.yaml."
             )
         if triangle or described.symmetric:
             pairs, among = (Pairs.joined([each, back.take(missing)]) for each in (pairs, among))

@@ -1,4 +1,4 @@
-"""A costs table from every place to every other, which may differ by direction."""
+"""Reads a costs table from every place to every other, which may differ by direction."""
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from flpbench.instances.tables.pairs import Ids
 
 
 def read_roads(tables: list[Columns], ids: Ids) -> Floats:
-    """From × to, over the customers and then the facilities. An id of both is one place.
+    """Return the from × to matrix of costs over the customers and then the facilities.
 
-    Facilities need no costs between each other, since no route goes from one to another.
+    An id that is both a customer and a facility is one place. If every pair is listed one way only,
+    the way back costs the same. Facilities need no costs between each other, since no route goes
+    from one to another; any other missing cost is an error.
     """
     nodes, place = [*ids.customers, *ids.facilities], tables[0].table.place
     places = list(dict.fromkeys(nodes))
@@ -32,13 +34,18 @@ def read_roads(tables: list[Columns], ids: Ids) -> Floats:
             )
         costs = np.where(listed, costs, costs.T)
     at = positions_of(nodes, places)
-    costs, m = costs[np.ix_(at, at)], len(ids.customers)
-    # They only rank depots by nearness, for which a way through any customer will do.
-    for depot in range(m, len(nodes)):
-        through = (costs[depot, :m, None] + costs[:m, m:]).min(axis=0)
-        costs[depot, m:] = np.where(np.isnan(costs[depot, m:]), through, costs[depot, m:])
+    costs = costs[np.ix_(at, at)]
+    num_customers = len(ids.customers)
+    customers, depots = slice(num_customers), slice(num_customers, None)
+    # Costs between depots only rank them by nearness, so the cheapest way through one customer
+    # can replace a missing one.
+    for depot in range(num_customers, len(nodes)):
+        through = (costs[depot, customers, None] + costs[customers, depots]).min(axis=0)
+        costs[depot, depots] = np.where(
+            np.isnan(costs[depot, depots]), through, costs[depot, depots]
+        )
     needed = np.isnan(costs)
-    needed[m:, m:] = False
+    needed[depots, depots] = False
     for start, end in np.argwhere(needed)[:1]:
         others = f", one of {needed.sum():,} missing" if needed.sum() > 1 else ""
         raise InputError(

@@ -1,4 +1,4 @@
-"""The column that forces facilities open or closed."""
+"""Reads the column that forces facilities open or closed."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,11 @@ _SPELLINGS = {True: ("yes", "true", "on"), False: ("no", "false", "off")}
 
 
 def read_status(facilities: Columns) -> NDArray[np.str_]:
-    """`open`, `closed` or `free` for each facility."""
+    """Return `open`, `closed` or `free` for each facility.
+
+    The user's words in `instance.yaml` override ours. A word such as `yes`, which could be meant in
+    two ways, is read with a warning. An unknown word is an error.
+    """
     if "status" not in facilities:
         return np.full(len(facilities), "free")
     cells = [fold(cell) for cell in facilities.text("status", required=False)]
@@ -33,7 +37,8 @@ def read_status(facilities: Columns) -> NDArray[np.str_]:
         "expected open, closed or an empty cell, or a word under `facilities: {status: …}` "
         "in instance.yaml",
     )
-    if assumed := [cell for cell in dict.fromkeys(cells) if cell not in plain]:
+    assumed = [cell for cell in dict.fromkeys(cells) if cell not in plain]
+    if assumed:
         reading = ", ".join(f"{word!r}: {meanings[word]}" for word in assumed)
         warn(
             f"{facilities.origin('status')} is read as `facilities: "

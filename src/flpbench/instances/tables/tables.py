@@ -1,4 +1,4 @@
-"""A user's tables, as the arrays that a problem builds its instance from."""
+"""Turns a user's tables into the arrays that a problem builds its instance from."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -24,6 +24,7 @@ from flpbench.io.spreadsheets.table import stacked
 
 MAX_DENSE_PAIRS = 100_000_000
 MAX_UNUSED_SHOWN = 12
+# These words may stand in a column of capacities. NaN also means no limit, but gets a warning.
 _NO_LIMIT = (
     MISSING
     | INFINITE
@@ -33,7 +34,11 @@ _NO_LIMIT = (
 
 
 class Scenarios(NamedTuple):
-    """`demands` and `costs` go by scenario first, unless they are the same in all."""
+    """The ids and probabilities of the scenarios, with their demands and costs.
+
+    `demands` and `costs` have the scenario as their first axis only if the tables give them for
+    several scenarios.
+    """
 
     ids: list[str]
     probabilities: Floats
@@ -50,7 +55,7 @@ class Tables:
 
     def __init__(self, place: str, source: Source) -> None:
         self.place, self.description, self._source = place, source.description, source
-        # What was read from where, in words, by topic.
+        # For each topic, this tells the user what was read from where.
         self.understood: dict[str, str] = {}
         self._facilities = facilities = self._required("facilities", "fixed_cost")
         self._customers = customers = self._required("customers", "demand")
@@ -75,31 +80,32 @@ class Tables:
 
     @cached_property
     def network(self) -> Network:
-        """The ids, the coordinates, and the facilities that are forced open or closed."""
+        """Return the ids, the coordinates, and the facilities that are forced open or closed."""
         return Network.of(len(self._facility_ids), len(self._customer_ids), **self.network_keywords)
 
     @property
     def has_costs(self) -> bool:
-        """Whether there is a costs table. Without one, costs are distances."""
+        """Return whether there is a costs table. Without one, costs come from the coordinates."""
         return bool(self._costs)
 
     @property
     def has_capacities(self) -> bool:
+        """Return whether the facilities have a column or a constant for their capacity."""
         return "capacity" in self._facilities
 
     @property
     def costs_are_per_unit(self) -> bool:
-        """Whether a cost is for a unit of demand, and not for all of a customer's."""
+        """Return whether a cost is for one unit of demand, and not for all of a customer's."""
         return self.description.costs_cover == "unit"
 
     def fixed_costs(self) -> Floats:
-        """Each facility's opening cost."""
+        """Return each facility's opening cost."""
         values = self._facilities.amounts("fixed_cost")
         self.understood["Opening costs"] = self._facilities.origin("fixed_cost")
         return frozen(values)
 
     def fixed_costs_if_any(self) -> tuple[Floats, NoOpeningCosts | None]:
-        """As `fixed_costs`, or else zeros with what to say of that."""
+        """Return the opening costs and None, or else zeros and the messages on their absence."""
         facilities = self._facilities
         if "fixed_cost" in facilities:
             return self.fixed_costs(), None
@@ -110,12 +116,12 @@ class Tables:
                 f"every opening cost is 0, and the column {likely[0]!r} is not used. "
                 f"If it has them: {facilities.settled_by('fixed_cost', likely[0])}"
             )
-            # The error or the doubt names it, and once is enough.
+            # The error or the doubt already names this column, so it gets no second warning.
             facilities.ignored.add(facilities.table.require(likely[0]))
         return frozen(np.zeros(len(facilities))), NoOpeningCosts(error, doubt)
 
     def capacities(self) -> Floats | None:
-        """Each facility's capacity, or None if the table has none. No limit is infinity."""
+        """Return each facility's capacity (infinity for no limit), or None if none are given."""
         if not self.has_capacities:
             self.understood["Capacities"] = "none in the tables"
             return None
@@ -131,31 +137,34 @@ class Tables:
         return frozen(np.where(blank, np.inf, values))
 
     def demands(self) -> Floats:
-        """Each customer's demand; 1 if the table has none."""
+        """Return each customer's demand, which is 1 if the table gives none."""
         self._refuse_scenarios()
         return frozen(self._demands()[0])
 
     def costs(self) -> Floats:
-        """The costs table, or else the distances, as customers × facilities.
+        """Return the customers × facilities matrix of `distances` times `cost_per_distance`.
 
-        A pair that the table leaves out is forbidden, and costs infinity.
+        A pair that the costs table leaves out is forbidden, and costs infinity.
         """
         self._refuse_scenarios()
         return frozen(self._dense_costs()[0])
 
     def distances(self) -> Floats:
-        """As `costs`, before `cost_per_distance`."""
+        """Return the costs table, or else the points' distances, as customers × facilities.
+
+        The values are not multiplied by `cost_per_distance`. A forbidden pair has infinity.
+        """
         self._refuse_scenarios()
         return frozen(self._dense_distances[0])
 
     def roads(self) -> Floats:
-        """The costs table as a matrix from place to place: the customers, then the facilities."""
+        """Return the costs table as a from × to matrix: first customers, then facilities."""
         self._refuse_scenarios()
         self._note_costs(f"the table {self._costs[0].table.place}")
         return frozen(read_roads(self._costs, self._ids))
 
     def service_costs(self) -> Floats:
-        """As `costs`, for each customer's whole demand."""
+        """Return the customers × facilities matrix of the costs of serving a customer's demand."""
         self._refuse_scenarios()
         costs = self._dense_costs()[0]
         if self.costs_are_per_unit:
@@ -163,7 +172,7 @@ class Tables:
         return frozen(costs)
 
     def scenarios(self) -> Scenarios:
-        """Tables without scenarios have one."""
+        """Return the scenarios. Tables that list none have a single one."""
         probabilities, costs, demands = self._probabilities(), self._dense_costs(), self._demands()
         return Scenarios(
             self._scenario_ids,
@@ -173,14 +182,14 @@ class Tables:
         )
 
     def names_a_table(self, message: str) -> bool:
-        """Whether a message starts with the place of one of the tables."""
+        """Return whether a message starts with the place of one of the tables."""
         places = [
             each.table.parts[0] if each.table.parts else [each.table.place] for each in self._all
         ]
         return message.startswith(tuple(place for own in places for place in own))
 
     def account(self, problem: str) -> None:
-        """After a problem has read what it needs: name all that is left, and warn of some."""
+        """Record and warn of unused columns, files and sheets, once `problem` has read its data."""
         unused = list(self._unrelated)
         for each in self._all:
             if each.kind != "costs" or is_long(each):
@@ -215,7 +224,10 @@ class Tables:
         return [self._facilities, self._customers, *self._costs, *scenarios]
 
     def _required(self, kind: str, amount: str) -> Columns:
-        """The facilities or the customers. A row of totals would show in the column `amount`."""
+        """Return the table of facilities or of customers, without repeated rows.
+
+        `amount` is our name of the column in which a row of totals would show.
+        """
         if not (parts := self._source.parts(kind)):
             raise InputError(
                 f"{self.place}: no {kind} table ({kind}.csv, or a sheet of that name); "
@@ -227,7 +239,11 @@ class Tables:
         return columns
 
     def _scenario_table(self) -> tuple[Columns | None, list[str]]:
-        """The table, or else the place of one that only has its name, such as notes on plans."""
+        """Return the scenarios table, or None, and the places of tables that only share its name.
+
+        A table called `scenarios` may hold mere notes. It is used only if it has probabilities, if
+        another table has a scenario column, or if `instance.yaml` describes it.
+        """
         if not (parts := self._source.parts("scenarios")):
             return None, []
         columns = Columns("scenarios", stacked(parts), self.description.scenarios)
@@ -237,6 +253,7 @@ class Tables:
         return None, [columns.table.place]
 
     def _warn_of_capacities(self, problem: str) -> None:
+        """Warn that capacities are ignored, unless `instance.yaml` names this very problem."""
         if self.description.problem != problem:
             warn(
                 f"{self._facilities.table.place}: the capacities are ignored by problem={problem}. "
@@ -244,12 +261,13 @@ class Tables:
             )
 
     def _refuse_scenarios(self) -> None:
+        """Raise `InputError` if the tables have scenarios, for a method that cannot return them."""
         if self.has_scenarios:
             raise InputError("the tables have scenarios, which only problem=robust_cflp takes")
 
     @cached_property
     def network_keywords(self) -> dict[str, Any]:
-        """`network` as the keywords of `Network.of`."""
+        """Return the keyword arguments from which `Network.of` builds `network`."""
         status = read_status(self._facilities)
         forced = {state: np.flatnonzero(status == state) for state in ("open", "closed")}
         if any(map(len, forced.values())):
@@ -271,7 +289,7 @@ class Tables:
         return network
 
     def points(self) -> tuple[Floats, Floats, Metric]:
-        """The facilities' and the customers' coordinates, and the distance between such."""
+        """Return the facilities' coordinates, the customers' coordinates, and their metric."""
         if (places := self._places) is None:
             others = [each.name for each in self._source.others()]
             hint = (
@@ -293,7 +311,11 @@ class Tables:
 
     @cached_property
     def _places(self) -> Places | None:
-        """Beside a costs table, coordinates serve only for maps, so their faults stop nothing."""
+        """Return the coordinates, or None if there are none.
+
+        Beside a costs table, coordinates serve only for maps. Faulty ones are then dropped with a
+        warning.
+        """
         try:
             places = read_places(self._facilities, self._customers, self.description.coordinates)
             if places is not None:
@@ -310,13 +332,14 @@ class Tables:
         return places
 
     def _note_costs(self, origin: str) -> None:
+        """Record in `understood` where the costs come from, and what they cover."""
         factor = self.description.cost_per_distance
         scaled = origin if factor == 1 else f"{factor:g} × {origin}"
         cover = "per unit of demand" if self.costs_are_per_unit else "for the whole demand"
         self.understood["Costs"] = f"{scaled}, {cover}"
 
     def _demands(self) -> Floats:
-        """Scenarios × customers, or one row if they do not vary."""
+        """Return the demands as scenarios × customers, or as one row if they do not vary."""
         customers = self._customers
         values = customers.amounts("demand") if "demand" in customers else np.ones(len(customers))
         self.understood["Demand"] = (
@@ -340,6 +363,7 @@ class Tables:
         return demands
 
     def _probabilities(self) -> Floats:
+        """Return each scenario's probability. Without a scenarios table, all are equal."""
         odds = (
             "equally likely" if self._scenarios is None else f"from {self._scenarios.table.place}"
         )
@@ -347,10 +371,8 @@ class Tables:
         if self._scenarios is None:
             return np.full(len(self._scenario_ids), 1 / len(self._scenario_ids))
         self._scenarios.refuse_repeats(self._scenarios.text("scenario"), "scenario", "the scenario")
-        if (
-            abs((values := self._scenarios.amounts("probability")).sum() - 1)
-            > PROBABILITY_TOLERANCE
-        ):
+        values = self._scenarios.amounts("probability")
+        if abs(values.sum() - 1) > PROBABILITY_TOLERANCE:
             raise InputError(
                 f"{self._scenarios.table.place}: the probabilities "
                 f"sum to {as_text(values.sum())}, not 1"
@@ -358,12 +380,15 @@ class Tables:
         return values
 
     def pairs(self) -> Pairs:
-        """The rows of the costs table, by position."""
+        """Return the allowed pairs of the costs table, with costs times `cost_per_distance`."""
         pairs = self.listed_distances()
         return pairs._replace(costs=pairs.costs * self.description.cost_per_distance)
 
     def listed_distances(self) -> Pairs:
-        """As `pairs`, with the table's own values."""
+        """Return the allowed pairs of the costs table, with the table's own values.
+
+        Raise `InputError` if a customer has no pair with a facility that may open.
+        """
         may_open, first = ~self.network.forced_closed, self._costs[0]
         pairs = read_pairs(self._costs, self._ids, may_open)
         origin = first.origin("cost") if is_long(first) else f"the matrix in {first.table.place}"
@@ -373,13 +398,10 @@ class Tables:
         layers = [""] if pairs.scenarios is None else self._scenario_ids
         possible = len(layers) * len(self._customer_ids) * len(self._facility_ids)
         self.understood["Forbidden pairs"] = f"{possible - len(pairs.costs):,} of {possible:,}"
-        reached, usable = (
-            np.zeros((len(layers), len(self._customer_ids)), bool),
-            may_open[pairs.facilities],
-        )
-        reached[
-            0 if pairs.scenarios is None else pairs.scenarios[usable], pairs.customers[usable]
-        ] = True
+        usable = may_open[pairs.facilities]
+        scenarios = 0 if pairs.scenarios is None else pairs.scenarios[usable]
+        reached = np.zeros((len(layers), len(self._customer_ids)), bool)
+        reached[scenarios, pairs.customers[usable]] = True
         for name, own in zip(layers, reached, strict=True):
             cause = (
                 f"{first.table.place} has no cost to this customer from a facility that may open"
@@ -389,12 +411,13 @@ class Tables:
         return pairs
 
     def _dense_costs(self) -> Floats:
-        """Scenarios × customers × facilities, or one layer if they do not vary."""
+        """Return a new array of `_dense_distances` times `cost_per_distance`."""
         costs, factor = self._dense_distances.copy(), self.description.cost_per_distance
         return np.multiply(costs, factor, out=costs, where=np.isfinite(costs))
 
     @cached_property
     def _dense_distances(self) -> Floats:
+        """Return scenarios × customers × facilities, or one layer if the values do not vary."""
         shape = len(self._scenario_ids), len(self._customer_ids), len(self._facility_ids)
         if np.prod(shape) > MAX_DENSE_PAIRS:
             raise InputError(
@@ -407,7 +430,6 @@ class Tables:
             return rounded(lengths, self.description.distance_rounding)[None]
         pairs = self.listed_distances()
         costs = np.full((1, *shape[1:]) if pairs.scenarios is None else shape, np.inf)
-        costs[
-            0 if pairs.scenarios is None else pairs.scenarios, pairs.customers, pairs.facilities
-        ] = pairs.costs
+        scenarios = 0 if pairs.scenarios is None else pairs.scenarios
+        costs[scenarios, pairs.customers, pairs.facilities] = pairs.costs
         return costs

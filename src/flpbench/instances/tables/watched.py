@@ -1,4 +1,4 @@
-"""A user's tables as the user's own problem gets them, with a note of all that it reads."""
+"""Wraps the tables that a user's own problem gets, to note everything that it reads from them."""
 
 from functools import partial
 from typing import Any, cast
@@ -7,6 +7,7 @@ from flpbench.instances import great_circle
 from flpbench.instances.tables.tables import Tables
 from flpbench.instances.watch import Notes, Watched
 
+# The values of these attributes, and the results of these methods, are noted as they are.
 _VALUES = (
     "network",
     "network_keywords",
@@ -33,13 +34,15 @@ def watched_tables(tables: Tables, notes: Notes) -> Tables:
     """Return a stand-in for the tables that adds what is read from it to `notes`."""
 
     def hand_out(name: str, value: Any) -> Any:
+        """Return an attribute of the tables, noting its value or wrapping it to be noted later."""
         if name == "description":
             return Watched(value, partial(_note_key, tables, notes))
         if name in _METHODS or name in _MEASURED:
             return partial(_note_call, tables, notes, name)
         if name in _VALUES:
             notes.add(name, value)
-        # `understood` only takes words for the user. The rest, such as `place`, can lead anywhere.
+        # `understood` only collects text for the user. Any other attribute, such as `place`, could
+        # lead the problem to input that is not noted.
         elif name != "understood":
             notes.is_complete = False
         return value
@@ -60,7 +63,7 @@ def _note_call(tables: Tables, notes: Notes, name: str) -> Any:
     """Call a method of the tables, note the values behind its result, and return the result."""
     result = getattr(tables, name)()
     if name == "fixed_costs_if_any":
-        # The sentence on absent costs has the table's path in it.
+        # The message on absent costs holds the table's path, which must stay out of the hash.
         notes.add(name, (result[0], result[1] is None))
     elif name in _MEASURED and not tables.has_costs:
         notes.add(name, _behind_measured(tables, name, result))
