@@ -1,4 +1,4 @@
-"""What other installed packages declare for flpbench."""
+"""Finds what other installed packages declare for flpbench, and hashes their code."""
 
 import sys
 from contextlib import suppress
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 @cache
 def installed(group: str) -> dict[str, "EntryPoint"]:
+    """Return the entry points of a group, by name."""
     from importlib.metadata import entry_points
 
     return {entry.name: entry for entry in entry_points(group=group)}
@@ -21,7 +22,7 @@ def installed(group: str) -> dict[str, "EntryPoint"]:
 
 @cache
 def module_code(module: str) -> str:
-    """A hash of the substance of an imported module's whole top-level package."""
+    """Return a hash of an imported module's top-level package, without comments and docstrings."""
     top = sys.modules[module.partition(".")[0]]
     files = [
         file

@@ -1,4 +1,12 @@
-"""Reads a benchmark file, working out its format where only one fits."""
+"""Reads a benchmark file, and works out its format if none is named.
+
+1. A file that starts with a format's signature is in that format. For any other file, the
+   candidates are the formats that need no signature.
+2. If the catalogue has the file's numbers, its format is the only candidate.
+3. Each candidate reads the file, and those that raise an error drop out.
+4. The UFLP's `orlib` format wins if the file's lines are laid out that way. Otherwise formats that
+   are marked `yields` give way, and exactly one format must remain.
+"""
 
 import re
 from dataclasses import dataclass
@@ -25,15 +33,19 @@ class BenchmarkFile:
     instance: Any
     content: str
     settings: dict[str, Any]
-    # What was read, where the instance itself may differ between processors.
+    # If the instance may differ between processors, these notes of its input identify it.
     notes: Notes | None
 
 
 def read_benchmark(
     path: Path, problem: ProblemRef | None = None, format_name: str | None = None
 ) -> BenchmarkFile:
-    """Without a `problem`, it is the catalogue's for this content, else the format's own."""
-    # Only words such as names can be outside ASCII, and those are not used.
+    """Return the instance in a benchmark file.
+
+    Without a `problem`, take the one that the catalogue lists for these numbers, or else the one
+    that the format belongs to.
+    """
+    # Any fallback encoding will do, since only unused words such as names can be outside ASCII.
     text = _without_trailing_junk(path, read_text(path, encoding="latin-1"))
     known = _formats_of(problem) if problem else {}
     if format_name not in known:
@@ -49,10 +61,10 @@ def read_benchmark(
     content = numbers.content()
     if listed := catalogue.with_content(content):
         candidates = [name for name in candidates if name == listed[0].format] or candidates
-        if problem is None and candidates[0] in _formats_of(
-            usual := find_problem(listed[0].problem)
-        ):
-            problem = usual
+        if problem is None:
+            usual = find_problem(listed[0].problem)
+            if candidates[0] in _formats_of(usual):
+                problem = usual
     if problem is not None:
         known = _formats_of(problem)
         if not known.keys() & set(candidates):
@@ -86,18 +98,21 @@ def read_benchmark(
         raise InputError(f"{path}: the file fits more than one format; say which with {choices}")
     if not readings:
         others = "; no other format fits either (format= names one)" if len(faults) > 1 else ""
-        raise InputError(f"{min(faults, key=lambda fault: 'promises' in str(fault))}{others}")
+        # An error about one number says more than an error about the length of the file.
+        clearest = min(faults, key=lambda fault: "promises" in str(fault))
+        raise InputError(f"{clearest}{others}")
     return next(iter(readings.values()))
 
 
 def _read(layout: Format, numbers: Numbers) -> tuple[Any, Notes | None]:
-    """Return the instance and, unless exact arithmetic alone made it, what was read for it."""
+    """Return the instance, and notes of its input if it may differ between processors."""
     if is_built_in(layout.read):
         instance = layout.read(numbers)
         return instance, great_circle_notes(problem_of(instance), instance)
     notes = Notes.of(f"format {layout.name}", numbers.values)
 
     def hand_out(name: str, value: Any) -> Any:
+        """Note what an attribute reveals beyond the numbers, and return its value."""
         if name in ("text", "lines_start_at"):
             notes.add("lines", [line.split() for line in numbers.text.rstrip().split("\n")])
         # The file's name, or the files beside it, may hold data too.
@@ -109,15 +124,20 @@ def _read(layout: Format, numbers: Numbers) -> tuple[Any, Notes | None]:
 
 
 def _formats_of(problem: ProblemRef) -> dict[str, tuple[ProblemRef, Format]]:
+    """Return the formats that a problem reads, by name, each paired with the problem."""
     return {each.name: (problem, each) for each in problem.load().formats}
 
 
 def _own_formats(problem: ProblemRef) -> dict[str, tuple[ProblemRef, Format]]:
+    """Return a problem's formats as `_formats_of` does, without those that it borrows."""
     return {each.name: (problem, each) for each in problem.load().formats if not each.borrowed}
 
 
 def _warn_of_capacities(path: Path, numbers: Numbers) -> None:
-    """Files of the UFLP fill the column with 0, with a word, or with the total demand."""
+    """Warn if an `orlib` file that is read as a UFLP has capacities that could bind.
+
+    True UFLP files fill that column with 0, with a word, or with the total demand.
+    """
     n, m = numbers.sizes()
     capacities = numbers.block(2, n, 2).column(0).values
     demand = numbers.block(2 + 2 * n, m, n + 1).column(0).values.sum()
@@ -129,9 +149,9 @@ def _warn_of_capacities(path: Path, numbers: Numbers) -> None:
 
 
 def _has_orlib_lines(numbers: Numbers) -> bool:
-    """Every `orlib` file has as many numbers as a capacitated one of its size.
+    """Return whether each customer's record starts a line, as it does in the `orlib` format.
 
-    The default problem is the UFLP, so it counts as `orlib` if its lines are laid out that way.
+    Counting numbers cannot tell, because capacitated formats have as many for the same sizes.
     """
     n, m = numbers.sizes()
     customer_starts = range(2 + 2 * n, 2 + 2 * n + m * (n + 1), n + 1)
@@ -141,7 +161,7 @@ def _has_orlib_lines(numbers: Numbers) -> bool:
 def _candidates(
     text: str, format_name: str | None, known: dict[str, tuple[ProblemRef, Format]]
 ) -> list[str]:
-    """The names of the formats that the file's first words allow."""
+    """Return the named format, or else the names of those that the file's first words allow."""
     if format_name is not None:
         if format_name not in known:
             raise unknown("format", format_name, known)
@@ -154,8 +174,9 @@ def _candidates(
 
 
 def _without_trailing_junk(path: Path, text: str) -> str:
-    """Old files end their data with a NUL or Ctrl-Z, and some have leftovers behind it."""
-    end = min((at for mark in "\0\x1a" if (at := text.find(mark)) >= 0), default=len(text))
+    """Return the text up to the first NUL or Ctrl-Z, with which old files end their data."""
+    marks = (text.find(mark) for mark in "\0\x1a")
+    end = min((at for at in marks if at >= 0), default=len(text))
     if not text[:end].strip():
         raise InputError(f"{path}: the file is empty, or is not text")
     return text[:end]

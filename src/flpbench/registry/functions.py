@@ -26,8 +26,12 @@ _HASHED_FIELDS = ("name", "problem", "params", "solve", "stochastic", "warm_up",
 
 
 def pickled(solver: Solver) -> bytes:
-    """The user's own modules go in by value, since a worker cannot import them."""
-    (walk := _Walk()).describe(solver)
+    """Return a solver as a pickle that any worker can load.
+
+    The user's own modules are pickled by value, since a worker cannot import them.
+    """
+    walk = _Walk()
+    walk.describe(solver)
     modules = [
         sys.modules[name]
         for name in walk.modules - cloudpickle.list_registry_pickle_by_value() - {"__main__"}
@@ -47,22 +51,22 @@ def pickled(solver: Solver) -> bytes:
 
 
 def function_digest(solver: Solver) -> str:
-    """A hash of its code and of the values that it captures, the same in every process."""
+    """Return a hash of a solver's code and of the values it uses, the same in every process."""
     # The fields are named, so that a new one changes no stored hash.
     kind, fields = _Walk().describe(solver)
     return digest([kind, [each for each in fields if each[0] in map(repr, _HASHED_FIELDS)]])
 
 
 class _Walk:
-    """Follows what a function refers to, as far as that is the user's own."""
+    """Describes a value and all that it refers to, without descending into installed libraries."""
 
     def __init__(self) -> None:
-        # The names of the user's modules that were met.
+        # The walk collects the names of the user's modules that it meets.
         self.modules: set[str] = set()
         self._inside: set[int] = set()
 
     def describe(self, value: Any) -> Any:
-        """Plain data that differs whenever the value does."""
+        """Return plain data that differs whenever the value does. A cycle ends in `itself`."""
         if value is None or isinstance(value, str | bytes | int | float | complex | range | Path):
             return repr(value)
         if id(value) in self._inside:
@@ -74,7 +78,7 @@ class _Walk:
             self._inside.discard(id(value))
 
     def _describe(self, value: Any) -> Any:
-        """The user's own code by its substance, installed code by its name, and data by value."""
+        """Describe the user's code by its bytecode, installed code by name, and data by value."""
         if isinstance(value, ModuleType):
             if not self._is_users(value.__name__):
                 return value.__name__
@@ -95,7 +99,7 @@ class _Walk:
             return self.describe([value.func, value.args, value.keywords])
         if isinstance(value, MethodType):
             return self.describe([value.__func__, value.__self__])
-        # Numba's kernels, cached functions, static methods and properties.
+        # Numba's kernels, cached functions, static methods and properties each wrap a function.
         for wrapped in ("py_func", "__wrapped__", "__func__", "fget"):
             if isinstance(inner := getattr(value, wrapped, None), FunctionType):
                 return self.describe(inner)
@@ -108,7 +112,10 @@ class _Walk:
         return type(value).__qualname__
 
     def _library_item(self, item: Any) -> Any:
-        """By name, and with what it wraps: a library's decorator may hold a user's function."""
+        """Describe a library's function or class by its name, and by any function that it wraps.
+
+        A library's decorator may hold a user's function.
+        """
         is_ours = str(item.__module__).startswith("flpbench.")
         home = RELEASED_HOMES.get(item.__qualname__) if is_ours else None
         return [
@@ -118,7 +125,7 @@ class _Walk:
         ]
 
     def _function(self, function: FunctionType) -> Any:
-        """A function's code, with the globals that it uses and the values that it captures."""
+        """Describe a function by its bytecode, its globals, its closure and its defaults."""
         names = sorted(set(_global_names(function.__code__)) & function.__globals__.keys())
         captured = []
         for cell in function.__closure__ or ():
@@ -129,6 +136,7 @@ class _Walk:
         return [_instructions(function.__code__), self.describe(values)]
 
     def _class(self, kind: type) -> Any:
+        """Describe a class by its bases, its methods, its public attributes and its field names."""
         members = {
             name: item
             for name, item in vars(kind).items()
@@ -141,11 +149,11 @@ class _Walk:
             if not isinstance(item, FunctionType) or item.__code__.co_filename != "<string>"
         }
         fields = kind.model_fields if issubclass(kind, BaseModel) else {}
-        # A parameter's default is part of each run, and its help text of none.
+        # Only the fields' names count: each run stores its values, and help texts change no result.
         return self.describe([kind.__bases__, own, sorted(fields)])
 
     def _is_users(self, module: str | None) -> bool:
-        """Whether a module is the user's own, and not an installed library."""
+        """Return whether a module is the user's and not a library, and if so collect its name."""
         if module is None or module.partition(".")[0] == "flpbench":
             return False
         file = getattr(sys.modules.get(module), "__file__", None)
@@ -157,11 +165,15 @@ class _Walk:
 
 
 def _public(members: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the members whose names do not start with two underscores."""
     return {name: item for name, item in members.items() if not name.startswith("__")}
 
 
 def _instructions(code: CodeType) -> list[Any]:
-    """What a function does. Its file may have been edited since, so only the bytecode tells."""
+    """Return a function's argument names and bytecode instructions, without line numbers.
+
+    The source would not do, because its file may have been edited since it was imported.
+    """
     steps: list[Any] = [code.co_varnames[: code.co_argcount]]
     for step in dis.get_instructions(code):
         if isinstance(argument := step.argval, CodeType):
@@ -173,6 +185,7 @@ def _instructions(code: CodeType) -> list[Any]:
 
 
 def _global_names(code: CodeType) -> Iterator[str]:
+    """Yield the global names that a function, and the functions inside it, load."""
     yield from (each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL")
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -181,5 +194,6 @@ def _global_names(code: CodeType) -> Iterator[str]:
 
 @functools.cache
 def _is_in_a_library(file: str) -> bool:
+    """Return whether a file belongs to an installed package or to the standard library."""
     libraries = [*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib")]
     return "site-packages" in Path(file).parts or any(map(Path(file).is_relative_to, libraries))

@@ -1,4 +1,4 @@
-"""Turns what a user calls an instance into the instance."""
+"""Loads an instance from a catalogue name, a generator's name, a file, tables or an object."""
 
 import glob
 from collections.abc import Iterator, Mapping
@@ -27,10 +27,12 @@ if TYPE_CHECKING:
 
 
 _HOLDS_TABLES = (".xlsx", ".xlsm", ".xls", ".yaml", ".yml")
+# UflLib keeps solutions beside its instances, so a glob must skip them.
+_SOLUTION_SUFFIXES = (".opt", ".bub")
 
 
 class Origin(NamedTuple):
-    """The hash of what was read, and that of the data which this processor made of it."""
+    """The hash of an instance's input, and that of the data which this processor made from it."""
 
     key: str
     data_key: str
@@ -38,24 +40,28 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class LoadedInstance:
-    """An instance with what the runner, and no solver, knows about it. Its arrays are in `data`."""
+    """An instance, with what the runner knows about it and solvers do not.
+
+    The problem's own instance object, with its arrays, is in `data`.
+    """
 
     name: str
     problem_ref: ProblemRef
     data: Any
-    # Finds its best-known values in the catalogue.
+    # This hash of a benchmark file's numbers finds its best-known values in the catalogue.
     content: str | None = None
-    # Problem settings that its name or its description implies.
+    # The instance's name, file or description implies these problem settings.
     settings: dict[str, Any] = field(default_factory=dict)
-    # For users' tables: what was read from where, by topic.
+    # For users' tables, this tells by topic what was read from where.
     understood: dict[str, str] = field(default_factory=dict)
-    # What was left out or assumed, and could change the answer.
+    # These tell what was left out or assumed, and could change the answer.
     warnings: list[str] = field(default_factory=list)
-    # Set where another processor could make other data of the same input.
+    # This is set if another processor could compute other data from the same input.
     origin: Origin | None = None
 
     @property
     def problem(self) -> str:
+        """Return the name of the problem that the instance was loaded for."""
         return self.problem_ref.name
 
     @cached_property
@@ -85,17 +91,23 @@ class LoadedInstance:
 
 
 def expand(pattern: str, problem: str | None = None, base: Path = Path()) -> list[str]:
-    """The names that a glob stands for: catalogue entries, else files."""
+    """Return the catalogue names that a glob matches, or else the paths that it matches.
+
+    A name that is no glob, or is an existing path, is returned as the only item. A relative glob is
+    tried from the working folder, and then from `base`.
+    """
     if not glob.has_magic(pattern) or locate(pattern, base):
         return [pattern]
     listed = [entry for entry in catalogue.entries() if fnmatchcase(entry.name, pattern)]
-    # A family that serves two problems is not mixed: it is the asked one's, else the first's.
+    # A family may serve two problems, which must not be mixed. The requested problem's entries are
+    # taken if there are any, and otherwise those of the first entry's problem.
     for wanted in (problem, *(entry.problem for entry in listed[:1])):
         if names := [entry.name for entry in listed if entry.problem == wanted]:
             return list(dict.fromkeys(names))
     for folder in (Path(), base):
         paths = sorted(glob.glob(str(Path(pattern).expanduser()), root_dir=folder))  # noqa: PTH207
-        if paths := [path for path in paths if not path.endswith((".opt", ".bub"))]:
+        paths = [path for path in paths if not path.endswith(_SOLUTION_SUFFIXES)]
+        if paths:
             return paths
     raise InputError(f"no instance matches {pattern!r}; `flpbench list instances` shows the names")
 
@@ -117,6 +129,7 @@ def load_named(
 def _load_named(
     name: str, problem: ProblemRef | None, format_name: str | None, base: Path
 ) -> LoadedInstance:
+    """Load a name as a catalogue entry, else as a path, and else as a generator's name."""
     if listed := catalogue.named(name):
         entry = next(
             (each for each in listed if problem and each.problem == problem.name), listed[0]
@@ -152,7 +165,7 @@ def _load_named(
 
 
 def load_frames(frames: Mapping[str, Any], problem: ProblemRef | None = None) -> LoadedInstance:
-    """From data frames by table name. Other keys are those of `instance.yaml`."""
+    """Load an instance from data frames by table name. Other keys are those of `instance.yaml`."""
     from flpbench.instances.tables.collect import Frames
 
     with collecting_warnings() as warnings:
@@ -160,7 +173,11 @@ def load_frames(frames: Mapping[str, Any], problem: ProblemRef | None = None) ->
 
 
 def load_object(name: str, instance: Any, problem: ProblemRef | None = None) -> LoadedInstance:
-    """An instance that a script holds: what `load_instance` gave, or such as a `UflpInstance`."""
+    """Return an object from a script as a loaded instance under this name.
+
+    The object is a result of `load_instance`, a built-in problem's instance such as a
+    `UflpInstance`, or the data of a user's own `problem`.
+    """
     if isinstance(instance, LoadedInstance):
         if problem is not None and problem.name != instance.problem:
             raise InputError(f"the instance was loaded for problem={instance.problem}")
@@ -177,13 +194,20 @@ def load_object(name: str, instance: Any, problem: ProblemRef | None = None) -> 
 
 
 def generators(first: ProblemRef | None = None) -> Iterator[tuple[ProblemRef, Generator]]:
-    """Those of the built-in problems and of `first`. Each problem is imported only when reached."""
+    """Yield each generator of the problem `first` and of the built-in ones, with its problem.
+
+    A problem is imported only when it is reached.
+    """
     for owner in dict.fromkeys([*filter(None, [first]), *map(find_problem, BUILT_IN)]):
         yield from ((owner, generator) for generator in owner.load().generators)
 
 
 def _from_tables(name: str, source: "Source", problem: ProblemRef | None) -> LoadedInstance:
-    """The problem is the asked one, else the description's, else what the tables imply."""
+    """Load an instance from tables, and warn of what it leaves unused.
+
+    Without a `problem`, take the one that the description names. Failing that, scenarios imply the
+    robust CFLP, a vehicle capacity implies location-routing, and anything else the UFLP.
+    """
     from flpbench.instances.tables.tables import Tables
 
     tables, description = Tables(name, source), source.description
@@ -220,7 +244,7 @@ def _from_tables(name: str, source: "Source", problem: ProblemRef | None) -> Loa
 
 
 def _read_tables(problem: ProblemRef, tables: "Tables") -> tuple[Any, Notes | None]:
-    """Return the instance and, unless exact arithmetic alone made it, what was read for it."""
+    """Return the instance, and notes of its input if it may differ between processors."""
     from flpbench.instances.tables.watched import watched_tables
 
     if not is_built_in(read := problem.load().from_tables):
@@ -256,7 +280,7 @@ def _reads_elsewhere(problem: ProblemRef) -> bool:
 
 
 def _from_catalogue(entry: catalogue.Entry, problem: ProblemRef) -> LoadedInstance:
-    """Make or read a catalogue's instance, and check that it has the listed numbers."""
+    """Generate a catalogue's instance, or read its file and check it against the listed hash."""
     if entry.format not in (each.name for each in problem.load().formats):
         raise _wrong_problem(entry.name, entry.problem, problem)
     settings = entry.implied_settings if problem.name == entry.problem else {}

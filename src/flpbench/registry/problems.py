@@ -21,7 +21,7 @@ from flpbench.registry.user_code import (
 )
 
 ENTRY_POINT_GROUP = "flpbench.problems"
-# Declared as an entry point would declare them. Of several that fit a file, the first is taken.
+# This maps each built-in problem to its module. If several problems fit a file, the first is taken.
 BUILT_IN = {
     name: f"flpbench.problems.{name}.problem" for name in ("uflp", "cflp", "robust_cflp", "lrp")
 }
@@ -33,29 +33,32 @@ class ProblemRef:
 
     name: str
     module: str
-    # Where the module defines several.
+    # This picks the class if the module defines several problems.
     class_name: str | None = None
     bundle: Bundle | None = None
     path: str | None = field(default=None, compare=False)
 
     def load(self) -> Problem[Any, Any]:
-        """Import the problem, once in each process."""
+        """Return the problem, which is imported once in each process."""
         return _load(self.module, self.class_name)
 
     def code(self) -> str | None:
-        """A hash that changes with a user's problem. None for ours, whose rules stay."""
+        """Return a hash of the code of a user's problem, or None for a built-in problem."""
         if self.bundle is not None:
             return self.bundle.code
         return None if self.name in BUILT_IN else module_code(self.module)
 
 
 def problem_names() -> list[str]:
-    """Of the built-in problems and the installed ones."""
+    """Return the names of the built-in problems and of the installed ones."""
     return list(dict.fromkeys([*BUILT_IN, *installed(ENTRY_POINT_GROUP)]))
 
 
 def find_problem(name: str, base: Path = Path()) -> ProblemRef:
-    """A built-in problem, an installed one, or a Python file that defines one."""
+    """Return the reference to a built-in problem, an installed one, or one in a Python file.
+
+    A relative path is tried from the working folder, and then from `base`.
+    """
     if name in BUILT_IN:
         return ProblemRef(name, BUILT_IN[name])
     if isinstance(name, str) and name.endswith(".py"):
@@ -67,7 +70,8 @@ def find_problem(name: str, base: Path = Path()) -> ProblemRef:
                 f"{place_of(type(problem))}: the name {problem.name!r} is a built-in problem's"
             )
         return ProblemRef(problem.name, module.__name__, None, bundle, str(path))
-    if not isinstance(name, str) or (entry := installed(ENTRY_POINT_GROUP).get(name)) is None:
+    entry = installed(ENTRY_POINT_GROUP).get(name) if isinstance(name, str) else None
+    if entry is None:
         raise unknown("problem", name, problem_names())
     with naming_user_code(fallback=f"entry point {entry.value}"):
         found = entry.load()
@@ -76,18 +80,19 @@ def find_problem(name: str, base: Path = Path()) -> ProblemRef:
 
 
 def get_problem(name: str) -> Problem[Any, Any]:
+    """Return the problem that a name or a Python file stands for."""
     return find_problem(name).load()
 
 
 def problem_of(instance: object) -> str | None:
-    """The built-in problem whose package defines the instance's class."""
+    """Return the name of the built-in problem that defines an instance's class, or None."""
     module = type(instance).__module__
     return next((name for name in BUILT_IN if module == f"flpbench.problems.{name}.instance"), None)
 
 
 @cache
 def _load(module_name: str, class_name: str | None) -> Problem[Any, Any]:
-    """Find a module's subclass of `Problem`, and name the place of anything that it lacks."""
+    """Return an object of a module's subclass of `Problem`, after checking that it is complete."""
     module = importlib.import_module(module_name)
     classes = [
         item

@@ -1,4 +1,4 @@
-"""The `solver_code` of built-in solvers, also in releases that hashed their source instead.
+"""Gives the `solver_code` of built-in solvers, also for releases that hashed their source.
 
 The tables are frozen: a later revision of a solver gets its hash from its number.
 """
@@ -17,11 +17,11 @@ class Revision(NamedTuple):
 
 
 RELEASED_CODES = {
-    # Release abf018e. Its other solvers gave other solutions than revision 1 does.
+    # These are from release abf018e. Its other solvers gave other solutions than revision 1 does.
     "0f765930a9c0df5e819f": Revision("uflp", "savings", 1),
     "9cf62e7c9240e8a14eab": Revision("uflp", "tspr", 1),
     "abf2fc07e15c97904490": Revision("uflp", "sim_tspr", 1),
-    # Release 95a1119.
+    # These are from release 95a1119.
     "ac03e38e22cdca500f5a": Revision("cflp", "auto", 1),
     "e79331e8e692ccf4c18c": Revision("cflp", "exact", 1),
     "d3af607eea10f178e519": Revision("cflp", "guided_matheuristic", 1),
@@ -89,5 +89,5 @@ _LATEST_CODES = {revision: code for code, revision in RELEASED_CODES.items()}
 
 
 def code_of(revision: Revision) -> str:
-    """Return the hash that new rows get. A released revision keeps its latest one."""
+    """Return the `solver_code` of new rows. A released revision keeps its last released hash."""
     return _LATEST_CODES.get(revision) or digest(*revision)

@@ -28,23 +28,27 @@ DEFAULT, AUTO = "default", "auto"
 
 @dataclass(frozen=True)
 class SolverRef:
-    """Names a solver to any worker. This class is for those that have a name to be found by."""
+    """Names a solver to any worker.
+
+    This class serves built-in and installed solvers, which are found by name. Its subclasses serve
+    solvers in files, functions and external programs.
+    """
 
     problem: ProblemRef
     name: str
     label: str | None = None
-    # The user's files that belong to it.
+    # The bundle is a copy of the user's files that belong to the solver.
     bundle: Bundle | None = None
-    # Its `files`, as the user wrote them.
+    # These are the solver's `files`, as the user wrote them.
     files: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def title(self) -> str:
-        """What rows, tables and plots call it."""
+        """Return the name that rows, tables and plots show: the label, or else `name`."""
         return self.label or self.name
 
     def load(self) -> Solver:
-        """Import the solver, once in each process."""
+        """Return the solver, which is imported once in each process."""
         return _named(self.problem, self.name)
 
     def code(self) -> str:
@@ -58,19 +62,20 @@ class SolverRef:
 
     @property
     def is_built_in(self) -> bool:
+        """Return whether the solver is one of flpbench's own."""
         return self.load().is_built_in
 
     @property
     def identity(self) -> str:
-        """What stays the same when its code changes."""
+        """Return a text that identifies the solver, and stays the same when its code changes."""
         return f"{self.problem.name} {self.title}"
 
     def has_made(self, params: Mapping[str, Any]) -> bool:
-        """Whether a row with this solver's title and these parameters is one of its own."""
+        """Return whether a row with this solver's title and these parameters is one of its own."""
         return True
 
     def was_released_as(self, code: str) -> bool:
-        """Whether rows of format 1 with this `solver_code` come from the present code."""
+        """Return whether rows of results format 1 with this `solver_code` come from this code."""
         if self.is_built_in:
             return code in RELEASED_CODES and code_of(RELEASED_CODES[code]) == self.code()
         module = self.load().solve.__module__
@@ -78,7 +83,10 @@ class SolverRef:
         return self.bundle is None and code == digest(loader.get_source(module))
 
     def entry(self, params: Mapping[str, Any], absolute: bool = False) -> dict[str, Any]:
-        """How a campaign file names it with these parameters. Paths can be made `absolute`."""
+        """Return the solver's entry in a campaign file, with these parameters.
+
+        With `absolute`, its paths are made absolute.
+        """
         files = [str(Path(each).absolute()) if absolute else each for each in self.files]
         optional = {"label": self.label, "files": files}
         return {
@@ -88,6 +96,7 @@ class SolverRef:
         }
 
     def _own_code(self) -> str:
+        """Return the part of `code` that the hashes of the problem and the bundle do not cover."""
         if self.is_built_in:
             return code_of(Revision(self.problem.name, self.name, self.load().revision))
         if self.problem.bundle is not None and self.name in _own(self.problem):
@@ -100,17 +109,20 @@ class FileSolverRef(SolverRef):
     """A solver in a user's Python file."""
 
     path: str = field(default="", compare=False)
-    # Format 1 hashed the file's text.
+    # Results format 1 identified the solver by this hash of its file's text.
     text_digest: str = field(default="", compare=False)
 
     def load(self) -> Solver:
+        """Import the bundle's copy of the file, and return the solver in it."""
         assert self.bundle is not None
         return _declared(importlib.import_module(self.bundle.module), self.problem.name)[0]
 
     def was_released_as(self, code: str) -> bool:
+        """Return whether `code` is the hash of the file's present text, as in results format 1."""
         return code == self.text_digest
 
     def entry(self, params: Mapping[str, Any], absolute: bool = False) -> dict[str, Any]:
+        """Return the solver's entry in a campaign file, with the file's path as its name."""
         path = str(Path(self.path).resolve()) if absolute else self.path
         return super().entry(params, absolute) | {"name": path}
 
@@ -123,17 +135,19 @@ class FunctionSolverRef(SolverRef):
     """A solver from a script or a notebook, which travels as a pickle in its bundle."""
 
     function_code: str = ""
-    # The solver itself, in the process that defined it.
+    # The process that defined the solver keeps it here, and need not unpickle it.
     _local: dict[str, Solver] = field(default_factory=dict, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_local": {}}
 
     def load(self) -> Solver:
+        """Return the solver itself in the process that defined it, and elsewhere unpickle it."""
         assert self.bundle is not None
         return self._local.get("solver") or _unpickled(self.bundle)
 
     def was_released_as(self, code: str) -> bool:
+        """Return False, since no row of results format 1 is matched to a function."""
         return False
 
     def _own_code(self) -> str:
@@ -144,21 +158,22 @@ _PICKLE = "solver.pickle"
 
 
 def solver_names(problem: ProblemRef) -> list[str]:
-    """The problem's own solvers, `external`, and the installed ones."""
+    """Return the names of a problem's own solvers, then `external`, then the installed ones."""
     return [*_own(problem), EXTERNAL, *_installed(problem.name)]
 
 
 def has_own_solvers(problem: ProblemRef) -> bool:
+    """Return whether a problem comes with any solver."""
     return bool(_own(problem))
 
 
 def is_named(problem: ProblemRef, name: str) -> bool:
-    """Whether `name` is a solver's, and so no file's or preset's."""
+    """Return whether `name` stands for a solver, and so not for a file or a preset."""
     return name in (DEFAULT, AUTO) or name in _own(problem) or name in _installed(problem.name)
 
 
 def named_solver(problem: ProblemRef, name: str = DEFAULT, files: Sequence[Path] = ()) -> SolverRef:
-    """The solver of this name. `files` travel with it."""
+    """Return the reference to the solver of this name. `files` go to the workers with it."""
     own = _own(problem)
     if name in (DEFAULT, AUTO) and name not in own:
         name = next(iter(own)) if len(own) == 1 else problem.load().default_solver
@@ -168,7 +183,7 @@ def named_solver(problem: ProblemRef, name: str = DEFAULT, files: Sequence[Path]
 
 
 def file_solver(problem: ProblemRef, path: Path, files: Sequence[Path] = ()) -> SolverRef:
-    """The one solver for the problem that a user's file declares."""
+    """Return the reference to the solver in a user's file, which must have one for the problem."""
     bundle, module = import_file(path, files)
     if len(solvers := _declared(module, problem.name)) != 1:
         raise InputError(
@@ -182,7 +197,7 @@ def file_solver(problem: ProblemRef, path: Path, files: Sequence[Path] = ()) -> 
 
 
 def function_solver(problem: ProblemRef, solver: Solver, files: Sequence[Path] = ()) -> SolverRef:
-    """What `@flpbench.solver` returned, wherever it was defined."""
+    """Return the reference to a solver that `@flpbench.solver` made, wherever it was defined."""
     from flpbench.registry.functions import function_digest, pickled
 
     if solver.problem != problem.name:
@@ -198,6 +213,7 @@ def function_solver(problem: ProblemRef, solver: Solver, files: Sequence[Path] =
 
 
 def _require_own_name(problem: ProblemRef, solver: Solver, place: str) -> None:
+    """Raise `InputError` if a user's solver has the name of another solver of the problem."""
     if solver.name in solver_names(problem):
         raise InputError(f"{place}: the name {solver.name!r} belongs to another solver")
 
@@ -210,6 +226,7 @@ def _unpickled(bundle: Bundle) -> Solver:
 
 @cache
 def _named(problem: ProblemRef, name: str) -> Solver:
+    """Import and return the problem's own or installed solver of this name."""
     if name not in _own(problem):
         return _installed(problem.name)[name]
     module = importlib.import_module(_own(problem)[name])
@@ -218,7 +235,11 @@ def _named(problem: ProblemRef, name: str) -> Solver:
 
 @cache
 def _own(problem: ProblemRef) -> dict[str, str]:
-    """The module of each of a problem's solvers: the problem's, or one in `solvers` beside it."""
+    """Return the module of each of a problem's own solvers, by the solver's name.
+
+    A solver is defined in the problem's module, or in a module of its name in the folder `solvers`
+    beside that.
+    """
     module = importlib.import_module(problem.module)
     found = {each.name: problem.module for each in _declared(module, problem.name)}
     if module.__package__ and module.__file__:
@@ -230,7 +251,7 @@ def _own(problem: ProblemRef) -> dict[str, str]:
 
 @cache
 def _installed(problem: str) -> dict[str, Solver]:
-    """The solvers that other packages declare as entry points."""
+    """Return the solvers for a problem that other packages declare as entry points, by name."""
     solvers = {}
     for entry in installed(ENTRY_POINT_GROUP).values():
         with naming_user_code(fallback=f"entry point {entry.value}"):
@@ -241,7 +262,7 @@ def _installed(problem: str) -> dict[str, Solver]:
 
 
 def _declared(module: ModuleType, problem: str) -> list[Solver]:
-    """The solvers for a problem that a module defines itself."""
+    """Return the solvers for a problem that a module defines itself, and does not just import."""
     return [
         item
         for item in vars(module).values()

@@ -1,4 +1,4 @@
-"""A user's files as one bundle, which is watched for changes and travels to the workers."""
+"""Copies a user's files into a bundle, which is hashed to notice changes and sent to workers."""
 
 import ast
 import glob
@@ -26,7 +26,7 @@ from flpbench.io.text import read_text
 from flpbench.registry import bundles
 
 MAX_BYTES = 2**30
-# By relative path: each file's content, and whether it is executable.
+# This maps each file's relative path to its content and to whether it is executable.
 Contents = dict[str, tuple[bytes, bool]]
 
 
@@ -34,41 +34,49 @@ Contents = dict[str, tuple[bytes, bool]]
 class Bundle:
     """Names a copy of some files, taken when the campaign started and kept in each node's cache."""
 
+    # The key is a hash of the exact copy, and names its folder in the cache.
     key: str
-    # A hash of the files' substance, which does not depend on where they lie.
+    # This hash ignores the files' folders, and the comments, docstrings and layout of Python files.
     code: str
-    # The driver's folder that the files' places are relative to.
+    # The files' paths are relative to this folder of the driver's.
     origin: str
 
     @property
     def files(self) -> Path:
+        """Return the folder that holds the copied files on this node."""
         return bundles.folder_of(self.key) / "files"
 
     @property
     def module(self) -> str:
-        """The name under which its Python file is imported."""
+        """Return the module name under which the bundle's main Python file is imported."""
         return f"{bundles.__name__}.{self.key}.{bundles.ENTRY}"
 
     @property
     def is_installed(self) -> bool:
+        """Return whether this node's cache holds the bundle."""
         return bundles.folder_of(self.key).is_dir()
 
     def places(self) -> list[str]:
-        """Its files' relative paths. A program that ran in the copy may have left others there."""
+        """Return the relative paths of the bundled files.
+
+        They come from the manifest, since a program that ran in the copy may have left other files.
+        """
         return list(bundles.manifest_of(self.key)["places"])
 
     def pack(self) -> Contents:
-        """All that another node needs for `install`."""
+        """Return the manifest and the files, which is all that another node needs for `install`."""
         names = [bundles.MANIFEST, *(f"files/{place}" for place in self.places())]
         return {name: _read(bundles.folder_of(self.key) / name) for name in names}
 
     def install(self, contents: Contents) -> None:
-        """Write the copy on this node, whole or not at all."""
-        (folder := bundles.folder_of(self.key)).parent.mkdir(parents=True, exist_ok=True)
+        """Write the packed bundle into this node's cache, atomically."""
+        folder = bundles.folder_of(self.key)
+        folder.parent.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(dir=folder.parent, prefix="."))
         try:
             for place, (content, executable) in contents.items():
-                (path := scratch / place).parent.mkdir(parents=True, exist_ok=True)
+                path = scratch / place
+                path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(content)
                 path.chmod(0o755 if executable else 0o644)
             try:
@@ -87,14 +95,16 @@ def bundle_of(
     anchor: Path | None = None,
     extra: Mapping[str, bytes] | None = None,
 ) -> Bundle:
-    """Copy files into a bundle, with the modules that the Python files among them import.
+    """Copy files, with the local modules that they import, into a bundle, and return the bundle.
 
-    `entry` is the Python file to import. The copy keeps the files' places relative to each other
-    and to the folder `anchor`. `extra` are further files by name, which do not count as code.
+    `entry` is the Python file to import. The copy keeps the files' positions relative to each other
+    and to the folder `anchor`. `extra` holds the contents of further files by name, which stay out
+    of the hash `code`.
     """
     listed = [Path(os.path.normpath(each.absolute())) for each in paths]
     files = sorted({found for path in listed for found in _with_local_imports(path)})
-    if (size := sum(each.stat().st_size for each in files)) > MAX_BYTES:
+    size = sum(each.stat().st_size for each in files)
+    if size > MAX_BYTES:
         raise InputError(
             f"a solver's files have {size >> 20:,} MiB; the limit is {MAX_BYTES >> 20:,}"
         )
@@ -109,13 +119,17 @@ def bundle_of(
     key = "b" + digest(
         {place: (_sha(content), mode) for place, (content, mode) in contents.items()}
     )
-    if not (bundle := Bundle(key, code, str(origin))).is_installed:
+    bundle = Bundle(key, code, str(origin))
+    if not bundle.is_installed:
         bundle.install(contents)
     return bundle
 
 
 def listed_files(patterns: object, base: Path) -> list[Path]:
-    """What a solver's `files` name: paths, folders and globs."""
+    """Return the files that a solver's key `files` names by paths, folders and globs.
+
+    Each is tried from the working folder and then from `base`, and must match some file.
+    """
     found = []
     for pattern in patterns if isinstance(patterns, list | tuple) else [patterns]:
         if not isinstance(pattern, str):
@@ -129,14 +143,16 @@ def listed_files(patterns: object, base: Path) -> list[Path]:
                 for folder in (Path(), base)
             )
             matches = next(filter(None, by_folder), [])
-        if not (files := [each for match in matches for each in _files_under(match)]):
+        files = [each for match in matches for each in _files_under(match)]
+        if not files:
             raise InputError(f"files: nothing matches {pattern!r}")
         found += files
     return found
 
 
 def import_file(path: Path, files: Iterable[Path] = ()) -> tuple[Bundle, ModuleType]:
-    """Bundle a user's Python file with its `files`, and import the copy."""
+    """Bundle a Python file with its `files`, and return the bundle and the imported copy."""
+    # Reading the file first gives a plain error if it is missing or is not text.
     read_text(path)
     bundle = bundle_of([path, *files], entry=path)
     with naming_user_code(fallback=str(path)):
@@ -145,7 +161,11 @@ def import_file(path: Path, files: Iterable[Path] = ()) -> tuple[Bundle, ModuleT
 
 @contextmanager
 def naming_user_code(fallback: str | None = None) -> Iterator[None]:
-    """Turn an exception from a user's file into one message with the file and the line."""
+    """Turn an exception from a user's file into an `InputError` with the file and the line.
+
+    Without a `fallback`, our own errors and those that passed through no user's file are left as
+    they are. With one, every error is converted, and `fallback` names the place if no line does.
+    """
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -158,7 +178,7 @@ def naming_user_code(fallback: str | None = None) -> Iterator[None]:
 
 
 def place_in_user_code(error: BaseException) -> str | None:
-    """The innermost file and line of a user's that the exception passed through."""
+    """Return the innermost file and line of a user's code in an exception's traceback, or None."""
     places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
     if isinstance(error, SyntaxError):
         places.append((error.filename or "", error.lineno))
@@ -169,13 +189,13 @@ def place_in_user_code(error: BaseException) -> str | None:
 
 
 def place_of(definition: Any) -> str:
-    """The file and line of a class or a function."""
+    """Return the file and the line that define a class or a function."""
     file, line = inspect.getfile(definition), inspect.getsourcelines(definition)[1]
     return f"{with_original_paths(file)}, line {line}"
 
 
 def with_original_paths(text: str) -> str:
-    """Name users' files where they wrote them, and not by their copies."""
+    """Return a text with each path of a bundled copy replaced by that of the user's own file."""
 
     def original(match: re.Match[str]) -> str:
         path = Path(bundles.manifest_of(match[1])["origin"], match[2])
@@ -186,7 +206,7 @@ def with_original_paths(text: str) -> str:
 
 
 def _with_local_imports(path: Path) -> set[Path]:
-    """A file, and for a Python file all modules beside it that it imports, however indirectly."""
+    """Return a file and, for Python, all modules beside it that it imports, even indirectly."""
     found, waiting = set(), [path]
     while waiting:
         if (file := waiting.pop()) in found:
@@ -200,7 +220,10 @@ def _with_local_imports(path: Path) -> set[Path]:
 
 
 def _imported_names(file: Path) -> set[str]:
-    """The top-level names. A file that does not parse has none: importing it will say why."""
+    """Return the top-level names that a Python file imports.
+
+    A file that does not parse gives none, since importing it will report the error.
+    """
     if file.suffix != ".py":
         return set()
     names: list[str] = []
@@ -219,11 +242,13 @@ def _imported_names(file: Path) -> set[str]:
 
 
 def _files_under(path: Path) -> list[Path]:
+    """Return a file itself, or all files below a folder, except those in `__pycache__`."""
     inside = sorted(path.rglob("*")) if path.is_dir() else [path]
     return [each for each in inside if each.is_file() and "__pycache__" not in each.parts]
 
 
 def _read(path: Path) -> tuple[bytes, bool]:
+    """Return a file's content, and whether it is executable."""
     try:
         return path.read_bytes(), bool(path.stat().st_mode & stat.S_IXUSR)
     except OSError as error:
@@ -231,6 +256,7 @@ def _read(path: Path) -> tuple[bytes, bool]:
 
 
 def _fingerprint(place: str, content: bytes) -> tuple[str, str]:
+    """Return a file's name and a hash of its content, for Python without prose and layout."""
     if place.endswith(".py"):
         with suppress(SyntaxError, ValueError):
             content = without_prose(content.decode("utf-8-sig")).encode()

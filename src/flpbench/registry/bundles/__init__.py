@@ -1,5 +1,6 @@
-"""The package under which users' Python files are imported, each bundle as a subpackage.
+"""Imports users' Python files, with each bundle as a subpackage of this package.
 
+A bundle is a copy of a user's files in the cache, named by its hash; see `registry.user_code`.
 Any process that has a bundle in its cache can therefore unpickle the user's classes, and two
 solvers can each have a `moves.py` of their own.
 """
@@ -17,24 +18,28 @@ from typing import Any
 
 from flpbench.core.paths import cache_folder
 
-# The module name of a user's file, whatever the file is called.
+# A bundle's main file is imported under this module name, whatever the file is called.
 ENTRY = "entry_"
 MANIFEST = "bundle.json"
 
 
 def folder_of(key: str) -> Path:
-    """Where this node keeps a bundle: its manifest, and its files under `files/`."""
+    """Return the folder where this node keeps a bundle's manifest and, in `files/`, its files."""
     return cache_folder() / "code" / key
 
 
 @cache
 def manifest_of(key: str) -> Any:
-    """A bundle's `origin`, the `places` of its files, and the `entry` among them."""
+    """Return a bundle's manifest.
+
+    `origin` is the folder that was copied from, `places` are the files' paths relative to it, and
+    `entry` is the path of the Python file to import.
+    """
     return json.loads((folder_of(key) / MANIFEST).read_text())
 
 
 def is_beside(name: str, folder: Path) -> bool:
-    """Whether `import name` finds a module in this folder, as it would for a script there."""
+    """Return whether `import name` in a script in this folder would find a module there."""
     if name == "flpbench" or name in sys.builtin_module_names:
         return False
     if (spec := PathFinder.find_spec(name, [str(folder)])) is None:
@@ -52,6 +57,7 @@ class _Finder:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
+        """Return the spec of a bundle or of a module in it, or None for any other name."""
         if not name.startswith(f"{__name__}."):
             return None
         key, _, inner = name.removeprefix(f"{__name__}.").partition(".")
@@ -59,8 +65,9 @@ class _Finder:
         if not inner:
             package = ModuleSpec(name, None, is_package=True)
             package.submodule_search_locations = [str(entry.parent)]
-            # `importlib.import_module` does not pass through `__import__`, and needs the path. A
-            # lone file goes without: called `coverage.py`, it would be taken for that library.
+            # `importlib.import_module` bypasses `__import__`, so it finds a file's neighbours only
+            # through `sys.path`. A bundle of one file stays off that path, because a file called
+            # `coverage.py`, say, would be taken for that library.
             if len(manifest_of(key)["places"]) > 1:
                 sys.path.append(str(entry.parent))
             return package
@@ -83,13 +90,14 @@ class _Loader(SourceFileLoader):
         self._is_local: dict[str, bool] = {}
 
     def exec_module(self, module: ModuleType) -> None:
+        """Run the module, with `_import` in place of the built-in `__import__`."""
         vars(module)["__builtins__"] = vars(builtins) | {"__import__": self._import}
         super().exec_module(module)
 
     def _import(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
     ) -> Any:
-        """Stands for `__import__` in a user's file, so that its neighbours come from the bundle."""
+        """Import a module as `__import__` does, but take a file's neighbours from its bundle."""
         top = name.partition(".")[0]
         if level == 0 and top not in self._is_local:
             # A file named after the library that it wraps means that library.
@@ -104,6 +112,7 @@ class _Loader(SourceFileLoader):
 
 
 def _is_installed(name: str, apart_from: Path) -> bool:
+    """Return whether a module is on `sys.path`, outside `apart_from` and the working folder."""
     elsewhere = [each for each in sys.path if Path(each).absolute() not in (apart_from, Path.cwd())]
     return PathFinder.find_spec(name, elsewhere) is not None
 

@@ -1,1 +1,1 @@
-"""The `external` solver, which runs any executable on any problem."""
+"""Provides the `external` solver, which runs any executable on any problem."""

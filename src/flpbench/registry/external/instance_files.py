@@ -17,7 +17,10 @@ MAX_PAIRS = 200_000_000
 def instance_lines(
     problem: Problem[Any, Any], instance: Any, format_name: str, with_ids: bool = False
 ) -> Iterable[str]:
-    """Raises `Skip` if the format cannot hold the instance."""
+    """Return the text of an instance's file in this format, in pieces.
+
+    Raise `Skip` if the format cannot hold the instance. JSON has the ids only `with_ids`.
+    """
     facts = problem.describe(instance)
     if facts.get("num_facilities", 0) * facts.get("num_customers", 0) > MAX_PAIRS:
         raise Skip(f"the instance has more than {MAX_PAIRS:,} pairs to write")
@@ -32,7 +35,7 @@ def instance_lines(
 
 
 def _plain(value: Any, with_ids: bool) -> Any:
-    """Dataclasses become objects, and what is infinite becomes null."""
+    """Return a value as data for JSON, with dictionaries for dataclasses and None for infinity."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
         return np.ma.masked_array(value, np.isinf(value)).tolist()
     if isinstance(value, np.ndarray | np.generic):

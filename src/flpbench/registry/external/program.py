@@ -1,4 +1,4 @@
-"""Which files make up an external program, and where a node finds them."""
+"""Finds the files that make up an external program, and locates them on a node."""
 
 import filecmp
 import os
@@ -12,7 +12,8 @@ from pathlib import Path
 from flpbench.core.paths import locate
 from flpbench.registry.user_code import Bundle, bundle_of
 
-# These belong to the machine: they are not watched, and every node must have its own.
+# Interpreters and launchers belong to the machine. They are neither hashed nor copied, so every
+# node must have its own.
 _INTERPRETER = re.compile(
     r"(python|pypy|julia|java|Rscript|node|perl|ruby|lua|octave|matlab|dotnet|mono|[bdkz]?a?sh|env"
     r"|uv|conda|mpirun|mpiexec|srun|timeout|nice|taskset|ampl|gams)[\d.]*"
@@ -43,14 +44,18 @@ class Program:
 
     command: tuple[str, ...]
     bundle: Bundle
-    # The driver's working folder.
+    # This is the driver's working folder.
     folder: str
-    # The position of each argument that names one of the files, with that file.
+    # For each argument that names one of the files, this holds its position and the file's path.
     named: tuple[tuple[int, str], ...]
 
     @classmethod
     def find(cls, command: Sequence[str], files: Sequence[Path], base: Path) -> "Program":
-        """The executable and the scripts among the arguments count, and `files`."""
+        """Return the program of a command, with a copy of its files in a bundle.
+
+        The files are the executable, the scripts among the arguments, and `files`. A relative path
+        is tried from the working folder, and then from `base`.
+        """
         named = []
         for position, argument in enumerate(command):
             after_interpreter = position == 1 and bool(
@@ -67,10 +72,10 @@ class Program:
         return cls(tuple(command), bundle, str(Path.cwd()), tuple(named))
 
     def located(self) -> tuple[list[str], Path]:
-        """The arguments and the working folder on this node.
+        """Return the arguments and the working folder with which to run the program on this node.
 
-        The program runs where the user has it, among whatever else it needs. Where that is out of
-        reach, or was rebuilt in the meantime, the copy runs.
+        The program runs in the user's own folder, among whatever else it needs. If this node cannot
+        reach that folder, or the files there have changed since, the bundle's copy runs.
         """
         origin, copy = Path(self.bundle.origin), self.bundle.files
         root = origin if Path(self.folder).is_dir() and _has_same_files(self.bundle) else copy
@@ -83,7 +88,7 @@ class Program:
 
 
 def _executable(name: str, base: Path) -> Path | None:
-    """The program's file, unless it is part of the system or of the Python environment."""
+    """Return the program's file, or None if it is missing, an interpreter or a system command."""
     if "/" in name:
         path = locate(name, base)
     else:
@@ -94,7 +99,11 @@ def _executable(name: str, base: Path) -> Path | None:
 
 
 def _script(argument: str, base: Path, after_interpreter: bool) -> Path | None:
-    """Other files among the arguments may be the program's output, which changes in every run."""
+    """Return the file that an argument names if it is code, and otherwise None.
+
+    A file is code if it follows an interpreter, has a script's suffix, or is executable. Any other
+    file may be the program's output, which changes in every run.
+    """
     if (path := locate(argument, base)) is None or not path.is_file() or _belongs_to_machine(path):
         return None
     is_code = after_interpreter or path.suffix.lower() in _SCRIPTS or os.access(path, os.X_OK)
@@ -102,11 +111,12 @@ def _script(argument: str, base: Path, after_interpreter: bool) -> Path | None:
 
 
 def _belongs_to_machine(path: Path) -> bool:
+    """Return whether a file is an interpreter or a launcher, or lies in a system folder."""
     return bool(_INTERPRETER.fullmatch(path.name)) or str(path.absolute().parent) in _SYSTEM_FOLDERS
 
 
 def _has_same_files(bundle: Bundle) -> bool:
-    """Whether the user's own files are here, as they were when the bundle was made."""
+    """Return whether the user's own files are on this node, unchanged since they were bundled."""
     # `filecmp` remembers its verdicts by size and time, so each file is read once.
     with suppress(OSError):
         return all(

@@ -1,4 +1,4 @@
-"""An external program as a solver, with parameters of its own."""
+"""Presents an external program as a solver, with parameters of its own."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,57 +17,67 @@ from flpbench.registry.external.program import Program
 from flpbench.registry.problems import ProblemRef
 from flpbench.registry.solvers import EXTERNAL, SolverRef
 
-# The `solver_code` of every external program in format 1, which watched none of them.
+# In results format 1 every external program had this `solver_code`, as its files were not hashed.
 UNWATCHED = "fb7924b3fb9f55f899d4"
+# These words have other meanings, so they cannot name a program's parameter.
 _TAKEN = {*running.PLACEHOLDERS, "name", "label", "files", "params", "command", "format"}
 Value = bool | int | float | str
 
 
 class ExternalParams(Parameters):
-    """What every executable has, beside its own `params`."""
+    """The parameters that every external program has, beside its own `params`."""
 
     command: list[str | int | float] = Field(
         min_length=1,
-        description="arguments; {instance}, {solution}, {seed}, {time_limit} "
-        "and each of `params` are replaced",
+        description="The program and its arguments. In these, {instance}, {solution}, {seed}, "
+        "{time_limit} and the name of each of `params` in braces are replaced by their values.",
     )
     format: Literal["json", "orlib", "simple", "prodhon"] = Field(
-        "json", description="of the instance file"
+        "json", description="The format of the instance file that the program reads."
     )
     honours: list[str] = Field(
         [],
-        description="the model's optional rules that it keeps, such as p",
+        description="The optional constraints of the model that the program obeys, such as p.",
         exclude_if=lambda rules: not rules,
     )
 
 
 @dataclass(frozen=True)
 class ExternalSolverRef(SolverRef):
-    """An executable. Its parameters stand beside `command` and `format`, by their bare names."""
+    """Names an external program to any worker.
+
+    `parameters` are the names of the program's own parameters. In a run's parameters they stand
+    beside `command` and `format`, and not under `params`.
+    """
 
     program: Program | None = None
     parameters: tuple[str, ...] = ()
     honours: tuple[str, ...] = ()
 
     def load(self) -> Solver:
+        """Return the solver that runs the program."""
         return _load(self)
 
     @property
     def identity(self) -> str:
+        """Return the problem, the title and the command, which stay the same when files change."""
         assert self.program is not None
         return " ".join([super().identity, *self.program.command])
 
     def has_made(self, params: Mapping[str, Any]) -> bool:
-        # Several programs may go without a label.
+        """Return whether a row with this title and these parameters comes from this program."""
+        # Programs without a label share one title, so their commands tell their rows apart.
         assert self.program is not None
         return (
             bool(self.label) or tuple(map(str, params.get("command", ()))) == self.program.command
         )
 
     def was_released_as(self, code: str) -> bool:
+        """Return whether `code` is the one that results format 1 gave to every program."""
         return code == UNWATCHED
 
     def entry(self, params: Mapping[str, Any], absolute: bool = False) -> dict[str, Any]:
+        """Return the program's entry in a campaign file, with `absolute` paths if asked."""
         assert self.program is not None
         command = list(params["command"])
         if absolute:
@@ -83,14 +93,18 @@ class ExternalSolverRef(SolverRef):
 
 
 def placeholders_in(command: object) -> set[str]:
-    """The words in braces that could be a program's parameters."""
+    """Return the words in braces in a command that could name the program's own parameters."""
     return set(running.PLACEHOLDER.findall(str(command))) - _TAKEN
 
 
 def external_solver(
     problem: ProblemRef, values: Mapping[str, Any], files: Sequence[Path], base: Path
 ) -> SolverRef:
-    """`values` has the command, the format, and the program's parameters by their bare names."""
+    """Return the reference to an external program, after bundling its files.
+
+    `values` holds the keys of `ExternalParams`, and the program's own parameters beside them. A
+    relative path in the command is tried from the working folder, and then from `base`.
+    """
     fixed = {key: value for key, value in values.items() if key in ExternalParams.model_fields}
     parsed = parse(ExternalParams, fixed | {"format": "json"}, "solver.")
     command = parsed.command
@@ -110,11 +124,12 @@ def external_solver(
 
 
 def unbound_solver(problem: ProblemRef) -> Solver:
-    """The solver with no program yet, to show its parameters."""
+    """Return the `external` solver without a program, so that its parameters can be listed."""
     return ExternalSolverRef(problem, EXTERNAL).load()
 
 
 def require_free_names(params: Mapping[str, Any]) -> None:
+    """Raise `InputError` if a program's parameter has a reserved or malformed name."""
     for name in map(str, params):
         if name in _TAKEN or not re.fullmatch(r"[A-Za-z]\w*", name) or hasattr(Parameters, name):
             raise InputError(f"params: {name!r} cannot name a parameter; choose another word")
@@ -122,7 +137,7 @@ def require_free_names(params: Mapping[str, Any]) -> None:
 
 @cache
 def _load(ref: ExternalSolverRef) -> Solver:
-    """The solver, with a parameter for each of the program's own."""
+    """Build the solver, with a required parameter for each of the program's own."""
     fields: dict[str, Any] = dict.fromkeys(ref.parameters, (Value, ...))
     return Solver(
         EXTERNAL,
