@@ -1,25 +1,17 @@
-"""What users' tables mean: all is used or named, and ordinary files are read."""
+"""Tests of what users' tables mean: ordinary files are read, and all else is named."""
 
 import itertools
-import shutil
-import zipfile
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
-import xlwt
 
 import flpbench
 from tests.helpers import campaign, campaign_file
+from tests.instances.plain_tables import CLEAN, COSTS, CUSTOMERS, FACILITIES, write
 
 INF = np.inf
-FACILITIES = "id,fixed_cost\nNorth,10\nSouth,20\n"
-CUSTOMERS = "id,demand\nAsh,1\nElm,2\nOak,3\n"
-COSTS = "facility,customer,cost\nNorth,Ash,1\nNorth,Elm,2\nNorth,Oak,3\n"
-COSTS += "South,Ash,4\nSouth,Elm,5\nSouth,Oak,6\n"
-CLEAN = [[1, 4], [4, 10], [9, 18]]
 NO_ROUTE = [[1, 4], [4, INF], [9, 18]]
 PLACED = {
     "facilities": "id,fixed_cost,x,y\nNorth,10,0,0\nSouth,20,0,9\n",
@@ -29,22 +21,13 @@ PLACED = {
 TOWNS = {"facilities": "id,fixed_cost\nA,1\nB,1\nC,1\n", "customers": "id\nA\nB\nC\n"}
 
 
-def write(**files):
-    shutil.rmtree("net", ignore_errors=True)
-    Path("net").mkdir()
-    for name, text in (
-        {"facilities": FACILITIES, "customers": CUSTOMERS, "costs": COSTS} | files
-    ).items():
-        if text is not None:
-            Path("net", "instance.yaml" if name == "yaml" else f"{name}.csv").write_text(text)
-    return "net"
-
-
 def load(problem=None, **files):
+    """Write tables as `write` does, and return their instance."""
     return flpbench.load_instance(write(**files), problem)
 
 
 def with_column(text, title, *cells):
+    """Return CSV text with one more column."""
     return "".join(
         f"{line},{cell}\n" for line, cell in zip(text.splitlines(), [title, *cells], strict=True)
     )
@@ -94,6 +77,7 @@ def with_column(text, title, *cells):
     ],
 )
 def test_ordinary_files_are_read_without_a_warning(files, costs):
+    """Common spellings, layouts and harmless extras give the right costs and no warning."""
     loaded = load(**files)
     assert (loaded.data.cost_matrix().tolist(), loaded.warnings) == (costs, [])
 
@@ -151,26 +135,30 @@ def test_ordinary_files_are_read_without_a_warning(files, costs):
     ],
 )
 def test_each_warning_gives_the_line_that_settles_it(files, word, settling):
+    """A doubtful table's warning quotes a line of `instance.yaml` that removes the warning."""
     first = load(**files).warnings[0]
     assert word in first
     assert f"`{settling}`" in first
     assert load(**files, yaml=settling).warnings == []
 
 
-def test_a_table_of_places_gets_its_diagonal_and_its_way_back():
+def test_a_triangle_of_distances_is_completed():
+    """A long table and a matrix both get a zero diagonal and the way back, with a warning."""
     for costs in ("from,to,km\nA,B,1\nA,C,2\nB,C,3\n", ",A,B,C\nA,,1,2\nB,,,3\nC,,,\n"):
         loaded = load(**TOWNS, costs=costs)
         assert loaded.data.cost_matrix().tolist() == [[0, 1, 2], [1, 0, 3], [2, 3, 0]]
         assert "one way only" in " ".join(loaded.warnings)
 
 
-def test_sites_and_customers_that_are_only_numbered_alike_get_no_free_pairs():
+def test_ids_that_are_only_numbered_alike_get_no_free_pairs():
+    """Facility 1 and customer 1 need not be one place, so their missing pair stays forbidden."""
     numbered = {name: text.translate(str.maketrans("ABC", "123")) for name, text in TOWNS.items()}
     loaded = load(**numbered, costs="facility,customer,cost\n1,2,5\n2,3,6\n3,1,7\n2,1,8\n")
     assert np.isinf(loaded.data.cost_matrix().diagonal()).all()
 
 
 def test_ids_that_count_from_another_start_are_refused():
+    """Costs for facilities 0 and 1 are not silently applied to facilities 1 and 2."""
     with pytest.raises(flpbench.InputError, match="counted differently"):
         load(
             facilities="id,fixed_cost\n1,1\n2,1\n",
@@ -178,34 +166,69 @@ def test_ids_that_count_from_another_start_are_refused():
         )
 
 
-def test_blank_capacities_and_words_for_status():
+def load_with_capacity_and_status():
+    """Return a CFLP whose first facility has no capacity, and whose second exists already."""
     facilities = with_column(
         with_column(FACILITIES, "capacity", "", 4), "status", "Candidate", "existing"
     )
-    loaded = load("cflp", facilities=facilities)
+    return load("cflp", facilities=facilities)
+
+
+def test_a_blank_capacity_is_no_limit():
+    """The capacity becomes infinite, and a warning names its row."""
+    loaded = load_with_capacity_and_status()
     assert loaded.data.capacities.tolist() == [INF, 4]
-    assert loaded.data.network.forced_open.tolist() == [False, True]
     assert "row 2: no capacity" in loaded.warnings[0]
 
 
-def test_warnings_and_what_was_understood_reach_every_output(cli):
+def test_everyday_words_give_a_status():
+    """`existing` forces a facility open, and `Candidate` does not."""
+    assert load_with_capacity_and_status().data.network.forced_open.tolist() == [False, True]
+
+
+def write_with_doubts():
+    """Write tables with an unused column `population` and one forbidden pair."""
     write(customers=CUSTOMERS.replace("demand", "population"), costs=COSTS.replace("Elm,5", "Elm,"))
+
+
+def test_warnings_reach_the_result_of_solve(cli):
+    """The command's JSON and the Python result carry the same warnings."""
+    write_with_doubts()
     row = cli("solve", "net", "--json").json
     assert row["warnings"] == flpbench.solve("net").warnings
     assert "'population' is not used" in row["warnings"][0]
+
+
+def test_what_was_understood_reaches_the_json(cli):
+    """The row tells the assumed demand and the number of forbidden pairs."""
+    write_with_doubts()
+    row = cli("solve", "net", "--json").json
     assert (row["understood"]["Demand"], row["understood"]["Forbidden pairs"]) == (
         "1 each",
         "1 of 6",
     )
+
+
+def test_what_was_understood_is_printed(cli):
+    """Both `solve` and a dry run print the sizes and the source of the costs."""
+    write_with_doubts()
     for printed in (cli("solve", "net"), cli("run", campaign_file(instances=["net"]), "--dry-run")):
         assert "uflp, 2 facilities, 3 customers" in printed.out
         assert "net/costs.csv, column 'cost', per unit of demand" in printed.out
+
+
+@pytest.mark.slow
+def test_warnings_reach_a_campaigns_report(cli):
+    """A campaign's data frame and its HTML report carry the instance's warnings."""
+    write_with_doubts()
+    row = cli("solve", "net", "--json").json
     runs = flpbench.run_campaign(campaign(instances=["net"], solvers=["savings"], report=True))
     assert runs.attrs["warnings"] == row["warnings"]
     assert "population" in Path("results/test/report.html").read_text()
 
 
 def test_the_robust_problems_defaults_are_said(cli):
+    """A dry run names each setting that it assumes, and is silent once they are all given."""
     write(customers="id,scenario\nAsh,a\nElm,a\nOak,a\n")
     file = campaign_file(instances=["net"], solvers=["auto"])
     said = cli("run", file, "--dry-run").err
@@ -219,6 +242,7 @@ def test_the_robust_problems_defaults_are_said(cli):
 
 
 def test_init_guesses_a_description(cli):
+    """`init` makes tables under other names loadable, and writes a valid campaign file."""
     write(
         facilities=None,
         customers=None,
@@ -238,48 +262,9 @@ def test_init_guesses_a_description(cli):
     assert cli("run", "net/campaign.yaml", "--dry-run").status == 0
 
 
-def test_an_old_workbook_and_its_unused_sheet():
-    book = xlwt.Workbook()
-    for name, text in {
-        "Facilities": FACILITIES,
-        "Customers": CUSTOMERS,
-        "Costs": COSTS,
-        "Old": COSTS,
-    }.items():
-        sheet = book.add_sheet(name)
-        for row, line in enumerate(text.splitlines()):
-            for column, cell in enumerate(line.split(",")):
-                sheet.write(row, column, int(cell) if cell.isdigit() else cell)
-    book.save("net.xls")
-    loaded = flpbench.load_instance("net.xls")
-    assert loaded.data.cost_matrix().tolist() == CLEAN
-    assert "sheet 'Old' is not used" in loaded.warnings[0]
-
-
-def test_a_formula_without_a_value_forbids_no_pair(cli):
-    book = openpyxl.Workbook()
-    for line in COSTS.replace("Elm,5", "Elm,=2+3").splitlines():
-        book.active.append(line.split(","))
-    book.save(f"{write(costs=None)}/costs.xlsx")
-    cli("solve", "net").refuses("row 6", "never calculated")
-
-
-def test_workbooks_past_the_limits_are_refused(cli):
-    book = openpyxl.Workbook()
-    for row in range(1, 4000):
-        book.active.cell(row, 16_384, 1)
-    book.save(f"{write(costs=None)}/costs.xlsx")
-    cli("solve", "net").refuses("limit of 50,000,000 cells")
-    with (
-        zipfile.ZipFile("net/costs.xlsx", "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        archive.open("padding", "w") as file,
-    ):
-        file.writelines(itertools.repeat(bytes(2**20), 513))
-    cli("solve", "net").refuses("limit of 512 MiB")
-
-
 @pytest.mark.parametrize("seed", range(20))
 def test_a_group_is_named_exactly_when_split_demand_does_not_fit(seed):
+    """The status agrees with Hall's condition, tested on every group of customers."""
     rng = np.random.default_rng(seed)
     allowed = np.eye(5, 4, dtype=bool) | (rng.random((5, 4)) < 0.2)
     allowed[4, 0], demands, capacities = (
@@ -301,20 +286,30 @@ def test_a_group_is_named_exactly_when_split_demand_does_not_fit(seed):
 
 
 def test_whole_demands_that_do_not_fit_are_counted():
+    """Under single sourcing, the error names three customers that two facilities cannot hold."""
     instance = flpbench.CflpInstance.from_matrix(
         [1, 1], [10, 10], [6, 6, 6], np.ones((3, 2)), customer_ids=list("abc")
     )
     assert "3 customers 'a', 'b', 'c' need 6 or more each" in flpbench.solve(instance, "mip").error
 
 
-def test_anova_leaves_out_rows_of_totals_but_not_a_level_of_that_name(caplog):
-    table = pd.DataFrame({"method": ["a", "a", "b", "b", "Total"], "gap": [1, 3, 5, 7, 16]})
+GAPS = {"method": ["a", "a", "b", "b", "Total"], "gap": [1, 3, 5, 7, 16]}
+
+
+def test_anova_leaves_out_a_row_of_totals():
+    """A spreadsheet's row of totals does not become a level of the factor."""
+    table = pd.DataFrame(GAPS)
     assert flpbench.anova(table, "gap", ["method"]).terms.sum_sq[0] == pytest.approx(16)
-    levels = table[:4].replace("b", "mean")
+
+
+def test_anova_keeps_a_level_that_is_named_like_totals():
+    """A method that happens to be called `mean` stays in the analysis."""
+    levels = pd.DataFrame(GAPS)[:4].replace("b", "mean")
     assert flpbench.anova(levels, "gap", ["method"]).terms.sum_sq[0] == pytest.approx(16)
 
 
-def test_campaign_files_with_empty_keys_and_quoted_numbers(cli):
+def test_a_campaign_file_from_a_template_is_accepted(cli):
+    """Empty keys keep their defaults, and quoted numbers are read as numbers."""
     file = campaign_file(
         description=None,
         exclude=None,

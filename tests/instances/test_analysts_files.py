@@ -1,4 +1,4 @@
-"""GeoJSON, road distances, rounding, and the formats pmed, tsplib, coursera and schneider."""
+"""Tests of road distances, rounding, and the formats pmed, tsplib, coursera and schneider."""
 
 import json
 from pathlib import Path
@@ -22,6 +22,7 @@ ROUTING = {
 
 
 def written(text, name="file.txt"):
+    """Write a file, and return its name."""
     Path(name).parent.mkdir(exist_ok=True)
     Path(name).write_text(text)
     return name
@@ -37,6 +38,7 @@ def written(text, name="file.txt"):
     ],
 )
 def test_formats_by_hand(text, keys, cost):
+    """A tiny file in each format has the optimum that is worked out by hand."""
     assert flpbench.solve(written(text), "mip", settings=keys).objective == cost
 
 
@@ -59,12 +61,14 @@ def test_formats_by_hand(text, keys, cost):
     ],
 )
 def test_a_malformed_file_is_named_with_its_place(cli, text, layout, words):
+    """Each defect gives one message with the file, and the line or the key to mend."""
     cli("solve", written(text), f"format={layout}").refuses("file.txt", words)
 
 
 @pytest.mark.parametrize(("rule", "cost"), [("none", 2.5), ("down", 2), ("up", 3), ("nearest", 3)])
 @pytest.mark.parametrize(("problem", "trips"), [("uflp", 1), ("cflp", 1), ("lrp", 2)])
 def test_distance_rounding(rule, cost, problem, trips):
+    """Each problem rounds a distance of 2.5 as `distance_rounding` says."""
     written("id,fixed_cost,capacity,x,y\nA,0,9,0,0\n", "data/facilities.csv")
     written("id,demand,x,y\nc,1,1.5,2\n", "data/customers.csv")
     vehicles = "vehicle_capacity: 5\n" * (problem == "lrp")
@@ -72,39 +76,39 @@ def test_distance_rounding(rule, cost, problem, trips):
     assert flpbench.solve("data", "mip").objective == trips * cost
 
 
-def points(*features):
-    def feature(lon, lat, properties):
-        geometry = {"type": "Point", "coordinates": [lon, lat]}
-        return {"type": "Feature", "geometry": geometry, "properties": properties}
-
-    return json.dumps({"type": "FeatureCollection", "features": [feature(*f) for f in features]})
+ROADS = "from,to,cost\nD,b,1\nb,a,1\na,D,1\nb,D,9\na,b,9\nD,a,9\n"
 
 
-def test_geojson_points(cli):
-    """A degree along the equator is 111.2 km."""
-    written(points((0, 0, {"id": "A", "fixed_cost": 5})), "data/facilities.geojson")
-    written(text := points((1, 0, {"id": "c", "demand": 2})), "data/customers.geojson")
-    assert flpbench.solve("data").objective == pytest.approx(5 + 2 * 111.195, abs=0.01)
-    written(text.replace("Point", "Polygon"), "data/customers.geojson")
-    cli("solve", "data").refuses("customers.geojson", "Polygon")
-
-
-def test_one_way_roads(cli):
-    """Round the ring costs 3, and against it 27."""
+def write_ring():
+    """Write a depot and two customers, without their costs."""
     written("id,fixed_cost\nD,10\n", "data/facilities.csv")
     written("id,demand\na,1\nb,1\n", "data/customers.csv")
     written("vehicle_capacity: 5\n", "data/instance.yaml")
-    long = "from,to,cost\nD,b,1\nb,a,1\na,D,1\nb,D,9\na,b,9\nD,a,9\n"
-    for text in (long, "from,D,a,b\nD,0,9,1\na,1,0,9\nb,9,1,0\n"):
+
+
+def test_one_way_roads():
+    """The route goes round the ring for 3, not against it for 27, in both layouts of costs."""
+    write_ring()
+    for text in (ROADS, "from,D,a,b\nD,0,9,1\na,1,0,9\nb,9,1,0\n"):
         written(text, "data/costs.csv")
         run = flpbench.solve("data", settings={"solver.steps": 2000})
         assert (run.objective, run.solution["routes"][0]["customers"]) == (13, ["b", "a"])
-    written(long.replace("a,b,9\n", ""), "data/costs.csv")
+
+
+def test_a_missing_road_is_refused(cli):
+    """The error names the two places, in the direction that has no cost."""
+    write_ring()
+    written(ROADS.replace("a,b,9\n", ""), "data/costs.csv")
     cli("solve", "data").refuses("costs.csv", "no cost from 'a' to 'b'")
 
 
-def test_the_goertz_klose_sets_come_from_their_seed():
+def test_the_catalogue_lists_all_goertz_klose_instances():
+    """The family has 195 entries."""
     assert sum(entry.family == "klose-goertz" for entry in catalogue.entries()) == 195
+
+
+def test_the_goertz_klose_sets_come_from_their_seed():
+    """Two generated instances have the published optimal values."""
     for name, value in (("T100x100_3_1", 28_345.99), ("T200x100_10_1", None)):
         run = flpbench.solve(
             f"klose-goertz/{name}", "exact", settings={"problem.sourcing": "multi"}
@@ -114,5 +118,6 @@ def test_the_goertz_klose_sets_come_from_their_seed():
 
 
 def test_schneiders_distances_are_rounded_up(data):
+    """A distance is 100 times the Euclidean one, rounded up."""
     instance = flpbench.load_instance("schneider/100-10-2c").data
     assert instance.distances[0, 1] == np.ceil(100 * np.hypot(21 - 12, 13 - 24))

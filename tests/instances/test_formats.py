@@ -1,3 +1,5 @@
+"""Tests of the benchmark formats, the catalogue and the generators."""
+
 import csv
 import gzip
 import hashlib
@@ -20,13 +22,14 @@ FORMATS = sorted({each.name for name in BUILT_IN for each in get_problem(name).f
 
 
 def words(*blocks):
+    """Return text with a line for each block of numbers."""
     return (
         "\n".join(" ".join(f"{value:.17g}" for value in np.ravel(block)) for block in blocks) + "\n"
     )
 
 
 def written(name, seed):
-    """A random file in this format, its problem, and arrays that its instance must have."""
+    """Return a random file in this format, its problem, and arrays that its instance must have."""
     rng = np.random.default_rng(seed)
     n = int(rng.integers(2, 6))
     m = n if name == "avella" else n + int(rng.integers(1, 5))
@@ -110,6 +113,7 @@ def written(name, seed):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_write_then_read(name):
+    """Random files of each format give their numbers back, also as UTF-16 or gzip."""
     for seed in range(10):
         text, problem, expected = written(name, seed)
         saved = (
@@ -125,6 +129,7 @@ def test_write_then_read(name):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_damaged_bytes_give_a_clear_error_or_an_instance(name):
+    """Random damage to a file raises no exception other than `InputError`."""
     rng, refused = np.random.default_rng(0), 0
     text, problem, _ = written(name, 0)
     for trial in range(150):
@@ -155,14 +160,20 @@ def test_damaged_bytes_give_a_clear_error_or_an_instance(name):
     ],
 )
 def test_each_defect_is_placed(cli, text, expected):
+    """Each defect of an `orlib` file gives one message with its place and its cause."""
     Path("broken.txt").write_text(text)
     cli("solve", "broken.txt", "format=orlib").refuses("broken.txt", *expected)
 
 
 def test_a_file_that_fits_two_formats_is_not_guessed(cli):
+    """The error offers both formats, whether or not the problem is given."""
     Path("file").write_text(written("holmberg", 1)[0])
     cli("solve", "file", "problem=cflp").refuses("format=orlib", "format=holmberg")
     cli("solve", "file").refuses("format=orlib", "format=holmberg")
+
+
+def test_orlib_lines_settle_the_format_only_for_the_uflp(cli):
+    """A file with a line for each customer is read as a UFLP, but stays ambiguous as a CFLP."""
     Path("file").write_text("2 3\n0 5\n0 6\n1 3 4\n1 3 4\n1 9 1\n")
     assert cli("solve", "file", "--json").json["objective"] == 15
     cli("solve", "file", "problem=cflp").refuses("format=orlib", "format=holmberg")
@@ -170,6 +181,7 @@ def test_a_file_that_fits_two_formats_is_not_guessed(cli):
 
 @pytest.mark.parametrize("name", ["orlib", "simple", "prodhon"])
 def test_our_writers_give_the_instance_back(name):
+    """A file that is written for an external program reads back as the same instance."""
     text, problem, _ = written(name, 3)
     Path("file").write_text(text)
     instance = flpbench.load_instance("file", problem, name).data
@@ -177,9 +189,15 @@ def test_our_writers_give_the_instance_back(name):
     assert digest(flpbench.load_instance("again", problem, name).data) == digest(instance)
 
 
-@pytest.mark.parametrize("size", [500, 1000, 1500, 2000, 2500, 3000])
+@pytest.mark.parametrize(
+    "size",
+    [500, 1000, *(pytest.param(size, marks=pytest.mark.slow) for size in (1500, 2000, 2500, 3000))],
+)
 def test_med_equals_ufllib_byte_for_byte(size):
-    """The three instances of a size differ in their opening cost alone."""
+    """Generated MED instances have the checksums of UflLib's files.
+
+    The three instances of a size differ in their opening cost alone, so they share their lines.
+    """
     rows = [
         line.split(" ", 2)
         for line in list(simple_lines("", flpbench.load_instance(f"med/{size}-10").data))[1:]
@@ -193,22 +211,38 @@ def test_med_equals_ufllib_byte_for_byte(size):
         assert checksum.hexdigest() == catalogue.named(f"med/{name}")[0].sha256
 
 
-def test_the_catalogue_agrees_with_the_manifest_and_every_file_loads(data, beside_data):
+@pytest.fixture
+def manifest(beside_data):
+    """Return each catalogue entry with its row in the manifest of the benchmark files."""
     rows = list(csv.DictReader(beside_data("manifest.csv").read_text().splitlines()))
     listed = {
         (row["problem"], f"{row['family']}/{row['name']}", row["sourcing"]): row for row in rows
     }
-    loaded = {}
+    pairs = []
     # The generated Görtz–Klose sets are not in the manifest.
     for entry in (each for each in catalogue.entries() if each.family != "klose-goertz"):
         problem = "nodes" if entry.problem == "robust_cflp" else entry.problem
-        row = listed[problem, entry.name, entry.settings.get("sourcing", "")]
+        pairs.append((entry, listed[problem, entry.name, entry.settings.get("sourcing", "")]))
+    return pairs
+
+
+def test_the_catalogue_agrees_with_the_manifest(manifest):
+    """Each entry has the manifest's checksum and best-known value."""
+    for entry, row in manifest:
         assert (entry.sha256, entry.best_known) == (
             row["sha256"],
             float(row["best_known"]) if row["best_known"] else None,
         )
+
+
+@pytest.mark.slow
+def test_every_file_of_the_catalogue_loads(data, manifest):
+    """Each file gives the catalogue's hash of its numbers, and the manifest's sizes."""
+    loaded = set()
+    for entry, row in manifest:
         if entry.file and entry.file not in loaded:
-            loaded[entry.file] = own = flpbench.load_instance(data / entry.file, entry.problem)
+            loaded.add(entry.file)
+            own = flpbench.load_instance(data / entry.file, entry.problem)
             network = own.data.network
             assert (own.content, network.num_facilities, network.num_customers) == (
                 entry.content,
@@ -217,44 +251,54 @@ def test_the_catalogue_agrees_with_the_manifest_and_every_file_loads(data, besid
             )
 
 
-def test_best_known_values_follow_content_and_settings_never_names(data):
+def best_known(name, solver="savings", **settings):
+    """Return the best-known value in the row of a short run."""
+    return flpbench.solve(name, solver, time_limit=0.01, settings=settings).row["best_known"]
+
+
+def test_best_known_values_follow_content_never_names(data):
+    """A renamed copy keeps its value, and an edited file under the old name has none."""
     original = data / "uflp/orlib/cap71.txt"
     Path("renamed").write_text(original.read_text().replace("\n", " \r\n"))
     Path("cap71.txt").write_text(original.read_text().replace("7500.", "7400.", 1))
-    shutil.copy(data / "cflp/orlib/capa.txt.gz", "capa")
-
-    def best_known(name, solver="savings", **settings):
-        return flpbench.solve(name, solver, time_limit=0.01, settings=settings).row["best_known"]
-
     assert best_known("renamed") == 932615.75
     assert best_known("cap71.txt") is None
-    for sourcing, capacity, value in (
-        ("multi", 8000, 19240822.449),
-        ("single", 8000, 19241056.93),
-        ("multi", 9000, None),
-    ):
-        assert (
-            best_known(
-                "capa",
-                "random_ls",
-                problem={"name": "cflp", "sourcing": sourcing, "capacity": capacity},
-            )
-            == value
-        )
+
+
+@pytest.mark.parametrize(
+    ("sourcing", "capacity", "value"),
+    [("multi", 8000, 19240822.449), ("single", 8000, 19241056.93), ("multi", 9000, None)],
+)
+def test_best_known_values_follow_settings(data, sourcing, capacity, value):
+    """One file has a value for each listed sourcing and capacity, and none for others."""
+    shutil.copy(data / "cflp/orlib/capa.txt.gz", "capa")
+    problem = {"name": "cflp", "sourcing": sourcing, "capacity": capacity}
+    assert best_known("capa", "random_ls", problem=problem) == value
+
+
+def test_a_file_without_capacities_needs_the_setting(data):
+    """OR-Library's capa has placeholders, so as a CFLP it asks for `problem.capacity`."""
+    shutil.copy(data / "cflp/orlib/capa.txt.gz", "capa")
     with pytest.raises(flpbench.InputError, match=r"set problem\.capacity"):
         best_known("capa", "auto", problem="cflp")
 
 
 def test_globs():
+    """A glob expands to catalogue names, and to those of one problem only."""
     assert expand("med/500-*") == ["med/500-10", "med/500-100", "med/500-1000"]
     assert (len(expand("orlib/*")), len(expand("orlib/*", "cflp"))) == (15, 49)
 
 
 def test_generators_are_seeded():
+    """A name without a seed means seed 1, and another seed gives another instance."""
     for name in ("med-like/30-10", "cornuejols/10x20-5", "rahmaniani/10", "routing/20x3"):
         first, same, other = (
             digest(flpbench.load_instance(name + seed).data) for seed in ("", "-1", "-2")
         )
         assert first == same != other
+
+
+def test_cornuejols_capacities_have_the_named_ratio():
+    """The 5 in the name is the ratio of total capacity to total demand."""
     instance = flpbench.load_instance("cornuejols/10x20-5").data
     assert instance.capacities.sum() == pytest.approx(5 * instance.demands.sum())

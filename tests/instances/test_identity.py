@@ -1,3 +1,5 @@
+"""Tests of an instance's key, which must follow its input and be the same on every processor."""
+
 import pickle
 import shutil
 import subprocess
@@ -69,11 +71,13 @@ EVERYTHING = """(
 
 
 def own(body=EVERYTHING, reader="np.exp(numbers.values)"):
+    """Write a user's problem that reads by these two expressions, and return its path."""
     Path("decay.py").write_text(OWN.format(body=body, reader=reader))
     return "decay.py"
 
 
 def towns(place="towns", tables=TABLES, change=("", ""), **keys):
+    """Write tables with one text replaced and a description of `keys`, and return the folder."""
     shutil.rmtree(place, ignore_errors=True)
     Path(place).mkdir()
     for name, text in tables.items():
@@ -83,10 +87,12 @@ def towns(place="towns", tables=TABLES, change=("", ""), **keys):
 
 
 def key(source, problem, layout=None):
+    """Return the key of an instance. The problem `own` stands for the user's."""
     return flpbench.load_instance(source, own() if problem == "own" else problem, layout).key
 
 
 def daskin(change=("", "")):
+    """Write a file in Daskin's format with one text replaced, and return its name."""
     rows = "1 121.467 38.567 29,760,021 369,365 115,800 A\n"
     rows += "2 73.799 42.666 17,990,455 101,082 101,800 B\n"
     Path("nodes.txt").write_text("No. Long. Lat.\n" + rows.replace(*change))
@@ -205,16 +211,24 @@ def test_a_geographic_benchmark_file_is_identified_by_the_columns_in_use():
         assert key(daskin((change, change[:-1] + "9")), None) != expected
 
 
-def test_a_users_format_is_identified_by_its_numbers_and_any_lines_that_it_looks_at():
-    """Spacing and line ends never count."""
+def key_of_file(text, **code):
+    """Return the key of a file with this text, in the format of the user's problem."""
+    Path("file.txt").write_text(text)
+    return key("file.txt", own(**code), "decay")
 
-    def of(text, **code):
-        Path("file.txt").write_text(text)
-        return key("file.txt", own(**code), "decay")
 
-    assert of("1 2\n3\n") == of("1.0\r\n2  3") != of("1 2\n4\n")
+def test_a_users_format_is_identified_by_its_numbers():
+    """Spelling, spacing and line ends do not count."""
+    assert key_of_file("1 2\n3\n") == key_of_file("1.0\r\n2  3") != key_of_file("1 2\n4\n")
+
+
+def test_lines_count_for_a_format_that_looks_at_them():
+    """Moving a number to another line changes the key, and spacing still does not."""
     by_lines = {"reader": "numbers.text.strip().count('\\n') * len(numbers)"}
-    assert of("1 2\n3\n", **by_lines) == of("1  2\r\n3", **by_lines) != of("1\n2\n3", **by_lines)
+    first, same, other = (
+        key_of_file(text, **by_lines) for text in ("1 2\n3\n", "1  2\r\n3", "1\n2\n3")
+    )
+    assert first == same != other
 
 
 def test_a_users_generator_is_identified_by_the_numbers_in_the_name():
@@ -251,13 +265,18 @@ def test_a_format_that_reads_the_files_name_is_identified_by_its_data():
     assert loaded.key == loaded.data_key
 
 
-def test_the_key_follows_the_instance_but_not_other_data():
-    """It survives a new name, new settings and pickling, and no change to the data."""
+def test_the_key_follows_the_instance():
+    """The key survives a new name, new settings and pickling."""
     loaded = flpbench.load_instance(towns(), "cflp")
     assert loaded.key != loaded.data_key == digest("cflp", loaded.data)
     assert load_object("other", loaded).key == loaded.key
     assert replace(loaded, name="other", settings={"p": 1}).key == loaded.key
     assert pickle.loads(pickle.dumps(replace(loaded))).key == loaded.key
+
+
+def test_the_key_does_not_pass_to_other_data():
+    """Replaced data, and data without its `LoadedInstance`, get the hash of the data."""
+    loaded = flpbench.load_instance(towns(), "cflp")
     dearer = replace(loaded, data=replace(loaded.data, costs=2 * loaded.data.costs))
     assert dearer.key == dearer.data_key != loaded.data_key
     assert load_object("bare", loaded.data).key == loaded.data_key
@@ -271,6 +290,7 @@ def test_data_that_a_script_changes_in_place_gets_another_key():
     assert load_object("changed", loaded).key != before
 
 
+@pytest.mark.slow
 def test_another_processor_finds_the_same_keys():
     """Without AVX-512, NumPy's arcsine and exponential differ in the last bit."""
     rng = np.random.RandomState(1)
