@@ -1,1 +1,1 @@
-"""What all solvers build on: the compiling of kernels, their random draws, and threads."""
+"""What all solvers build on: compiling kernels, random draws inside kernels, and threads."""

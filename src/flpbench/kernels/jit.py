@@ -1,4 +1,4 @@
-"""The decorators that compile kernels.
+"""The decorators that compile kernels with numba.
 
 A kernel that is `nested`, or whose name starts with an underscore, cannot be called from Python.
 NumPy's functions and slice assignments are slow to compile, so the kernels of the default solver
@@ -26,41 +26,53 @@ def kernel(function: F) -> F:
 def inner(function: F) -> F:
     """Compile a function that allocates nothing.
 
-    It runs without reference counts, which otherwise cost two atomic operations for each array
-    in each call, more than a small move itself. For the same reason it must not return an array.
+    The function runs without reference counts, which otherwise cost two atomic operations for each
+    array in each call, more than a small move itself. Without those counts it must not return an
+    array.
     """
     return _compile(function, _nrt=False)
 
 
 def nested(function: F) -> F:
-    """As `inner`, for a function that only other kernels call. It compiles faster."""
+    """Compile like `inner` a function that only other kernels call, which compiles faster."""
     return _compile(function, private=True, _nrt=False)
 
 
 def inlined(function: F) -> F:
-    """As `inner`, for a step of a few lines that must merge into its caller's loop."""
+    """Compile like `inner` a step of a few lines, and force it inline in its caller's loop."""
     return _compile(function, _nrt=False, forceinline=True)
 
 
 def view(function: F) -> F:
-    """Paste into its callers a function that returns slices, so that each counts them its way."""
+    """Compile a function that returns slices of arrays, by pasting its body into each caller.
+
+    The slices then follow the caller's setting for reference counts, so both a `kernel` and an
+    `inner` function may call it.
+    """
     return _compile(function, inline="always")
 
 
 def vectorised(function: F) -> F:
-    """As `inner`, for a loop over finite numbers that takes their largest or smallest."""
+    """Compile like `inner` a loop that takes a maximum or a minimum, so that it vectorises.
+
+    The compiler may assume that no value is NaN, and may ignore the sign of zero.
+    """
     return _compile(function, _nrt=False, fastmath={"nnan", "nsz"})
 
 
 def _compile(function: F, private: bool = False, **options: Any) -> F:
+    """Return the function as a numba kernel that releases the interpreter's lock.
+
+    A `private` kernel can be called only by other kernels. The `options` go to `numba.njit`.
+    """
     # Numba's cache misses edits to a callee in another file, and would go on running the old
     # code. A folder named after all the code that a module imports cannot go stale.
     usual_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(
         cache_folder() / "kernels" / _processor() / code_digest(function.__module__)
     )
-    # Unpacking Python's arguments takes longer to compile than most kernels do. A private
-    # function is for other kernels alone, so it goes without, and is cached as part of them.
+    # The wrapper that unpacks Python's arguments takes longer to compile than most kernels do. A
+    # private kernel needs no wrapper, and is cached as part of the kernels that call it.
     private = private or function.__name__.startswith("_")
     options |= {"cache": not private, "no_cpython_wrapper": private, "no_cfunc_wrapper": True}
     try:
@@ -82,5 +94,8 @@ def _processor() -> str:
 
 @inlined
 def signed(number: Any) -> int:
-    """For arithmetic on an unsigned index, which numba would wrap around or turn into a float."""
+    """Convert an unsigned index to a signed integer.
+
+    In arithmetic, numba would wrap an unsigned number around or turn it into a float.
+    """
     return int(np.int64(number))

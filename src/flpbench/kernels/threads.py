@@ -1,4 +1,4 @@
-"""Threads for one run. Kernels release the interpreter's lock, so they do run side by side."""
+"""Threads for one run. Kernels release the interpreter's lock, so they run in parallel."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -16,16 +16,20 @@ Outcome = TypeVar("Outcome")
 class ThreadedParams(Parameters):
     """The parameters of a solver that can use several cores."""
 
-    # Left out of a row at its default, so that rows from before it existed stay the same runs.
+    # A row omits the default, so that runs stored before this parameter existed keep their ids.
     threads: int = Field(
-        1, ge=1, le=1024, description="cores for this run", exclude_if=lambda count: count == 1
+        1,
+        ge=1,
+        le=1024,
+        description="number of cores that one run may use",
+        exclude_if=lambda count: count == 1,
     )
 
 
 class ThreadPool:
-    """Does independent tasks, and gives their outcomes in order.
+    """A pool of `size` threads. With a size of 1, tasks run in the calling thread.
 
-    Tasks share no state and have their own random streams, so the threads never change a result.
+    Tasks that share no state and have their own random streams give the same results at any size.
     """
 
     def __init__(self, size: int = 1) -> None:
@@ -40,10 +44,14 @@ class ThreadPool:
             self._pool.shutdown(cancel_futures=True)
 
     def map(self, task: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+        """Apply `task` to each item, and return the outcomes in the order of the items."""
         return list(map(task, items) if self._pool is None else self._pool.map(task, items))
 
     def num_parallel_searches(self, budget: Budget) -> int:
-        """How many searches to run at once. Without a time limit, more would change the result."""
+        """Return how many searches to run at once: one for each thread under a time limit.
+
+        Without a time limit return 1, because the result must not depend on the number of threads.
+        """
         return self.size if budget.limited else 1
 
 

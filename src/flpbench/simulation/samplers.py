@@ -17,7 +17,12 @@ from flpbench.kernels.jit import inlined, inner
 from flpbench.simulation.vector_math import F, exp2, log, multiply_add, on_circle
 
 BLOCK = 512
-LOGNORMAL, GAMMA, TRUNCATED_NORMAL, EMPIRICAL = range(4)
+
+# These are the values of `Sampler.family`.
+LOGNORMAL = 0
+GAMMA = 1
+TRUNCATED_NORMAL = 2
+EMPIRICAL = 3
 
 Floats32 = NDArray[np.float32]
 
@@ -25,63 +30,76 @@ Floats32 = NDArray[np.float32]
 NARROW_SPREAD = 1e-8
 _HALF_BLOCK = BLOCK // 2
 _LOG2_E = 1 / math.log(2)
+# A lognormal factor is at least 2 to this power, which keeps `exp2` within its range.
+_MIN_EXPONENT = -120
+# Marsaglia and Tsang's quick test accepts most gamma draws without a logarithm.
+_SQUEEZE = 0.0331
 
 
 class Sampler(NamedTuple):
-    """A distribution as the kernels take it. `key` picks its random numbers."""
+    """A distribution in the form that kernels take. `key` selects the random numbers."""
 
     family: int
     key: int
-    # The equally likely factors of the empirical family.
+    # The empirical family draws each of these factors with equal probability.
     table: Floats
 
 
 @inlined
-def needs_precision(sampler: Sampler, spread: float) -> bool:
-    """Whether float32 could move a factor across a threshold: an observed or a narrow one."""
-    return sampler.family == EMPIRICAL or spread < NARROW_SPREAD
+def needs_precision(sampler: Sampler, factor_variance: float) -> bool:
+    """Return whether the factor must be drawn in float64, by `precise_factor`.
+
+    Rounding to float32 could move an observed factor, or one of tiny variance, across a threshold.
+    """
+    return sampler.family == EMPIRICAL or factor_variance < NARROW_SPREAD
 
 
 @inner
-def precise_factor(sampler: Sampler, variable: int, replication: int, spread: float) -> float:
-    """One factor in float64, where `needs_precision` says so."""
+def precise_factor(
+    sampler: Sampler, variable: int, replication: int, factor_variance: float
+) -> float:
+    """Draw one factor in float64. Valid only where `needs_precision` is true."""
     block, draw = divmod(replication, BLOCK)
     origin = _origin(sampler, variable, block)
     if sampler.family == EMPIRICAL:
         chance = as_share(scramble(origin + np.uint64(draw) * GOLDEN))
         return float(sampler.table[int(chance * len(sampler.table))])
-    # The normal that `draw_factors` has in this draw. At such a spread all families are normal.
+    # This is the normal that `draw_factors` would use. At so small a variance, all families are as
+    # good as normal.
     word = scramble(origin + np.uint64(draw % _HALF_BLOCK) * GOLDEN)
     first, second = _box_muller(np.int32(word >> np.uint64(33)), np.int32(word))
-    return 1.0 + math.sqrt(spread) * float(first if draw < _HALF_BLOCK else second)
+    return 1.0 + math.sqrt(factor_variance) * float(first if draw < _HALF_BLOCK else second)
 
 
 @inner
-def draw_factors(sampler: Sampler, variable: int, block: int, spread: float, out: Floats32) -> None:
-    """Fill `out` with one block of factors of mean 1 and variance `spread`, in float32.
+def draw_factors(
+    sampler: Sampler, variable: int, block: int, factor_variance: float, out: Floats32
+) -> None:
+    """Fill `out` with one block of float32 factors of mean 1 and the given variance.
 
-    The truncated normal has those moments before truncation.
+    The truncated normal has those moments before truncation. The empirical family needs
+    `precise_factor` instead.
     """
     origin = _origin(sampler, variable, block)
     _draw_normals(origin, out)
     if sampler.family == LOGNORMAL:
-        _to_lognormal(spread, out)
+        _to_lognormal(factor_variance, out)
     elif sampler.family == GAMMA:
-        _to_gamma(origin, spread, out)
+        _to_gamma(origin, factor_variance, out)
     else:
-        _to_truncated_normal(origin, spread, out)
+        _to_truncated_normal(origin, factor_variance, out)
 
 
 @inlined
 def _origin(sampler: Sampler, variable: int, block: int) -> np.uint64:
-    """The counter of a block's first replication."""
+    """Return the counter of a variable's first replication in a block."""
     origin = scramble(scramble(np.uint64(sampler.key)) + np.uint64(variable) * GOLDEN)
     return origin + np.uint64(block * BLOCK) * GOLDEN
 
 
 @inner
 def _draw_normals(origin: np.uint64, out: Floats32) -> None:
-    """A block of standard normals, by Box and Muller's method."""
+    """Fill `out` with a block of standard normals, by Box and Muller's method."""
     # The words go through `out`, so that 64-bit hashing does not halve the float32 loop's width.
     words = out.view(np.int32)
     for draw in range(_HALF_BLOCK):
@@ -96,7 +114,10 @@ def _draw_normals(origin: np.uint64, out: Floats32) -> None:
 
 @inlined
 def _box_muller(radius_bits: np.int32, angle_bits: np.int32) -> tuple[np.float32, np.float32]:
-    """31 bits of radius reach 6.6 standard deviations."""
+    """Return two independent standard normals, made from random bits.
+
+    The 31 bits of the radius reach 6.6 standard deviations.
+    """
     chance = multiply_add(F(radius_bits), F(2.0**-31), F(2.0**-32))
     radius = np.sqrt(F(-2) * log(chance))
     x, y = on_circle(angle_bits)
@@ -104,17 +125,23 @@ def _box_muller(radius_bits: np.int32, angle_bits: np.int32) -> tuple[np.float32
 
 
 @inner
-def _to_lognormal(spread: float, out: Floats32) -> None:
-    variance = math.log1p(spread)
+def _to_lognormal(factor_variance: float, out: Floats32) -> None:
+    """Turn the standard normals in `out` into lognormal factors."""
+    variance = math.log1p(factor_variance)
     scale, shift = F(math.sqrt(variance) * _LOG2_E), F(-variance / 2 * _LOG2_E)
     for draw in range(BLOCK):
-        out[draw] = exp2(max(multiply_add(out[draw], scale, shift), F(-120)))
+        out[draw] = exp2(max(multiply_add(out[draw], scale, shift), F(_MIN_EXPONENT)))
 
 
 @inner
-def _to_gamma(origin: np.uint64, spread: float, out: Floats32) -> None:
-    """Marsaglia & Tsang (2000). A rejected draw retries on a stream of its own."""
-    shape = 1 / spread
+def _to_gamma(origin: np.uint64, factor_variance: float, out: Floats32) -> None:
+    """Turn the standard normals in `out` into gamma factors (Marsaglia & Tsang 2000).
+
+    `d` and `c` are the paper's symbols. A shape below 1 is drawn as shape + 1, and multiplied by
+    U^(1/shape) for a uniform U. A rejected draw retries on a stream of its own, so that it shifts
+    no other replication.
+    """
+    shape = 1 / factor_variance
     d = (shape if shape >= 1 else shape + 1) - 1 / 3
     c = 1 / math.sqrt(9 * d)
     for draw in range(BLOCK):
@@ -122,20 +149,20 @@ def _to_gamma(origin: np.uint64, spread: float, out: Floats32) -> None:
         while True:
             cube, chance = (1 + c * z) ** 3, 1 - as_share(word)
             if cube > 0 and (
-                chance < 1 - 0.0331 * z**4
+                chance < 1 - _SQUEEZE * z**4
                 or math.log(chance) < z * z / 2 + d * (1 - cube + math.log(cube))
             ):
                 break
             word = scramble(word + GOLDEN)
             z, word = _normal(word), scramble(word + GOLDEN)
-        boost = 1.0 if shape >= 1 else (1 - as_share(scramble(word + GOLDEN))) ** spread
-        out[draw] = d * cube * boost * spread
+        boost = 1.0 if shape >= 1 else (1 - as_share(scramble(word + GOLDEN))) ** factor_variance
+        out[draw] = d * cube * boost * factor_variance
 
 
 @inner
-def _to_truncated_normal(origin: np.uint64, spread: float, out: Floats32) -> None:
-    """Scale normals to mean 1, and draw the negative ones again."""
-    deviation = F(math.sqrt(spread))
+def _to_truncated_normal(origin: np.uint64, factor_variance: float, out: Floats32) -> None:
+    """Turn the standard normals in `out` into normal factors, and redraw the negative ones."""
+    deviation = F(math.sqrt(factor_variance))
     for draw in range(BLOCK):
         out[draw] = multiply_add(out[draw], deviation, F(1))
     for draw in range(BLOCK):
@@ -147,9 +174,11 @@ def _to_truncated_normal(origin: np.uint64, spread: float, out: Floats32) -> Non
 
 @inlined
 def _spare_word(origin: np.uint64, draw: int) -> np.uint64:
+    """Return the first word of the stream on which one replication retries."""
     return scramble(~(origin + np.uint64(draw) * GOLDEN))
 
 
 @inlined
 def _normal(word: np.uint64) -> float:
+    """Return one standard normal, made from a random word."""
     return float(_box_muller(np.int32(word >> np.uint64(33)), np.int32(word))[0])
