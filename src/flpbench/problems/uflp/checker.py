@@ -18,15 +18,19 @@ from flpbench.problems.uflp.instance import UflpInstance
 
 
 def check(instance: UflpInstance, solution: FlowSolution) -> Evaluation:
-    """The cost or, under uncertainty, its mean and standard deviation in closed form."""
+    """Check a solution and return its objective and metrics, or raise `InvalidSolution`.
+
+    Under uncertainty the objective is the expected cost plus the weighted variance, in closed form.
+    It is None if `uncertainty.scoring` leaves it to a simulation.
+    """
     unserved = check_flows(instance.network, solution, instance.shortage_cost is not None)
     check_count(instance, len(solution.open))
     customers, facilities = solution.customers, solution.facilities
     costs = instance.costs.between(customers, facilities)
     reject_flows(instance.network, solution, np.isinf(costs), "uses a forbidden pair")
     evaluation = evaluate_flows(instance.fixed_costs, solution, costs)
-    is_placed = instance.listed_distances or instance.network.customer_points is not None
-    if is_placed or is_counted(instance) or instance.near_distance is not None:
+    has_distances = instance.listed_distances or instance.network.customer_points is not None
+    if has_distances or is_counted(instance) or instance.near_distance is not None:
         lengths, demands = instance.distances(customers, facilities), instance.demands
         amounts, total = demands[customers] * solution.fractions, math.fsum(demands)
         evaluation.metrics.update(distance_metrics(lengths, amounts, total, instance.near_distance))

@@ -16,14 +16,15 @@ from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Lists, kth_open_
 from flpbench.problems.uflp.kernels.state import State, load, new_state, snapshot
 from flpbench.problems.uflp.neighbours import Neighbours
 
-# A first list has this many facilities for each one that may open.
+# The first lists are deep enough to hold this many open facilities, on average.
 FIRST_DEPTH = 2
 
 
 class CountedNeighbours(Neighbours):
-    """No customer has a ceiling here, since it cannot have a facility opened just for itself.
+    """Neighbour lists with no ceilings, since a customer cannot open a facility just for itself.
 
-    A customer with no open facility in a complete list pays `penalty`, more than a whole solution.
+    A customer with no open facility in a complete list pays `penalty`, which is more than an entire
+    solution costs. No search may flip the `barred` facilities, which are forced open or closed.
     """
 
     growth = 2
@@ -37,6 +38,10 @@ class CountedNeighbours(Neighbours):
 
     @property
     def fallback(self) -> Floats:
+        """Return what each customer pays if none of its listed facilities is open.
+
+        As a side effect, raise `penalty` above an estimate of the dearest solution on these lists.
+        """
         start, fixed = self.lists.start, self.lists.fixed
         lengths = np.diff(start) - NUM_SENTINELS
         last = np.where(lengths > 0, self.lists.cost[start[1:] - NUM_SENTINELS - 1], 0.0)
@@ -47,23 +52,32 @@ class CountedNeighbours(Neighbours):
         return np.where(has_all, last, np.minimum(self.beyond, self.penalty))
 
     def charge_above(self, cost: float) -> None:
-        """Make the penalty higher than this cost of a solution."""
+        """Raise the penalty above `cost`, a known solution's cost, and update the fallbacks."""
         self.penalty = max(self.penalty, math.ceil(cost) + 1.0)
         self._write_fallbacks()
 
-    def pilot(self, num_open: int, budget: Budget, start: Bools | None = None) -> State:
-        """Close facilities down to the limit, and grow the lists around the local optimum."""
+    def initial_state(self, num_open: int, budget: Budget, start: Bools | None = None) -> State:
+        """Return a state at a local optimum, on lists that hold `num_open` open facilities each.
+
+        The descent starts from `start`, or with all facilities open. It is repeated each time that
+        the lists grow.
+        """
         is_open = ~self.instance.network.forced_closed if start is None else start.copy()
         while True:
-            load(state := new_state(self.lists), is_open)
+            state = new_state(self.lists)
+            load(state, is_open)
             descend(state, self.barred, self.limits)
             is_open = snapshot(state)
-            shallow = kth_open_slots(self.lists, is_open, min(num_open, self.limits.most)) < 0
-            if budget.expired or not self.grow(shallow):
+            too_short = kth_open_slots(self.lists, is_open, min(num_open, self.limits.most)) < 0
+            if budget.expired or not self.grow(too_short):
                 return state
 
-    def settle(self, is_open: Bools, may_grow: bool = False) -> tuple[FlowSolution, float]:
-        """The cost is infinite if a customer is left out, or if too many facilities serve."""
+    def true_solution(self, is_open: Bools, may_grow: bool = False) -> tuple[FlowSolution, float]:
+        """Return the instance's solution for these open facilities, and its true cost.
+
+        Facilities that serve no customer are closed, as far as the lower limit allows. The cost is
+        infinite if a customer cannot be served, or if too many facilities are needed.
+        """
         instance, forced = self.instance, self.instance.network.forced_open
         is_open = (is_open | forced) & ~instance.network.forced_closed
         slots = kth_open_slots(self.lists, is_open, 1)
@@ -78,14 +92,16 @@ class CountedNeighbours(Neighbours):
             instance, np.union1d(facilities, np.flatnonzero(forced)), instance.fixed_costs
         )
         cost = float(instance.fixed_costs[used].sum() + costs.sum())
-        return FlowSolution.assigned(facilities, used), math.inf if len(
-            used
-        ) > self.limits.most else cost
+        if len(used) > self.limits.most:
+            cost = math.inf
+        return FlowSolution.assigned(facilities, used), cost
 
     def _list_first(self) -> None:
+        """Give every customer its first list."""
         self.grow(np.ones(self.instance.num_customers, dtype=bool))
 
     def _pack(self, found: Candidates, order: Ints) -> tuple[Lists, Floats]:
+        """Return lists that drop no pair for its cost, and infinite ceilings."""
         lists, ceiling = pack(
             self._fixed, found.facilities, found.costs, order, found.beyond, math.inf
         )

@@ -1,4 +1,4 @@
-"""The `orlib` and `simple` formats of OR-Library and UflLib, and all that the UFLP reads."""
+"""The `orlib` and `simple` formats of OR-Library and UflLib, and the list of all UFLP formats."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -17,7 +17,7 @@ from flpbench.problems.uflp.p_median_formats import P_MEDIAN_FORMATS
 
 
 def read_simple(numbers: Numbers) -> UflpInstance:
-    """UflLib's layout: a row for each facility, with its opening cost and its service costs."""
+    """Read UflLib's format: a row for each facility, with its opening and service costs."""
     n, m = numbers.sizes()
     numbers.expect(3 + n * (m + 2), f"simple, {n:,} facilities and {m:,} customers")
     rows = numbers.block(3, n, m + 2)
@@ -28,7 +28,7 @@ def read_simple(numbers: Numbers) -> UflpInstance:
 
 
 def simple_lines(name: str, instance: UflpInstance) -> Iterator[str]:
-    """The instance in the `simple` format, spaced as UflLib spaces it."""
+    """Yield the lines of an instance in the `simple` format, spaced as UflLib spaces them."""
     yield f"FILE: {name}\n{instance.num_facilities} {instance.num_customers} 0 \n"
     customers = np.arange(instance.num_customers)
     for facility, fixed_cost in enumerate(instance.fixed_costs):
@@ -37,12 +37,13 @@ def simple_lines(name: str, instance: UflpInstance) -> Iterator[str]:
 
 
 def write_simple(instance: UflpInstance) -> Iterator[str]:
+    """Return the lines of a `simple` file, in which forbidden pairs get a large finite cost."""
     costs = cflp_formats.finite_costs(instance.fixed_costs, instance.cost_matrix())
     return simple_lines("instance", UflpInstance.from_matrix(instance.fixed_costs, costs))
 
 
 def write_orlib(instance: UflpInstance) -> Iterator[str]:
-    """As a capacitated instance whose capacities never bind."""
+    """Return the lines of an `orlib` file, with capacities that never bind."""
     unlimited = np.full(instance.num_facilities, np.inf)
     return cflp_formats.write_orlib(
         CflpInstance(
@@ -56,10 +57,12 @@ def write_orlib(instance: UflpInstance) -> Iterator[str]:
 
 
 def without_capacities(found: CflpInstance) -> UflpInstance:
+    """Return the UFLP that is left when a capacitated instance loses its capacities."""
     return UflpInstance(found.fixed_costs, MatrixCosts(found.costs), found.network, found.demands)
 
 
 def _as_uflp(read: Callable[[Numbers], CflpInstance]) -> Callable[[Numbers], UflpInstance]:
+    """Turn a reader of capacitated instances into one that drops their capacities."""
     return lambda numbers: without_capacities(read(numbers))
 
 

@@ -8,6 +8,7 @@ from flpbench.core.arrays import Floats
 from flpbench.instances.generator import Generator
 from flpbench.problems.uflp.instance import UflpInstance
 
+# These are the seeds of UflLib's instances, by their number of points.
 SEEDS = {
     500: 1026938119,
     1000: 1026938126,
@@ -16,12 +17,21 @@ SEEDS = {
     2500: 1026938155,
     3000: 1026938176,
 }
+# These define the C standard's sample `rand`, a linear congruential generator.
+_RAND_MULTIPLIER = 1103515245
+_RAND_INCREMENT = 12345
+_RAND_MAX = 32767
+# The points lie on a grid of this many steps a side, each of this length.
+_GRID_STEPS = 200
+_GRID_SPACING = 50.0
 
 
 def med_instance(size: int, divisor: int, seed: int | None = None) -> UflpInstance:
-    """`size` points with opening cost √size / `divisor`, on a square of side 10,000.
+    """Return an instance of `size` random points, each both a facility and a customer.
 
-    Without a seed, the size must be one of UflLib's, and the result is its instance.
+    The points lie on a square of side 10,000. A service cost is the distance rounded down, and an
+    opening cost is 10,000 √size / `divisor`, rounded. Without a seed, the size must be one of
+    UflLib's, and the result is UflLib's instance.
     """
     points = _points(size, SEEDS[size] if seed is None else seed)
     fixed_costs = np.full(size, round(10_000 * math.sqrt(size) / divisor))
@@ -29,12 +39,16 @@ def med_instance(size: int, divisor: int, seed: int | None = None) -> UflpInstan
 
 
 def _points(size: int, state: int) -> Floats:
-    """Each point takes three draws of the C library's classic `rand`, and ignores the third."""
+    """Return random grid points from the seed `state`.
+
+    Each point takes three draws of the C library's classic `rand`, and ignores the third.
+    """
     draws = []
     for _ in range(3 * size):
-        state = (1103515245 * state + 12345) % 2**31
+        state = (_RAND_MULTIPLIER * state + _RAND_INCREMENT) % 2**31
         draws.append(state >> 16)
-    return np.asarray(50.0 * (200 * np.array(draws).reshape(size, 3)[:, :2] // 32767))
+    coordinates = np.array(draws).reshape(size, 3)[:, :2]
+    return np.asarray(_GRID_SPACING * (_GRID_STEPS * coordinates // _RAND_MAX))
 
 
 GENERATOR = Generator(

@@ -35,14 +35,14 @@ class UflpInstance(ReadOnlyArrays):
     costs: ServiceCosts
     network: Network
     demands: Floats
-    # Above level 0. `costs` are then the expected ones.
+    # The risk is set above level 0, and `costs` are then the mean plus the weighted variance.
     risk: Risk | None = None
-    # Set from the `problem.*` keys of these names, or from `problem.p`. None is no rule.
+    # These come from the `problem.*` keys of the same names, or `problem.p`. None means no rule.
     min_open: int | None = None
     max_open: int | None = None
     shortage_cost: float | None = None
     near_distance: float | None = None
-    # From a costs table: its values before demands and `cost_per_distance`.
+    # These are a costs table's own values, before demands and `cost_per_distance` multiply them.
     listed_distances: PairCosts | None = field(default=None, metadata=DERIVED)
     no_opening_costs: NoOpeningCosts | None = field(default=None, metadata=DERIVED)
 
@@ -54,7 +54,11 @@ class UflpInstance(ReadOnlyArrays):
         demands: ArrayLike | None = None,
         **network: Any,
     ) -> "UflpInstance":
-        """`costs[customer, facility]` covers the whole demand; infinity forbids the pair."""
+        """Build an instance from a matrix of service costs.
+
+        `costs[customer, facility]` is the cost of serving all of that customer's demand. Infinity
+        forbids the pair.
+        """
         fixed = amounts("fixed_costs", fixed_costs, [None])
         matrix = amounts("costs", costs, [None, len(fixed)], allow_infinite=True)
         return cls._of(fixed, MatrixCosts(matrix), _demands(demands, len(matrix)), network)
@@ -70,7 +74,10 @@ class UflpInstance(ReadOnlyArrays):
         cost_per_distance: float = 1.0,
         **network: Any,
     ) -> "UflpInstance":
-        """Costs are demand × distance. `great_circle` takes longitude, latitude and gives km."""
+        """Build an instance whose service costs are demand × distance × `cost_per_distance`.
+
+        The metric `great_circle` takes points as longitude and latitude, and gives kilometres.
+        """
         fixed = amounts("fixed_costs", fixed_costs, [None])
         weights = _demands(demands, len(np.asarray(customer_points)))
         sites = Network.of(
@@ -97,7 +104,11 @@ class UflpInstance(ReadOnlyArrays):
         demands: ArrayLike | None = None,
         **network: Any,
     ) -> "UflpInstance":
-        """Only the listed pairs, given by position, are allowed."""
+        """Build an instance in which only the listed pairs are allowed.
+
+        Pair k joins the positions `customers[k]` and `facilities[k]`, and `costs[k]` is the cost of
+        serving all of that customer's demand.
+        """
         fixed = amounts("fixed_costs", fixed_costs, [None])
         values = amounts("costs", costs, [None])
         rows, columns = np.asarray(customers, np.int64), np.asarray(facilities, np.int64)
@@ -111,7 +122,8 @@ class UflpInstance(ReadOnlyArrays):
         ):
             raise InputError("a pair names a position outside the customers or the facilities")
         pairs = PairCosts.of(rows, columns, values, len(fixed))
-        if len(repeats := pairs.keys[1:][np.diff(pairs.keys) == 0]):
+        repeats = pairs.keys[1:][np.diff(pairs.keys) == 0]
+        if len(repeats):
             customer, facility = divmod(int(repeats[0]), len(fixed))
             raise InputError(f"customer {customer} and facility {facility} are paired twice")
         return cls._of(fixed, pairs, weights, network)
@@ -124,14 +136,19 @@ class UflpInstance(ReadOnlyArrays):
 
     @property
     def num_facilities(self) -> int:
+        """Return the number of candidate facilities."""
         return len(self.fixed_costs)
 
     @property
     def num_customers(self) -> int:
+        """Return the number of customers."""
         return len(self.demands)
 
     def nominal(self) -> "UflpInstance":
-        """Without the uncertainty, but for the pairs that a chance constraint forbids."""
+        """Return the instance with its nominal costs and no uncertainty.
+
+        Pairs that a chance constraint forbids stay forbidden.
+        """
         if self.risk is None:
             return self
         unconstrained = self.risk.settings.chance is None
@@ -139,7 +156,10 @@ class UflpInstance(ReadOnlyArrays):
         return replace(self, costs=costs, risk=None)
 
     def cost_matrix(self) -> Floats:
-        """All costs as customers × facilities. The built-in heuristics never need it."""
+        """Return all service costs as a matrix of customers × facilities.
+
+        The matrix can be large, and the built-in heuristics never need it.
+        """
         return self.costs.between(
             np.arange(self.num_customers)[:, None], np.arange(self.num_facilities)
         )
@@ -158,9 +178,10 @@ class UflpInstance(ReadOnlyArrays):
         return rate * mean + self.risk.settings.variance_weight * rate**2 * variance
 
     def solution(self, open_facilities: ArrayLike) -> FlowSolution:
-        """Open these positions and serve each customer from its cheapest open facility.
+        """Return the solution that serves each customer from the cheapest of these facilities.
 
-        With a `shortage_cost`, a customer goes unserved where that is cheaper.
+        The facilities are given by position. With a `shortage_cost`, a customer goes unserved where
+        that is cheaper.
         """
         opened, customers = np.unique(np.asarray(open_facilities)), np.arange(self.num_customers)
         if len(opened) == 0 and self.shortage_cost is not None:
@@ -174,8 +195,13 @@ class UflpInstance(ReadOnlyArrays):
         return solution.only(costs <= self.unserved_costs())
 
     def distances(self, customers: Ints, facilities: Ints) -> Floats:
-        """Of pairs: the user's distances, else those between the coordinates, else the costs."""
-        costs, network = self.costs if self.risk is None else self.risk.nominal, self.network
+        """Return the distances of pairs.
+
+        They come from the user's costs table if there is one, else from the coordinates. An
+        instance with neither uses its nominal service costs.
+        """
+        costs = self.costs if self.risk is None else self.risk.nominal
+        network = self.network
         if self.listed_distances is not None:
             return self.listed_distances.between(customers, facilities)
         if isinstance(costs, CoordinateCosts):
@@ -183,14 +209,12 @@ class UflpInstance(ReadOnlyArrays):
         if network.customer_points is None or network.facility_points is None:
             return costs.between(customers, facilities)
         metric: Metric = "great_circle" if network.geographic else "euclidean"
-        starts, ends = (
-            embed(network.customer_points, metric),
-            embed(network.facility_points, metric),
-        )
+        starts = embed(network.customer_points, metric)
+        ends = embed(network.facility_points, metric)
         return distances(starts[customers], ends[facilities], metric)
 
     def unreachable_customers(self) -> Ints:
-        """Those whom no facility that may open is allowed to serve."""
+        """Return the customers that have no allowed pair with a facility that may open."""
         usable = ~self.network.forced_closed
         waiting, depth = np.arange(self.num_customers), 1
         while len(waiting) and depth < 4 * self.num_facilities:
@@ -203,4 +227,5 @@ class UflpInstance(ReadOnlyArrays):
 
 
 def _demands(demands: ArrayLike | None, count: int | None) -> Floats:
+    """Return the checked demands, or a demand of 1 for each of `count` customers."""
     return amounts("demands", np.ones(count or 0) if demands is None else demands, [count])

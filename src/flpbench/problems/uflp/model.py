@@ -1,4 +1,17 @@
-"""Two models of the UFLP: Erlenkotter's (1978), and Elloumi's (2010) by radii."""
+"""Two MIP models of the UFLP: Erlenkotter's (1978), and Elloumi's (2010) by radii.
+
+In both, the binary y[i] opens facility i at the cost f[i]. Erlenkotter's model has a variable
+x[j, i] for each allowed pair, at the cost c[j, i]:
+
+    Σ x[j, i] = 1 for each customer j, and x[j, i] ≤ y[i] for each pair.
+
+The radius model sorts customer j's distinct costs as D[1] < D[2] < ..., with D[0] = 0. The variable
+z[j, k] says that j pays at least D[k], and costs D[k] - D[k - 1]:
+
+    z[j, 1] = 1, and z[j, k] ≤ z[j, k + 1] + Σ y[i] over the facilities with c[j, i] = D[k].
+
+The last k has no z[j, k + 1].
+"""
 
 from abc import abstractmethod
 
@@ -9,7 +22,10 @@ from flpbench.core.arrays import Bools, Floats, Ints
 
 
 class SiteModel(Formulation[Ints]):
-    """The variables `is_open[i]`, for pairs k of `customers` and `facilities`."""
+    """What both models share: the variables `is_open[i]`, and the evaluation of a solution.
+
+    `pairs` has the customers, facilities and costs of the allowed pairs.
+    """
 
     def __init__(
         self,
@@ -30,27 +46,28 @@ class SiteModel(Formulation[Ints]):
 
     @abstractmethod
     def _add_service(self) -> None:
-        """Add the variables and rows by which customers pay."""
+        """Add the variables and rows that make up the service cost."""
 
     def evaluate(self, values: Floats) -> tuple[Ints | None, float]:
-        """The solution is the open facilities."""
+        """Return the open facilities and their exact cost, or None and inf if infeasible."""
         is_open = values[self.is_open] > 0.5
         service = self._cheapest(np.where(is_open[self.facilities], self._costs, np.inf))
         cost = float(self._fixed_costs[is_open].sum() + service.sum())
         return (np.flatnonzero(is_open) if cost < np.inf else None), cost
 
     def exclude(self, values: Floats) -> None:
+        """Add a row that cuts off the choice of facilities in `values`."""
         self.exclude_sites(self.is_open, self._fixed_costs, values)
 
     def _cheapest(self, pair_costs: Floats) -> Floats:
-        """The least of each customer's."""
+        """Return each customer's least value among its pairs' `pair_costs`."""
         least = np.full(self._num_customers, np.inf)
         np.minimum.at(least, self.customers, pair_costs)
         return least
 
 
 class ErlenkotterModel(SiteModel):
-    """With a variable `serves[k]` for each pair."""
+    """The model with a variable `serves[k]` for each pair k."""
 
     def _add_service(self) -> None:
         self.serves = self.add_variables(self._costs)
@@ -59,9 +76,9 @@ class ErlenkotterModel(SiteModel):
 
 
 class RadiusModel(SiteModel):
-    """As strong, and half the size. The pairs must be sorted by customer, then cost.
+    """The model by radii, which has as strong a relaxation and about half the size.
 
-    For each of a customer's distinct costs, a variable says that it pays at least that much.
+    The pairs must be sorted by customer, and then by cost.
     """
 
     def _add_service(self) -> None:
@@ -70,7 +87,7 @@ class RadiusModel(SiteModel):
         costs, is_first = self._costs[is_new], is_first[is_new]
         steps = np.where(is_first, costs, np.diff(costs, prepend=0.0))
         pays = self.add_variables(steps, lower=is_first)
-        # Who pays this much either has an open facility at this cost, or pays more.
+        # A customer that pays this much either has an open facility at this cost, or pays more.
         rows = self.add_rows(len(pays), lower=0.0)
         self.add_terms(rows, pays, -1.0)
         self.add_terms(rows[np.cumsum(is_new) - 1], self.is_open[self.facilities])

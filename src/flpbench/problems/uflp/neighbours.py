@@ -13,7 +13,10 @@ from flpbench.problems.uflp.kernels.lists import Lists, copy_rows, cover, kth_op
 from flpbench.problems.uflp.kernels.savings import close_by_savings
 from flpbench.problems.uflp.kernels.state import State, new_state, snapshot
 
+# A first list considers at least this many facilities.
 MIN_DEPTH = 16
+# Lists for flips go above the ceiling by this multiple of the largest opening cost.
+FLIP_MARGIN = 1.01
 
 
 class Neighbours:
@@ -30,11 +33,11 @@ class Neighbours:
         About how many pairs to list at the start.
     for_flips
         List pairs up to one opening cost above the ceiling, and charge an unlisted customer there.
-        A flip search then decides as it would on the whole instance, and never leaves a customer
+        A flip search then decides as it would on the full instance, and never leaves a customer
         out. Otherwise an unlisted customer pays the least it could, which keeps bounds valid.
     """
 
-    # The factor by which a list grows.
+    # A list that grows becomes this many times as deep.
     growth = 4
 
     def __init__(self, instance: UflpInstance, first_pairs: int, for_flips: bool = False) -> None:
@@ -54,17 +57,18 @@ class Neighbours:
 
     @property
     def incomplete(self) -> Bools:
+        """Return a mask of the customers whose lists may lack a useful pair."""
         return self.beyond < self.ceiling + self._margin
 
     @property
     def fallback(self) -> Floats:
-        """What a customer pays in the lists when none of its listed facilities is open."""
+        """Return what each customer pays in the lists if none of its listed facilities is open."""
         if self._for_flips:
             return self.ceiling + self._margin
         return np.minimum(self.ceiling, self.beyond)
 
     def grow(self, wanted: Bools) -> bool:
-        """Deepen the incomplete lists among `wanted`. False if there are none."""
+        """Deepen the incomplete lists of the `wanted` customers, and return whether any was."""
         customers = np.flatnonzero(wanted & self.incomplete)
         if len(customers):
             self._depth[customers] = np.maximum(
@@ -73,29 +77,32 @@ class Neighbours:
             self._relist(customers)
         return len(customers) > 0
 
-    def pilot(self, num_open: int, budget: Budget) -> State:
-        """Grow the lists until each holds `num_open` facilities of the savings solution.
+    def initial_state(self, num_open: int, budget: Budget) -> State:
+        """Return a state at the savings solution, on lists with `num_open` open facilities each.
 
-        Returns a state on the final lists, at that solution.
+        The solution is built again each time that the lists grow. A complete list may hold fewer.
         """
         while True:
             state = new_state(self.lists)
-            close_by_savings(state, 1.0, np.zeros(1, np.uint64))
-            shallow = kth_open_slots(self.lists, snapshot(state), num_open) < 0
-            if budget.expired or not self.grow(shallow):
+            close_by_savings(state, beta=1.0, stream=np.zeros(1, np.uint64))
+            too_short = kth_open_slots(self.lists, snapshot(state), num_open) < 0
+            if budget.expired or not self.grow(too_short):
                 return state
 
-    def settle(self, is_open: Bools, may_grow: bool = False) -> tuple[FlowSolution, float]:
-        """Make a solution of the lists one of the instance, and give its true cost.
+    def true_solution(self, is_open: Bools, may_grow: bool = False) -> tuple[FlowSolution, float]:
+        """Return the instance's solution for these open facilities, and its true cost.
 
-        It costs no more than in the lists, except where a fallback was too hopeful.
+        A customer with no open facility in its list opens one, after its list has grown once if
+        `may_grow` is true. The true cost exceeds the cost in the lists only where a fallback was
+        optimistic.
         """
         is_open = is_open | self.instance.network.forced_open
         slots = kth_open_slots(self.lists, is_open, 1)
         if may_grow and slots.min() < 0 and self.grow(slots < 0):
             slots = kth_open_slots(self.lists, is_open, 1)
-        # Called even for no customer, so that a warm-up compiles it.
-        cover(self.lists, is_open, unserved := np.flatnonzero(slots < 0))
+        unserved = np.flatnonzero(slots < 0)
+        # The kernel is called even if no customer is unserved, so that a warm-up compiles it.
+        cover(self.lists, is_open, unserved)
         if len(unserved):
             slots = kth_open_slots(self.lists, is_open, 1)
         solution = FlowSolution.assigned(
@@ -109,16 +116,18 @@ class Neighbours:
         self._set_margin()
         while self.grow(np.isinf(self.ceiling)):
             pass
-        # A facility dearer than a whole solution never opens. Users write such costs to rule a
+        # A facility dearer than an entire solution never opens. Users write such costs to rule a
         # site out, and left in they would drown all other costs in rounding error.
-        if (useless := np.isfinite(self._fixed) & (self._fixed > self.ceiling.sum())).any():
+        useless = np.isfinite(self._fixed) & (self._fixed > self.ceiling.sum())
+        if useless.any():
             self._fixed[useless] = np.inf
             self._set_margin()
             self._relist(np.arange(len(self._depth)))
 
     def _set_margin(self) -> None:
+        """Set how far above its ceiling a customer's pairs are listed."""
         if self._for_flips:
-            self._margin = 1.01 * self._fixed[np.isfinite(self._fixed)].max()
+            self._margin = FLIP_MARGIN * self._fixed[np.isfinite(self._fixed)].max()
 
     def _relist(self, customers: Ints) -> None:
         """Build these customers' lists anew at their depths, and keep the others."""
@@ -141,15 +150,18 @@ class Neighbours:
         self._write_fallbacks()
 
     def _pack(self, found: Candidates, order: Ints) -> tuple[Lists, Floats]:
+        """Return the lists and the ceilings of one block of candidates."""
         return pack(self._fixed, found.facilities, found.costs, order, found.beyond, self._margin)
 
     def _write_fallbacks(self) -> None:
+        """Write each customer's fallback as the cost of its two sentinels."""
         fallback = self.fallback
         for sentinel in (1, 2):
             self.lists.cost[self.lists.start[1:] - sentinel] = fallback
 
 
 def _empty_lists(fixed: Floats, lengths: Ints) -> Lists:
+    """Return unfilled lists of these lengths, with finite opening costs."""
     start = np.concatenate([[0], np.cumsum(lengths)])
     # A facility that is in no list must still cost something, so that searches close it.
     finite = np.where(np.isfinite(fixed), fixed, fixed[np.isfinite(fixed)].max(initial=0.0))

@@ -10,13 +10,17 @@ from flpbench.instances.network import NoOpeningCosts
 from flpbench.instances.numbers import Numbers
 from flpbench.problems.uflp.instance import UflpInstance
 
-# All shortest paths take 8 bytes for each pair.
+# A graph becomes a matrix of shortest paths, which takes 8 bytes for each pair of nodes.
 MAX_GRAPH_NODES = 10_000
 _PLANAR = ("EUC_2D", "CEIL_2D", "ATT")
 
 
 def read_pmed(numbers: Numbers) -> UflpInstance:
-    """Nodes, edges, p; then each edge's ends and length. A repeated edge takes its last length."""
+    """Read OR-Library's p-median graph, and return the instance of its shortest paths.
+
+    The file has the numbers of nodes and edges and p, then each edge's ends and length. A repeated
+    edge takes its last length.
+    """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import shortest_path
 
@@ -38,7 +42,10 @@ def read_pmed(numbers: Numbers) -> UflpInstance:
 
 
 def tsplib_numbers(text: str) -> str:
-    """Keep the dimension and the nodes, each on its line."""
+    """Return a TSPLIB file's text with only the dimension and the nodes left.
+
+    Other lines become empty, so that errors still give the right line numbers.
+    """
     lines, in_nodes, has_size = [], False, False
     for number, line in enumerate(text.split("\n"), start=1):
         key, _, value = (part.strip() for part in line.upper().partition(":"))
@@ -57,7 +64,7 @@ def tsplib_numbers(text: str) -> str:
 
 
 def read_tsplib(numbers: Numbers) -> UflpInstance:
-    """A cost is the distance rounded down, as the p-median literature has it."""
+    """Read TSPLIB points. A cost is the distance rounded down, as in the p-median literature."""
     (n,) = numbers.sizes(1)
     numbers.expect(1 + 3 * n, f"tsplib, {n:,} nodes")
     nodes = numbers.block(1, n, 3)
@@ -69,6 +76,7 @@ def read_tsplib(numbers: Numbers) -> UflpInstance:
 
 
 def _free_to_open(instance: UflpInstance) -> UflpInstance:
+    """Return the instance, marked as coming from a file that has no opening costs."""
     error = "the file has no opening costs; use tables that have some"
     return replace(instance, no_opening_costs=NoOpeningCosts(error))
 

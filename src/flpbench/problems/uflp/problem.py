@@ -49,8 +49,9 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         return 2 if is_random and settings.shortage_cost is not None else 1
 
     def from_tables(self, tables: "Tables") -> UflpInstance:
-        """Points and listed pairs never become a matrix."""
-        (fixed_costs, absent), demands = tables.fixed_costs_if_any(), tables.demands()
+        """Build an instance from a user's tables, keeping points or pairs and never a matrix."""
+        fixed_costs, absent = tables.fixed_costs_if_any()
+        demands = tables.demands()
         rate, listed = tables.description.cost_per_distance, None
         weights = demands if tables.costs_are_per_unit else np.ones_like(demands)
         costs: CoordinateCosts | PairCosts
@@ -75,6 +76,7 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         )
 
     def from_catalogue(self, name: str) -> UflpInstance:
+        """Generate a MED instance, or a Görtz and Klose instance without its capacities."""
         family, _, rest = name.partition("/")
         if family != "med":
             return without_capacities(goertz_klose_instance(rest))
@@ -84,6 +86,7 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
     def validate(
         self, instance: UflpInstance, settings: ServiceRules, uncertainty: UflpUncertainty
     ) -> None:
+        """Raise `InputError` if the rules do not fit the instance or leave a customer out."""
         settings.require_opening_costs(instance.no_opening_costs)
         settings.validate_counts(instance.network)
         within = "" if settings.max_distance is None else " within problem.max_distance"
@@ -91,15 +94,18 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         _require_reachable(_with_rules(instance, settings), cause)
 
     def optional_rules(self, instance: UflpInstance) -> dict[str, str]:
+        """Return the rules in force that a solver must honour: a count, or unserved demand."""
         return rules_of(instance, instance.shortage_cost)
 
     def assumptions(self, instance: UflpInstance, settings: ServiceRules) -> list[str]:
+        """Return any doubt about the opening costs that the user's tables lack."""
         absent = instance.no_opening_costs
         return [absent.doubt] if absent and absent.doubt else []
 
     def unused_settings(
         self, settings: ServiceRules, uncertainty: UflpUncertainty
     ) -> dict[str, Unused]:
+        """Return the keys of the penalty and the threshold where they have no effect."""
         found = {}
         if uncertainty.penalty == "none":
             found["uncertainty.penalty_factor"] = Unused("uncertainty.penalty", "without a penalty")
@@ -111,6 +117,7 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
     def preparations(
         self, instance: UflpInstance, settings: ServiceRules, uncertainty: UflpUncertainty
     ) -> dict[str, Preparation]:
+        """Ask for the default threshold, if a threshold is needed and none is given."""
         if not uncertainty.uses_threshold or uncertainty.threshold is not None:
             return {}
         arguments = (settings,) if settings.model_fields_set else ()
@@ -123,20 +130,21 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         uncertainty: UflpUncertainty,
         prepared: Mapping[str, Any],
     ) -> UflpInstance:
+        """Return the instance with the rules applied and, above level 0, with its risk."""
         if isinstance(instance.costs, CoordinateCosts) and instance.costs.is_large:
-            # Here, or it would happen on the first run's clock.
+            # Importing SciPy here keeps its import out of the first run's time.
             importlib.import_module("scipy.spatial")
         instance = _with_rules(instance, settings)
         if uncertainty.level == 0:
             return instance
         threshold = prepared.get("threshold", uncertainty.threshold)
         risk = Risk(
-            uncertainty,
-            uncertainty.family(),
-            instance.costs,
-            instance.demands,
-            frozen(uncertainty.penalty_factor * instance.fixed_costs),
-            threshold if uncertainty.uses_threshold else math.inf,
+            settings=uncertainty,
+            distribution=uncertainty.family(),
+            nominal=instance.costs,
+            demands=instance.demands,
+            penalties=frozen(uncertainty.penalty_factor * instance.fixed_costs),
+            threshold=threshold if uncertainty.uses_threshold else math.inf,
         )
         stochastic = replace(instance, costs=RiskCosts(risk), risk=risk)
         if uncertainty.chance is not None:
@@ -146,22 +154,31 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         return stochastic
 
     def nominal(self, instance: UflpInstance) -> UflpInstance:
+        """Return the instance with nominal costs, as a deterministic solver sees it."""
         return instance.nominal()
 
     def ignores_level(self, solver: Solver, uncertainty: UflpUncertainty) -> bool:
+        """Return whether the solver sees the same instance at every level."""
         # Which pairs the chance constraint forbids depends on the level.
         return not solver.stochastic and uncertainty.chance is None
 
     def check(self, instance: UflpInstance, solution: FlowSolution) -> Evaluation:
+        """Evaluate a solution from the instance alone, or raise `InvalidSolution`."""
         return check(instance, solution)
 
     def simulation(self, instance: UflpInstance, solution: FlowSolution) -> UflpSimulation | None:
+        """Return the simulation of a solution's cost, or None if nothing is random."""
         return None if instance.risk is None else UflpSimulation(instance, solution)
 
     def encode(self, instance: UflpInstance, solution: FlowSolution) -> dict[str, Any]:
+        """Return the open facilities and the flows as plain data, with the user's ids."""
         return encode_flows(instance.network, solution)
 
     def decode(self, instance: UflpInstance, data: Mapping[str, Any]) -> FlowSolution:
+        """Read a solution from its flows, or from its open facilities alone.
+
+        Without flows, each customer goes to its cheapest open facility.
+        """
         if "flows" in data:
             return decode_flows(instance.network, data)
         if "open" not in data:
@@ -172,15 +189,18 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         return replace(instance.solution(opened), open=opened)
 
     def assignments(self, instance: UflpInstance, solution: FlowSolution) -> list[dict[str, Any]]:
+        """Return the rows of a table of which facility serves each customer, at what cost."""
         costs = instance.costs.between(solution.customers, solution.facilities)
         return flow_rows(
             instance.network, solution, instance.demands, costs, instance.unserved_costs()
         )
 
     def exported(self, instance: UflpInstance) -> dict[str, Any]:
+        """Return the data for an external program, with the service costs as a full matrix."""
         return super().exported(instance) | {"costs": instance.cost_matrix()}
 
     def samples(self) -> list[Sample]:
+        """Return small instances for testing solvers, some with uncertainty or rules."""
         return [
             Sample("med-like/1-10-1"),
             Sample("med-like/30-10-2"),
@@ -190,6 +210,7 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         ]
 
     def warm_up_instances(self) -> list[UflpInstance]:
+        """Return tiny instances that between them reach every kernel of the plain problem."""
         # Costs without geometry leave a duality gap, so that the exact solver has to branch.
         rng = np.random.default_rng(0)
         matrix = UflpInstance.from_matrix(np.full(20, 150), rng.integers(100, size=(30, 20)))
@@ -202,13 +223,14 @@ class Uflp(Problem[UflpInstance, FlowSolution]):
         return [matrix, plane, covering, self.configure(matrix, ServiceRules(), noisy, {})]
 
     def warm_up_instances_for(self, rules: Sequence[str]) -> list[UflpInstance]:
+        """Return an instance with a fixed count of facilities, if that rule is among `rules`."""
         if COUNT not in rules:
             return []
         return [replace(self.warm_up_instances()[0], min_open=4, max_open=4)]
 
 
 def default_threshold(instance: UflpInstance, settings: ServiceRules | None = None) -> float:
-    """The largest service cost in the best deterministic solution that `auto` finds."""
+    """Return the largest service cost in the best deterministic solution that `auto` finds."""
     from flpbench.problems.uflp.solvers import auto
 
     instance = _with_rules(instance, settings or ServiceRules())
@@ -219,6 +241,7 @@ def default_threshold(instance: UflpInstance, settings: ServiceRules | None = No
 
 
 def _with_rules(instance: UflpInstance, settings: ServiceRules) -> UflpInstance:
+    """Return the instance with the `problem.*` settings applied."""
     if settings.max_distance is not None:
         instance = within_distance(instance, settings.max_distance)
     rules = {name: value for name, value in settings.as_fields.items() if value is not None}
@@ -226,6 +249,7 @@ def _with_rules(instance: UflpInstance, settings: ServiceRules) -> UflpInstance:
 
 
 def _require_reachable(instance: UflpInstance, cause: str) -> None:
+    """Raise `Infeasible`, giving `cause`, if a customer must be served and cannot be."""
     if instance.shortage_cost is None and len(stranded := instance.unreachable_customers()):
         others = f" (and {len(stranded) - 1} more)" if len(stranded) > 1 else ""
         raise Infeasible(

@@ -1,4 +1,4 @@
-"""Turns the analysts' rules into costs that the solvers know."""
+"""Expresses a maximum distance and unserved demand as service costs, which the solvers know."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from flpbench.problems.uflp.instance import UflpInstance
 
 
 def within_distance(instance: UflpInstance, limit: float) -> UflpInstance:
-    """With all longer pairs forbidden."""
+    """Return the instance with all pairs longer than `limit` forbidden."""
     costs = instance.costs
     if isinstance(costs, CoordinateCosts):
         return replace(instance, costs=replace(costs, max_distance=limit))
@@ -27,7 +27,10 @@ def within_distance(instance: UflpInstance, limit: float) -> UflpInstance:
 
 
 def with_shortage_site(instance: UflpInstance) -> UflpInstance:
-    """The same problem with all demand served. The last facility stands for the shortage."""
+    """Return an equivalent instance in which all demand is served.
+
+    It has one more facility, the last, which opens for free and stands for going unserved.
+    """
     assert instance.shortage_cost is not None
     return UflpInstance(
         frozen(np.append(instance.fixed_costs, 0.0)),

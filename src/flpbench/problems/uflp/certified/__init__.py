@@ -1,1 +1,1 @@
-"""The search with a lower bound that `auto` and `exact` share."""
+"""The search that `auto` and `exact` share, which certifies its solution by a lower bound."""

@@ -18,9 +18,11 @@ from flpbench.problems.uflp.kernels.kicks import kick
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS
 from flpbench.problems.uflp.kernels.state import snapshot
 
+# The lists grow until each holds this many of the first solution's open facilities.
 OPEN_PER_LIST = 3
 # A first multiplier lies this far from the customer's nearest cost towards its second.
 FIRST_SHARE = 0.3
+# This many kicks try to reach every customer, before a MIP is asked to.
 COVERING_KICKS = 500
 
 
@@ -31,15 +33,28 @@ def counted_search(
     start: Bools | None = None,
     multipliers: Floats | None = None,
 ) -> CertifiedSearch | Result:
-    """The search, or the result if so few facilities were not found to reach everyone."""
+    """Return a search from a feasible solution, or a result without one if none is found.
+
+    Forbidden pairs can make it hard to serve every customer from so few facilities. A descent tries
+    first, then kicks, then a set-covering MIP, which may also prove the instance infeasible.
+    `start` and `multipliers` carry over the state of an earlier search.
+    """
     neighbours = CountedNeighbours(instance)
-    state = neighbours.pilot(OPEN_PER_LIST, budget, start)
+    state = neighbours.initial_state(OPEN_PER_LIST, budget, start)
     is_open = snapshot(state)
-    if neighbours.settle(is_open)[1] == math.inf:
-        barred, total = neighbours.barred.copy(), state.total.copy()
-        arguments = (barred, 0.0, COVERING_KICKS, new_stream(rng), neighbours.limits)
-        kick(state, is_open.copy(), is_open, total, *arguments)
-    if neighbours.settle(is_open)[1] == math.inf:
+    if neighbours.true_solution(is_open)[1] == math.inf:
+        kick(
+            state,
+            base=is_open.copy(),
+            best=is_open,
+            best_cost=state.total.copy(),
+            barred=neighbours.barred.copy(),
+            temperature=0.0,
+            count=COVERING_KICKS,
+            stream=new_stream(rng),
+            limits=neighbours.limits,
+        )
+    if neighbours.true_solution(is_open)[1] == math.inf:
         found = solve_mip(_Cover(neighbours), MipOptions(budget, gap=1.0))
         if found.solution is None:
             most = instance.max_open
@@ -49,14 +64,16 @@ def counted_search(
     if multipliers is None:
         lists = state.lists
         nearest, second = (lists.cost[lists.start[:-1] + k] for k in (state.first, state.second))
-        reach = np.minimum(second, lists.cost[lists.start[1:] - NUM_SENTINELS - 1])
-        multipliers = np.where(reach > nearest, nearest + FIRST_SHARE * (reach - nearest), nearest)
+        next_cost = np.minimum(second, lists.cost[lists.start[1:] - NUM_SENTINELS - 1])
+        multipliers = np.where(
+            next_cost > nearest, nearest + FIRST_SHARE * (next_cost - nearest), nearest
+        )
     del state
     return CertifiedSearch(neighbours, is_open, multipliers, rng, budget)
 
 
 class _Cover(Formulation[Bools]):
-    """Few enough facilities that every customer may use one."""
+    """The set-covering MIP: serve every customer from at most the allowed number of facilities."""
 
     def __init__(self, neighbours: CountedNeighbours) -> None:
         super().__init__()
@@ -74,10 +91,12 @@ class _Cover(Formulation[Bools]):
         self.magnitude = 1.0
 
     def evaluate(self, values: Floats) -> tuple[Bools | None, float]:
+        """Return the mask of open facilities and their number, or None and inf if infeasible."""
         is_open = values[self._is_open] > 0.5
-        if self._neighbours.settle(is_open)[1] == math.inf:
+        if self._neighbours.true_solution(is_open)[1] == math.inf:
             return None, math.inf
         return is_open, float(is_open.sum())
 
     def exclude(self, values: Floats) -> None:
+        """Add a row that cuts off the choice of facilities in `values`."""
         self.exclude_sites(self._is_open, np.ones(len(values)), values)

@@ -1,4 +1,4 @@
-"""The MIP on what the reduced costs leave."""
+"""The MIP on the pairs that reduced-cost fixing does not rule out."""
 
 import math
 
@@ -15,14 +15,20 @@ from flpbench.problems.uflp.kernels import dual as volume
 from flpbench.problems.uflp.kernels.dual import BOUND
 from flpbench.problems.uflp.model import RadiusModel
 
+# The MIP's cutoff exceeds the search's by this share of the optimality tolerance, so that a MIP
+# bound at its own cutoff proves the incumbent optimal.
+CUTOFF_MARGIN = 0.3
+
 
 def surviving_slots(search: CertifiedSearch) -> Ints:
-    """The pairs and fallbacks of the root's lists that a better solution could still use.
+    """Return the slots of the root's lists that a better solution could still use.
 
-    Serving j from i lifts the bound by max(0, c - multiplier) + max(0, reduced cost of i).
+    Serving customer j from facility i lifts the bound by max(0, c[j, i] - p[j]) + max(0, r[i]), in
+    the symbols of `kernels.dual`. A pair or fallback survives if the bound then stays below the
+    cutoff.
     """
     dual, lists = search.root.dual, search.root.dual.lists
-    volume.restart(dual, 0.0, 0.0)
+    volume.restart(dual, step=0.0, memory=0.0)
     lengths = np.diff(lists.start)
     opening = np.where(dual.status == OPEN, 0.0, np.maximum(dual.reduced, 0.0))
     # The first sentinel stands for the fallback; the second is not needed.
@@ -35,19 +41,20 @@ def surviving_slots(search: CertifiedSearch) -> Ints:
 
 
 def close_by_mip(search: CertifiedSearch, slots: Ints, node_limit: int, budget: Budget) -> None:
-    """Improve the incumbent and the bound with HiGHS."""
+    """Solve the MIP on these slots with HiGHS, to improve the search's incumbent and bound."""
     root, lists = search.root, search.root.dual.lists
     customers = np.searchsorted(lists.start, slots, side="right") - 1
     if len(np.unique(customers)) < len(root.dual.multipliers):
-        # Someone is left without a pair, so there is no better solution.
+        # A customer is left without a pair, so there is no better solution.
         search.prove(math.inf)
         return
+    # One more facility, free and forced open, stands for the customers' fallbacks.
     model = RadiusModel(
-        np.append(lists.fixed, 0.0),
-        np.append(root.dual.status == OPEN, True),
-        np.append(root.dual.status != CLOSED, True),
-        (customers, lists.facility[slots].astype(np.int64), lists.cost[slots]),
-        len(root.dual.multipliers),
+        fixed_costs=np.append(lists.fixed, 0.0),
+        forced_open=np.append(root.dual.status == OPEN, True),
+        may_open=np.append(root.dual.status != CLOSED, True),
+        pairs=(customers, lists.facility[slots].astype(np.int64), lists.cost[slots]),
+        num_customers=len(root.dual.multipliers),
     )
     if (limits := root.dual.limits) is not None:
         model.limit_sites(model.is_open[:-1], *limits)
@@ -55,8 +62,7 @@ def close_by_mip(search: CertifiedSearch, slots: Ints, node_limit: int, budget: 
     def offer(opened: Ints, cost: float) -> None:
         search.incumbent.offer(root.sites[opened[:-1]], cost)
 
-    # Just above the search's cutoff, so that a bound at this one is a proof.
-    cutoff = search.cutoff.value + 0.3 * OPTIMALITY_TOLERANCE * search.incumbent.total
+    cutoff = search.cutoff.value + CUTOFF_MARGIN * OPTIMALITY_TOLERANCE * search.incumbent.total
     options = MipOptions(budget, node_limit=node_limit, lean=True, cutoff=cutoff)
-    # Offered as they come, so that none is lost if HiGHS overruns and is killed.
+    # Solutions are offered as they come, so that none is lost if HiGHS overruns and is killed.
     search.prove(solve_mip(model, options, on_improvement=offer).bound)

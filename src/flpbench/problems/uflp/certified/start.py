@@ -18,10 +18,14 @@ def certify(
     budget: Budget,
     open_per_list: int,
 ) -> Result:
-    """Start a search, let `finish` take its steps, and give its result."""
+    """Start a search, let `finish` run it, and return its solution and bound.
+
+    The first lists hold `open_per_list` open facilities each. Under limits on the count,
+    `counted_search` chooses that number itself.
+    """
     search: CertifiedSearch | Result
     if is_counted(instance):
-        # Late, so that the plain problem need not import the MIP back ends.
+        # These are imported here, so that the plain problem need not import the MIP back ends.
         from flpbench.problems.uflp.certified.counted import counted_search
         from flpbench.problems.uflp.certified.sifting import is_too_large, sift
 

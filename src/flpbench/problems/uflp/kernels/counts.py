@@ -1,7 +1,11 @@
 """What a limit on the number of open facilities adds to the searches and to the dual.
 
-Kernels take `Limits` or None. Numba drops the branches for the other, so the plain problem compiles
-and runs none of this.
+The constraint is fewest ≤ Σ y[i] ≤ most, where y[i] is 1 if facility i is open. The local search
+restores it by flips. The dual relaxes it with one more Lagrange multiplier, the price λ: each
+reduced cost r[i] becomes r[i] - λ, and the bound gains λ times the binding limit.
+
+Kernels take `Limits` or None. Numba drops the branches that do not apply, so the problem without
+limits compiles and runs none of this module.
 """
 
 from typing import NamedTuple
@@ -13,12 +17,12 @@ from flpbench.kernels.jit import nested
 from flpbench.problems.common.status import FREE, OPEN, Status
 from flpbench.problems.uflp.kernels.state import State, flip
 
-# Marks a facility as chosen among several whose reduced cost is exactly the price.
+# This negative reduced cost opens a facility that ties with others at exactly the price.
 CHOSEN = -1e-300
 
 
 class Limits(NamedTuple):
-    """How many facilities may be open."""
+    """The least and the greatest number of facilities that may be open."""
 
     fewest: int
     most: int
@@ -26,7 +30,12 @@ class Limits(NamedTuple):
 
 @nested
 def flip_within_limits(state: State, barred: Bools, limits: Limits) -> None:
-    """Reach the limits by the best flips. Then make improving ones, singly or in distant pairs."""
+    """Bring the number of open facilities within the limits, then descend by flips.
+
+    Each step makes the best closing or opening that the limits require, or that they allow and that
+    improves. Failing that, it makes both if their gains sum to an improvement. No `barred` facility
+    is flipped.
+    """
     gain = state.gain
     while True:
         num_open, leaving, entering = 0, -1, -1
@@ -54,6 +63,7 @@ def flip_within_limits(state: State, barred: Bools, limits: Limits) -> None:
 
 @nested
 def is_within(state: State, limits: Limits) -> bool:
+    """Return whether the number of open facilities is within the limits."""
     num_open = 0
     for site in range(len(state.lists.fixed)):
         num_open += state.is_open[site]
@@ -64,10 +74,11 @@ def is_within(state: State, limits: Limits) -> bool:
 def price_the_count(
     reduced: Floats, status: Status, limits: Limits, scratch: Floats
 ) -> tuple[float, float]:
-    """Shift the reduced costs by a price at which the negative ones keep the limits.
+    """Return the multiplier of the limits on the count, and the term it adds to the bound.
 
-    The price is the Lagrange multiplier of the count. Returns it, and what it adds to the bound;
-    that is infinite if the fixed facilities break the limits.
+    The multiplier is subtracted from `reduced` in place. It is chosen so that the facilities fixed
+    open and the free ones of negative reduced cost together meet the limits. The term is infinite
+    if the fixed facilities make that impossible. `scratch` is work space.
     """
     num_open = num_free = num_negative = 0
     for site in range(len(status)):
@@ -80,7 +91,7 @@ def price_the_count(
         return 0.0, np.inf
     if wanted == num_negative:
         return 0.0, 0.0
-    price = _smallest(scratch, num_free, max(wanted - 1, 0))
+    price = _kth_smallest(scratch, num_free, max(wanted - 1, 0))
     if 0 < wanted < num_free:
         following = scratch[wanted]
         for position in range(wanted, num_free):
@@ -97,8 +108,12 @@ def price_the_count(
 
 
 @nested
-def _smallest(values: Floats, count: int, rank: int) -> float:
-    """Hoare's selection. It leaves the value at position `rank`, with no smaller one after it."""
+def _kth_smallest(values: Floats, count: int, rank: int) -> float:
+    """Return the value of this rank, from 0, among the first `count` values.
+
+    Hoare's selection reorders them, so that the value is at position `rank` and no smaller one
+    follows it.
+    """
     low, high = 0, count - 1
     while low < high:
         pivot, left, right = values[rank], low, high

@@ -1,8 +1,15 @@
 """Local search for set covers with customer weights (after Gao, Yao, Weise & Li 2015).
 
+A facility covers the customers in whose lists it is. The search looks for a cover within an allowed
+opening cost, by repeating these steps:
+
+1. Pick an uncovered customer at random, and open its facility of highest score per unit of cost.
+2. Close the facilities of lowest score per unit of cost, until the opening cost is allowed.
+3. Add 1 to the weight of each uncovered customer, which leads the search off plateaus.
+
 Invariant: `score[i]` is the weight of the customers that flipping facility i would cover or
-uncover, and the first `counters[NUM_UNCOVERED]` entries of `uncovered` are those with no open
-facility in their list. Weights grow on uncovered customers, which tilts every plateau.
+uncover, and the first `counters[NUM_UNCOVERED]` entries of `uncovered` are the customers with no
+open facility in their list.
 """
 
 from typing import Any, NamedTuple
@@ -15,15 +22,20 @@ from flpbench.kernels.jit import inner, signed
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Columns, Lists
 from flpbench.problems.uflp.kernels.state import list_of
 
-NUM_UNCOVERED, STEP = range(2)
+# These are the positions in `Cover.counters`.
+NUM_UNCOVERED = 0
+STEP = 1
+# Added to an opening cost, this keeps the score per unit of cost finite for a free facility.
+_TINY_COST = 1e-300
 
 
 class Cover(NamedTuple):
-    """A set of facilities, and whom it covers.
+    """A set of open facilities, with the customers that they cover.
 
     - `flipped_at[i]`: the step at which facility i last changed.
-    - `weight[j]`, `num_covering[j]`: customer j's weight, and the open facilities in its list.
-    - `place[j]`: its position in `uncovered`.
+    - `weight[j]`: customer j's weight.
+    - `num_covering[j]`: the number of open facilities in customer j's list.
+    - `place[j]`: customer j's position in `uncovered`.
     """
 
     lists: Lists
@@ -33,7 +45,8 @@ class Cover(NamedTuple):
     flipped_at: Ints
     weight: Ints
     num_covering: Ints
-    # The sum of the open facilities that cover a customer, which names the one if it is alone.
+    # This sums the indices of the open facilities that cover a customer. Where only one does, the
+    # sum is that facility.
     covering_sum: Ints
     uncovered: Ints
     place: Ints
@@ -41,7 +54,10 @@ class Cover(NamedTuple):
 
 
 def new_cover(lists: Lists, columns: Columns) -> Cover:
-    """With all facilities closed. Customers with empty lists are left to their fallback."""
+    """Return a search state with all facilities closed.
+
+    A customer with an empty list pays its fallback, and does not count as uncovered.
+    """
     n, m = len(lists.fixed), len(lists.start) - 1
     listed = np.diff(lists.start) > NUM_SENTINELS
     uncovered = np.argsort(~listed, kind="stable")
@@ -62,7 +78,11 @@ def new_cover(lists: Lists, columns: Columns) -> Cover:
 
 @inner
 def search(cover: Cover, allowed_cost: float, num_steps: int, stream: Stream) -> bool:
-    """True as soon as the open facilities cover everyone within the allowed opening cost."""
+    """Take up to `num_steps` steps, and return True as soon as one completes a cover.
+
+    The cover's opening cost is at most `allowed_cost`, unless the facility opened last exceeds that
+    alone. A later call closes a facility and searches on.
+    """
     fixed, counters, spent = cover.lists.fixed, cover.counters, 0.0
     for site in range(len(fixed)):
         spent += fixed[site] * cover.is_open[site]
@@ -92,11 +112,14 @@ def search(cover: Cover, allowed_cost: float, num_steps: int, stream: Stream) ->
 
 @inner
 def _most_useful(cover: Cover, customer: int) -> int:
-    """Of those that serve this customer; not one just closed, and the longest closed on a tie."""
+    """Return the facility in this customer's list with the highest score per unit of cost.
+
+    A facility that has just been closed comes last. A tie goes to the one closed longest.
+    """
     best, best_value = -1, -2.0
     for site in list_of(cover.lists, customer)[0][:-NUM_SENTINELS]:
         recent = cover.flipped_at[site] >= cover.counters[STEP] - 1
-        value = -1.0 if recent else cover.score[site] / (cover.lists.fixed[site] + 1e-300)
+        value = -1.0 if recent else cover.score[site] / (cover.lists.fixed[site] + _TINY_COST)
         if value > best_value or (
             value == best_value and cover.flipped_at[site] < cover.flipped_at[best]
         ):
@@ -106,7 +129,10 @@ def _most_useful(cover: Cover, customer: int) -> int:
 
 @inner
 def _least_useful(cover: Cover, spared: Any) -> int:
-    """The open facility, other than `spared`, that covers least for its cost; -1 if none."""
+    """Return the open facility with the lowest score per unit of cost, or -1 if there is none.
+
+    The facility `spared` and those that open for free are passed over.
+    """
     best, best_value = -1, np.inf
     for site in range(len(cover.is_open)):
         if cover.is_open[site] and site != spared and cover.lists.fixed[site] > 0:
@@ -120,7 +146,7 @@ def _least_useful(cover: Cover, spared: Any) -> int:
 
 @inner
 def _flip(cover: Cover, site: int) -> float:
-    """Returns the change in opening cost."""
+    """Open or close a facility, update the scores, and return the change in opening cost."""
     opening, counters = not cover.is_open[site], cover.counters
     sign = 1 if opening else -1
     cover.is_open[site], cover.flipped_at[site] = opening, counters[STEP]

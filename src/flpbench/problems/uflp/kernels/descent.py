@@ -1,7 +1,11 @@
 """Local searches over flips and swaps.
 
-Invariant: within any limits, every move lowers the cost by more than `state.noise`, so each search
-ends. None flips a `barred` facility.
+A flip opens or closes one facility, and a swap closes one and opens another. The descent makes the
+best flip until none improves, then tries the best swap for each open facility whose customers have
+changed, and repeats until no swap improves.
+
+Invariant: once any limits on the count are met, every move lowers the cost by more than
+`state.noise`, so each search ends. No search flips a `barred` facility.
 """
 
 import numpy as np
@@ -14,11 +18,12 @@ from flpbench.problems.uflp.kernels.state import State, best_flip, flip, list_of
 
 @nested
 def best_swap(state: State, leaving: int, barred: Bools) -> tuple[int, float]:
-    """The best closed facility to replace an open one, and the gain; -1 if there is none.
+    """Return the best closed facility to replace the open one `leaving`, and the swap's gain.
 
-    A swap gains what its two flips gain, plus an overlap: the leaving facility's customers go to
-    the entering one instead of their second nearest (Resende & Werneck 2007). Swaps without
-    overlap are two independent flips, and are left to the flip search.
+    The facility is -1 if there is no candidate. A swap gains what its two flips gain, plus an
+    overlap: the leaving facility's customers go to the entering one instead of their second nearest
+    (Resende & Werneck 2007). Swaps without overlap are two independent flips, and are left to the
+    flip search.
     """
     overlap, touched, columns = state.overlap, state.touched, state.columns
     num_touched = 0
@@ -48,7 +53,7 @@ def best_swap(state: State, leaving: int, barred: Bools) -> tuple[int, float]:
 
 @nested
 def descend_by_flips(state: State, barred: Bools) -> bool:
-    """Make the best flip until none improves. True if any did."""
+    """Make the best flip until none improves, and return whether any flip was made."""
     improved = False
     while True:
         site = best_flip(state, barred)
@@ -80,7 +85,7 @@ def descend(state: State, barred: Bools, limits: Limits | None = None) -> None:
 
 @inner
 def descend_fully(state: State, barred: Bools) -> None:
-    """End in a solution that no flip and no swap improves."""
+    """Descend to a solution that no flip and no swap improves, by looking at every swap."""
     before = np.inf
     while state.total[0] < before - state.noise:
         before = state.total[0]

@@ -1,9 +1,23 @@
-"""The Lagrangian dual, climbed by the volume algorithm (Barahona & Anbil 2000).
+"""The Lagrangian dual, maximised by the volume algorithm (Barahona & Anbil 2000).
 
-With a multiplier p[j] on each customer's assignment constraint, facility i has the reduced cost
-r[i] = f[i] - Σ max(0, p[j] - c[j, i]), and Σ p[j] + Σ min(0, r[i]) bounds the optimum from below.
-Invariant: p[j] never exceeds `cap[j]`, the fallback or the cost of a facility fixed open, so
-pairs beyond the lists add nothing to any r[i].
+Let f[i] be the opening cost of facility i, and c[j, i] its cost of serving customer j. With a
+multiplier p[j] on each customer's assignment constraint, the reduced costs r and the bound L are
+
+    r[i] = f[i] - Σ max(0, p[j] - c[j, i])
+    L(p) = Σ p[j] + Σ min(0, r[i])
+
+A facility fixed open adds r[i] to L whatever its sign, and one fixed closed adds nothing. The
+subgradient g[j] is 1 less the number of facilities that the relaxation opens with c[j, i] < p[j].
+
+One iteration of the ascent, with step size s and direction d, has these steps:
+
+1. Evaluate the trial point p + s (target - L(p)) d / |d|², clipped to between 0 and `cap`.
+2. Fix each facility whose other state would lift the trial's bound to the cutoff.
+3. Average g into d, and the facilities that the relaxation opens into the fractional solution y.
+4. Move p to the trial point if its bound is higher, and adapt s.
+
+Invariant: p[j] never exceeds `cap[j]`, the fallback or the cost of a facility fixed open, so pairs
+beyond the lists add nothing to any r[i].
 """
 
 from typing import NamedTuple
@@ -18,31 +32,41 @@ from flpbench.problems.uflp.kernels.counts import Limits, price_the_count
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Columns, Lists
 from flpbench.problems.uflp.kernels.state import list_of
 
-BOUND, STEP, MEMORY, FAILURES, WORK, PRICE = range(6)
+# These are the positions in `Dual.scalars`.
+BOUND = 0  # The best bound since the last restart.
+STEP = 1  # The step size s.
+MEMORY = 2  # The largest weight that a new subgradient may get in the averages.
+FAILURES = 3  # The trials since the bound last rose.
+WORK = 4  # The pairs visited.
+PRICE = 5  # The last multiplier of the limits on the count, which the reduced costs include.
+NUM_SCALARS = 6
+
+# The step size shrinks after each run of this many failures.
 FAILURES_PER_SHRINK = 10
 # Work is counted in pairs visited, a clock that repeats exactly. A customer costs about this many.
 CUSTOMER_WORK = 15
 
 
 class Dual(NamedTuple):
-    """The state of a climb.
+    """The state of a dual ascent.
 
     - `status[i]`: whether facility i is fixed closed, free or fixed open.
-    - `scalars`: the best bound, the step size, the averages' memory, the failures since a gain, the
-      pairs visited, and the last price of the count, which the reduced costs include.
-    - `trial_*`, `subgradient`: at the point that was tried last.
+    - `multipliers`, `reduced`: p and r at the best point so far.
+    - `direction`: d, the running average of the subgradients.
+    - `y[i]`: the running average of whether the relaxation opens facility i. It approximates the
+      solution of the linear relaxation.
+    - `scalars`: the numbers at the positions `BOUND` to `PRICE`.
+    - `trial_multipliers`, `trial_reduced`, `subgradient`: p, r and g at the last trial point.
     - `num_paying[j]`: how many facilities are cheaper than customer j's trial multiplier.
     """
 
     lists: Lists
     columns: Columns
     status: Status
-    # At the best point so far.
     multipliers: Floats
     reduced: Floats
-    # Running averages: of the subgradients, and of the relaxation's open facilities.
     direction: Floats
-    openness: Floats
+    y: Floats
     scalars: Floats
     cap: Floats
     trial_multipliers: Floats
@@ -56,7 +80,7 @@ class Dual(NamedTuple):
 def new_dual(
     lists: Lists, columns: Columns, multipliers: Floats, limits: Limits | None = None
 ) -> Dual:
-    """A dual with every facility free, to be started by `restart`."""
+    """Return a dual with every facility free. Call `restart` before `ascend`."""
     n, m = len(lists.fixed), len(multipliers)
     return Dual(
         lists,
@@ -65,8 +89,8 @@ def new_dual(
         multipliers=multipliers.copy(),
         reduced=np.zeros(n),
         direction=np.zeros(m),
-        openness=np.zeros(n),
-        scalars=np.zeros(6),
+        y=np.zeros(n),
+        scalars=np.zeros(NUM_SCALARS),
         cap=np.zeros(m),
         trial_multipliers=np.zeros(m),
         trial_reduced=np.zeros(n + NUM_SENTINELS),
@@ -79,7 +103,11 @@ def new_dual(
 
 @inner
 def restart(dual: Dual, step: float, memory: float) -> None:
-    """Begin a climb from the present multipliers, after a change of `status`."""
+    """Begin an ascent from the present multipliers, as is needed after a change of `status`.
+
+    This recomputes the caps and the bound, and resets the averages. `step` is the first step size,
+    and `memory` is the largest weight of a new subgradient in the averages.
+    """
     lists, columns = dual.lists, dual.columns
     for customer in range(len(dual.cap)):
         dual.cap[customer] = lists.cost[lists.start[customer + 1] - 1]
@@ -97,26 +125,28 @@ def restart(dual: Dual, step: float, memory: float) -> None:
 
 
 @inner
-def climb(dual: Dual, target: float, enough: float, iterations: int) -> float:
-    """Step towards `target`, a little above the optimum, until the bound passes `enough`.
+def ascend(dual: Dual, target: float, cutoff: float, iterations: int) -> float:
+    """Run up to `iterations` of the volume algorithm, and return the best bound.
 
-    On the way it fixes each facility whose other state would lift the bound past `enough`.
+    The steps aim at `target`, which should be a little above the optimum. The ascent stops once the
+    bound reaches `cutoff`. On the way it fixes each facility whose other state would lift the bound
+    to `cutoff`.
     """
     scalars, multipliers, direction = dual.scalars, dual.multipliers, dual.direction
     for _ in range(iterations):
         norm = _dot(direction, direction)
-        if scalars[BOUND] >= enough or norm < LEAST_NORM:
+        if scalars[BOUND] >= cutoff or norm < LEAST_NORM:
             break
         length = scalars[STEP] * (target - scalars[BOUND]) / norm
         for customer in range(len(multipliers)):
             multiplier = multipliers[customer] + length * direction[customer]
             dual.trial_multipliers[customer] = min(max(multiplier, 0.0), dual.cap[customer])
         bound = _evaluate(dual)
-        _fix_by_reduced_cost(dual, enough - bound)
+        _fix_by_reduced_cost(dual, cutoff - bound)
 
         agreement = _dot(dual.subgradient, direction)
-        spread = _dot(dual.subgradient, dual.subgradient) - 2 * agreement + norm
-        _average(dual, averaging_weight(norm - agreement, spread, scalars[MEMORY]))
+        squared_distance = _dot(dual.subgradient, dual.subgradient) - 2 * agreement + norm
+        _average(dual, averaging_weight(norm - agreement, squared_distance, scalars[MEMORY]))
         if bound > scalars[BOUND]:
             _accept(dual, bound)
             scalars[FAILURES] = 0
@@ -130,7 +160,7 @@ def climb(dual: Dual, target: float, enough: float, iterations: int) -> float:
 
 @inner
 def _evaluate(dual: Dual) -> float:
-    """The bound at the trial multipliers, with their reduced costs and subgradient."""
+    """Return the bound at the trial multipliers, and store their reduced costs and subgradient."""
     lists, columns, reduced = dual.lists, dual.columns, dual.trial_reduced
     for site in range(len(lists.fixed)):
         reduced[site] = lists.fixed[site]
@@ -167,6 +197,7 @@ def _evaluate(dual: Dual) -> float:
 
 @inlined
 def _count_term(dual: Dual, limits: Limits | None) -> float:
+    """Apply any limits on the count to the trial's reduced costs, and return the bound's term."""
     if limits is None:
         return 0.0
     dual.scalars[PRICE], term = price_the_count(
@@ -186,7 +217,7 @@ def _fix_by_reduced_cost(dual: Dual, slack: float) -> None:
 
 @inner
 def _accept(dual: Dual, bound: float) -> None:
-    """Make the trial point the best."""
+    """Make the trial point, whose bound is given, the best point."""
     dual.scalars[BOUND] = bound
     for customer in range(len(dual.multipliers)):
         dual.multipliers[customer] = dual.trial_multipliers[customer]
@@ -199,22 +230,23 @@ def _average(dual: Dual, weight: float) -> None:
     """Mix the trial point into the running averages."""
     for customer in range(len(dual.direction)):
         dual.direction[customer] += weight * (dual.subgradient[customer] - dual.direction[customer])
-    for site in range(len(dual.openness)):
+    for site in range(len(dual.y)):
         status = dual.status[site]
         is_open = status == OPEN or (status == FREE and dual.trial_reduced[site] < 0)
-        dual.openness[site] += weight * (is_open - dual.openness[site])
+        dual.y[site] += weight * (is_open - dual.y[site])
 
 
 @inner
 def _dot(first: Floats, second: Floats) -> float:
-    # Four running sums in a fixed order: fast, and the same on every processor.
+    """Return the dot product of two vectors."""
+    # Four running sums in a fixed order are fast, and give the same bits on every processor.
     a = b = c = d = 0.0
-    whole = len(first) // 4
-    for block in range(whole):
+    num_blocks = len(first) // 4
+    for block in range(num_blocks):
         a += first[4 * block] * second[4 * block]
         b += first[4 * block + 1] * second[4 * block + 1]
         c += first[4 * block + 2] * second[4 * block + 2]
         d += first[4 * block + 3] * second[4 * block + 3]
-    for index in range(4 * whole, len(first)):
+    for index in range(4 * num_blocks, len(first)):
         a += first[index] * second[index]
     return (a + b) + (c + d)

@@ -1,4 +1,13 @@
-"""Iterated descent: force one flip, repair around it, and anneal on the outcome."""
+"""Iterated local search with the acceptance rule of simulated annealing.
+
+One kick has these steps:
+
+1. Flip a random facility of the base solution.
+2. Descend by flips and swaps, with that facility held in its new state.
+3. Make the result the base with probability min(1, exp(-Δ / T)), where Δ is the rise in cost and T
+   the temperature. Otherwise, or if the result breaks the limits on the count, go back to the base.
+4. If the result is the best so far, descend once more with the facility released.
+"""
 
 import math
 
@@ -22,9 +31,10 @@ def kick(
     stream: Stream,
     limits: Limits | None = None,
 ) -> None:
-    """Make `count` kicks, keeping the cheapest solution met in `best`.
+    """Make `count` kicks, and keep the cheapest solution in `best` and its cost in `best_cost[0]`.
 
-    Invariant: between kicks the state is at `base`, a local optimum, and `barred` is as it was.
+    A kick that draws a `barred` facility is skipped. Invariant: between kicks the state is at
+    `base`, and `barred` is unchanged.
     """
     for _ in range(count):
         base_cost = state.total[0]

@@ -11,10 +11,14 @@ NUM_SENTINELS = 2
 
 
 class Lists(NamedTuple):
-    """Customer j owns the slots `start[j]` to `start[j + 1]`, sorted by cost, then facility.
+    """Each customer's facilities, sorted by cost and then by facility.
 
-    Invariant: each list ends with two sentinels, facilities n and n + 1. They count as always
-    open and free, at a fallback cost no lower than any in the list, so no walk needs an end test.
+    Customer j owns the slots `start[j]` to `start[j + 1]` of `facility` and `cost`. A facility's
+    rank is its position in the customer's list. `fixed` holds the n opening costs.
+
+    Invariant: each list ends with two sentinels, facilities n and n + 1. They count as always open
+    and free, so no walk needs an end test. Their service cost is the customer's fallback: what it
+    pays if no listed facility is open, which is no lower than any cost in the list.
     """
 
     fixed: Floats
@@ -24,7 +28,9 @@ class Lists(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """Facility i is in the lists of `customer[start[i]:start[i + 1]]`, at position `rank`.
+    """The pairs of `Lists`, grouped by facility.
+
+    Facility i is in the lists of `customer[start[i]:start[i + 1]]`, at the positions `rank`.
 
     Invariant: each column is sorted by rank, so a scan can stop at the deepest rank in use.
     """
@@ -37,16 +43,16 @@ class Columns(NamedTuple):
 def pack(
     fixed: Floats, facilities: Ints, costs: Floats, order: Ints, beyond: Floats, margin: float
 ) -> tuple[Lists, Floats]:
-    """Turn rows of candidates, which `order` sorts by cost, into lists.
+    """Return lists made from rows of candidates, and each customer's ceiling.
 
-    A customer never pays more than its ceiling, the least fixed plus service cost of any one
-    facility, so pairs above ceiling + `margin` are dropped. Returns the ceilings too.
+    `order` sorts each row by cost. The ceiling is the least fixed plus service cost of any one
+    facility, and no customer pays more in a local optimum. A pair is dropped if it exceeds the
+    ceiling by more than `margin`, if it costs at least `beyond`, or if its facility's opening cost
+    is infinite. The caller must write the sentinels' costs.
     """
     count, width = costs.shape
-    lists, ceiling = (
-        _with_room(fixed, count, count * (width + NUM_SENTINELS)),
-        np.full(count, np.inf),
-    )
+    lists = _with_room(fixed, count, count * (width + NUM_SENTINELS))
+    ceiling = np.full(count, np.inf)
     fill_from_rows(lists, ceiling, facilities, costs, order, beyond, margin)
     return _trimmed(lists), ceiling
 
@@ -61,14 +67,15 @@ def fill_from_rows(
     beyond: Floats,
     margin: float,
 ) -> None:
-    """The loop of `pack`."""
+    """Fill `lists` and `ceiling` for `pack`."""
     fixed, start, facility, cost = lists
     end = 0
     for row in range(len(ceiling)):
         for position in range(order.shape[1]):
             column = order[row, position]
             site, value = facilities[row, column], costs[row, column]
-            # Ties with `beyond` go too: which of them were found depends on the processor.
+            # Pairs that tie with `beyond` are dropped too, because which of them were found depends
+            # on the processor.
             if value >= beyond[row] or value > ceiling[row] + margin:
                 break
             if fixed[site] == np.inf:
@@ -98,7 +105,7 @@ def copy_rows(source: Lists, rows: Ints, target: Lists, customers: Ints) -> None
 
 
 def restrict(lists: Lists, kept: Ints, fallback: Floats) -> Lists:
-    """Keep the facilities `kept`, renumbered from 0, and the pairs no dearer than `fallback`."""
+    """Return lists of the facilities `kept`, renumbered from 0, with no pair above `fallback`."""
     renumbered = np.full(len(lists.fixed) + NUM_SENTINELS, -1)
     renumbered[kept] = np.arange(len(kept))
     shorter = _with_room(lists.fixed[kept], len(fallback), len(lists.facility))
@@ -108,7 +115,7 @@ def restrict(lists: Lists, kept: Ints, fallback: Floats) -> Lists:
 
 @inner
 def fill_from_lists(shorter: Lists, lists: Lists, renumbered: Ints, fallback: Floats) -> None:
-    """The loop of `restrict`."""
+    """Fill `shorter` for `restrict`. A facility that is dropped has the new number -1."""
     end = 0
     for customer in range(len(fallback)):
         for slot in range(lists.start[customer], lists.start[customer + 1] - NUM_SENTINELS):
@@ -125,7 +132,7 @@ def fill_from_lists(shorter: Lists, lists: Lists, renumbered: Ints, fallback: Fl
 
 
 def transpose(lists: Lists) -> Columns:
-    """The same pairs, by facility."""
+    """Return the pairs of the lists, grouped by facility."""
     num_customers = len(lists.start) - 1
     num_pairs = len(lists.facility) - NUM_SENTINELS * num_customers
     start = np.zeros(len(lists.fixed) + 1, np.int64)
@@ -136,7 +143,10 @@ def transpose(lists: Lists) -> Columns:
 
 @inner
 def fill_columns(columns: Columns, lists: Lists, filled: Ints, customers: Ints) -> None:
-    """The loop of `transpose`. It goes rank by rank, over the customers whose lists go on."""
+    """Fill `columns` for `transpose`, rank by rank so that each column comes out sorted.
+
+    `customers` must list all customers. It and `filled` are overwritten as work space.
+    """
     num_sites = len(lists.fixed)
     for slot in range(len(lists.facility)):
         if lists.facility[slot] < num_sites:
@@ -159,7 +169,7 @@ def fill_columns(columns: Columns, lists: Lists, filled: Ints, customers: Ints) 
 
 
 def kth_open_slots(lists: Lists, is_open: Bools, k: int) -> Ints:
-    """The slot of each customer's k-th nearest open facility, or -1 if its list has fewer."""
+    """Return the slot of each customer's k-th nearest open facility, or -1 if it lists fewer."""
     slots = np.full(len(lists.start) - 1, -1)
     fill_open_slots(slots, lists, is_open, k)
     return slots
@@ -167,7 +177,7 @@ def kth_open_slots(lists: Lists, is_open: Bools, k: int) -> Ints:
 
 @inner
 def fill_open_slots(slots: Ints, lists: Lists, is_open: Bools, k: int) -> None:
-    """The loop of `kth_open_slots`."""
+    """Fill `slots` for `kth_open_slots`."""
     for customer in range(len(slots)):
         found = 0
         for slot in range(lists.start[customer], lists.start[customer + 1] - NUM_SENTINELS):
@@ -179,7 +189,10 @@ def fill_open_slots(slots: Ints, lists: Lists, is_open: Bools, k: int) -> None:
 
 @inner
 def cover(lists: Lists, is_open: Bools, customers: Ints) -> None:
-    """Give each of these customers that still lacks one the facility that sets its ceiling."""
+    """Open for each of these customers, in turn, the listed facility that adds the least cost.
+
+    A facility that is already open adds only its service cost.
+    """
     for customer in customers:
         cheapest, choice = np.inf, 0
         for slot in range(lists.start[customer], lists.start[customer + 1] - NUM_SENTINELS):
@@ -191,11 +204,14 @@ def cover(lists: Lists, is_open: Bools, customers: Ints) -> None:
 
 
 def redundant_sites(lists: Lists, columns: Columns) -> Bools:
-    """Facilities in no list, and those with a twin that has the same pairs and is no dearer."""
+    """Return a mask of the facilities that are in no list, or that duplicate another.
+
+    A duplicate has the same customers at the same costs as the other, and is no cheaper to open.
+    """
     weights = np.repeat(2.0 + np.sin(np.arange(len(lists.start) - 1)), np.diff(lists.start))
     signatures = np.bincount(lists.facility, weights * (lists.cost + 1.0))[:-NUM_SENTINELS]
     redundant: Bools = np.diff(columns.start) == 0
-    # Twins have one signature, so they are neighbours in this order, the cheaper one first.
+    # Duplicates have the same signature, so this order puts them side by side, cheaper first.
     order = np.lexsort((lists.fixed, signatures))
     alike = (np.diff(signatures[order]) == 0) & ~redundant[order[1:]]
     for twin, site in zip(order[:-1][alike], order[1:][alike], strict=True):
@@ -204,7 +220,7 @@ def redundant_sites(lists: Lists, columns: Columns) -> Bools:
 
 
 def _pairs(lists: Lists, columns: Columns, site: int) -> Floats:
-    """A facility's customers in order, above their costs."""
+    """Return two rows: a facility's customers in ascending order, and their service costs."""
     entries = slice(columns.start[site], columns.start[site + 1])
     customers = columns.customer[entries]
     costs = lists.cost[lists.start[customers] + columns.rank[entries]]
@@ -212,10 +228,12 @@ def _pairs(lists: Lists, columns: Columns, site: int) -> Floats:
 
 
 def _with_room(fixed: Floats, num_customers: int, num_slots: int) -> Lists:
+    """Return unfilled lists with room for `num_slots` slots."""
     start = np.zeros(num_customers + 1, np.int64)
     return Lists(fixed, start, np.empty(num_slots, np.uint32), np.empty(num_slots))
 
 
 def _trimmed(lists: Lists) -> Lists:
+    """Return a copy of the lists without their unused slots."""
     end = lists.start[-1]
     return lists._replace(facility=lists.facility[:end].copy(), cost=lists.cost[:end].copy())

@@ -1,5 +1,12 @@
 """One iteration of the iterated local search of de Armas et al. (2017), section 6.
 
+1. Open a random share of the closed facilities.
+2. Close, in random order, the base solution's facilities whose closing now saves cost.
+3. Relink towards the base: undo those flips, best first, and stop at the path's best solution.
+4. Close and open facilities in turn until no flip improves.
+
+`perturb` takes the first three steps, and `close_and_open` the last.
+
 Invariant: a perturbation leaves at least one of its changes in place, if it could make any.
 """
 
@@ -19,10 +26,11 @@ LEAST_OPENED = 2
 
 @kernel
 def perturb(state: State, shares: tuple[float, float], path_share: float, stream: Stream) -> None:
-    """Open a random share of the closed facilities, rebuild, and relink towards the base.
+    """Open random facilities, close those that become redundant, and relink towards the base.
 
-    The rebuilding closes the facilities that the new ones make redundant. The relinking then
-    undoes the changes that do not pay, and stops at the best solution on its path.
+    The base is the state's solution on entry. The share of the closed facilities that opens is
+    uniform between the two `shares`. The relinking undoes at most `path_share` of the flips,
+    rounded up.
     """
     size = len(state.lists.fixed)
     base = np.flatnonzero(state.is_open[:size])
@@ -33,9 +41,9 @@ def perturb(state: State, shares: tuple[float, float], path_share: float, stream
     for step in range(length):
         path[step] = random_site(state, False, stream)
         flip(state, path[step])
-    savers = base[state.gain[base] > state.noise]
-    shuffle(stream, savers)
-    for site in savers:
+    worth_closing = base[state.gain[base] > state.noise]
+    shuffle(stream, worth_closing)
+    for site in worth_closing:
         if state.gain[site] > state.noise:
             flip(state, site)
             path[length], length = site, length + 1
@@ -51,16 +59,17 @@ def perturb(state: State, shares: tuple[float, float], path_share: float, stream
 
 @kernel
 def close_and_open(state: State, stream: Stream) -> None:
-    """Alternate a closing block and an opening block until neither improves.
+    """Close facilities and then open facilities, in turn, until no flip improves.
 
-    Closures are tried in random order. Taking the best one would mostly undo the perturbation.
+    Closures are tried in random order, because the best one would mostly undo the perturbation.
+    Openings are tried best first.
     """
     is_open = state.is_open[: len(state.lists.fixed)]
     improved = True
     while improved:
-        savers = np.flatnonzero(is_open & (state.gain[: len(is_open)] > state.noise))
-        shuffle(stream, savers)
-        for site in savers:
+        worth_closing = np.flatnonzero(is_open & (state.gain[: len(is_open)] > state.noise))
+        shuffle(stream, worth_closing)
+        for site in worth_closing:
             if state.gain[site] > state.noise:
                 flip(state, int(site))
         improved = descend_by_flips(state, is_open)

@@ -1,7 +1,9 @@
 """Path relinking: Algorithm 3 of Peidro et al. (2024).
 
-Invariant: `path[:step]` are the flips made, and `path[step:]` where the state still differs from
-the reference.
+The path leads from the state's solution to a reference solution. Each step flips, of the facilities
+in which the two still differ, the one with the largest gain, even if that is negative.
+
+Invariant: `path[:step]` are the flips made, and `path[step:]` the facilities that still differ.
 """
 
 import numpy as np
@@ -13,7 +15,7 @@ from flpbench.problems.uflp.kernels.state import State, flip
 
 @nested
 def next_on_path(state: State, path: Ints, step: int) -> int:
-    """The best of the flips in `path[step:]`, which is moved to `path[step]`."""
+    """Return the facility of largest gain in `path[step:]`, and move it to `path[step]`."""
     best = step
     for other in range(step + 1, len(path)):
         if state.gain[path[other]] > state.gain[path[best]]:
@@ -23,15 +25,16 @@ def next_on_path(state: State, path: Ints, step: int) -> int:
 
 
 def relink(state: State, reference: Bools) -> tuple[Ints, Floats]:
-    """Walk greedily to `reference`. Returns the flips in order and the cost after each."""
+    """Move the state greedily to `reference`, and return the flips and the cost after each."""
     path = np.flatnonzero(state.is_open[: len(reference)] != reference)
-    follow_path(state, path, costs := np.empty(len(path)))
+    costs = np.empty(len(path))
+    follow_path(state, path, costs)
     return path, costs
 
 
 @inner
 def follow_path(state: State, path: Ints, costs: Floats) -> None:
-    """The loop of `relink`."""
+    """Make the flips for `relink`, which puts `path` in their order and fills `costs`."""
     for step in range(len(path)):
         flip(state, next_on_path(state, path, step))
         costs[step] = state.total[0]

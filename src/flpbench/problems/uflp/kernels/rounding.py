@@ -14,9 +14,17 @@ from flpbench.problems.uflp.kernels.dual import Dual
 from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS
 from flpbench.problems.uflp.kernels.state import State, list_of
 
+# A customer considers facilities dearer than its multiplier until their y sum to more than this.
+MIN_CANDIDATE_WEIGHT = 0.5
+
 
 def starting_multipliers(state: State) -> Floats:
-    """Share each open facility's cost among its customers, by what they would lose without it."""
+    """Return multipliers that share each open facility's cost among its customers.
+
+    Customer j gets c1 + (c2 - c1) × min(1, f / loss). Here c1 and c2 are its costs at its two
+    nearest open facilities, f is the opening cost of the nearest, and the loss is the sum of
+    c2 - c1 over that facility's customers.
+    """
     lists = state.lists
     nearest, second = lists.start[:-1] + state.first, lists.start[:-1] + state.second
     sites = lists.facility[nearest]
@@ -27,8 +35,14 @@ def starting_multipliers(state: State) -> Floats:
     return multipliers
 
 
-def round_openness(dual: Dual, stream: Stream) -> Bools:
-    """Visit the customers in random order; each unserved one opens a facility that it pays for."""
+def round_at_random(dual: Dual, stream: Stream) -> Bools:
+    """Return a random rounding of the dual's fractional solution y, as a mask of facilities.
+
+    The customers are visited in random order. A customer's candidates are the facilities that cost
+    it no more than its multiplier, and further ones until their y sum to more than
+    `MIN_CANDIDATE_WEIGHT`. Unless a candidate or the next facility in the list is open, the
+    customer opens one candidate, drawn with probability proportional to y.
+    """
     is_open: Bools = dual.status == OPEN
     open_for_customers(is_open, dual, np.arange(len(dual.multipliers)), stream)
     return is_open
@@ -36,7 +50,7 @@ def round_openness(dual: Dual, stream: Stream) -> Bools:
 
 @inner
 def open_for_customers(is_open: Bools, dual: Dual, customers: Ints, stream: Stream) -> None:
-    """The loop of `round_openness`."""
+    """Open the facilities for `round_at_random`. `customers` is shuffled in place."""
     shuffle(stream, customers)
     for customer in customers:
         sites, costs = list_of(dual.lists, int(customer))
@@ -46,11 +60,11 @@ def open_for_customers(is_open: Bools, dual: Dual, customers: Ints, stream: Stre
             if is_open[site]:
                 served = True
                 break
-            if costs[rank] > dual.multipliers[customer] and weight > 0.5:
+            if costs[rank] > dual.multipliers[customer] and weight > MIN_CANDIDATE_WEIGHT:
                 break
             if dual.status[site] != CLOSED:
-                weight += dual.openness[site]
-                if uniform(stream) * weight < dual.openness[site]:
+                weight += dual.y[site]
+                if uniform(stream) * weight < dual.y[site]:
                     choice = site
         if not served and choice >= 0:
             is_open[choice] = True

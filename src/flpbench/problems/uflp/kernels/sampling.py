@@ -1,7 +1,11 @@
 """Monte Carlo kernels of the stochastic UFLP.
 
-Invariant: customer j's factor in replication r is the same whichever facility serves it (common
-random numbers). A solution's sample mean is therefore a sum of sample means of pairs.
+A pair of nominal cost c costs c × X in one replication. The factor X has variance level / c, or
+level / demand if demands are random. Where c × X exceeds the threshold, the facility's penalty is
+added to that cost or replaces it.
+
+Invariant: customer j draws the same random numbers in replication r whichever facility serves it
+(common random numbers). A solution's sample mean is therefore a sum of sample means of pairs.
 """
 
 from typing import NamedTuple
@@ -30,16 +34,20 @@ class CostModel(NamedTuple):
 
     sampler: Sampler
     level: float
-    # Empty if the costs themselves are random.
+    # The demands are empty if the costs themselves are random.
     demands: Floats
     penalties: Floats
     threshold: float
-    # Whether a cost above the threshold is still paid, beside the penalty.
+    # If this is true, a cost above the threshold is paid as well as the penalty.
     keeps_cost: bool
 
 
 class SampleMeans(NamedTuple):
-    """`means[slot]` is a pair's mean over the short replications; NaN until first needed."""
+    """A cache of each listed pair's mean cost over the replications of a short simulation.
+
+    `means[slot]` is NaN until it is first needed. `factors`, `totals` and `penalised` are work
+    space for one block of replications.
+    """
 
     model: CostModel
     replications: int
@@ -53,7 +61,10 @@ class SampleMeans(NamedTuple):
 def simulate_pairs(
     model: CostModel, customers: Ints, facilities: Ints, costs: Floats, first: int, count: int
 ) -> tuple[Floats, int]:
-    """The summed cost of these pairs in each replication, and in how many a penalty was due."""
+    """Return these pairs' total cost in `count` replications from `first` on.
+
+    Also return the number of those replications in which any penalty was due.
+    """
     first_block, skipped = divmod(first, BLOCK)
     num_blocks = (skipped + count + BLOCK - 1) // BLOCK
     totals, penalised = np.zeros((num_blocks, BLOCK)), np.zeros((num_blocks, BLOCK), np.float32)
@@ -64,11 +75,11 @@ def simulate_pairs(
             _add_pair(
                 model,
                 pair_data,
-                first_block + block,
-                factors,
-                totals[block],
-                penalised[block],
-                BLOCK,
+                block=first_block + block,
+                factors=factors,
+                totals=totals[block],
+                penalised=penalised[block],
+                num_draws=BLOCK,
             )
     wanted = slice(skipped, skipped + count)
     return totals.ravel()[wanted], int(np.count_nonzero(penalised.ravel()[wanted]))
@@ -78,7 +89,7 @@ def simulate_pairs(
 def relink_simulating(
     state: State, reference: Bools, cache: SampleMeans
 ) -> tuple[Ints, Floats, Floats]:
-    """As `relink`, with the sample mean after each flip too."""
+    """Relink as `relink` does, and return the flips, costs and sample means along the path."""
     path = np.flatnonzero(state.is_open[: len(reference)] != reference)
     costs, means = np.empty(len(path)), np.empty(len(path))
     mean = sample_mean(cache, state)
@@ -92,17 +103,21 @@ def relink_simulating(
 
 @inner
 def flip_if_simulated_better(
-    state: State, cache: SampleMeans, change: Floats, gain_then: Floats
+    state: State, cache: SampleMeans, change: Floats, gain_when_simulated: Floats
 ) -> bool:
-    """Make the flip that lowers the sample mean most, if any does.
+    """Make the flip that lowers the sample mean most, and return whether there was one.
 
-    `change` keeps each flip's effect. It is simulated again only when the flip's gain is no longer
-    `gain_then`, which shows that its customers have changed.
+    `change[i]` caches the effect of flipping facility i on the sample mean. The effect is computed
+    again only when the flip's nominal gain differs from `gain_when_simulated[i]`, which shows that
+    the facility's customers have changed.
     """
     best = 0
     for site in range(len(change)):
-        if state.gain[site] != gain_then[site]:
-            change[site], gain_then[site] = _change_of_mean(cache, state, site), state.gain[site]
+        if state.gain[site] != gain_when_simulated[site]:
+            change[site], gain_when_simulated[site] = (
+                _change_of_mean(cache, state, site),
+                state.gain[site],
+            )
         best = site if change[site] < change[best] else best
     change[best] = _change_of_mean(cache, state, best)
     if change[best] >= -state.noise:
@@ -113,7 +128,7 @@ def flip_if_simulated_better(
 
 @inner
 def sample_mean(cache: SampleMeans, state: State) -> float:
-    """Of the solution that the state is at."""
+    """Return the sample mean of the total cost of the state's solution."""
     lists, total = state.lists, 0.0
     for site in range(len(lists.fixed)):
         total += lists.fixed[site] * state.is_open[site]
@@ -124,7 +139,7 @@ def sample_mean(cache: SampleMeans, state: State) -> float:
 
 @inner
 def _change_of_mean(cache: SampleMeans, state: State, site: int) -> float:
-    """What flipping a facility would do to the sample mean."""
+    """Return how much flipping a facility would raise the sample mean."""
     lists, columns, closing = state.lists, state.columns, state.is_open[site]
     change = -lists.fixed[site] if closing else lists.fixed[site]
     for entry in range(columns.start[site], columns.start[site + 1]):
@@ -139,7 +154,7 @@ def _change_of_mean(cache: SampleMeans, state: State, site: int) -> float:
 
 @inlined
 def _mean(cache: SampleMeans, lists: Lists, customer: int, rank: int) -> float:
-    """A pair's sample mean, which is simulated when first needed."""
+    """Return the sample mean of a customer's pair at this rank, simulating it on first use."""
     slot = lists.start[customer] + rank
     if np.isnan(cache.means[slot]):
         cache.means[slot] = _simulate_mean(
@@ -150,19 +165,20 @@ def _mean(cache: SampleMeans, lists: Lists, customer: int, rank: int) -> float:
 
 @inner
 def _simulate_mean(cache: SampleMeans, pair: tuple[int, int, float]) -> float:
+    """Return the mean simulated cost of a pair, given as (customer, facility, nominal cost)."""
     totals = cache.totals
     totals[:] = 0.0
     for block in range((cache.replications + BLOCK - 1) // BLOCK):
         _add_pair(
             cache.model,
             pair,
-            block,
-            cache.factors,
-            totals,
-            cache.penalised,
-            cache.replications - block * BLOCK,
+            block=block,
+            factors=cache.factors,
+            totals=totals,
+            penalised=cache.penalised,
+            num_draws=cache.replications - block * BLOCK,
         )
-    # Summed by halves, which vectorises.
+    # Summing by halves lets the loop vectorise.
     width = BLOCK // 2
     while width:
         low, high = totals[:width], totals[width : 2 * width]
@@ -182,26 +198,30 @@ def _add_pair(
     penalised: Floats32,
     num_draws: int,
 ) -> None:
-    """Add one block of a pair's costs to `totals`, and count its penalties in `penalised`."""
+    """Add one block of a pair's costs to `totals`, and count its penalties in `penalised`.
+
+    The pair is (customer, facility, nominal cost). Only the block's first `num_draws` replications
+    count. `factors` is work space.
+    """
     customer, facility, cost = pair
     if cost == 0:
         return
     mean = model.demands[customer] if len(model.demands) else cost
-    spread = model.level / mean if mean > 0 else 0.0
-    if needs_precision(model.sampler, spread):
-        discrete = model.sampler.family == EMPIRICAL or spread == 0
-        most = model.threshold / cost * (1 + SAME_VALUE if discrete else 1)
+    factor_variance = model.level / mean if mean > 0 else 0.0
+    if needs_precision(model.sampler, factor_variance):
+        discrete = model.sampler.family == EMPIRICAL or factor_variance == 0
+        largest_factor = model.threshold / cost * (1 + SAME_VALUE if discrete else 1)
         for draw in range(min(num_draws, BLOCK)):
-            factor = precise_factor(model.sampler, customer, block * BLOCK + draw, spread)
-            if factor > most:
+            factor = precise_factor(model.sampler, customer, block * BLOCK + draw, factor_variance)
+            if factor > largest_factor:
                 totals[draw] += model.penalties[facility]
                 penalised[draw] += 1
-            if factor <= most or model.keeps_cost:
+            if factor <= largest_factor or model.keeps_cost:
                 totals[draw] += cost * factor
         return
-    draw_factors(model.sampler, customer, block, spread, factors)
+    draw_factors(model.sampler, customer, block, factor_variance, factors)
     factors[min(num_draws, BLOCK) :] = 0
-    # The largest float32 that is within the threshold.
+    # The limit is rounded down, so that the test in float32 agrees with the one in float64.
     limit = np.float32(model.threshold / cost)
     if limit > model.threshold / cost:
         limit = np.nextafter(limit, np.float32(0))

@@ -1,10 +1,17 @@
-"""The incremental kernel under every UFLP search.
+"""A solution with the gain of every flip, kept up to date for all UFLP searches.
+
+A flip opens or closes one facility. Let f[i] be the opening cost of facility i, c[j, i] its cost of
+serving customer j, and c1[j] and c2[j] the customer's costs at its two nearest open facilities.
+Then:
+
+- opening i gains Σ max(0, c1[j] - c[j, i]) - f[i], summed over all customers;
+- closing i gains f[i] - Σ (c2[j] - c1[j]), summed over the customers that i serves.
 
 Invariant, after `load` and after each `flip`:
 
 - `first[j]` and `second[j]` are the ranks of customer j's two nearest open facilities;
 - `gain[i]` is how much flipping facility i would lower the cost, and `total[0]` is the cost;
-- `reach[0]` is at least every `second[j]`.
+- `reach[0]` is at least every `second[j]`, so a scan of a column can stop at that rank.
 
 A flip touches only the customers whose two nearest change, and only the heads of their lists.
 """
@@ -20,8 +27,11 @@ from flpbench.problems.uflp.kernels.lists import NUM_SENTINELS, Columns, Lists, 
 
 # Gains below this share of the dearest fallback are rounding error.
 RELATIVE_NOISE = 1e-11
-# Vector instructions find a block's largest gain; only the best block is walked for its place.
+# Gains are scanned in blocks of this size. Vector instructions find each block's largest gain, and
+# only the best block is searched for the position of that gain.
 SCAN_BLOCK = 256
+# This stands for minus infinity in a vectorised maximum over finite numbers.
+_LOWEST = -1e300
 
 
 class State(NamedTuple):
@@ -36,9 +46,9 @@ class State(NamedTuple):
     gain: Floats
     first: Indices
     second: Indices
-    # Open facilities whose customers changed since the swap search last looked at them.
+    # A facility is stale if its customers changed since the swap search last looked at it.
     stale: Bools
-    # Work space of the swap search; all zero between calls.
+    # The swap search uses these two as work space, and leaves `overlap` all zero.
     overlap: Floats
     touched: Indices
     total: Floats
@@ -47,7 +57,7 @@ class State(NamedTuple):
 
 
 def new_state(lists: Lists, columns: Columns | None = None) -> State:
-    """A state to be filled by `load`."""
+    """Return a state on these lists, which holds no solution until `load` is called."""
     size, num_customers = len(lists.fixed) + NUM_SENTINELS, len(lists.start) - 1
     return State(
         lists,
@@ -66,13 +76,13 @@ def new_state(lists: Lists, columns: Columns | None = None) -> State:
 
 
 def snapshot(state: State) -> Bools:
-    """A copy of the solution that the state is at."""
+    """Return a copy of the state's solution, as a mask of the open facilities."""
     return state.is_open[:-NUM_SENTINELS].copy()
 
 
 @inner
 def load(state: State, is_open: Bools) -> None:
-    """Start afresh from a solution, which also clears accumulated rounding error."""
+    """Set the state to a solution and compute all gains anew, which clears rounding error."""
     lists, gain = state.lists, state.gain
     total, reach = 0.0, 0
     for site in range(len(lists.fixed)):
@@ -95,7 +105,7 @@ def load(state: State, is_open: Bools) -> None:
 
 @inner
 def flip(state: State, site: int) -> None:
-    """Open a closed facility or close an open one."""
+    """Open a closed facility or close an open one, and update the cost and the gains."""
     opening = not state.is_open[site]
     state.is_open[site] = opening
     fixed = state.lists.fixed[site] if opening else -state.lists.fixed[site]
@@ -132,7 +142,10 @@ def flip(state: State, site: int) -> None:
 
 @inner
 def move_to(state: State, is_open: Bools) -> None:
-    """Reach a nearby solution by flips, opening first so that no customer walks far."""
+    """Move the state to a nearby solution by flips.
+
+    Openings come first, so that no customer searches far down its list for an open facility.
+    """
     for wanted in (True, False):
         for site in range(len(is_open)):
             if is_open[site] != state.is_open[site] and is_open[site] == wanted:
@@ -148,7 +161,7 @@ def store(state: State, is_open: Bools) -> None:
 
 @nested
 def best_flip(state: State, barred: Bools) -> int:
-    """The facility with the largest gain that is not barred, or -1 if no such flip improves."""
+    """Return the facility of largest gain that is not barred, or -1 if no such flip improves."""
     gain, best, start = state.gain[: len(state.lists.fixed)], state.noise, -1
     for first in range(0, len(gain), SCAN_BLOCK):
         end = first + SCAN_BLOCK
@@ -162,7 +175,7 @@ def best_flip(state: State, barred: Bools) -> int:
 
 @nested
 def random_site(state: State, is_open: bool, stream: Stream) -> int:
-    """A random open or closed facility. There must be one."""
+    """Draw a facility that is open, or closed, as `is_open` says. There must be one."""
     while True:
         site = below(stream, len(state.lists.fixed))
         if state.is_open[site] == is_open:
@@ -171,23 +184,24 @@ def random_site(state: State, is_open: bool, stream: Stream) -> int:
 
 @vectorised
 def _largest_allowed(values: Floats, barred: Bools) -> float:
-    best = -1e300
+    """Return the largest of the values that are not barred, or `_LOWEST` if all are."""
+    best = _LOWEST
     for index in range(len(values)):
         value = values[index]
-        best = max(best, -1e300 if barred[index] else value)
+        best = max(best, _LOWEST if barred[index] else value)
     return best
 
 
 @view
 def list_of(lists: Lists, customer: int) -> tuple[Indices, Floats]:
-    """A customer's facilities and their costs, cheapest first."""
+    """Return a customer's facilities and their costs, cheapest first, with the sentinels."""
     begin, end = lists.start[customer], lists.start[customer + 1]
     return lists.facility[begin:end], lists.cost[begin:end]
 
 
 @inlined
 def _next_open(is_open: Bools, sites: Indices, rank: Any) -> int:
-    """The rank of the first open facility from `rank` on."""
+    """Return the rank of the first open facility from `rank` on."""
     position = np.uint64(rank)
     while not is_open[sites[position]]:
         position += np.uint64(1)
@@ -196,7 +210,10 @@ def _next_open(is_open: Bools, sites: Indices, rank: Any) -> int:
 
 @inlined
 def _shift_gains(gain: Floats, sites: Indices, costs: Floats, old: int, new: int) -> None:
-    """A closed facility gains max(0, nearest cost - its cost) from each customer."""
+    """Update the gains of openings after a customer moves from rank `old` to rank `new`.
+
+    A closed facility gains max(0, nearest cost - its cost) from each customer.
+    """
     near, far = min(old, new), max(old, new)
     change, far_cost = costs[new] - costs[old], costs[far]
     for rank in range(near):

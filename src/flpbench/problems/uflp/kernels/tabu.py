@@ -1,4 +1,10 @@
-"""The tabu search of Peidro et al. (2024), Algorithm 2."""
+"""The tabu search of Peidro et al. (2024), Algorithm 2.
+
+Each iteration makes the best improving flip that is not tabu, makes that facility tabu for as many
+iterations as the tenure, and shortens the tenure by one. If no such flip exists, the iteration is a
+failure: it flips a random facility and lengthens the tenure by one. The search ends after a given
+number of failures without a new best solution.
+"""
 
 from typing import NamedTuple
 
@@ -10,14 +16,22 @@ from flpbench.kernels.jit import inlined, inner
 from flpbench.problems.uflp.kernels.state import State, best_flip, flip, random_site, store
 
 MIN_TENURE = 2
-ITERATION, FAILURES, TENURE, MAX_TENURE, NUM_BARRED, NUM_FREED = range(6)
+
+# These are the positions in `Tabu.counters`.
+ITERATION = 0
+FAILURES = 1  # The random flips since the best solution was found.
+TENURE = 2
+MAX_TENURE = 3
+NUM_BARRED = 4  # The facilities that have entered the queue, in all.
+NUM_FREED = 5  # The facilities that have left the queue, in all.
 
 
 class Tabu(NamedTuple):
-    """Invariant: facility i is `barred` while `counters[ITERATION]` < `until[i]`.
+    """The memory of a tabu search, and the best solution that it has found.
 
-    The tenure moves between half of its setting and all of it, by at most one an iteration.
-    Facilities are therefore freed in the order of the ring `queue`, in which they were barred.
+    Invariant: facility i is `barred`, or tabu, while `counters[ITERATION]` < `until[i]`. The tenure
+    moves between half of its setting and all of it, by at most one an iteration. Facilities are
+    therefore freed in the order in which they were barred, which the ring buffer `queue` holds.
     """
 
     until: Ints
@@ -29,7 +43,7 @@ class Tabu(NamedTuple):
 
 
 def new_tabu(state: State, tenure: int) -> Tabu:
-    """With nothing barred, and the state's solution as the best."""
+    """Return a memory in which nothing is tabu, and the state's solution is the best."""
     size, tenure = len(state.lists.fixed), max(tenure, MIN_TENURE)
     return Tabu(
         until=np.zeros(size, np.int64),
@@ -43,7 +57,10 @@ def new_tabu(state: State, tenure: int) -> Tabu:
 
 @inner
 def search(state: State, tabu: Tabu, patience: int, iterations: int, stream: Stream) -> bool:
-    """Go on for at most `iterations`. True once `patience` failures follow the best solution."""
+    """Run up to `iterations` more iterations, and return whether the search has ended.
+
+    The search ends after `patience` failures without a new best solution.
+    """
     counters = tabu.counters
     for _ in range(iterations):
         counters[ITERATION] += 1
@@ -67,6 +84,7 @@ def search(state: State, tabu: Tabu, patience: int, iterations: int, stream: Str
 
 @inlined
 def _bar(tabu: Tabu, site: int) -> None:
+    """Make a facility tabu for the present tenure."""
     counters = tabu.counters
     tabu.barred[site], tabu.until[site] = True, counters[ITERATION] + counters[TENURE]
     tabu.queue[counters[NUM_BARRED] % len(tabu.queue)] = site
@@ -75,7 +93,7 @@ def _bar(tabu: Tabu, site: int) -> None:
 
 @inlined
 def _free_expired(tabu: Tabu) -> None:
-    """Lift the bars whose tenure is over."""
+    """Free the facilities whose tabu tenure is over."""
     counters = tabu.counters
     while counters[NUM_FREED] < counters[NUM_BARRED]:
         oldest = tabu.queue[counters[NUM_FREED] % len(tabu.queue)]
@@ -87,7 +105,7 @@ def _free_expired(tabu: Tabu) -> None:
 
 @inner
 def _flip_at_random(state: State, stream: Stream) -> None:
-    """Close a random facility, or open one if no more than two are open."""
+    """Close a random facility, or open one if at most two are open and one is closed."""
     size, num_open = len(state.lists.fixed), 0
     for site in range(size):
         num_open += state.is_open[site]

@@ -1,4 +1,13 @@
-"""The default UFLP solver."""
+"""The default UFLP solver: a heuristic guided by a Lagrangian bound.
+
+1. Build a first solution, by savings or, under limits on the count, by descent.
+2. Raise the Lagrangian bound by dual ascent, round its fractional solution many times, and polish
+   the best result.
+3. Branch for a fixed amount of work, which proves many instances optimal.
+4. Under a time limit, alternate annealing and branching until the proof or the limit.
+
+`certified.search` has the steps, and `kernels.dual` the formula of the bound.
+"""
 
 from functools import partial
 
@@ -14,17 +23,27 @@ from flpbench.problems.uflp.certified.start import certify
 from flpbench.problems.uflp.instance import UflpInstance
 from flpbench.problems.uflp.rules import allowing_shortage
 
-# In pairs visited: about a third of a second.
+# The first branching visits this many pairs, which takes about a third of a second.
 BRANCHING_WORK = 2e8
-# Branching has hope where the bound is above this share of the cost.
-HOPEFUL = 0.9
-# The most that the first branching may take of the time that is left.
+# The first branching takes at most this share of the time that is left.
 FIRST_SHARE = 0.1
+# Branching can close the gap only if the bound is above this share of the cost.
+MIN_BOUND_SHARE = 0.9
+# While annealing runs, a spare thread branches for this share of the last annealing's time.
+PARALLEL_BRANCHING_SHARE = 0.8
+# After annealing, branching gets as much time if it may close the gap and there is no spare thread
+# for it. Otherwise it gets this share of that time.
+SMALL_BRANCHING_SHARE = 0.1
 
 
 class AutoParams(ThreadedParams):
+    """The parameters of `auto`."""
+
     effort: float = Field(
-        1.0, gt=0, le=1e6, description="scales the search that precedes stopping by itself"
+        1.0,
+        gt=0,
+        le=1e6,
+        description="multiplier on the search work that a run does when it has no time limit",
     )
 
 
@@ -40,38 +59,43 @@ class AutoParams(ThreadedParams):
 def solve(
     instance: UflpInstance, params: AutoParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """Climb a Lagrangian bound, round and polish its solution, and branch on what is left."""
+    """Raise a Lagrangian bound, round and polish its solution, and branch on what is left."""
     with ThreadPool(params.threads) as threads:
-        return certify(instance, partial(_finish, params.effort, threads), rng, budget, 2)
+        return certify(
+            instance, partial(_finish, params.effort, threads), rng, budget, open_per_list=2
+        )
 
 
 def _finish(effort: float, threads: ThreadPool, search: CertifiedSearch) -> None:
+    """Solve the root and branch. Under a time limit, then anneal and branch in turn."""
     budget, seconds = search.budget, 0.0
     solve_root(search, effort)
-    hopeful = _branch(
+    may_close_gap = _branch(
         search, effort * BRANCHING_WORK, budget.at_most(FIRST_SHARE * budget.remaining)
     )
     while budget.limited and not search.over:
-        # Branching gets less of the time where it has no hope of closing the gap.
         started = budget.elapsed
-        search.explore(threads, branching=0.8 * seconds * hopeful)
+        search.explore(threads, branching=PARALLEL_BRANCHING_SHARE * seconds * may_close_gap)
         seconds = budget.elapsed - started
-        share = 1.0 if hopeful and threads.size == 1 else 0.1
-        hopeful = _branch(search, np.inf, budget.at_most(share * seconds))
+        share = 1.0 if may_close_gap and threads.size == 1 else SMALL_BRANCHING_SHARE
+        may_close_gap = _branch(search, np.inf, budget.at_most(share * seconds))
 
 
 def _branch(search: CertifiedSearch, work: float, part: Budget) -> bool:
-    """Branch, and say whether the bound rose fast enough to meet the cost in the time left."""
+    """Branch within `work` and the budget `part`, and return whether that may close the gap.
+
+    It may if the bound is near the cost, and rose fast enough to meet it in the time left.
+    """
     budget = search.budget
     started, before = budget.elapsed, search.bound
     search.branch(work, part)
     rise, gap = search.bound - before, search.incumbent.cost - search.bound
-    is_near = search.bound > HOPEFUL * search.incumbent.cost
+    is_near = search.bound > MIN_BOUND_SHARE * search.incumbent.cost
     return is_near and rise * budget.remaining > gap * (budget.elapsed - started)
 
 
 def solve_root(search: CertifiedSearch, effort: float = 1.0) -> None:
-    """All that comes before branching: a bound, roundings of it, and a polish."""
+    """Take the steps before branching: raise the bound, round its solution, and polish."""
     search.raise_bound(rounds=5)
     search.round_relaxation(4)
     search.raise_bound(rounds=5, step=0.02, memory=0.1)

@@ -1,4 +1,13 @@
-"""The iterated local search of de Armas et al. (2017), section 6."""
+"""The iterated local search of de Armas et al. (2017), section 6.
+
+The first base solution is the savings solution, improved by local search. Each iteration perturbs
+the base and descends, as `kernels.perturbation` describes. Let Δ be the new cost less the base's:
+
+- if Δ < 0, the new solution becomes the base, and the credit becomes -Δ;
+- if 0 < Δ ≤ credit, it becomes the base too, and the credit becomes 0;
+- if Δ = 0, it becomes the base, and the credit stays;
+- otherwise the search goes back to the base.
+"""
 
 from collections.abc import Iterator
 from typing import Self
@@ -17,13 +26,35 @@ from flpbench.problems.uflp.kernels.state import move_to, snapshot
 
 
 class IlsParams(Parameters):
-    iterations: int = Field(12_000, ge=0, description="perturbations of the base solution")
-    min_share: float = Field(0.00064, ge=0, le=1, description="least share of closed sites opened")
-    max_share: float = Field(0.0024, ge=0, le=1, description="largest share of closed sites opened")
-    path_share: float = Field(
-        0.8, ge=0, le=1, description="how far the relinking walks back towards the base"
+    """The parameters of `ils`."""
+
+    iterations: int = Field(
+        12_000, ge=0, description="number of perturbations, each followed by a local search"
     )
-    beta: float = Field(1.0, ge=0.001, le=1, description="bias of the savings start; 1 is greedy")
+    min_share: float = Field(
+        0.00064,
+        ge=0,
+        le=1,
+        description="least share of the closed facilities that a perturbation opens",
+    )
+    max_share: float = Field(
+        0.0024,
+        ge=0,
+        le=1,
+        description="largest share of the closed facilities that a perturbation opens",
+    )
+    path_share: float = Field(
+        0.8,
+        ge=0,
+        le=1,
+        description="largest share of a perturbation's flips that path relinking undoes",
+    )
+    beta: float = Field(
+        1.0,
+        ge=0.001,
+        le=1,
+        description="probability that a step of the first construction takes the largest saving",
+    )
 
     @model_validator(mode="after")
     def _shares_in_order(self) -> Self:
@@ -36,7 +67,7 @@ class IlsParams(Parameters):
 def solve(
     instance: UflpInstance, params: IlsParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """Perturb and repair the savings solution, accepting worse ones on credit."""
+    """Perturb and repair the savings solution, accepting a loss up to the last gain."""
     search = FlipSearch(instance, rng, budget)
     base, base_cost, credit = snapshot(search.state), np.inf, 0.0
     for cost in local_optima(search, params):
@@ -54,7 +85,11 @@ def solve(
 
 
 def local_optima(search: FlipSearch, params: IlsParams) -> Iterator[float]:
-    """Yield the cost of the start, then of each perturbation of where the caller leaves off."""
+    """Move the search's state from one local optimum to the next, and yield each one's cost.
+
+    The first comes from the savings solution. Each later one comes from perturbing the state's
+    solution, so a caller rejects an optimum by moving the state back before it asks for the next.
+    """
     state = search.state
     close_by_savings(state, params.beta, search.stream)
     for iteration in range(params.iterations + 1):

@@ -1,4 +1,4 @@
-"""The plain MIP, as the papers solve it."""
+"""The plain MIP, as the papers solve it. `model` states the formulation."""
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def solve(
 
 
 def _allowed_pairs(instance: UflpInstance) -> tuple[Ints, Ints, Floats]:
-    """The customers, facilities and costs of all pairs that are not forbidden."""
+    """Return the customers, facilities and costs of all pairs that are not forbidden."""
     costs, depth = instance.costs, instance.num_facilities
     if isinstance(costs, CoordinateCosts):
         require_size(instance.num_customers * depth)
@@ -57,6 +57,7 @@ def _allowed_pairs(instance: UflpInstance) -> tuple[Ints, Ints, Floats]:
         facilities, values, _ = costs.nearest(customers, depth)
         rows, columns = np.nonzero(np.isfinite(values))
         blocks.append((customers[rows], facilities[rows, columns], values[rows, columns]))
-        require_size(count := count + len(rows))
+        count += len(rows)
+        require_size(count)
     customers, facilities, values = map(np.concatenate, zip(*blocks, strict=True))
     return customers, facilities, values

@@ -1,4 +1,4 @@
-"""The savings heuristic of de Armas et al. (2017), section 5."""
+"""The savings heuristic of de Armas et al. (2017), section 5. `kernels.savings` has the rule."""
 
 import numpy as np
 from pydantic import Field
@@ -12,10 +12,15 @@ from flpbench.problems.uflp.kernels.savings import close_by_savings
 
 
 class SavingsParams(Parameters):
+    """The parameters of `savings`."""
+
     beta: float = Field(
-        1.0, ge=0.001, le=1, description="geometric bias to the top of the list; 1 is greedy"
+        1.0,
+        ge=0.001,
+        le=1,
+        description="probability that a step takes the largest saving; 1 is greedy",
     )
-    starts: int = Field(1, ge=1, description="constructions, of which the best is kept")
+    starts: int = Field(1, ge=1, description="number of constructions, of which the best is kept")
 
 
 @solver("savings", problem="uflp", params=SavingsParams, warm_up=({},))

@@ -1,4 +1,15 @@
-"""The simheuristic of de Armas et al. (2017), Algorithm 7."""
+"""The simheuristic of de Armas et al. (2017), Algorithm 7.
+
+It runs the search of `ils` on the nominal costs, with another rule of acceptance:
+
+- a solution of lower nominal cost becomes the base only if its mean in a short simulation is lower
+  too, and the credit becomes the fall in that mean;
+- a solution whose nominal cost is higher by at most the credit becomes the base, and the credit
+  becomes 0.
+
+Each base is offered to the elite pool. Solutions near the best nominal cost are also offered to a
+front of mean against standard deviation. Long simulations choose among both at the end.
+"""
 
 import numpy as np
 from pydantic import Field
@@ -13,9 +24,18 @@ from flpbench.problems.uflp.stochastic.trade_off import TradeOff
 
 
 class SimIlsParams(SimulationParams, ils.IlsParams):
-    short_runs: int = Field(5000, ge=1, le=MAX_RUNS, description="replications inside the search")
+    """The parameters of `sim_ils`."""
+
+    short_runs: int = Field(
+        5000,
+        ge=1,
+        le=MAX_RUNS,
+        description="number of replications that judge a solution during the search",
+    )
     mean_tolerance: float = Field(
-        0.01, ge=0, description="min-q3 and min-dev have a mean at most this share above the best"
+        0.01,
+        ge=0,
+        description="share by which a low-risk finalist's mean cost may exceed the best mean",
     )
 
 
@@ -29,20 +49,21 @@ class SimIlsParams(SimulationParams, ils.IlsParams):
 def solve(
     instance: UflpInstance, params: SimIlsParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """Run ils, moving on only to solutions that a short simulation confirms."""
+    """Run ils, accepting an improvement only if a short simulation confirms it."""
     if instance.risk is None:
         return ils.solve.solve(instance, params, rng, budget)
     simheuristic = Simheuristic(instance, params, rng, budget)
     search = simheuristic.search
     trade_off = TradeOff(instance.risk, search.state, params.mean_tolerance)
     base, base_cost, base_mean, credit = snapshot(search.state), np.inf, np.inf, 0.0
-    reach = 1 + 2 * params.mean_tolerance
+    max_cost_ratio = 1 + 2 * params.mean_tolerance
     for cost in ils.local_optima(search, params):
         search.offer_current()
         change = cost - base_cost
-        if abs(change) > search.state.noise and cost < search.best_cost * reach:
+        if abs(change) > search.state.noise and cost < search.best_cost * max_cost_ratio:
             trade_off.offer(simheuristic.current_mean())
-        if change < -search.state.noise and (mean := simheuristic.current_mean()) < base_mean:
+        is_cheaper = change < -search.state.noise
+        if is_cheaper and (mean := simheuristic.current_mean()) < base_mean:
             credit = base_mean - mean if np.isfinite(base_mean) else 0.0
         elif search.state.noise < change <= credit:
             credit, mean = 0.0, simheuristic.current_mean()

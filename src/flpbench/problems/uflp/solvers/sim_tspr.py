@@ -1,4 +1,9 @@
-"""The simheuristic of Peidro et al. (2024), Algorithm 4."""
+"""The simheuristic of Peidro et al. (2024), Algorithm 4.
+
+It runs `tspr` on the nominal costs. A short simulation judges the result of each tabu search, each
+solution on a relinking path, and the final local optimum. The best by mean cost form an elite pool.
+An optional descent on the simulated means follows, and long simulations choose the winner.
+"""
 
 import numpy as np
 from pydantic import Field
@@ -11,8 +16,11 @@ from flpbench.problems.uflp.stochastic.simheuristic import Simheuristic, Simulat
 
 
 class SimTsprParams(SimulationParams, tspr.TsprParams):
+    """The parameters of `sim_tspr`."""
+
     simulated_descent: bool = Field(
-        True, description="end with a flip search that short simulations judge, not nominal costs"
+        True,
+        description="whether to end with a local search that judges flips by short simulations",
     )
 
 
@@ -26,7 +34,7 @@ class SimTsprParams(SimulationParams, tspr.TsprParams):
 def solve(
     instance: UflpInstance, params: SimTsprParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """Run tspr, simulate every solution that it passes, and keep the best on average."""
+    """Run tspr, simulate its elite and relinked solutions, and keep the best on average."""
     if instance.risk is None:
         return tspr.solve.solve(instance, params, rng, budget)
     simheuristic = Simheuristic(instance, params, rng, budget)

@@ -1,4 +1,12 @@
-"""Tabu search with path relinking: Algorithms 1 to 3 of Peidro et al. (2024)."""
+"""Tabu search with path relinking: Algorithms 1 to 3 of Peidro et al. (2024).
+
+1. Run N tabu searches (`kernels.tabu`) from random solutions, and keep the L best results as the
+   elite pool.
+2. Relink each ordered pair of the pool (`kernels.relinking`). The next pool has the best member,
+   and each path's best solution if that beats both of the path's ends.
+3. Repeat step 2 until the pool has one member.
+4. Improve the best solution by flips and swaps.
+"""
 
 from itertools import permutations
 from typing import Protocol
@@ -22,18 +30,32 @@ ITERATIONS_PER_CLOCK_CHECK = 250
 
 
 class TsprParams(Parameters):
-    starts: int = Field(32, ge=1, description="N: tabu searches from random solutions")
-    patience: int = Field(500, ge=1, description="M: failures in a row that end a tabu search")
-    elite_size: int = Field(10, ge=1, description="L: size of the elite pool")
-    tenure: float = Field(0.1, ge=0, le=1, description="tabu tenure, as a share of the facilities")
+    """The parameters of `tspr`."""
+
+    starts: int = Field(
+        32, ge=1, description="number of tabu searches from random solutions (the paper's N)"
+    )
+    patience: int = Field(
+        500,
+        ge=1,
+        description="number of random flips with no new best that end a search (the paper's M)",
+    )
+    elite_size: int = Field(
+        10, ge=1, description="number of solutions in the elite pool (the paper's L)"
+    )
+    tenure: float = Field(
+        0.1, ge=0, le=1, description="longest tabu tenure, as a share of the number of facilities"
+    )
 
 
 class Observer(Protocol):
-    """Sees the solutions that the search generates. The simheuristic simulates them."""
+    """A client that sees the solutions of the search, as the simheuristic does to simulate them."""
 
-    def visit(self, is_open: Bools) -> None: ...
+    def visit(self, is_open: Bools) -> None:
+        """Take note of a solution that a tabu search or the final descent ended in."""
 
-    def relink(self, state: State, reference: Bools) -> tuple[Ints, Floats]: ...
+    def relink(self, state: State, reference: Bools) -> tuple[Ints, Floats]:
+        """Move the state to `reference`, and return the flips and the cost after each."""
 
 
 @solver("tspr", problem="uflp", params=TsprParams, warm_up=({"starts": 4, "patience": 2},))
@@ -49,7 +71,7 @@ def solve(
 def tabu_search_with_relinking(
     search: FlipSearch, params: TsprParams, observer: Observer | None
 ) -> None:
-    """Algorithm 1: tabu searches fill the elite, whose pairs are relinked until none improves."""
+    """Run Algorithm 1, which leaves the best solution in `search`."""
     elite = ElitePool[Bools](params.elite_size)
     for _ in range(params.starts):
         cost, is_open = _tabu_search(search, params)
@@ -80,7 +102,7 @@ def tabu_search_with_relinking(
 
 
 def _tabu_search(search: FlipSearch, params: TsprParams) -> Member[Bools]:
-    """Algorithm 2: one tabu search, from a random solution."""
+    """Return the best solution of one tabu search from a random start (Algorithm 2)."""
     state, num_facilities = search.state, len(search.best)
     load(state, search.rng.random(num_facilities) < 0.5)
     memory = tabu.new_tabu(state, round(params.tenure * num_facilities))
@@ -95,7 +117,7 @@ def _tabu_search(search: FlipSearch, params: TsprParams) -> Member[Bools]:
 def _best_between(
     search: FlipSearch, origin: Member[Bools], reference: Member[Bools], observer: Observer | None
 ) -> Member[Bools]:
-    """Algorithm 3: the best solution on the path from one elite solution to another."""
+    """Return the best solution on the path from one elite solution to another (Algorithm 3)."""
     load(search.state, origin.solution)
     flips, costs = (observer.relink if observer else relink)(search.state, reference.solution)
     is_open = origin.solution.copy()

@@ -11,23 +11,37 @@ class UflpUncertainty(SimulatedUncertainty):
     """What is random in the UFLP, and how a solution is judged under it."""
 
     source: Literal["cost", "demand"] = Field(
-        "cost", description="what is random, with variance level × its mean"
+        "cost",
+        description="which values are random; each has a variance of the level times its mean",
     )
     penalty: Literal["none", "replace", "add"] = Field(
-        "none", description="what the penalty does to a service cost above the threshold"
+        "none",
+        description="whether a penalty replaces a service cost above the threshold, or adds to it",
     )
-    penalty_factor: float = Field(2.0, ge=0, le=1e6, description="the penalty, in opening costs")
+    penalty_factor: float = Field(
+        2.0,
+        ge=0,
+        le=1e6,
+        description="size of the penalty, as a multiple of the serving facility's opening cost",
+    )
     threshold: float | None = Field(
         None,
         ge=0,
-        description="default: the largest service cost of the best deterministic solution",
+        description="service cost above which the penalty and the chance constraint apply; "
+        "by default the largest service cost of the best deterministic solution",
     )
     chance: float | None = Field(
-        None, ge=0, lt=1, description="forbid pairs with P(cost ≤ threshold) ≤ chance"
+        None,
+        ge=0,
+        lt=1,
+        description="chance constraint: a pair is allowed only if P(cost ≤ threshold) exceeds this",
     )
-    variance_weight: float = Field(0.0, ge=0, description="minimise mean + this × variance")
+    variance_weight: float = Field(
+        0.0, ge=0, description="weight w of the variance in the objective, mean + w × variance"
+    )
     scoring: Literal["closed_form", "simulation"] = Field(
-        "closed_form", description="how a row's objective is computed"
+        "closed_form",
+        description="whether a run's objective is computed by formula or estimated by simulation",
     )
 
     @model_validator(mode="after")
@@ -38,4 +52,5 @@ class UflpUncertainty(SimulatedUncertainty):
 
     @property
     def uses_threshold(self) -> bool:
+        """Return whether a penalty or a chance constraint is in force."""
         return self.level > 0 and (self.penalty != "none" or self.chance is not None)

@@ -1,4 +1,12 @@
-"""What both simheuristics do around their search: short runs, the elite pool, long runs."""
+"""What both simheuristics do around their search on nominal costs.
+
+1. Short simulations estimate the mean cost of solutions that the search finds, and the best by that
+   mean form an elite pool.
+2. A long simulation of the finalists, on common random numbers, chooses three winners: `min-avg` by
+   mean, `min-q3` by third quartile and `min-dev` by standard deviation. The best solution by
+   nominal cost is reported beside them as `det`.
+3. A simulation on fresh numbers gives the statistics of those four, free of the bias of choosing.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -28,20 +36,39 @@ from flpbench.problems.uflp.stochastic.simulation import JointSimulation, cost_m
 from flpbench.simulation.samplers import BLOCK
 from flpbench.simulation.statistics import risk_profile
 
-# Of a time limit; the rest is for the long runs.
+# The search takes this share of a time limit, and leaves the rest to the long simulations.
 SEARCH_SHARE = 0.8
 MAX_RUNS = 1_000_000
+REPLICATIONS_PER_CLOCK_CHECK = 4 * BLOCK
 
 
 class SimulationParams(Parameters):
     """The lengths of the simulations, and the size of the pool."""
 
-    short_runs: int = Field(1000, ge=1, le=MAX_RUNS, description="replications inside the search")
-    long_runs: int = Field(100_000, ge=2, le=MAX_RUNS, description="replications of the elite")
-    report_runs: int = Field(
-        20_000, ge=2, le=MAX_RUNS, description="fresh replications behind the winners' statistics"
+    short_runs: int = Field(
+        1000,
+        ge=1,
+        le=MAX_RUNS,
+        description="number of replications that judge a solution during the search",
     )
-    pool_size: int = Field(10, ge=1, le=100, description="size of the stochastic elite pool")
+    long_runs: int = Field(
+        100_000,
+        ge=2,
+        le=MAX_RUNS,
+        description="number of replications that choose among the finalists",
+    )
+    report_runs: int = Field(
+        20_000,
+        ge=2,
+        le=MAX_RUNS,
+        description="number of fresh replications from which the winners' statistics are estimated",
+    )
+    pool_size: int = Field(
+        10,
+        ge=1,
+        le=100,
+        description="number of solutions of best simulated mean that are kept as finalists",
+    )
 
 
 class Simheuristic:
@@ -59,21 +86,28 @@ class Simheuristic:
         searching = budget.at_most(SEARCH_SHARE * budget.remaining).untraced()
         self.search = FlipSearch(instance.nominal(), rng, searching)
         self._pool = ElitePool[Bools](params.pool_size)
-        # A stream of its own, so that the search draws what its deterministic form draws.
+        # The simulations have their own stream, so that the search draws the same numbers as its
+        # deterministic form.
         self._rng = rng.spawn(1)[0]
 
         lists = self.search.state.lists
         means = np.full(len(lists.cost), np.nan)
+        # A fallback is not simulated, but priced high so that no customer is left unserved.
         unserved = lists.start[1:] - NUM_SENTINELS
         means[unserved] = 2 * lists.cost[unserved] + instance.risk.penalties.max()
         factors = np.zeros(BLOCK, np.float32)
         model = cost_model(instance.risk, new_key(self._rng))
         self._cache = SampleMeans(
-            model, params.short_runs, means, factors, np.zeros(BLOCK), factors.copy()
+            model,
+            replications=params.short_runs,
+            means=means,
+            factors=factors,
+            totals=np.zeros(BLOCK),
+            penalised=factors.copy(),
         )
 
     def current_mean(self) -> float:
-        """A short simulation of the solution that the search is at."""
+        """Return the mean cost, in the short simulation, of the search's present solution."""
         return sample_mean(self._cache, self.search.state)
 
     def offer(self, mean: float, is_open: Bools) -> None:
@@ -83,12 +117,15 @@ class Simheuristic:
         self._budget.record(total, lambda: self.search.solution(is_open))
 
     def visit(self, is_open: Bools) -> None:
-        """Simulate a solution briefly, and offer it."""
+        """Move the search to a solution, and offer that solution with its simulated mean."""
         load(self.search.state, is_open)
         self.offer(self.current_mean(), is_open)
 
     def relink(self, state: State, reference: Bools) -> tuple[Ints, Floats]:
-        """Relink as the deterministic search does, and offer the path's best sample means."""
+        """Relink as the deterministic search does, and return the flips and the cost after each.
+
+        The solutions on the path are offered to the pool, best sample mean first.
+        """
         origin = snapshot(state)
         flips, costs, means = relink_simulating(state, reference, self._cache)
         for step in np.argsort(means, kind="stable"):
@@ -100,19 +137,20 @@ class Simheuristic:
         return flips, costs
 
     def descend(self) -> None:
-        """A local search from the best of the pool, judged by short simulations."""
+        """Descend from the pool's best solution by flips that lower the simulated mean."""
         state = self.search.state
         load(state, self._pool.best.solution)
-        change, gain_then = np.zeros(len(self.search.best)), np.full(len(self.search.best), np.nan)
-        while not self.search.budget.expired and flip_if_simulated_better(
-            state, self._cache, change, gain_then
-        ):
+        change = np.zeros(len(self.search.best))
+        gain_when_simulated = np.full(len(self.search.best), np.nan)
+        while not self.search.budget.expired:
+            if not flip_if_simulated_better(state, self._cache, change, gain_when_simulated):
+                break
             self.offer(self.current_mean(), snapshot(state))
 
     def result(self, more: Sequence[Bools] = ()) -> Result:
-        """Choose by long runs, then describe the winners on numbers that did not choose them.
+        """Return the finalist of least mean in a long simulation, with all winners' statistics.
 
-        `more` are finalists beside the pool.
+        The finalists are the best solution by nominal cost, the pool, and `more`.
         """
         masks = [self.search.best, *(member.solution for member in self._pool), *more]
         solutions = [self.search.solution(mask) for mask in masks]
@@ -132,9 +170,12 @@ class Simheuristic:
         return Result(winners["min-avg"], metrics=metrics)
 
     def _simulate(self, solutions: list[FlowSolution], count: int) -> Floats:
-        """Solutions × replications, on common random numbers. Fewer if time runs out."""
+        """Return the costs of solutions × `count` replications, on common random numbers.
+
+        There are fewer replications if time runs out.
+        """
         simulation, key = JointSimulation(self._instance, solutions), new_key(self._rng)
-        size, batches = 4 * BLOCK, []
+        size, batches = REPLICATIONS_PER_CLOCK_CHECK, []
         for first in range(0, count, size):
             batches.append(simulation.sample(key, first, min(size, count - first)))
             if self._budget.expired:
@@ -142,6 +183,7 @@ class Simheuristic:
         return np.hstack(batches)
 
     def _describe(self, solution: FlowSolution, costs: Floats) -> dict[str, Any]:
+        """Return a solution's open facilities, exact expected cost and simulated risk profile."""
         ids, metrics = self._instance.network.facility_ids, check(self._instance, solution).metrics
         return {
             "open": [ids[facility] for facility in solution.open],

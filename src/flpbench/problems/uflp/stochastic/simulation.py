@@ -13,7 +13,7 @@ from flpbench.simulation.statistics import Batch
 
 
 def cost_model(risk: Risk, key: int) -> CostModel:
-    """The risk as the kernels take it, with the random numbers of `key`."""
+    """Return the risk in the form that kernels take, with the random numbers of `key`."""
     settings = risk.settings
     return CostModel(
         risk.distribution.sampler(key),
@@ -26,7 +26,7 @@ def cost_model(risk: Risk, key: int) -> CostModel:
 
 
 class UflpSimulation:
-    """Draws the total cost of one solution."""
+    """The random total cost of one solution, which can be sampled."""
 
     def __init__(self, instance: UflpInstance, solution: FlowSolution) -> None:
         assert instance.risk is not None
@@ -46,6 +46,7 @@ class UflpSimulation:
         self.draws_per_replication = instance.num_customers
 
     def sample(self, key: int, first: int, count: int) -> Batch:
+        """Return the costs of `count` replications from `first` on, and how many had a penalty."""
         model = cost_model(self._risk, key)
         costs, penalised = simulate_pairs(model, *self._pairs, first, count)
         if self._shortages is not None:
@@ -57,7 +58,10 @@ class UflpSimulation:
 
 
 class JointSimulation:
-    """Several solutions on common random numbers. A pair that they share is drawn once."""
+    """The random total costs of several solutions, on common random numbers.
+
+    Pairs are grouped by the solutions that use them, so that a shared pair is drawn only once.
+    """
 
     def __init__(self, instance: UflpInstance, solutions: list[FlowSolution]) -> None:
         assert instance.risk is not None
@@ -68,6 +72,7 @@ class JointSimulation:
         keys = np.unique(np.arange(instance.num_customers) * instance.num_facilities + chosen)
         customers, facilities = np.divmod(keys, instance.num_facilities)
         costs = self._risk.nominal.between(customers, facilities)
+        # Each column of `users` is a distinct set of solutions, and `group` gives each pair's set.
         users, group = np.unique(chosen[:, customers] == facilities, axis=1, return_inverse=True)
         self._groups = [
             (
@@ -80,7 +85,7 @@ class JointSimulation:
         ]
 
     def sample(self, key: int, first: int, count: int) -> Floats:
-        """One row of total costs for each solution."""
+        """Return a row of costs for each solution, in `count` replications from `first` on."""
         model = cost_model(self._risk, key)
         totals = np.repeat(self._fixed_costs[:, None], count, axis=1)
         for users, customers, facilities, costs in self._groups:

@@ -1,4 +1,4 @@
-"""Keeps the solutions that trade mean for risk, as the pool of de Armas et al. (2017) must."""
+"""Keeps the solutions that trade mean for risk, as finalists for de Armas et al.'s (2017) roles."""
 
 import math
 from typing import NamedTuple
@@ -9,23 +9,26 @@ from flpbench.core.arrays import Bools
 from flpbench.problems.uflp.kernels.state import State, snapshot
 from flpbench.problems.uflp.stochastic.risk import Risk
 
-# The third quartile of a normal distribution, in standard deviations.
+# The third quartile of a normal distribution is this many standard deviations above the mean.
 QUARTILE = 0.6745
-# This many go on to the long runs for their estimated third quartile.
+# This many solutions become finalists for their estimated third quartile.
 NUM_QUARTILES = 3
 
 
 class _Point(NamedTuple):
+    """A solution with its sample mean and its exact standard deviation."""
+
     mean: float
     deviation: float
     is_open: Bools
 
 
 class TradeOff:
-    """Invariant: no member has both a higher mean and a higher deviation than another.
+    """The Pareto front of mean cost against standard deviation, sorted by mean.
 
-    A short simulation is too noisy to rank quartiles, so they are estimated from the exact
-    variance here, and the long runs decide.
+    Only solutions whose mean is within the share `tolerance` of the best are of interest. A short
+    simulation is too noisy to rank third quartiles, so they are estimated as mean + 0.6745 × the
+    exact standard deviation, and the long simulation decides.
     """
 
     def __init__(self, risk: Risk, state: State, tolerance: float) -> None:
@@ -34,7 +37,7 @@ class TradeOff:
         self._front: list[_Point] = []
 
     def offer(self, mean: float) -> None:
-        """The solution that the state is at, with its sample mean."""
+        """Add the state's solution, whose sample mean is given, unless it is dominated or dear."""
         if self._front and mean > self._highest_mean:
             return
         deviation = self._deviation()
@@ -44,16 +47,21 @@ class TradeOff:
             self._front = sorted([*kept, point], key=lambda each: each.mean)
 
     def finalists(self) -> list[Bools]:
-        """Of those with a low mean: the steadiest, and the best by third quartile."""
+        """Return the solution of least deviation and those of least third quartile.
+
+        Only members whose mean is within the tolerance are considered.
+        """
         low = [each for each in self._front if each.mean <= self._highest_mean]
         by_quartile = sorted(low, key=lambda each: each.mean + QUARTILE * each.deviation)
         return [each.is_open for each in low[-1:] + by_quartile[:NUM_QUARTILES]]
 
     @property
     def _highest_mean(self) -> float:
+        """Return the highest mean that is within the tolerance of the best."""
         return self._front[0].mean * (1 + self._tolerance)
 
     def _deviation(self) -> float:
+        """Return the exact standard deviation of the cost of the state's solution."""
         lists = self._state.lists
         slots = lists.start[:-1] + self._state.first
         if len(customers := np.flatnonzero(np.isnan(self._variances[slots]))):
