@@ -12,26 +12,28 @@ from tests.helpers import random_uflp
 
 
 def listed_cost(neighbours, is_open):
-    """From the dense matrix, with no incremental state."""
+    """Return a solution's cost in the lists, from the dense matrix and no incremental state."""
     costs = np.where(is_open, neighbours.instance.cost_matrix(), np.inf).min(axis=1)
     return neighbours.lists.fixed[is_open].sum() + np.minimum(costs, neighbours.fallback).sum()
 
 
 def tied_instance(rng):
+    """Return a tiny instance with many equal costs and zeros."""
     n, m = rng.integers(1, 10, 2)
     return flpbench.UflpInstance.from_matrix(
         rng.integers(0, 3, n) * 0.7, rng.integers(0, 4, (m, n)) * 1.3 + (rng.random(n) < 0.1) * 2
     )
 
 
-def whole_lists(instance):
+def complete_lists(instance):
+    """Return neighbour lists that hold every useful pair, and a state on them."""
     neighbours = Neighbours(instance, 10**6, for_flips=True)
     return neighbours, new_state(neighbours.lists)
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_gains_equal_recomputed_ones_after_any_flips(seed):
-    """With ties, zero costs, one open facility and none."""
+    """The updated cost and gains stay exact, with ties, zeros, and one open facility or none."""
     rng = np.random.default_rng(seed)
     instance = tied_instance(rng)
     if (
@@ -41,7 +43,7 @@ def test_gains_equal_recomputed_ones_after_any_flips(seed):
         instance = flpbench.UflpInstance.from_matrix(
             np.zeros(instance.num_facilities), instance.cost_matrix()
         )
-    (neighbours, state), n = whole_lists(instance), instance.num_facilities
+    (neighbours, state), n = complete_lists(instance), instance.num_facilities
     load(state, np.arange(n) == 0)
     for site in rng.integers(n, size=40).tolist():
         flip(state, site)
@@ -56,8 +58,9 @@ def test_gains_equal_recomputed_ones_after_any_flips(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_descent_leaves_no_better_flip_or_swap(seed):
+    """A full descent ends in a local optimum, as trying every flip and swap confirms."""
     rng = np.random.default_rng(seed)
-    neighbours, state = whole_lists(
+    neighbours, state = complete_lists(
         flpbench.UflpInstance.from_matrix(rng.uniform(50, 150, 15), rng.uniform(0, 100, (25, 15)))
     )
     load(state, rng.random(15) < 0.5)
@@ -71,8 +74,9 @@ def test_descent_leaves_no_better_flip_or_swap(seed):
 
 
 def test_relinking_takes_the_best_flip_at_each_step():
+    """Each step takes the cheapest flip towards the reference, and the path ends there."""
     rng = np.random.default_rng(1)
-    neighbours, state = whole_lists(
+    neighbours, state = complete_lists(
         flpbench.UflpInstance.from_matrix(rng.uniform(50, 150, 15), rng.uniform(0, 100, (25, 15)))
     )
     current, reference = rng.random((2, 15)) < 0.4
@@ -89,6 +93,7 @@ def test_relinking_takes_the_best_flip_at_each_step():
 
 @pytest.mark.parametrize("metric", ["euclidean", "floor", "great_circle"])
 def test_short_lists_hold_every_pair_below_their_bound(metric):
+    """A truncated list has exactly the pairs cheaper than `beyond`, sorted by cost."""
     rng = np.random.default_rng(0)
     points = rng.integers(0, 60, (1400, 2))
     instance = flpbench.UflpInstance.from_points(
@@ -105,12 +110,13 @@ def test_short_lists_hold_every_pair_below_their_bound(metric):
 
 
 def test_cover_scores_equal_recomputed_ones():
+    """The set-covering search keeps its scores and its uncovered customers exact."""
     rng = np.random.default_rng(0)
     covers = rng.random((30, 20)) < 0.2
     covers[np.arange(30), rng.integers(20, size=30)] = True
     state = Neighbours(
         flpbench.UflpInstance.from_matrix(np.ones(20), np.where(covers, 0.0, np.inf)), 10**6
-    ).pilot(1, Budget())
+    ).initial_state(1, Budget())
     cover, stream = covering.new_cover(state.lists, state.columns), np.ones(1, np.uint64)
     for _ in range(50):
         found = covering.search(cover, 7.5, 3, stream)
@@ -124,6 +130,7 @@ def test_cover_scores_equal_recomputed_ones():
 
 @pytest.mark.parametrize("seed", range(0, 40, 2))
 def test_savings_is_the_textbook_rule(seed):
+    """The savings solver matches a plain loop that closes the facility of largest saving."""
     instance = random_uflp(6 * seed + 2, 12, 15)
     rng = np.random.default_rng(seed)
     fixed = rng.uniform(20, 60, instance.num_facilities)
@@ -133,9 +140,10 @@ def test_savings_is_the_textbook_rule(seed):
     def total(sites):
         return fixed[sites].sum() + costs[:, sites].min(axis=1).sum()
 
-    while len(opened) > 1 and total(
-        fewer := min(([i for i in opened if i != gone] for gone in opened), key=total)
-    ) < total(opened):
+    while len(opened) > 1:
+        fewer = min(([i for i in opened if i != gone] for gone in opened), key=total)
+        if total(fewer) >= total(opened):
+            break
         opened = fewer
     assert flpbench.solve(
         flpbench.UflpInstance.from_matrix(fixed, costs), "savings"

@@ -14,6 +14,7 @@ from tests.helpers import random_uflp, uflp_optimum
 
 
 def run(instance, name, time_limit=None, **params):
+    """Return the checked objective and the bound of one run of a solver."""
     solver = named_solver(find_problem("uflp"), name).load()
     result = solver.solve(
         instance, solver.params(**params), np.random.default_rng(1), Budget(time_limit)
@@ -32,6 +33,7 @@ def run(instance, name, time_limit=None, **params):
     ],
 )
 def test_proofs_agree_with_brute_force(name, params, count):
+    """On tiny random instances, both the cost and the bound equal the enumerated optimum."""
     for seed in range(count):
         instance = random_uflp(seed)
         assert run(instance, name, **params) == pytest.approx(
@@ -43,7 +45,8 @@ def test_proofs_agree_with_brute_force(name, params, count):
     ("name", "params"),
     [("tspr", {"starts": 8, "patience": 30}), ("ils", {"iterations": 200, "max_share": 1.0})],
 )
-def test_heuristics_are_feasible_and_nearly_always_optimal(name, params):
+def test_heuristics_are_nearly_always_optimal(name, params):
+    """The papers' heuristics pass the checker, and solve 95 of 100 tiny instances optimally."""
     instances = [random_uflp(seed) for seed in range(100)]
     excess = np.array(
         [run(each, name, **params)[0] / (uflp_optimum(each) + 1e-300) for each in instances]
@@ -74,6 +77,7 @@ def test_exact_agrees_with_mip_where_there_is_a_duality_gap(seed, use_mip, monke
 @pytest.mark.parametrize("time_limit", [1e-9, 0.02, 0.1])
 @pytest.mark.parametrize("name", ["auto", "exact"])
 def test_a_run_cut_short_still_brackets_the_optimum(name, time_limit):
+    """At any time limit, the published optimum lies between the bound and the cost."""
     cost, bound = run(med_instance(1000, 10), name, time_limit)
     assert bound < 1434154 <= cost
 
@@ -88,16 +92,19 @@ def test_a_run_cut_short_still_brackets_the_optimum(name, time_limit):
     ],
 )
 def test_exact_proves_published_optima(name, optimum):
+    """The exact solver finds and proves the published optima of MED instances."""
     found = flpbench.solve(name, "exact")
     assert (found.status, found.objective, found.bound) == ("optimal", optimum, optimum)
 
 
 @pytest.mark.parametrize("name", ["cap71", "cap104", "cap131", "capa"])
 def test_tspr_finds_or_library_optima(data, name):
+    """The tabu search reaches the known optima of OR-Library instances."""
     assert flpbench.solve(f"orlib/{name}", "tspr").gap_pct == pytest.approx(0, abs=1e-7)
 
 
-def test_coordinates_matrix_and_pairs_are_one_instance():
+def test_the_form_of_the_costs_changes_no_result():
+    """Coordinates, a matrix and a list of pairs give the same cost and bound."""
     points = med_instance(600, 100, 3)
     matrix = flpbench.UflpInstance.from_matrix(points.fixed_costs, points.cost_matrix())
     pairs = flpbench.UflpInstance.from_pairs(
@@ -108,6 +115,7 @@ def test_coordinates_matrix_and_pairs_are_one_instance():
 
 
 def test_coordinates_never_become_a_matrix():
+    """On 12,000 points, `auto` gets within 0.5% in a tenth of the memory of the cost matrix."""
     instance = med_instance(12_000, 3000, 1)
     tracemalloc.start()
     cost, bound = run(instance, "auto", effort=0.01)
@@ -118,6 +126,7 @@ def test_coordinates_never_become_a_matrix():
 
 
 def test_a_prohibitive_cost_does_not_drown_the_others():
+    """Costs of 10¹⁵ beside costs of 10⁻³ do not lose the optimum to rounding error."""
     rng = np.random.default_rng(0)
     fixed, costs = rng.uniform(1e-3, 3e-3, 10), rng.uniform(0, 1e-3, (12, 10))
     fixed[3] = costs[2, 5] = costs[7, 1] = 1e15
@@ -127,6 +136,7 @@ def test_a_prohibitive_cost_does_not_drown_the_others():
 
 
 def test_an_unreachable_customer_is_named():
+    """The error for a customer that no facility may serve gives the user's id for it."""
     instance = flpbench.UflpInstance.from_matrix(
         [1, 1], [[1, 1], [np.inf, 2]], customer_ids=["Nice", "Brest"], forced_closed=[1]
     )
@@ -149,6 +159,7 @@ def test_an_unreachable_customer_is_named():
     ],
 )
 def test_the_checker_by_hand(solution, objective, complaint):
+    """The checker prices valid solutions as worked out by hand, and names each defect."""
     instance = flpbench.UflpInstance.from_matrix([10, 20], [[1, 5], [np.inf, 2]], forced_open=[0])
     checked = flpbench.check(instance, solution)
     assert checked.objective == objective

@@ -21,10 +21,12 @@ FAMILIES = [{"distribution": name} for name in ("lognormal", "gamma", "truncated
 
 
 def keys(**uncertainty):
+    """Return the arguments as `uncertainty.*` settings."""
     return {f"uncertainty.{key}": value for key, value in uncertainty.items()}
 
 
 def small(seed=0):
+    """Return an instance of 12 customers and 6 facilities, in which some costs are 0."""
     rng = np.random.default_rng(seed)
     costs = rng.integers(0, 60, (12, 6)) * (rng.random((12, 6)) > 0.1)
     return flpbench.UflpInstance.from_matrix(
@@ -33,6 +35,7 @@ def small(seed=0):
 
 
 def lognormal(cost, level):
+    """Return SciPy's lognormal distribution of mean `cost` and variance `level` × `cost`."""
     return stats.lognorm(np.sqrt(np.log1p(level / cost)), scale=cost / np.sqrt(1 + level / cost))
 
 
@@ -40,7 +43,7 @@ def lognormal(cost, level):
 @pytest.mark.parametrize("penalty", ["none", "replace", "add"])
 @pytest.mark.parametrize("source", ["cost", "demand"])
 def test_simulation_agrees_with_the_closed_form(family, penalty, source):
-    """Zero costs and zero demands included."""
+    """The simulated mean and deviation match the formulas, also with zero costs and demands."""
     settings = keys(
         level=4, penalty=penalty, source=source, threshold=25, replications=200_000, **family
     )
@@ -51,6 +54,7 @@ def test_simulation_agrees_with_the_closed_form(family, penalty, source):
 
 
 def test_the_penalty_probability_against_scipy():
+    """The share of replications with a penalty is the probability that any pair has one."""
     instance = flpbench.UflpInstance.from_matrix([5], [[10], [14], [0]])
     risk = flpbench.check(
         instance, {"open": [0]}, keys(level=2, penalty="add", threshold=18, replications=10**6)
@@ -63,6 +67,7 @@ def test_the_penalty_probability_against_scipy():
 @pytest.mark.parametrize("name", ["auto", "exact", "mip"])
 @pytest.mark.parametrize("penalty", ["replace", "add"])
 def test_the_expected_cost_problem_is_solved_exactly(name, penalty):
+    """The exact solvers reach the enumerated optimum of expected costs that SciPy integrates."""
     instance = small(1)
     expected = np.zeros((12, 6))
     for (customer, facility), cost in np.ndenumerate(instance.cost_matrix()):
@@ -86,7 +91,7 @@ def test_the_expected_cost_problem_is_solved_exactly(name, penalty):
     ],
 )
 def test_no_pair_outside_a_short_list_is_cheaper_than_its_bound(family, more):
-    """Under `replace` a far pair can cost less than a near one."""
+    """The bound `beyond` holds under risk, although a penalty can make a far pair the cheaper."""
     instance = get_problem("uflp").configure(
         med_instance(150, 100, 1),
         ServiceRules(),
@@ -102,6 +107,7 @@ def test_no_pair_outside_a_short_list_is_cheaper_than_its_bound(family, more):
 
 @pytest.mark.parametrize("name", ["exact", "tspr", "sim_tspr"])
 def test_the_chance_constraint_holds_for_every_solver(name):
+    """Every pair in use meets the chance constraint, which the free solution breaks."""
     instance = med_instance(40, 10, 1)
     free, held = (
         flpbench.solve(instance, name, settings=keys(level=20, threshold=2000, chance=chance))
@@ -112,8 +118,9 @@ def test_the_chance_constraint_holds_for_every_solver(name):
         assert (lognormal(costs[costs > 0], 20).cdf(2000) > 0.95).all() == kept
 
 
-def test_published_costs_of_the_deterministic_optima(beside_data):
-    """The 18 cells of Peidro et al.'s OBD-S whose solution is known."""
+@pytest.mark.parametrize("num_checked", [3, pytest.param(18, marks=pytest.mark.slow)])
+def test_published_costs_of_the_deterministic_optima(beside_data, num_checked):
+    """Formula and simulation reproduce the 18 values of Peidro et al.'s OBD-S of known solution."""
     cells = [
         row
         for row in csv.DictReader(
@@ -124,7 +131,7 @@ def test_published_costs_of_the_deterministic_optima(beside_data):
         if row["instance"] in ("500-10", "500-1000", "1000-10", "1500-10", "2000-10", "3000-10")
     ]
     assert len(cells) == 18
-    for row in cells:
+    for row in cells[:num_checked]:
         settings = keys(
             level=float(row["k"]),
             penalty="replace",
@@ -141,6 +148,7 @@ def test_published_costs_of_the_deterministic_optima(beside_data):
 
 
 def test_the_default_threshold_is_the_papers():
+    """The default threshold of med/500-10 is the one that Peidro et al. publish."""
     assert (
         flpbench.solve("med/500-10", "savings", settings=keys(level=5, penalty="replace")).metrics[
             "threshold"
@@ -150,16 +158,25 @@ def test_the_default_threshold_is_the_papers():
 
 
 @pytest.mark.parametrize("name", ["ils", "tspr"])
-def test_simheuristics(name):
-    """At level 0 they are their deterministic forms; above it they do no worse than those."""
+def test_a_simheuristic_at_level_0_is_its_deterministic_form(name):
+    """Without uncertainty, a simheuristic returns the solution of the search that it wraps."""
     assert (
         flpbench.solve("med-like/80-100-1", f"sim_{name}").solution
         == flpbench.solve("med-like/80-100-1", name).solution
     )
+
+
+@pytest.fixture(scope="module", params=["sim_ils", "sim_tspr"])
+def simheuristic_run(request):
+    """Return a simheuristic's run under heavy penalties, with the settings of that run."""
     settings = keys(level=50, penalty="replace")
-    found = flpbench.solve("med-like/150-10-1", f"sim_{name}", settings=settings)
+    return flpbench.solve("med-like/150-10-1", request.param, settings=settings), settings
+
+
+def test_a_simheuristic_does_no_worse_than_its_deterministic_form(simheuristic_run):
+    """The expected cost lies between the optimum and that of the best nominal solution."""
+    found, settings = simheuristic_run
     candidates = found.metrics["candidates"]
-    assert list(candidates) == ["det", "min-avg", "min-q3", "min-dev"]
     assert (
         found.objective
         == candidates["min-avg"]["expected_cost"]
@@ -168,12 +185,20 @@ def test_simheuristics(name):
     assert (
         found.objective >= flpbench.solve("med-like/150-10-1", "exact", settings=settings).objective
     )
+
+
+def test_a_simheuristic_describes_its_four_candidates(simheuristic_run):
+    """Each candidate's simulated mean fits its closed form, and `min-dev` has a low deviation."""
+    found, _ = simheuristic_run
+    candidates = found.metrics["candidates"]
+    assert list(candidates) == ["det", "min-avg", "min-q3", "min-dev"]
     assert candidates["min-dev"]["std"] <= 1.02 * candidates["det"]["std"]
     for each in candidates.values():
         assert each["mean"] == pytest.approx(each["expected_cost"], abs=4 * each["stderr"])
 
 
 def test_a_deterministic_solver_runs_once_for_all_levels():
+    """A campaign solves once for each seed, and prices that solution at every level."""
     runs = flpbench.run_campaign(
         campaign(levels=[0, 5, 50], uncertainty={"penalty": "add", "threshold": 3000}),
         {"solver.log": "calls"},
@@ -185,7 +210,8 @@ def test_a_deterministic_solver_runs_once_for_all_levels():
         assert own.objective.nunique() == 3
 
 
-def test_scoring_by_simulation_gives_a_standard_error_and_no_proof():
+def test_scoring_by_simulation_only_estimates_the_objective():
+    """A simulated objective is near the exact one, and has a standard error but no bound."""
     exact, drawn = (
         flpbench.solve(small(), settings=keys(level=4, scoring=how))
         for how in ("closed_form", "simulation")
@@ -195,6 +221,7 @@ def test_scoring_by_simulation_gives_a_standard_error_and_no_proof():
 
 
 def test_frontier_points_are_optimal_for_their_weights():
+    """The points trade mean for deviation, and each is the enumerated optimum at its weight."""
     loaded = flpbench.load_instance("med-like/9-10-2")
     settings = keys(level=30, penalty="add", threshold=4000)
     points = frontier(loaded, settings, 6)
@@ -213,10 +240,16 @@ def test_frontier_points_are_optimal_for_their_weights():
         assert point.value(point.weight) == pytest.approx(best)
 
 
-def test_simulate_and_frontier_commands(cli):
+@pytest.fixture
+def command():
+    """Write a solution file, and return the command that simulates it."""
     Path("solution.json").write_text(json.dumps({"open": [1, 2]}))
+    return ["simulate", "med-like/20-10-1", "solution.json", "replications=1e4"]
+
+
+def test_simulate_reads_observed_ratios_from_a_file(cli, command):
+    """Ratios that average 1 make a certain cost vary, and leave its mean as it was."""
     Path("ratios.csv").write_text("ratio\n0.5\n1.5\n")
-    command = ["simulate", "med-like/20-10-1", "solution.json", "replications=1e4"]
     certain = cli(*command, "--json").json
     drawn = cli(
         *command,
@@ -227,7 +260,15 @@ def test_simulate_and_frontier_commands(cli):
     ).json
     assert certain["std"] == 0 < drawn["std"]
     assert drawn["mean"] == pytest.approx(certain["mean"], abs=4 * drawn["stderr"])
+
+
+def test_simulate_prints_the_tail_risk(cli, command):
+    """The text that `simulate` prints includes the conditional value at risk."""
     assert "CVaR" in cli(*command, "uncertainty.level=3").out
+
+
+def test_frontier_writes_its_plot(cli):
+    """The `frontier` command succeeds, and `--plot` writes a PDF."""
     assert (
         cli(
             "frontier", "med-like/20-10-1", "uncertainty.level=9", "points=3", "--plot", "f.pdf"

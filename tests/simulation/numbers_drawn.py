@@ -25,6 +25,7 @@ FAMILIES = ["lognormal", "gamma", "truncated_normal", "empirical"]
 
 
 def generated():
+    """Yield a name with the hash of each generated instance, and with each array of scenarios."""
     for name in GENERATED:
         yield f"generator {name}", load_named(name).data_key
     drawn = with_scenarios(load_named("rahmaniani/60-2").data, RobustSettings(), 0.3)
@@ -33,6 +34,7 @@ def generated():
 
 
 def random(replications):
+    """Yield a name with each family's draws, risk profile, moments and variance."""
     rng = np.random.RandomState(1)
     # Variances of the factor from 10⁻⁹, which is drawn in float64, to 8.
     means = np.ldexp(1 + rng.rand(340), np.arange(340) // 10 - 3)

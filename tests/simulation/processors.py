@@ -6,7 +6,8 @@ import pytest
 from numpy._core._multiarray_umath import __cpu_features__
 
 _AVX512 = "X86_V4 AVX512_ICL AVX512_SPR"
-# By what it lacks: the feature that this processor needs to show a difference, and the variables.
+# Each older processor is named for what it lacks. Its entry has the feature that the real processor
+# needs in order to differ from it, and the environment variables that imitate it.
 OLDER = {
     "avx512": (
         "AVX512F",

@@ -9,6 +9,7 @@ from tests.simulation import numbers_drawn
 from tests.simulation.processors import OLDER, without
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lacking", OLDER)
 def test_an_older_processor_draws_the_same_numbers(lacking):
     """Generators, scenarios and samplers agree to the bit, and closed forms to rounding error.
