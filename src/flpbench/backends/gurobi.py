@@ -8,7 +8,7 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
-from flpbench.backends.licence import FULL, NONE, RESTRICTED, RESTRICTED_SIZE
+from flpbench.backends.licence_kinds import FULL, NONE, RESTRICTED, RESTRICTED_SIZE
 from flpbench.backends.model import Arrays
 from flpbench.backends.options import BACKEND_TOLERANCE, BackendResult, MipOptions
 
@@ -16,7 +16,7 @@ _STOPPED = (GRB.TIME_LIMIT, GRB.NODE_LIMIT)
 
 
 def licence() -> str:
-    """The kind that this machine has at the moment."""
+    """Return the kind of licence that this machine has at the moment."""
     try:
         _environment()
     except gurobipy.GurobiError:
@@ -25,14 +25,14 @@ def licence() -> str:
 
 
 def release() -> None:
-    """Give the licence's seat back."""
+    """Close Gurobi's environment, if it is open, which gives the licence's seat back."""
     if _environment.cache_info().currsize:
         _environment().dispose()
         _environment.cache_clear()
 
 
 def refusal(model: Arrays) -> str | None:
-    """Why the licence at hand cannot solve this model, if it cannot."""
+    """Return the reason why this machine's licence cannot solve the model, or None if it can."""
     try:
         _environment()
     except gurobipy.GurobiError as error:
@@ -46,7 +46,7 @@ def refusal(model: Arrays) -> str | None:
 
 
 def solve(model: Arrays, options: MipOptions) -> BackendResult:
-    """Solve a model with Gurobi, and take its word for the result."""
+    """Solve a model with Gurobi, and return its result unverified."""
     with gurobipy.Model(env=_environment()) as grb:
         kinds = np.where(model.integer, GRB.INTEGER, GRB.CONTINUOUS)
         x = grb.addMVar(
@@ -63,7 +63,7 @@ def solve(model: Arrays, options: MipOptions) -> BackendResult:
             "MIPGapAbs": 0.0,
             "FeasibilityTol": BACKEND_TOLERANCE,
             "IntFeasTol": BACKEND_TOLERANCE,
-            # The least allowed. It acts on costs that Gurobi has scaled again, so it is relative.
+            # This is the least value allowed. Gurobi rescales the costs, so it acts relatively.
             "OptimalityTol": 1e-9,
             "DualReductions": 0,
             "NodeLimit": options.node_limit or math.inf,
@@ -93,7 +93,7 @@ def solve(model: Arrays, options: MipOptions) -> BackendResult:
 
 
 def _senses(model: Arrays) -> list[tuple[Any, str, Any]]:
-    """The rows by their sense, each group with its right-hand sides."""
+    """Return the row indices, the sense and the right-hand sides for each of =, ≤ and ≥."""
     equal = model.row_lower == model.row_upper
     return [
         (np.flatnonzero(equal), "=", model.row_upper),
@@ -104,6 +104,7 @@ def _senses(model: Arrays) -> list[tuple[Any, str, Any]]:
 
 @cache
 def _environment() -> Any:
+    """Return this process's silent Gurobi environment, whose start takes a licence seat."""
     environment = gurobipy.Env(empty=True)
     environment.setParam("OutputFlag", 0)
     return environment.start()
@@ -111,8 +112,8 @@ def _environment() -> Any:
 
 @cache
 def _is_restricted() -> bool:
-    """Whether the licence is the free one, which only solving a larger model shows."""
-    # Gurobi tells only on `optimize`, so ask with a model that costs nothing to build.
+    """Return whether the licence is the free one, with its limit on size."""
+    # Gurobi reveals the limit only in `optimize`, so this solves a trivial model above the limit.
     with gurobipy.Model(env=_environment()) as probe:
         probe.addMVar(RESTRICTED_SIZE + 1)
         try:

@@ -14,6 +14,7 @@ from flpbench.core.paths import replacing
 
 _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
+# These settings apply with `MipOptions.lean`. They skip work that does not pay on small models.
 _LEAN = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -26,9 +27,9 @@ _LEAN = {
 
 
 def solve(model: Arrays, options: MipOptions) -> BackendResult:
-    """Solve a model with HiGHS, and take its word for the result."""
+    """Solve a model with HiGHS, and return its result unverified."""
     highs = load(model)
-    # HiGHS keeps one thread pool per process, and refuses another size while it stands.
+    # HiGHS keeps one thread pool per process, and refuses another size until that pool is reset.
     highspy.Highs.resetGlobalScheduler(True)
     settings = {
         "threads": options.threads,
@@ -46,11 +47,12 @@ def solve(model: Arrays, options: MipOptions) -> BackendResult:
         highs.setSolution(
             len(options.start), np.arange(len(options.start), dtype=np.int32), options.start
         )
-    if (report := options.on_incumbent) is not None:
+    report = options.on_incumbent
+    if report is not None:
         highs.cbMipImprovingSolution.subscribe(
             lambda event: report(np.array(event.data_out.mip_solution))
         )
-    # Python runs its signal handlers only between its own statements: this gives it some.
+    # Python handles signals only while it runs its own code, so this callback also lets Ctrl-C in.
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(options.budget.expired))
     highs.run()
 
@@ -88,7 +90,7 @@ def export(model: Arrays, path: Path) -> None:
 
 
 def load(model: Arrays) -> Any:
-    """A silent HiGHS that holds the model."""
+    """Return a silent HiGHS object that holds the model."""
     highs, matrix = highspy.Highs(), model.matrix
     highs.setOptionValue("output_flag", False)
     status = highs.passModel(

@@ -1,4 +1,4 @@
-"""One way to solve a MIP, on HiGHS or Gurobi."""
+"""The solution of a MIP on HiGHS or Gurobi, with the answer verified."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import Any, Generic, Literal
 import numpy as np
 from pydantic import Field
 
-from flpbench.backends import licence
+from flpbench.backends import licence, licence_kinds
 from flpbench.backends.conditioning import condition
 from flpbench.backends.model import Arrays, Formulation, SolutionT
 from flpbench.backends.options import BackendResult, MipOptions
@@ -26,29 +26,32 @@ Backend = Literal["auto", "highs", "gurobi"]
 MAX_VARIABLES = 20_000_000
 # After this many solves the best solution stands without a proof.
 MAX_ROUNDS = 200
+# The seeds given to a back end are below this, so that they fit its 32-bit integers.
+NUM_SEEDS = 2**30
 
-
-# Overrides that load HiGHS and the run's own back end, and stop at the first solution.
+# A warm-up with these overrides loads HiGHS and the run's own back end, and stops at once.
 WARM_UP = ({"backend": "highs", "warm_start": True, "gap": 1.0}, {"gap": 1.0})
 
 
 class MipParams(Parameters):
     """The parameters of every problem's `mip` solver."""
 
-    backend: Backend = Field("auto", description="auto is Gurobi where the licence allows")
-    threads: int = Field(1, ge=1, le=1024, description="threads of the back end")
-    gap: float = Field(0.0, ge=0, le=1, description="relative gap at which to stop")
-    warm_start: bool = Field(False, description="start from a heuristic solution")
-    export: str | None = Field(None, description="also write the model to this MPS file")
+    backend: Backend = Field(
+        "auto", description="the MIP solver; auto uses Gurobi if its licence allows, else HiGHS"
+    )
+    threads: int = Field(1, ge=1, le=1024, description="the number of threads of the MIP solver")
+    gap: float = Field(0.0, ge=0, le=1, description="the relative optimality gap at which to stop")
+    warm_start: bool = Field(False, description="whether to start from a heuristic solution")
+    export: str | None = Field(None, description="an MPS file to which the model is also written")
 
 
 @dataclass
 class Verified(Generic[SolutionT]):
-    """The best solution of a formulation at its exact cost, and a bound that is true."""
+    """The best solution of a formulation with its exact cost, and a valid lower bound."""
 
     solution: SolutionT | None = None
     cost: float = math.inf
-    # Infinite if there is no solution.
+    # The bound is infinite if the model is infeasible.
     bound: float = 0.0
     backend: str = ""
     num_nodes: int = 0
@@ -60,11 +63,12 @@ def solve_mip(
     backend: Backend = "highs",
     on_improvement: Callable[[SolutionT, float], None] = lambda solution, cost: None,
 ) -> Verified[SolutionT]:
-    """Solve a formulation without taking the back end's word for it.
+    """Solve a formulation, and return a solution and a bound that are verified.
 
-    The back end gets a well-scaled relaxation, and each of its solutions is evaluated exactly.
-    If its best is infeasible or costs more than it thought, that one is excluded and it solves
-    again. Ordinary data need one round.
+    The back end gets a well-scaled relaxation (see `conditioning`), and each of its solutions is
+    evaluated exactly. If its best solution is infeasible or costs more than it reported, that
+    solution is cut off and the model is solved again. Ordinary data need one round.
+    `on_improvement` is called with each new best solution and its cost.
     """
     best: Verified[SolutionT] = Verified()
 
@@ -74,7 +78,8 @@ def solve_mip(
             best.solution, best.cost = solution, cost
             on_improvement(solution, cost)
 
-    if (start := options.start) is not None:
+    start = options.start
+    if start is not None:
         offer(start)
     for _ in range(MAX_ROUNDS):
         relaxed = condition(model.arrays(), max(min(model.magnitude, best.cost), best.bound))
@@ -86,7 +91,7 @@ def solve_mip(
         if answer.values is not None:
             offer(answer.values)
         best.backend, best.num_nodes = answer.backend, best.num_nodes + answer.num_nodes
-        # What was excluded costs no less than the best solution.
+        # The bound holds for the excluded solutions too, since none is cheaper than the best.
         best.bound = max(best.bound, min(relaxed.true_bound(answer.bound), best.cost))
         close_enough = best.solution is not None and meets(
             best.bound + options.gap * best.cost, best.cost
@@ -106,7 +111,11 @@ def run_as_solver(
     start: Floats | None = None,
     as_solution: Callable[[SolutionT], Any] = lambda solution: solution,
 ) -> Result:
-    """The body of a problem's `mip` solver. `as_solution` makes the model's one the problem's."""
+    """Solve a model as a problem's `mip` solver does, and return the solver's `Result`.
+
+    `start` holds the variables' values of a warm start. `as_solution` converts a solution of the
+    model into a solution of the problem.
+    """
     from flpbench.backends import highs
 
     if params.export is not None:
@@ -115,7 +124,13 @@ def run_as_solver(
     def record(solution: SolutionT, cost: float) -> None:
         budget.record(cost + model.offset, as_solution(solution))
 
-    options = MipOptions(budget, params.threads, int(rng.integers(2**30)), params.gap, start=start)
+    options = MipOptions(
+        budget,
+        threads=params.threads,
+        seed=int(rng.integers(NUM_SEEDS)),
+        gap=params.gap,
+        start=start,
+    )
     found = solve_mip(model, options, params.backend, record)
     solution = None if found.solution is None else as_solution(found.solution)
     metrics = {"backend": found.backend, "nodes": found.num_nodes}
@@ -131,13 +146,17 @@ def require_size(num_variables: int) -> None:
 
 
 def _choose(backend: Backend, model: Arrays) -> Callable[[Arrays, MipOptions], BackendResult]:
-    """The back end's `solve`. `auto` is Gurobi where its licence takes the model."""
+    """Return the `solve` function of the back end to use.
+
+    `auto` chooses Gurobi if the licence that is counted on allows a model of this size. If Gurobi
+    is chosen but cannot run, raise `Skip`, or under `auto` raise `InputError`.
+    """
     from flpbench.backends import highs
 
     if backend == "auto":
         kind = licence.counted_on()
-        fits = max(len(model.cost), model.num_inequalities) <= licence.RESTRICTED_SIZE
-        is_gurobi = kind == licence.FULL or (kind == licence.RESTRICTED and fits)
+        fits = max(len(model.cost), model.num_inequalities) <= licence_kinds.RESTRICTED_SIZE
+        is_gurobi = kind == licence_kinds.FULL or (kind == licence_kinds.RESTRICTED and fits)
     else:
         is_gurobi = backend == "gurobi"
     if not is_gurobi:

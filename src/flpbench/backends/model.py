@@ -13,7 +13,11 @@ from flpbench.core.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Arrays:
-    """Minimise cost · x subject to row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper."""
+    """A MIP in matrix form.
+
+    Minimise cost · x subject to row_lower ≤ matrix x ≤ row_upper and lower ≤ x ≤ upper, where the
+    variables marked in `integer` are integers. `matrix` is a SciPy CSR array.
+    """
 
     cost: Floats
     lower: Floats
@@ -22,18 +26,18 @@ class Arrays:
     matrix: Any
     row_lower: Floats
     row_upper: Floats
-    # Added to the objective of an exported model.
+    # This constant is added to the objective of an exported model.
     offset: float = 0.0
 
     @property
     def num_inequalities(self) -> int:
-        """The rows as Gurobi counts them: a range is two, and an equation one."""
+        """Return the number of rows as Gurobi counts them: a range is two, an equation one."""
         sides = np.isfinite(self.row_lower).sum() + np.isfinite(self.row_upper).sum()
         return int(sides - (self.row_lower == self.row_upper).sum())
 
 
 class Model:
-    """Collects blocks of variables and rows. The objective is minimised."""
+    """A minimisation MIP under construction, built from blocks of variables and rows."""
 
     def __init__(self) -> None:
         self.num_variables = self.num_rows = 0
@@ -74,7 +78,7 @@ class Model:
         self.add_terms(rows, larger, -1.0)
 
     def arrays(self) -> Arrays:
-        """The model so far, with its terms as one sparse matrix."""
+        """Return the model so far, with its terms as one sparse matrix."""
         from scipy.sparse import csr_array
 
         cost, lower, upper, integer = map(np.concatenate, zip(*self._variables, strict=True))
@@ -99,21 +103,22 @@ SolutionT = TypeVar("SolutionT")
 
 
 class Formulation(Model, ABC, Generic[SolutionT]):
-    """A model of a problem, which can tell what a back end's values really cost.
+    """A problem's model, which can turn a back end's values into a solution with its exact cost.
 
-    No variable and no cost is negative, and a variable without an upper bound is itself a cost.
+    No variable and no cost may be negative. A variable without an upper bound must itself stand for
+    a cost, since `conditioning` scales it like one.
     """
 
-    # About the size of the optimum, and not far above it. 0 if nothing is known.
+    # This estimates the optimum, for scaling, and must not be far above it. 0 means unknown.
     magnitude = 0.0
 
     @abstractmethod
     def evaluate(self, values: Floats) -> tuple[SolutionT | None, float]:
-        """The solution that the values stand for, at its exact cost; or None and infinity."""
+        """Return the solution for these values and its exact cost, or None and infinity."""
 
     @abstractmethod
     def exclude(self, values: Floats) -> None:
-        """Add rows that the values break, and that lose no solution better than theirs."""
+        """Add rows that cut off these values, but no solution that is better than theirs."""
 
     def limit_sites(self, is_open: Ints, fewest: int, most: int) -> None:
         """Add a row on the number of open sites, if it can bind."""
@@ -121,7 +126,11 @@ class Formulation(Model, ABC, Generic[SolutionT]):
             self.add_terms(self.add_rows(1, fewest, most), is_open)
 
     def exclude_sites(self, is_open: Ints, fixed_costs: Floats, values: Floats) -> None:
-        """Demand that another site opens, or that one closes whose opening costs something."""
+        """Add a row that cuts off the set of sites that `values` opens.
+
+        The row requires that another site opens, or that a site with a positive opening cost
+        closes. `is_open` holds the indices of the sites' variables.
+        """
         chosen = values[is_open] > 0.5
         paid = chosen & (fixed_costs > 0)
         row = self.add_rows(1, upper=paid.sum() - 1.0)

@@ -1,4 +1,4 @@
-"""What a MIP back end is asked, and what it answers."""
+"""The options that a MIP back end takes, and the result that it returns."""
 
 import math
 from collections.abc import Callable
@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from flpbench.core.arrays import Floats
 from flpbench.core.budget import Budget
 
-# Back ends accept a solution that misses a row or a whole number by this much.
+# Back ends accept a solution that misses a row or an integer value by this much.
 BACKEND_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
 class MipOptions:
-    """The limits of one solve, its warm start, and who hears of its incumbents."""
+    """The limits of one solve, its warm start, and a callback for its incumbents."""
 
     budget: Budget
     threads: int = 1
@@ -21,9 +21,9 @@ class MipOptions:
     gap: float = 0.0
     node_limit: int | None = None
     start: Floats | None = None
-    # Gets the values of each improving solution.
+    # This is called with the variables' values of each improving solution.
     on_incumbent: Callable[[Floats], None] | None = None
-    # For one of many small, warm models, on which the back end's usual set-up does not pay.
+    # This turns off HiGHS's costlier heuristics, which do not pay on small, warm-started models.
     lean: bool = False
     # Dearer solutions are of no interest, and the bound goes no higher. Gurobi ignores it.
     cutoff: float = math.inf
@@ -31,12 +31,16 @@ class MipOptions:
 
 @dataclass(frozen=True)
 class BackendResult:
-    """`values` is None without a solution. `bound` is infinite if there can be none."""
+    """A back end's unverified answer.
+
+    `values` is None if no solution was found. `bound` is infinite if the model is infeasible,
+    except that HiGHS reports no bound above the cutoff.
+    """
 
     backend: str
     values: Floats | None
     objective: float
     bound: float
     num_nodes: int
-    # Whether it ended by itself, and not at a limit of time or nodes.
+    # This is false if the solve stopped at a limit of time or nodes.
     finished: bool = True

@@ -1,11 +1,22 @@
 """The transportation problem, by successive shortest paths with a warm start from duals.
 
-It is a kernel so that searches can call it from their own, and it works in floating point, so
-fractional data need no scaling. Paths run between facilities only: an arc moves flow of one
-customer. A dummy customer of cost 0 takes the spare capacity.
+The problem is min Σ costs[j, i] x[j, i], where each customer j receives demands[j] and each
+facility i sends at most capacities[i]. With a dual w[i] ≥ 0 on each capacity, a lower bound is
 
-Invariant: every customer has flow only where its cost plus the facility's dual is least. The
-duals are therefore dual feasible throughout, and the dual value only rises.
+    Σ_j demands[j] min_i (costs[j, i] + w[i]) - Σ_i capacities[i] w[i].
+
+1. Send each customer to the facility of least cost plus dual, whatever its load. A dummy customer
+   of cost 0 takes the spare capacity.
+2. Find a shortest path (Dijkstra) from the most overloaded facility to one with room. Paths run
+   between facilities only: an arc moves flow of one customer.
+3. Raise the duals of the facilities that the search settled, and move flow along the path.
+4. Repeat from step 2 until no facility is overloaded.
+
+The solver is a kernel, so that other kernels can call it. It works in floating point, so fractional
+data need no scaling.
+
+Invariant: every customer has flow only where its cost plus the facility's dual is least. The duals
+are therefore dual feasible throughout, and the dual value only rises.
 """
 
 from typing import NamedTuple
@@ -16,12 +27,18 @@ from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.numerics import EPSILON, NEGLIGIBLE, RELATIVE_DUST
 from flpbench.kernels.jit import inner, kernel
 
-# Whole numbers up to this add without rounding.
+# Integers up to this add without rounding.
 LARGEST_EXACT = 2.0**53
+# The dual value is taken to err by at most this share of the sizes of its terms.
+RELATIVE_ERROR = 8 * EPSILON
 
 
 class _Flows(NamedTuple):
-    """Facility i serves `members[i, :counts[i]]`, and is `excess[i]` over its capacity."""
+    """Flows that may overload facilities.
+
+    Facility i sends `amounts[i, j]` to each customer j in `members[i, :counts[i]]`, and is
+    `excess[i]` over its capacity. The last column of `amounts` is the dummy customer's.
+    """
 
     amounts: Floats
     members: Ints
@@ -36,9 +53,9 @@ def transport(
     """Return the least cost, and the flows as facilities × customers.
 
     `costs[customer, facility]` is per unit, and infinite for a forbidden pair. `duals` are the
-    facilities' duals: any start is right, that of a similar problem is fast, and they are updated
-    in place. The cost is infinite if there is no solution. Once it is sure to exceed `cutoff`, a
-    lower bound above `cutoff` is returned, with unfinished flows.
+    facilities' duals: any start gives the optimum, those of a similar problem give it faster, and
+    they are updated in place. The cost is infinite if there is no solution. Once the cost is sure
+    to exceed `cutoff`, a lower bound above `cutoff` is returned, with unfinished flows.
 
     Where huge costs make duals so large that small costs are lost beside them, the result errs
     on the low side: it is then a lower bound, and the flows may cost more.
@@ -50,7 +67,7 @@ def transport(
             return value, flows
         if value - error > cutoff or not warm:
             return max(value - error, 0.0), flows
-        # The large duals may have come with the start.
+        # The large duals may have come from the warm start, so the next attempt starts from zero.
         duals[:], warm = 0.0, False
 
 
@@ -58,11 +75,11 @@ def transport(
 def _shortest_paths(
     costs: Floats, demands: Floats, capacities: Floats, duals: Floats, cutoff: float
 ) -> tuple[float, float, Floats]:
-    """The cost or a bound above `cutoff`, its possible rounding error, and the flows."""
+    """Return the cost or a bound above `cutoff`, its possible rounding error, and the flows."""
     m, n = costs.shape
     total = demands.sum()
     room = np.minimum(capacities, total)
-    exact = room.sum() <= LARGEST_EXACT and _are_whole(demands) and _are_whole(room)
+    exact = room.sum() <= LARGEST_EXACT and _are_integers(demands) and _are_integers(room)
     dust = 0.0 if exact else RELATIVE_DUST * total
     flows = _Flows(
         np.zeros((n, m + 1)), np.empty((n, m + 1), np.int64), np.zeros(n, np.int64), -room
@@ -85,8 +102,9 @@ def _shortest_paths(
         while node >= 0 and flows.excess[node] >= 0:
             settled[node] = True
             for customer in flows.members[node, : flows.counts[node]]:
-                # Moving one customer on again is shorter only by rounding error. Its flow here
-                # would cap the path and stay as it is, so that a crumb could cap it for ever.
+                # Moving the same customer twice in a row is shorter only by rounding error. Its
+                # flow here would limit the path and yet stay unchanged, so that a tiny flow could
+                # stall the algorithm for ever.
                 if customer == through[node]:
                     continue
                 row = costs[customer] if customer < m else free
@@ -112,27 +130,28 @@ def _shortest_paths(
 
 @inner
 def _rounding_error(duals: Floats, room: Floats, total: float) -> float:
-    """Of the dual value, whose terms cancel."""
+    """Return a bound on the rounding error of the dual value, whose large terms cancel."""
     largest, charged = 0.0, 0.0
     for facility in range(len(duals)):
         largest = max(largest, duals[facility])
         charged += duals[facility] * room[facility]
-    return 8 * EPSILON * (largest * total + charged)
+    return RELATIVE_ERROR * (largest * total + charged)
 
 
 @inner
-def _are_whole(amounts: Floats) -> bool:
-    whole = True
+def _are_integers(amounts: Floats) -> bool:
+    """Return whether every amount is an integer."""
+    integral = True
     for amount in amounts:
-        whole &= amount == np.floor(amount)
-    return whole
+        integral &= amount == np.floor(amount)
+    return integral
 
 
 @inner
 def _assign_by_duals(
     flows: _Flows, costs: Floats, demands: Floats, room: Floats, duals: Floats
 ) -> float:
-    """Send everyone to the cheapest facility, whatever its load. Returns the dual value."""
+    """Send each customer to the facility of least cost plus dual, and return the dual value."""
     m, n = costs.shape
     value, spare, cheapest = 0.0, room.sum() - demands.sum(), int(duals.argmin())
     for customer in range(m):
@@ -160,7 +179,7 @@ def _assign_by_duals(
 
 @inner
 def _cost_of(flows: _Flows, costs: Floats) -> float:
-    """The cost of the present flows."""
+    """Return the cost of the present flows."""
     total = 0.0
     for facility in range(len(flows.counts)):
         for customer in flows.members[facility, : flows.counts[facility]]:
@@ -171,7 +190,10 @@ def _cost_of(flows: _Flows, costs: Floats) -> float:
 
 @inner
 def _nearest_unsettled(distance: Floats, settled: Bools, excess: Floats) -> int:
-    """On a tie, one with room, which ends the search. -1 if none can be reached."""
+    """Return the nearest unsettled facility, or -1 if none can be reached.
+
+    A tie goes to a facility with room, since that ends the search.
+    """
     best, nearest = np.inf, -1
     for node in range(len(distance)):
         if not settled[node] and (

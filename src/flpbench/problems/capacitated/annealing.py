@@ -1,6 +1,16 @@
-"""Simulated annealing (Kirkpatrick, Gelatt & Vecchi 1983) over sets of sites.
+"""Simulated annealing (Kirkpatrick, Gelatt & Vecchi 1983) over sets of open sites.
 
-Cuts reject nearly all moves without a solve.
+At temperature T, from a set of value v, one step is:
+
+1. Draw a move that closes up to two sites and opens up to two. Drop the move if it leaves too
+   little capacity, closes a required site or breaks the limits on the number of sites.
+2. Draw the acceptance threshold t = v - T ln(u), with u uniform on (0, 1].
+3. Reject the move if a Benders cut (see `cuts`) or a remembered value shows that the new set's
+   value is above t. Nearly all moves end here, without a transportation problem being solved.
+4. Evaluate the new set, and accept it if its value is at most t.
+
+A move is a tuple of two sites to close and two to open, in which the index n means "no site". The
+module also enumerates sets, which uses the same cuts.
 """
 
 import math
@@ -15,10 +25,15 @@ from flpbench.kernels.jit import inner, kernel
 from flpbench.problems.capacitated.cuts import Cuts, bound_after, centre_on, evaluate
 from flpbench.problems.capacitated.sites import Objective, Sites, overrun, value_of
 
-NUM_SIMILAR, SIMILAR_ODDS = 10, 0.6
-# One draw picks the move: below SINGLE it swaps one site, and else two. Within the uneven range,
-# one of its closings or openings is left out.
-SINGLE, UNEVEN_FROM, UNEVEN_TO = 0.35, 0.2, 0.65
+# With this probability, a site's replacement is drawn from the sites most similar to it.
+SIMILAR_PROBABILITY = 0.6
+NUM_SIMILAR = 10
+# One uniform draw picks the kind of move. Below this it swaps one site, and otherwise two.
+SINGLE_SWAP_BELOW = 0.35
+# If the draw is in this range, one closing or opening is left out, so that the size can change.
+UNEVEN_FROM = 0.2
+UNEVEN_TO = 0.65
+# The hash table of known sets has this many slots.
 MEMORY_SLOTS = 2**16
 # A proposal costs about this much of the work that `evaluate` counts.
 PROPOSAL_WORK = 150
@@ -37,10 +52,10 @@ class Elite(NamedTuple):
 
 
 class AnnealingState(NamedTuple):
-    """Where the annealing is, and what it remembers.
+    """The annealing's current set, and its memory of earlier sets.
 
     - `order[:size[0]]`: the open sites, which the cuts are centred on. The closed ones follow.
-    - `value[0]`: their value.
+    - `value[0]`: the value of the current set.
     - `similar[i]`: the sites that could best take over from site i.
     - `codes`: a random number for each site. A set's key is the exclusive or of its sites' codes.
     - `known_keys`, `known_values`: a hash table of the values or bounds of sets met before.
@@ -56,13 +71,18 @@ class AnnealingState(NamedTuple):
 
 
 def new_elite(size: int, num_sites: int) -> Elite:
+    """Return an empty elite with places for `size` sets."""
     return Elite(
         np.zeros((size, num_sites), dtype=bool), np.full(size, np.inf), np.zeros(size, np.int64)
     )
 
 
 def new_state(sites: Sites, codes: Ints) -> AnnealingState:
-    """With no site open."""
+    """Return a state with no site open.
+
+    The sites similar to site i are the cheapest for the customer that i serves most cheaply.
+    `codes` holds a random integer for each site, from which the keys of sets are made.
+    """
     rates = sites.rates[0]
     home_customers = rates.argmin(axis=1)
     nearest_first = np.argsort(rates[:, home_customers].T, axis=1, kind="stable")
@@ -87,11 +107,11 @@ def jump(
     elite: Elite,
     is_open: Bools,
 ) -> None:
-    """Evaluate a set, and go there."""
+    """Evaluate the set `is_open`, offer it to the elite, and make it the current set."""
     opened, costs = np.flatnonzero(is_open), np.zeros(len(objective.weights))
     value = evaluate(sites, objective, cuts, opened, costs, np.inf)
     _offer(elite, objective, opened, _key(state, opened), costs)
-    _settle(cuts, state, opened, value)
+    _make_current(cuts, state, opened, value)
 
 
 @kernel
@@ -105,7 +125,7 @@ def anneal(
     work: float,
     stream: Stream,
 ) -> None:
-    """Propose moves at one temperature until `work` more is done."""
+    """Run annealing steps at one temperature, until `cuts.work` has grown by `work`."""
     costs, until = np.zeros(len(objective.weights)), cuts.work[0] + work
     capacities = np.append(sites.capacities, 0.0)
     required = np.append(sites.required, False)
@@ -115,7 +135,9 @@ def anneal(
     key, capacity = _key(state, state.order[: state.size[0]]), sites.capacities[cuts.is_open].sum()
     while cuts.work[0] < until:
         cuts.work[0] += PROPOSAL_WORK
-        move = a, b, c, d = _propose(cuts, state, sites.fewest == sites.most, stream)
+        move = _propose(cuts, state, sites.fewest == sites.most, stream)
+        # The move closes sites a and b, and opens sites c and d.
+        a, b, c, d = move
         new_capacity = capacity - capacities[a] - capacities[b] + capacities[c] + capacities[d]
         new_key = key ^ state.codes[a] ^ state.codes[b] ^ state.codes[c] ^ state.codes[d]
         if new_capacity < needed or new_key == key or required[a] or required[b]:
@@ -138,7 +160,7 @@ def anneal(
         state.known_keys[slot], state.known_values[slot] = new_key, value
         if value <= threshold and len(opened) > 0:
             _offer(elite, objective, opened, new_key, costs)
-            _settle(cuts, state, opened, value)
+            _make_current(cuts, state, opened, value)
             key, capacity = new_key, sites.capacities[opened].sum()
 
 
@@ -146,9 +168,10 @@ def anneal(
 def enumerate_sets(
     sites: Sites, objective: Objective, cuts: Cuts, elite: Elite, opened: Ints, work: float
 ) -> bool:
-    """Evaluate the sets from `opened` on, in lexicographic order, that may beat the elite's best.
+    """Evaluate sets of one size in lexicographic order, and return whether none is left.
 
-    True once none is left; otherwise `opened` is where to go on.
+    The enumeration starts at `opened`, and skips the sets that the cuts show cannot beat the
+    elite's best. After `work` it pauses, and leaves in `opened` the set at which to resume.
     """
     n, size, num_required = len(sites.capacities), len(opened), sites.required.sum()
     costs, until = np.zeros(len(objective.weights)), cuts.work[0] + work
@@ -182,7 +205,11 @@ def _may_reach(
     costs: Floats,
     threshold: float,
 ) -> bool:
-    """Fills `costs` with the cuts' bounds. The Lagrangian cut alone rejects most moves."""
+    """Return whether the cuts allow the set after `move` a value of at most `threshold`.
+
+    If so, `costs` holds the cuts' bound for each scenario. The Lagrangian cut is tried first, since
+    it alone rejects most moves.
+    """
     closed_a, closed_b, opened_a, opened_b = move
     for scenario in range(len(costs)):
         values = cuts.site_values[scenario]
@@ -203,14 +230,17 @@ def _may_reach(
 def _propose(
     cuts: Cuts, state: AnnealingState, keep_size: bool, stream: Stream
 ) -> tuple[int, int, int, int]:
-    """Two sites to close and two to open, of which any may be "no site"."""
+    """Return a random move: two sites to close and two to open, of which any may be "no site".
+
+    With `keep_size`, the move opens as many sites as it closes.
+    """
     none, size = len(state.order), state.size[0]
     if size == 0:
         return none, none, below(stream, none), none
     a, b = state.order[below(stream, size)], state.order[below(stream, size)]
     c, d = _entering(cuts, state, a, stream), _entering(cuts, state, b, stream)
     kind = uniform(stream)
-    if kind < SINGLE or a == b or c == d or (keep_size and none in (c, d)):
+    if kind < SINGLE_SWAP_BELOW or a == b or c == d or (keep_size and none in (c, d)):
         b = d = none
     if not keep_size and UNEVEN_FROM < kind < UNEVEN_TO:
         if uniform(stream) < 0.5:
@@ -222,17 +252,17 @@ def _propose(
 
 @inner
 def _entering(cuts: Cuts, state: AnnealingState, leaving: int, stream: Stream) -> int:
-    """A closed site to replace `leaving`: mostly a similar one."""
+    """Return a random closed site to replace `leaving`, or "no site" if all are open."""
     none, size = len(state.order), state.size[0]
     site = state.similar[leaving, below(stream, state.similar.shape[1])]
-    if uniform(stream) < SIMILAR_ODDS and not cuts.is_open[site]:
+    if uniform(stream) < SIMILAR_PROBABILITY and not cuts.is_open[site]:
         return int(site)
     return int(state.order[size + below(stream, none - size)]) if size < none else none
 
 
 @kernel
-def _settle(cuts: Cuts, state: AnnealingState, opened: Ints, value: float) -> None:
-    """Make an evaluated set the current one."""
+def _make_current(cuts: Cuts, state: AnnealingState, opened: Ints, value: float) -> None:
+    """Make the set that was just evaluated the current set, and centre the cuts on it."""
     centre_on(cuts, opened)
     state.order[:] = np.append(opened, np.flatnonzero(~cuts.is_open))
     state.size[0], state.value[0] = len(opened), value
@@ -256,6 +286,7 @@ def _offer(elite: Elite, objective: Objective, opened: Ints, key: int, costs: Fl
 
 @inner
 def _key(state: AnnealingState, opened: Ints) -> int:
+    """Return the hash key of a set: the exclusive or of its sites' codes."""
     key = 0
     for site in opened:
         key ^= state.codes[site]

@@ -1,4 +1,13 @@
-"""Which sites a Lagrangian relaxation opens, given what each is worth."""
+"""The choice of open sites in a Lagrangian relaxation, given the value v[i] of each site.
+
+The problem is min Σ v[i] y[i] over binary y, subject to two constraints:
+
+- Σ capacity[i] y[i] ≥ needed, which makes it a covering knapsack problem;
+- fewest ≤ Σ y[i] ≤ most, under which alone it is solved by sorting.
+
+Either constraint alone gives a lower bound. The knapsack is solved first. If its solution breaks
+the limits on the number, the second problem is solved too, and the higher bound is taken.
+"""
 
 from typing import NamedTuple
 
@@ -8,14 +17,16 @@ from flpbench.core.arrays import Bools, Floats
 from flpbench.kernels.jit import kernel
 from flpbench.problems.common.status import FREE, OPEN, Status
 
+# After this many steps, the knapsack search gives up and returns the bound of the LP relaxation.
 MAX_COVER_NODES = 2000
 
 
 class Choice(NamedTuple):
-    """Sites, with a lower bound on the total value of any that may be chosen.
+    """The chosen sites, with lower bounds on the total value of any feasible choice.
 
-    Opening a site with a positive `reduced` cost lifts `linear_bound` by that much, and so does
-    closing one with a negative one.
+    `linear_bound` is the bound of the LP relaxation, and is at most `bound`. Opening a site with a
+    positive `reduced` cost raises `linear_bound` by that cost. Closing a site with a negative one
+    raises it by the absolute value.
     """
 
     bound: float
@@ -28,32 +39,35 @@ class Choice(NamedTuple):
 def choose_sites(
     values: Floats, capacities: Floats, status: Status, needed: float, fewest: int, most: int
 ) -> Choice:
-    """The stronger of two relaxations: enough capacity, or the right number of sites."""
+    """Return the choice from the capacity relaxation, or from the count relaxation if stronger.
+
+    Sites that `status` fixes stay as they are, and have a reduced cost of 0.
+    """
     is_open, reduced = status == OPEN, np.zeros(len(values))
     base, num_open = values[is_open].sum(), is_open.sum()
     free = np.flatnonzero(status == FREE)
-    own, sizes = values[free], capacities[free]
-    bound, chosen, dual = cheapest_cover(own, sizes, needed - capacities[is_open].sum())
-    lifts = own - dual * sizes
-    linear_bound = dual * (needed - capacities[is_open].sum()) + np.minimum(lifts, 0.0).sum()
+    free_values, sizes = values[free], capacities[free]
+    bound, chosen, dual = cheapest_cover(free_values, sizes, needed - capacities[is_open].sum())
+    free_reduced = free_values - dual * sizes
+    linear_bound = dual * (needed - capacities[is_open].sum()) + np.minimum(free_reduced, 0.0).sum()
     if bound < np.inf and not fewest <= num_open + chosen.sum() <= most:
-        by_count = _cheapest_count(own, fewest - num_open, most - num_open)
+        by_count = _cheapest_count(free_values, fewest - num_open, most - num_open)
         if by_count.bound >= bound:
-            bound, linear_bound, chosen, lifts = by_count
-    is_open[free], reduced[free] = chosen, lifts
+            bound, linear_bound, chosen, free_reduced = by_count
+    is_open[free], reduced[free] = chosen, free_reduced
     return Choice(base + bound, base + linear_bound, is_open, reduced)
 
 
 @kernel
 def _cheapest_count(values: Floats, fewest: int, most: int) -> Choice:
-    """Between `fewest` and `most` items, at the least total value."""
+    """Return the choice of between `fewest` and `most` items with the least total value."""
     chosen = np.zeros(len(values), np.bool_)
     if most < 0 or fewest > len(values):
         return Choice(np.inf, np.inf, chosen, values)
     order = np.argsort(values, kind="mergesort")
     count = min(max(int((values < 0).sum()), fewest), most)
     chosen[order[:count]] = True
-    # The value of the item that another would replace, or be replaced by.
+    # An item's reduced cost is measured against the item that it would displace or make way for.
     last_in = values[order[count - 1]] if count > 0 else -np.inf
     first_out = values[order[count]] if count < len(values) else np.inf
     displaced = last_in if count == most else max(last_in, 0.0)
@@ -64,9 +78,11 @@ def _cheapest_count(values: Floats, fewest: int, most: int) -> Choice:
 
 @kernel
 def cheapest_cover(values: Floats, sizes: Floats, needed: float) -> tuple[float, Bools, float]:
-    """Items whose sizes sum to `needed` or more, at the least total value.
+    """Solve a covering knapsack: the cheapest items whose sizes sum to at least `needed`.
 
-    Returns a lower bound on that value, the best items found, and the LP's dual of the size.
+    Return a lower bound on their total value, the best items found, and the LP's dual of the size
+    constraint. The bound is exact unless the search was cut short, and infinite if there is no
+    cover.
     """
     chosen: Bools = values <= 0
     base, missing = values[chosen].sum(), needed - sizes[chosen].sum()
@@ -83,10 +99,12 @@ def cheapest_cover(values: Floats, sizes: Floats, needed: float) -> tuple[float,
 
 @kernel
 def _search_from_break(values: Floats, sizes: Floats, needed: float) -> tuple[float, Bools, float]:
-    """Depth-first search outwards from the greedy solution (Pisinger 1995), on sorted items.
+    """Return what `cheapest_cover` does, for items sorted by rising value per unit of size.
 
-    At depth k, the items `flipped[:k]` differ from the greedy solution. With a surplus, the next
-    to try is to leave out item `left[k]`, and else to take item `right[k]`.
+    The search goes depth first, outwards from the break item of the greedy solution (Pisinger
+    1995). At depth k, the items `flipped[:k]` differ from the greedy solution, the value is
+    `paid[k]` and the surplus of size is `spare[k]`. With a surplus, the next step leaves out item
+    `left[k]`. Without one, it takes item `right[k]`.
     """
     count, rates = len(values), values / sizes
     greedy, value, surplus = 0, 0.0, -needed

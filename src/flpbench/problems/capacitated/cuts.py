@@ -1,7 +1,13 @@
-"""Evaluates sets of sites, and keeps each evaluation as a Benders cut that bounds all other sets.
+"""The evaluation of sets of sites, each kept as a Benders cut that bounds all other sets.
 
-Invariant: in scenario s and for every k, a set costs at least `constants[s, k]` plus the sum of
-`site_values[s, i, k]` over its sites (Van Roy 1986).
+Evaluating a set solves a transportation problem in each scenario. Its duals u[j], one for each
+customer, give a cut that holds for every set S (Van Roy 1986):
+
+    cost(S) ≥ Σ_j masses[j] u[j] + Σ_{i in S} v[i],
+
+where v[i] is the value of site i's knapsack at u (see `knapsack`). Cut k of scenario s keeps the
+first sum in `constants[s, k]`, and v[i] in `site_values[s, i, k]`. Slot 0 is for the cut of the
+Lagrangian dual's multipliers. Evaluations overwrite the other slots in turn.
 """
 
 from typing import NamedTuple
@@ -16,8 +22,11 @@ from flpbench.kernels.jit import inner, kernel, vectorised
 from flpbench.problems.capacitated.knapsack import solve_knapsacks
 from flpbench.problems.capacitated.sites import Objective, Sites, value_of
 
-# The first cut is the Lagrangian one, and is never replaced.
-CUTS_IN_ALL, MIN_CUTS = 256, 32
+# The scenarios share this many slots for cuts, but each gets at least MIN_CUTS.
+CUTS_IN_ALL = 256
+MIN_CUTS = 32
+# A transportation problem takes about this much work for each pair of a customer and an open site.
+TRANSPORT_WORK = 20
 
 
 class Cuts(NamedTuple):
@@ -26,7 +35,8 @@ class Cuts(NamedTuple):
     - `site_values[s, i, k]`, `constants[s, k]`: cut k. A last row of zeros stands for "no site".
     - `is_open`: the set that the cuts are centred on; `sums[s, k]` is cut k's bound on it.
     - `latest[s]`: the slot that was written last.
-    - `capacity_duals[s, i]`: where the next allocation starts; `trial_duals` are the last one's.
+    - `capacity_duals[s, i]`: the duals from which the next transportation problem starts.
+    - `trial_duals[s, i]`: the capacities' duals of the set that was evaluated last.
     - `work[0]`: the pairs visited so far.
     """
 
@@ -41,7 +51,7 @@ class Cuts(NamedTuple):
 
 
 def new_cuts(sites: Sites) -> Cuts:
-    """Cuts that are all zero, and so bound nothing yet."""
+    """Return cuts that are all zero, and so bound nothing yet."""
     num_scenarios, n = sites.fixed.shape
     count = max(CUTS_IN_ALL // num_scenarios, MIN_CUTS)
     return Cuts(
@@ -60,9 +70,14 @@ def new_cuts(sites: Sites) -> Cuts:
 def allocate(
     sites: Sites, scenario: int, opened: Ints, capacity_duals: Floats, cutoff: float
 ) -> tuple[float, Floats, Floats]:
-    """One scenario's cost, the flows of the open sites and any shortage, and the multipliers.
+    """Solve one scenario's transportation problem on the sites `opened`.
 
-    `capacity_duals` has a warm start for every site, and gets the open sites' duals.
+    Return the cost with the opening costs, the flows and the customers' multipliers. The flows are
+    open sites × customers, with a last row for unmet demand if shortage is allowed. A cost above
+    `cutoff` may be only a lower bound, with unfinished flows.
+
+    `capacity_duals` holds a warm start for every site. The open sites' entries are updated in
+    place.
     """
     demands, short = sites.demands[scenario], sites.shortage_rate < np.inf
     rates = np.empty((len(demands), len(opened) + short))
@@ -92,9 +107,10 @@ def allocate(
 def evaluate(
     sites: Sites, objective: Objective, cuts: Cuts, opened: Ints, costs: Floats, threshold: float
 ) -> float:
-    """The value of a set, or a lower bound on it if that is above `threshold`.
+    """Return the value of a set, or a lower bound on the value that is above `threshold`.
 
-    `costs` comes with a lower bound for each scenario, and gets the exact costs.
+    On entry `costs` holds a lower bound for each scenario. If the value is within the threshold, it
+    holds the exact costs on return. Scenarios are solved dearest first, and each adds a cut.
     """
     for scenario in np.argsort(-objective.weights * costs):
         weight = objective.weights[scenario]
@@ -106,7 +122,7 @@ def evaluate(
         costs[scenario], _, multipliers = allocate(
             sites, scenario, opened, capacity_duals, cutoff + OPTIMALITY_TOLERANCE * abs(cutoff)
         )
-        cuts.work[0] += len(multipliers) * (20 * len(opened) + len(capacity_duals))
+        cuts.work[0] += len(multipliers) * (TRANSPORT_WORK * len(opened) + len(capacity_duals))
         if costs[scenario] == np.inf:
             return np.inf
         cuts.latest[scenario] = cuts.latest[scenario] % (cuts.sums.shape[1] - 1) + 1
@@ -119,7 +135,7 @@ def evaluate(
 
 @kernel
 def add_cut(sites: Sites, cuts: Cuts, scenario: int, slot: int, multipliers: Floats) -> None:
-    """Write the cut of these multipliers into a slot."""
+    """Write the cut of these multipliers into a slot, and set the scenario's `trial_duals`."""
     site_values, cuts.trial_duals[scenario] = solve_knapsacks(sites, scenario, multipliers)
     cuts.site_values[scenario, :-1, slot] = site_values
     constant = (sites.masses[scenario] * multipliers).sum()
@@ -131,7 +147,7 @@ def add_cut(sites: Sites, cuts: Cuts, scenario: int, slot: int, multipliers: Flo
 
 @inner
 def centre_on(cuts: Cuts, opened: Ints) -> None:
-    """Make this the set that `sums` and `bound_after` refer to."""
+    """Make `opened` the set that `sums` and `bound_after` refer to."""
     cuts.is_open[:] = False
     for scenario in range(len(cuts.sums)):
         sums = cuts.sums[scenario]
@@ -145,7 +161,10 @@ def centre_on(cuts: Cuts, opened: Ints) -> None:
 
 @vectorised
 def bound_after(cuts: Cuts, scenario: int, move: tuple[int, int, int, int]) -> float:
-    """The best cut's bound after closing the move's first two sites and opening its last two."""
+    """Return the highest of the cuts' bounds on a scenario's cost, for the set after `move`.
+
+    The move closes its first two sites and opens its last two.
+    """
     sums, site_values, best = cuts.sums[scenario], cuts.site_values[scenario], 0.0
     a, b, c, d = (
         site_values[move[0]],
@@ -169,9 +188,11 @@ def draw_unrefuted(
     max_draws: int,
     stream: Stream,
 ) -> Ints:
-    """Swap `count` random sites between the pools, until the cuts allow `threshold`.
+    """Draw random swaps until the cuts allow the new set a value of at most `threshold`.
 
-    Returns the sites swapped, or none if all draws were refuted.
+    A swap changes the set `origin`: it closes `count` sites of the first pool, and opens `count` of
+    the second. The pools are shuffled in place. Return the closed sites followed by the opened
+    ones, or an empty array if the cuts rule out all `max_draws` swaps.
     """
     centre_on(cuts, origin)
     (leaving, entering) = pools

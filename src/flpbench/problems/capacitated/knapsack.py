@@ -1,10 +1,17 @@
 """The knapsack problems of the Lagrangian relaxation (Cornuéjols, Sridharan & Thizy 1991).
 
-With a multiplier on each customer, a site's value is its opening cost less the most that it can
-earn within its capacity.
+Each customer's assignment constraint is relaxed, with a multiplier u[j] per unit of mass. Site i
+then gains g[j] = u[j] - rates[i, j] on each unit of customer j, and its value is its opening cost
+less the optimum of a continuous knapsack problem:
 
-Invariant: for any multipliers, Σ mass × multiplier + Σ value of the open sites is a lower bound on
-that set's cost. The multipliers of its own optimal allocation make the bound exact.
+    v[i] = fixed[i] - max { Σ masses[j] g[j] x[j] : Σ demands[j] x[j] ≤ capacities[i], 0 ≤ x ≤ 1 }.
+
+The dual w[i] of the capacity is the gain of the critical item, which fills the knapsack. The site's
+earnings, the maximum above, are w[i] capacities[i] + Σ demands[j] max(0, g[j] - w[i]), plus the
+positive gains of customers without demand, times their masses.
+
+Invariant: for any multipliers and any set, Σ masses[j] u[j] plus the open sites' values is a lower
+bound on the set's cost. The multipliers of the set's optimal allocation make the bound exact.
 """
 
 import numpy as np
@@ -16,7 +23,7 @@ from flpbench.problems.capacitated.sites import Sites
 
 @kernel
 def solve_knapsacks(sites: Sites, scenario: int, multipliers: Floats) -> tuple[Floats, Floats]:
-    """Each site's value, and the dual of its capacity."""
+    """Return each site's value v[i], and the dual w[i] of its capacity."""
     n, m = sites.rates.shape[1:]
     site_values, capacity_duals = np.empty(n), np.empty(n)
     gains, weights = np.empty(m + 1), np.empty(m + 1)
@@ -47,7 +54,11 @@ def solve_knapsacks(sites: Sites, scenario: int, multipliers: Floats) -> tuple[F
 def shares_served(
     sites: Sites, scenario: int, multipliers: Floats, capacity_duals: Floats, opened: Ints
 ) -> Floats:
-    """How much of each customer the open sites take between them, each filling its own knapsack."""
+    """Return the share of each customer that the open sites' knapsacks take in all.
+
+    The knapsacks are independent, so a share can exceed 1. Customers that tie with the critical
+    item fill the remaining capacity in proportion to their demands.
+    """
     served, demands = np.zeros(len(multipliers)), sites.demands[scenario]
     for site in opened:
         rates, capacity_dual = sites.rates[scenario, site], capacity_duals[site]
@@ -71,7 +82,11 @@ def shares_served(
 
 @inner
 def critical_gain(gains: Floats, weights: Floats, count: int, capacity: float) -> float:
-    """The gain of the item that fills the capacity, or 0 if all fit. Selects by partitioning."""
+    """Return the gain of the item that fills the capacity, or 0 if all items fit.
+
+    Only the first `count` items are considered. They are reordered in place by partitioning, as in
+    quickselect, which takes linear time on average.
+    """
     low, high, critical = 0, count, 0.0
     if weights[:count].sum() <= capacity:
         return 0.0

@@ -1,7 +1,11 @@
-"""The knapsacks of one scenario's relaxation, on the few pairs that can earn anything.
+"""The knapsack problems of `knapsack` for one scenario, on lists of the few pairs that matter.
 
-Invariant: while the multipliers stay below `ceilings` and the capacities' duals above `floors`,
-no pair outside the lists earns anything. Values from the lists then hold for the whole problem.
+Site i takes customer j only if u[j] - rates[i, j] ≥ w[i], where u[j] is the customer's multiplier
+and w[i] the dual of the site's capacity. The lists hold the pairs with ceilings[j] - rates[i, j] >
+floors[i].
+
+Invariant: while u ≤ `ceilings` and w ≥ `floors`, no pair outside the lists earns anything. Values
+computed from the lists are then valid for the entire problem.
 """
 
 from typing import NamedTuple
@@ -16,10 +20,10 @@ from flpbench.problems.common.status import CLOSED, Status
 
 
 class ListedPairs(NamedTuple):
-    """Site i has the entries `start[i]` to `start[i + 1]` of `customer` and `rate`.
+    """The listed pairs: site i has entries `start[i]` to `start[i + 1]` of `customer` and `rate`.
 
     - `idle`: the customers without demand, who use no capacity and are never listed.
-    - `reachable[i]`: the mass that site i could serve.
+    - `reachable[i]`: the listed demand that fits into site i, but at least the mean mass.
     - `values`, `duals`: each site's value and the dual of its capacity, as last solved.
     - `gains`, `weights`: work space.
     """
@@ -39,7 +43,10 @@ class ListedPairs(NamedTuple):
 
 @kernel
 def new_lists(sites: Sites, status: Status, duals: Floats) -> ListedPairs:
-    """With room for all pairs of the sites that are not closed. `duals` are updated in place."""
+    """Return empty lists with room for all pairs of the sites that are not closed.
+
+    The lists keep the array `duals` without copying, and update it in place.
+    """
     n, m = sites.rates.shape[1:]
     size = (status != CLOSED).sum() * m + 1
     return ListedPairs(
@@ -61,7 +68,7 @@ def new_lists(sites: Sites, status: Status, duals: Floats) -> ListedPairs:
 def list_pairs(
     sites: Sites, status: Status, lists: ListedPairs, multipliers: Floats, radius: float
 ) -> None:
-    """Set the limits at `radius` from the multipliers and the duals, and list the pairs within."""
+    """Set the ceilings and floors at `radius` from the current point, and list the pairs within."""
     end, demands, masses = np.uint64(0), sites.demands[0], sites.masses[0]
     mean_mass = masses.sum() / len(masses) or 1.0
     for customer in range(len(multipliers)):
@@ -85,7 +92,10 @@ def list_pairs(
 def solve_listed_knapsack(
     sites: Sites, lists: ListedPairs, multipliers: Floats, site: int, margin: float
 ) -> None:
-    """Set one site's value and dual. The dual is first sought within `margin` below the last."""
+    """Solve one site's knapsack, and store its value and its dual in `lists`.
+
+    To save time, the first attempt ignores gains more than `margin` below the previous dual.
+    """
     demands, capacity = sites.demands[0], sites.capacities[site]
     gains, weights, floor = lists.gains, lists.weights, lists.floors[site]
     least = max(lists.duals[site] - margin, floor)
@@ -108,7 +118,10 @@ def solve_listed_knapsack(
 def subtract_served(
     sites: Sites, lists: ListedPairs, multipliers: Floats, site: int, share: float, missing: Floats
 ) -> None:
-    """Take from `missing` this share of what a solved knapsack holds of each customer."""
+    """Subtract from `missing` the site's knapsack solution x[j], multiplied by `share`.
+
+    `solve_listed_knapsack` must have been called for the site with the same multipliers.
+    """
     demands, dual = sites.demands[0], lists.duals[site]
     room, marginal, last = sites.capacities[site], 0.0, lists.start[site]
     for entry in range(np.uint64(lists.start[site]), np.uint64(lists.start[site + 1])):
@@ -132,7 +145,7 @@ def subtract_served(
 def _gather(
     lists: ListedPairs, demands: Floats, multipliers: Floats, site: int, least: float
 ) -> int:
-    """Collect the gains above `least` with their demands, and count them."""
+    """Copy the gains above `least` and their demands to the work space, and return their number."""
     count = np.uint64(0)
     for entry in range(np.uint64(lists.start[site]), np.uint64(lists.start[site + 1])):
         customer = lists.customer[entry]

@@ -1,4 +1,18 @@
-"""The Lagrangian dual of a capacitated problem, climbed by the volume algorithm."""
+"""The Lagrangian dual over all scenarios, by the volume algorithm (Barahona & Anbil 2000).
+
+With multipliers u[s, j] and the knapsack values v[s, i] of `knapsack`, a lower bound on Σ
+weights[s] × cost[s] is
+
+    L(u) = Σ_s weights[s] Σ_j masses[s, j] u[s, j] + min_y Σ_i y[i] Σ_s weights[s] v[s, i],
+
+where `choice` takes the minimum. The subgradient g[s, j] is 1 less the share of customer j that the
+open sites' knapsacks take. One step is:
+
+1. Evaluate L at u + step × (target - L(u)) d / |d|², where u is the best point so far and d is a
+   running average of the subgradients. The norm is weighted by weights[s] × masses[s, j].
+2. Mix the new subgradient into d, and the new open sites into the running average y.
+3. Keep the point if its bound is higher. The step grows after gains and shrinks after failures.
+"""
 
 from dataclasses import dataclass
 
@@ -15,17 +29,22 @@ from flpbench.problems.capacitated.sites import Sites, first_status, needed_capa
 from flpbench.problems.common.volume import LEAST_NORM, averaging_weight, next_step
 
 # The step is a share of the one that would reach the target, were the dual linear.
-FIRST_STEP, LEAST_STEP, FAILURES_PER_SHRINK = 0.3, 1e-5, 12
-# The largest weight of a new subgradient. It falls, so that the averages settle.
-FIRST_MEMORY, MEMORY_DECAY, LEAST_MEMORY = 0.3, 0.997, 0.02
+FIRST_STEP = 0.3
+LEAST_STEP = 1e-5
+FAILURES_PER_SHRINK = 12
+# The memory is the largest weight of a new subgradient. It falls, so that the averages settle.
+FIRST_MEMORY = 0.3
+MEMORY_DECAY = 0.997
+LEAST_MEMORY = 0.02
 
 
 @dataclass(frozen=True)
 class Point:
-    """The relaxation at some multipliers.
+    """The solution of the relaxation at some multipliers.
 
-    Opening a site with a positive `reduced` cost lifts `linear_bound` by that much, and so does
-    closing one with a negative one.
+    `bound`, `linear_bound` and `reduced` are as in `Choice`, but the bounds include the
+    multipliers' constant term. `scenario_bounds[s]` bounds the cost of the set `is_open` in
+    scenario s.
     """
 
     multipliers: Floats
@@ -39,28 +58,32 @@ class Point:
 
 
 class Relaxation:
-    """Bounds Σ `weights` × scenario cost. Invariant: `best` is the highest point met."""
+    """A run of the volume algorithm, which bounds Σ `weights` × scenario cost from below.
+
+    `best` is the point with the highest bound so far. `y` and `scenario_bounds` are running
+    averages of the points' `is_open` and `scenario_bounds`.
+    """
 
     def __init__(self, sites: Sites, weights: Floats, multipliers: Floats) -> None:
         self._sites, self._weights = sites, weights
         self._status, self._needed = first_status(sites), needed_capacity(sites)
         self.best = self._evaluate(np.minimum(multipliers, sites.shortage_rate))
-        # Running averages.
         self._direction = self.best.subgradient
-        self.openness = self.best.is_open.astype(float)
+        self.y = self.best.is_open.astype(float)
         self.scenario_bounds = self.best.scenario_bounds
         self._step, self._memory, self._failures = FIRST_STEP, FIRST_MEMORY, 0
 
     @property
     def stalled(self) -> bool:
-        """Whether the steps have become too short to gain anything."""
+        """Return whether the steps have become too short to gain anything."""
         return self._step < LEAST_STEP
 
     def step(self, target: float) -> Point:
-        """Try one point towards `target`, a value above the optimum."""
+        """Take one step and return the point tried. `target` is an estimate above the optimum."""
         sites, direction = self._sites, self._direction
         metric = self._weights[:, None] * sites.masses
-        if (norm := float((metric * direction**2).sum())) < LEAST_NORM:
+        norm = float((metric * direction**2).sum())
+        if norm < LEAST_NORM:
             self._step = 0.0
             return self.best
         length = self._step * max(target - self.best.bound, 0.0) / norm
@@ -73,7 +96,7 @@ class Relaxation:
         against = -float((metric * change * direction).sum())
         weight = averaging_weight(against, spread, self._memory)
         self._direction = direction + weight * change
-        self.openness += weight * (point.is_open - self.openness)
+        self.y += weight * (point.is_open - self.y)
         self.scenario_bounds = self.scenario_bounds + weight * (
             point.scenario_bounds - self.scenario_bounds
         )
@@ -86,9 +109,7 @@ class Relaxation:
         return point
 
     def _evaluate(self, multipliers: Floats) -> Point:
-        """Solve the relaxation at these multipliers: a knapsack for each site, then a choice of
-        sites.
-        """
+        """Return the point at these multipliers: solve each knapsack, then choose the sites."""
         sites, scenarios = self._sites, range(len(multipliers))
         site_values, capacity_duals = map(
             np.array,

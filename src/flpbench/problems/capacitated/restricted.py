@@ -9,9 +9,10 @@ from flpbench.problems.capacitated.sites import Objective, Sites, only, value_of
 
 
 class RestrictedProblem:
-    """The problem on the sites `kept` alone, with the cuts and the annealing state for it.
+    """The problem on the sites `kept` alone, with its own cuts, annealing state and elite.
 
-    Its sites are numbered from 0, in the order of `kept`.
+    Its sites are numbered from 0, in the order of `kept`. `codes` holds a random hash code for each
+    site of the full problem, and `pool_size` is the number of sets in the elite.
     """
 
     def __init__(
@@ -23,7 +24,7 @@ class RestrictedProblem:
         self.elite = annealing.new_elite(pool_size, len(kept))
 
     def add_lagrangian_cut(self, multipliers: Floats) -> None:
-        """Fill each scenario's first slot, which later cuts never replace."""
+        """Write the multipliers' cut into each scenario's slot 0, which evaluations leave alone."""
         for scenario, own in enumerate(multipliers):
             add_cut(self.sites, self.cuts, scenario, 0, own)
         self.cuts.capacity_duals[:] = self.cuts.trial_duals
@@ -33,13 +34,14 @@ class RestrictedProblem:
         annealing.jump(self.sites, self._objective, self.cuts, self.state, self.elite, is_open)
 
     def evaluate(self, opened: Ints, threshold: float = np.inf) -> tuple[float, Floats | None]:
-        """A set's value and its scenario costs; above `threshold`, a bound and None.
+        """Return a set's value and scenario costs, or a lower bound and None if above `threshold`.
 
-        The cuts of the sets evaluated before reject most poor sets unsolved.
+        The cuts of earlier evaluations reject most poor sets without a transportation problem.
         """
         centre_on(self.cuts, opened)
         costs = self.cuts.sums.max(axis=1)
-        if (value := value_of(self._objective, costs)) <= threshold:
+        value = value_of(self._objective, costs)
+        if value <= threshold:
             value = evaluate(self.sites, self._objective, self.cuts, opened, costs, threshold)
         if value > threshold:
             return value, None

@@ -1,4 +1,4 @@
-"""Allocations that are right whatever the scale of the data."""
+"""Optimal allocations to given sites, which are right even on badly scaled data."""
 
 import math
 
@@ -12,10 +12,11 @@ from flpbench.problems.capacitated.sites import Sites
 
 
 def verified_allocation(sites: Sites, scenario: int, opened: Ints) -> tuple[float, Floats | None]:
-    """A scenario's least cost, and each customer's shares as customers × open sites.
+    """Return a scenario's least cost, and each customer's shares as customers × open sites.
 
-    The kernel's flows stand where they meet its own lower bound. Otherwise the allocation is
-    solved again in exact arithmetic. Without one the cost is infinite.
+    The floating-point kernel's flows are accepted if they keep the capacities and cost no more than
+    the kernel's own lower bound. Otherwise the allocation is solved again in exact arithmetic. If
+    there is no feasible allocation, return infinity and None.
     """
     bound, flows, _ = allocate(sites, scenario, opened, np.zeros(len(sites.capacities)), math.inf)
     if bound == math.inf:
@@ -34,21 +35,22 @@ def verified_allocation(sites: Sites, scenario: int, opened: Ints) -> tuple[floa
     cost, shares = evaluate(flows.T)
     overload = demands @ shares - capacities
     if cost > bound * (1 + NEGLIGIBLE) or (overload > dust(capacities, demands.sum())).any():
-        if (exact := exact_flows(rates, demands, capacities)) is None:
+        exact = exact_flows(rates, demands, capacities)
+        if exact is None:
             return math.inf, None
         cost, shares = evaluate(exact)
     return cost, shares[:, : len(opened)]
 
 
 def verified_costs(sites: Sites, opened: Ints) -> Floats:
-    """The least cost of a set of sites in each scenario."""
+    """Return the least cost of a set of sites in each scenario."""
     return np.array(
         [verified_allocation(sites, each, opened)[0] for each in range(len(sites.fixed))]
     )
 
 
 def _as_shares(flows: Floats, rates: Floats) -> Floats:
-    """A customer without demand goes to its cheapest site."""
+    """Return flows as shares of each demand. A customer without demand gets its cheapest site."""
     totals = flows.sum(axis=1, keepdims=True)
     shares: Floats = flows / np.where(totals > 0, totals, 1.0)
     idle = np.flatnonzero(totals == 0)

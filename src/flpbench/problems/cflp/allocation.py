@@ -1,4 +1,4 @@
-"""Turns open sites and assignments into solutions."""
+"""The conversion of open sites and of assignments into solutions with their costs."""
 
 import math
 from dataclasses import replace
@@ -17,7 +17,7 @@ from flpbench.problems.common.rules import is_counted, open_limits, padded
 
 
 class Evaluated(NamedTuple):
-    """A solution with its cost."""
+    """A solution with its cost, or None with an infinite cost."""
 
     solution: FlowSolution | None
     cost: float
@@ -27,9 +27,10 @@ NO_SOLUTION = Evaluated(None, math.inf)
 
 
 class Allocator:
-    """Allocates customers to given sites, and evaluates the result.
+    """An instance in the kernels' form, with methods that allocate its customers to given sites.
 
-    In `sites`, facilities forced open are free, with their costs in `offset`.
+    In `sites`, the facilities that are forced open cost nothing to open. `offset` is the sum of
+    their true opening costs. `costs` is infinite for every pair that no solution can use.
     """
 
     def __init__(self, instance: CflpInstance) -> None:
@@ -39,7 +40,7 @@ class Allocator:
         masses = np.where(instance.demands > 0, instance.demands, 1.0)
         fixed = np.where(instance.network.forced_open, 0.0, instance.fixed_costs)
         if instance.min_open:
-            # A site that is forced closed serves no one, and must not make up the number either.
+            # A site that is forced closed must not be the cheapest way to reach `min_open`.
             fixed[instance.network.forced_closed] = fixed.max()
         self.sites = make_sites(
             (self.costs.T / masses)[None],
@@ -57,7 +58,11 @@ class Allocator:
         self._capacities = instance.room
 
     def fractions(self, opened: Ints) -> tuple[Floats | None, Floats]:
-        """The best split allocation as customers × open sites, and the capacities' duals."""
+        """Return the best split allocation as customers × open sites, and the capacities' duals.
+
+        The allocation is None if the sites cannot serve all demand. Unlike `split`, this does not
+        verify the kernel's result.
+        """
         capacity_duals, demands = np.zeros(self.instance.num_facilities), self.instance.demands
         cost, flows, _ = allocate(self.sites, 0, opened, capacity_duals, math.inf)
         if cost == math.inf:
@@ -68,13 +73,16 @@ class Allocator:
         return np.where(shares > RELATIVE_DUST, shares, 0.0), capacity_duals[opened]
 
     def split(self, opened: Ints) -> Evaluated:
-        """The best solution on these sites, if demands may be split."""
-        if len(opened) == 0 or (shares := verified_allocation(self.sites, 0, opened)[1]) is None:
+        """Return the best solution on these sites if demands may be split, or `NO_SOLUTION`."""
+        if len(opened) == 0:
+            return NO_SOLUTION
+        shares = verified_allocation(self.sites, 0, opened)[1]
+        if shares is None:
             return NO_SOLUTION
         return self.shared(shares, opened)
 
     def shared(self, shares: Floats, opened: Ints) -> Evaluated:
-        """From fractions as customers × open sites."""
+        """Return the solution with these `shares`, given as customers × the sites `opened`."""
         customers, columns = np.nonzero(shares)
         used = np.union1d(opened[columns], self._forced)
         return self._evaluated(
@@ -82,11 +90,14 @@ class Allocator:
         )
 
     def assigned(self, facilities: Ints) -> Evaluated:
-        """From each customer's one facility."""
+        """Return the solution in which `facilities[j]` alone serves customer j."""
         return self._evaluated(FlowSolution.assigned(facilities, self._forced))
 
     def _evaluated(self, solution: FlowSolution) -> Evaluated:
-        """The solution with its cost, if it keeps the capacities and the limit on sites."""
+        """Return the solution with its cost, after opening more sites if `min_open` needs them.
+
+        Return `NO_SOLUTION` for an overload, a forbidden pair or too many open sites.
+        """
         amounts = self.instance.demands[solution.customers] * solution.fractions
         too_many = len(solution.open) > self.sites.most
         if too_many or overloaded(solution.facilities, amounts, self._capacities).any():

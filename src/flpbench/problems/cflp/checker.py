@@ -1,4 +1,4 @@
-"""Checks and evaluates a CFLP solution from the instance alone."""
+"""The checker, which judges and evaluates a CFLP solution from the instance alone."""
 
 import math
 
@@ -21,7 +21,11 @@ from flpbench.problems.common.rules import check_count, distance_metrics, is_cou
 
 
 def check(instance: CflpInstance, solution: FlowSolution) -> Evaluation:
-    """Raises `InvalidSolution` for a forbidden pair, a forbidden split or an overload."""
+    """Return a solution's cost and metrics.
+
+    Raise `InvalidSolution` if the solution breaks a rule, such as by a forbidden pair, a split
+    demand under single sourcing, an overload or a wrong number of open sites.
+    """
     network, customers, facilities = instance.network, solution.customers, solution.facilities
     unserved = check_flows(network, solution, instance.shortage_cost is not None)
     check_count(instance, len(solution.open))
@@ -33,7 +37,8 @@ def check(instance: CflpInstance, solution: FlowSolution) -> Evaluation:
 
     assert instance.capacities is not None
     amounts = instance.demands[customers] * shares_of_demand(solution)
-    if (over := overloaded(facilities, amounts, instance.capacities)).any():
+    over = overloaded(facilities, amounts, instance.capacities)
+    if over.any():
         worst = over.argmax()
         load = math.fsum(amounts[facilities == worst])
         raise InvalidSolution(

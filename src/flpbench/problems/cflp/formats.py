@@ -1,4 +1,8 @@
-"""The `orlib`, `holmberg`, `diaz`, `avella`, `klose` and `coursera` formats of the CFLP."""
+"""The `orlib`, `holmberg`, `diaz`, `avella`, `klose` and `coursera` formats of the CFLP.
+
+In the layouts, n is the number of facilities and m the number of customers. A cost is for a
+customer's entire demand, unless the layout says otherwise.
+"""
 
 import math
 import re
@@ -14,7 +18,11 @@ from flpbench.problems.cflp.instance import CflpInstance
 
 
 def read_orlib(numbers: Numbers, with_capacities: bool = True) -> CflpInstance:
-    """n m; n × (capacity, opening cost); m × (demand, n costs)."""
+    """Read OR-Library's layout: n m; n × (capacity, opening cost); m × (demand, n costs).
+
+    The instance has no capacities if the file gives no numbers for them, or without
+    `with_capacities`.
+    """
     n, m = numbers.sizes()
     numbers.expect(2 + 2 * n + m * (n + 1), f"orlib, {n:,} facilities and {m:,} customers")
     facilities, customers = numbers.block(2, n, 2), numbers.block(2 + 2 * n, m, n + 1)
@@ -26,7 +34,10 @@ def read_orlib(numbers: Numbers, with_capacities: bool = True) -> CflpInstance:
 
 
 def write_orlib(instance: CflpInstance) -> Iterator[str]:
-    """An unlimited capacity is written as the total demand."""
+    """Yield an instance's lines in OR-Library's layout.
+
+    An unlimited capacity is written as the total demand.
+    """
     assert instance.capacities is not None
     capacities = np.where(np.isinf(instance.capacities), instance.room, instance.capacities)
     yield line_of([instance.num_facilities, instance.num_customers])
@@ -37,14 +48,20 @@ def write_orlib(instance: CflpInstance) -> Iterator[str]:
 
 
 def finite_costs(fixed_costs: Floats, costs: Floats) -> Floats:
-    """A forbidden pair costs more than any solution without one, as in UflLib's Gap files."""
+    """Return the costs with each forbidden pair at a finite cost, as in UflLib's Gap files.
+
+    That cost is above the cost of any solution without a forbidden pair.
+    """
     allowed = np.isfinite(costs)
     dearest = fixed_costs.sum() + costs.max(axis=1, where=allowed, initial=0).sum()
     return np.where(allowed, costs, math.ceil(dearest) + 1)
 
 
 def read_holmberg(numbers: Numbers) -> CflpInstance:
-    """The layout of Holmberg, Rönnqvist & Yuan (1999)."""
+    """Read the layout of Holmberg, Rönnqvist & Yuan (1999).
+
+    It is: n m; n × (capacity, opening cost); m demands; n × m costs.
+    """
     n, m = _sizes(numbers, "holmberg", *numbers.sizes())
     facilities = numbers.block(2, n, 2)
     capacities = facilities.column(0).amounts("a capacity")
@@ -55,7 +72,10 @@ def read_holmberg(numbers: Numbers) -> CflpInstance:
 
 
 def read_diaz(numbers: Numbers) -> CflpInstance:
-    """The layout of Díaz & Fernández (2002)."""
+    """Read the layout of Díaz & Fernández (2002).
+
+    It is: m n; m × n costs; m demands; n opening costs; n capacities.
+    """
     n, m = _sizes(numbers, "diaz", *numbers.sizes()[::-1])
     costs = numbers.block(2, m, n).amounts("a cost")
     demands = numbers.block(2 + m * n, m).amounts("a demand")
@@ -66,7 +86,10 @@ def read_diaz(numbers: Numbers) -> CflpInstance:
 
 
 def read_avella(numbers: Numbers) -> CflpInstance:
-    """The layout of Avella & Boccia (2009)."""
+    """Read the layout of Avella & Boccia (2009), in which n equals m.
+
+    It is: n m; m demands; n capacities; n opening costs; n × m costs per unit of demand.
+    """
     n, m = _sizes(numbers, "avella", *numbers.sizes())
     if n != m:
         raise numbers.fault(1, "the avella format has as many customers as facilities")
@@ -78,7 +101,10 @@ def read_avella(numbers: Numbers) -> CflpInstance:
 
 
 def read_klose(numbers: Numbers) -> CflpInstance:
-    """After `_klose_numbers`: m n; n × (s f unit_cost x y); m × (d x y); n m; n × m costs."""
+    """Read the layout of Klose & Görtz (2007), once `_klose_numbers` has removed its words.
+
+    It is: m n; n × (capacity, opening cost, unit cost, x, y); m × (demand, x, y); n m; n × m costs.
+    """
     n, m = numbers.sizes()[::-1]
     numbers.expect(4 + 5 * n + 3 * m + n * m, f"klose, {n:,} facilities and {m:,} customers")
     depots = numbers.block(2, n, 5)
@@ -100,7 +126,10 @@ def read_klose(numbers: Numbers) -> CflpInstance:
 
 
 def read_coursera(numbers: Numbers) -> CflpInstance:
-    """n m; n × (opening cost, capacity, x, y); m × (demand, x, y). A cost is the distance."""
+    """Read the layout of Coursera's Discrete Optimization course, where a cost is a distance.
+
+    It is: n m; n × (opening cost, capacity, x, y); m × (demand, x, y).
+    """
     n, m = numbers.sizes()
     numbers.expect(2 + 4 * n + 3 * m, f"coursera, {n:,} facilities and {m:,} customers")
     facilities, customers = numbers.block(2, n, 4), numbers.block(2 + 4 * n, m, 3)
@@ -116,6 +145,7 @@ def read_coursera(numbers: Numbers) -> CflpInstance:
 
 
 def _sizes(numbers: Numbers, name: str, n: int, m: int) -> tuple[int, int]:
+    """Return n and m, after checking that the file has as many numbers as those sizes need."""
     numbers.expect(2 + 2 * n + m + n * m, f"{name}, {n:,} facilities and {m:,} customers")
     return n, m
 

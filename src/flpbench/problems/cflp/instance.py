@@ -17,23 +17,23 @@ from flpbench.problems.common.read_only import ReadOnlyArrays
 
 @dataclass(frozen=True, eq=False)
 class CflpInstance(ReadOnlyArrays):
-    """As the UFLP, but a facility serves no more demand than its capacity."""
+    """The data of a CFLP: the UFLP with a limit on the demand that each facility serves."""
 
     fixed_costs: Floats
-    # None where the file leaves them to `problem.capacity`.
+    # This is None if the file gives no capacities, which `problem.capacity` must then set.
     capacities: Floats | None
     demands: Floats
-    # Customers × facilities, for the whole demand. Infinity forbids the pair.
+    # `costs[j, i]` is for serving all of customer j from facility i. Infinity forbids the pair.
     costs: Floats
     network: Network
-    # Set from `problem.sourcing`.
+    # `problem.sourcing` sets this.
     single_source: bool = False
-    # Set from the `problem.*` keys of these names, or from `problem.p`. None is no rule.
+    # The `problem.*` keys of the same names set these, as does `problem.p`. None means no rule.
     min_open: int | None = None
     max_open: int | None = None
     shortage_cost: float | None = None
     near_distance: float | None = None
-    # From users' tables: the costs before demands and `cost_per_distance`.
+    # Users' tables give these distances, before demands and `cost_per_distance` make them costs.
     distances: Floats | None = field(default=None, metadata=DERIVED)
     no_opening_costs: NoOpeningCosts | None = field(default=None, metadata=DERIVED)
 
@@ -46,7 +46,12 @@ class CflpInstance(ReadOnlyArrays):
         costs: ArrayLike,
         **network: Any,
     ) -> "CflpInstance":
-        """Further keywords go to `Network.of`."""
+        """Return an instance made from arrays, after checking their shapes and values.
+
+        `costs` is customers × facilities. Each entry is for the customer's entire demand, and
+        infinity forbids the pair. Further keywords, such as ids and coordinates, go to
+        `Network.of`.
+        """
         fixed = amounts("fixed_costs", fixed_costs, [None])
         loads = amounts("demands", demands, [None])
         return cls(
@@ -61,22 +66,24 @@ class CflpInstance(ReadOnlyArrays):
 
     @property
     def num_facilities(self) -> int:
+        """Return the number of candidate facilities."""
         return len(self.fixed_costs)
 
     @property
     def num_customers(self) -> int:
+        """Return the number of customers."""
         return len(self.demands)
 
     @property
     def room(self) -> Floats:
-        """The capacities that can be used: finite, and 0 where a facility is forced closed."""
+        """Return the usable capacities: at most the total demand, and 0 where forced closed."""
         assert self.capacities is not None
         return np.where(
             self.network.forced_closed, 0.0, np.minimum(self.capacities, math.fsum(self.demands))
         )
 
     def distance_matrix(self) -> Floats:
-        """The user's distances, else those between the coordinates, else the costs."""
+        """Return the user's distances, else those between the coordinates, else the costs."""
         if self.distances is not None:
             return self.distances
         customers, facilities = self.network.customer_points, self.network.facility_points
@@ -86,6 +93,6 @@ class CflpInstance(ReadOnlyArrays):
         return distance_matrix(customers, facilities, metric)
 
     def usable_costs(self) -> Floats:
-        """The costs, infinite for every pair that no solution can use."""
+        """Return the costs, with infinity for every pair that no solution can use."""
         too_large = self.single_source & (self.demands[:, None] > load_limit(self.room))
         return np.where(too_large | self.network.forced_closed, np.inf, self.costs)

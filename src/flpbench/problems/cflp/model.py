@@ -1,4 +1,15 @@
-"""The strong formulation of the CFLP, on all of an instance or on a part."""
+"""The strong formulation of the CFLP, on all pairs of an instance or on some of them.
+
+With binary y[i] for opening facility i, and x[j, i] for the share of customer j that it serves:
+
+    min  Σ fixed[i] y[i] + Σ costs[j, i] x[j, i]
+    s.t. Σ_i x[j, i] = 1                                 for each customer j,
+         Σ_j demands[j] x[j, i] ≤ capacities[i] y[i]     for each facility i,
+         0 ≤ x[j, i] ≤ y[i]                              for each pair,
+         Σ capacities[i] y[i] ≥ Σ demands[j].
+
+Under single sourcing x is binary too. A further row limits Σ y[i] if the instance does.
+"""
 
 import math
 
@@ -13,7 +24,11 @@ from flpbench.problems.common.rules import is_counted
 
 
 class StrongModel(Formulation[FlowSolution]):
-    """The model with x ≤ y for each pair, over the `allowed` pairs and their facilities."""
+    """The strong formulation over the `allowed` pairs and their facilities.
+
+    `allowed` is customers × facilities. `must_open` marks the facilities that are fixed open, and
+    defaults to those that the instance forces open.
+    """
 
     def __init__(
         self, allocator: Allocator, allowed: Bools, must_open: Bools | None = None
@@ -25,7 +40,7 @@ class StrongModel(Formulation[FlowSolution]):
         forced = instance.network.forced_open if must_open is None else must_open
         self._sites = np.unique(self._facilities)
         if is_counted(instance):
-            # Sites without pairs count too.
+            # A site without allowed pairs may still open, to reach the least number of sites.
             self._sites = np.flatnonzero(~instance.network.forced_closed)
         columns = np.searchsorted(self._sites, self._facilities)
         self._forced = forced[self._sites]
@@ -49,7 +64,7 @@ class StrongModel(Formulation[FlowSolution]):
         self.magnitude = allocator.offset + with_opening.min(axis=1).sum()
 
     def values_of(self, solution: FlowSolution) -> Floats:
-        """A solution as the values of the variables, for a warm start."""
+        """Return the variables' values that stand for a solution, for a warm start."""
         shares = np.zeros_like(self._allocator.costs)
         shares[solution.customers, solution.facilities] = solution.fractions
         values = np.zeros(self.num_variables)
@@ -59,12 +74,16 @@ class StrongModel(Formulation[FlowSolution]):
         return values
 
     def evaluate(self, values: Floats) -> Evaluated:
-        """Split flows are solved again, free of the back end's tolerances."""
+        """Return the solution for these values with its exact cost.
+
+        Split flows are solved again on the open sites, free of the back end's tolerances.
+        """
         if self._allocator.instance.single_source:
             return self._allocator.assigned(self._assignment(values))
         return self._allocator.split(self._sites[values[self._is_open] > 0.5])
 
     def exclude(self, values: Floats) -> None:
+        """Add rows that cut off these values' set of sites, or their single-source assignment."""
         instance = self._allocator.instance
         if not instance.single_source:
             self.exclude_sites(self._is_open, self._allocator.sites.fixed[0, self._sites], values)
@@ -77,6 +96,7 @@ class StrongModel(Formulation[FlowSolution]):
             self.add_terms(self.add_rows(1, upper=pairs.sum() - 1.0), self._serves[pairs])
 
     def _assignment(self, values: Floats) -> Ints:
+        """Return each customer's facility in a single-source solution."""
         chosen = values[self._serves] > 0.5
         facilities = np.zeros(len(self._allocator.costs), np.int64)
         facilities[self._customers[chosen]] = self._facilities[chosen]

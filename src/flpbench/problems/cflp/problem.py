@@ -1,4 +1,4 @@
-"""The CFLP as the runner sees it."""
+"""The CFLP's settings, and the `Problem` through which the runner reads and checks it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -31,10 +31,14 @@ class CflpSettings(ServiceRules):
     """The `problem.*` keys of the CFLP."""
 
     sourcing: Literal["single", "multi"] = Field(
-        "single", description="whether a demand may be split"
+        "single",
+        description="whether one facility serves each customer (single) or several may (multi)",
     )
     capacity: float | None = Field(
-        None, gt=0, le=LARGEST_VALUE, description="of every facility, in place of the instance's"
+        None,
+        gt=0,
+        le=LARGEST_VALUE,
+        description="one capacity for every facility, in place of the instance's capacities",
     )
 
 
@@ -47,6 +51,7 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
     settings = CflpSettings
 
     def from_tables(self, tables: "Tables") -> CflpInstance:
+        """Return the instance that a user's tables describe."""
         costs = amounts("costs", tables.service_costs(), [None, None], allow_infinite=True)
         fixed_costs, absent = tables.fixed_costs_if_any()
         return CflpInstance(
@@ -60,11 +65,13 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
         )
 
     def from_catalogue(self, name: str) -> CflpInstance:
+        """Return the Görtz-Klose instance of this name, which is generated and not downloaded."""
         return goertz_klose_instance(name.partition("/")[2])
 
     def validate(
         self, instance: CflpInstance, settings: CflpSettings, uncertainty: Uncertainty
     ) -> None:
+        """Raise `InputError` for unusable settings, or `Infeasible` if demand cannot fit."""
         if uncertainty.level > 0:
             raise InputError(
                 "problem=cflp has no uncertainty levels; problem=robust_cflp has scenarios"
@@ -97,7 +104,8 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
                 f"{as_text(demands.max())}, above the largest "
                 f"capacity {as_text(capacities.max())}; only problem.sourcing=multi can serve it"
             )
-        if (stranded := np.isinf(instance.usable_costs()).all(axis=1)).any():
+        stranded = np.isinf(instance.usable_costs()).all(axis=1)
+        if stranded.any():
             raise Infeasible(
                 f"customer {ids[stranded.argmax()]!r}: no facility "
                 "that may open is able to serve it"
@@ -111,6 +119,7 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
         uncertainty: Uncertainty,
         prepared: Mapping[str, Any],
     ) -> CflpInstance:
+        """Return the instance with the settings' capacity, sourcing and service rules applied."""
         if settings.capacity is not None:
             instance = replace(
                 instance, capacities=frozen(np.full(instance.num_facilities, settings.capacity))
@@ -121,13 +130,16 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
         return replace(instance, single_source=settings.sourcing == "single", **settings.as_fields)
 
     def optional_rules(self, instance: CflpInstance) -> dict[str, str]:
+        """Return the rules in force that a solver must declare it honours."""
         return rules_of(instance, instance.shortage_cost)
 
     def assumptions(self, instance: CflpInstance, settings: CflpSettings) -> list[str]:
+        """Return a warning if the tables may have been meant to give opening costs."""
         absent = instance.no_opening_costs
         return [absent.doubt] if absent and absent.doubt else []
 
     def why_infeasible(self, instance: CflpInstance) -> str | None:
+        """Describe a group of customers that its facilities cannot hold, or return None."""
         if instance.shortage_cost is not None:
             return None
         data = (
@@ -139,31 +151,39 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
         return overloaded_group(*data) or (crowded_group(*data) if instance.single_source else None)
 
     def check(self, instance: CflpInstance, solution: FlowSolution) -> Evaluation:
+        """Return a solution's cost and metrics, or raise `InvalidSolution`."""
         return check(instance, solution)
 
     def encode(self, instance: CflpInstance, solution: FlowSolution) -> dict[str, Any]:
+        """Return a solution as plain data, with the ids of its facilities and customers."""
         return encode_flows(instance.network, solution)
 
     def decode(self, instance: CflpInstance, data: Mapping[str, Any]) -> FlowSolution:
-        """Under multi-sourcing the open facilities are enough: the best flows follow from them."""
+        """Return the solution that plain data describe.
+
+        Under multi-sourcing the open facilities are enough, since the best flows follow from them.
+        """
         if "flows" in data or instance.single_source:
             return decode_flows(instance.network, data)
         opened = instance.network.facilities_named(data.get("open"), "'open'")
         instance.network.check_open(opened)
-        # The checker judges the number of sites.
+        # The limits on the number of sites are lifted here, because the checker judges them.
         unlimited, sites = replace(instance, min_open=None, max_open=None), opened
         if instance.shortage_cost is not None:
             unlimited, sites = with_shortage_site(unlimited), np.append(opened, len(instance.room))
-        if (solution := Allocator(unlimited).split(sites)[0]) is None:
+        solution = Allocator(unlimited).split(sites).solution
+        if solution is None:
             raise InvalidSolution("the open facilities cannot serve all demand")
         return replace(solution.without_facility(instance.num_facilities), open=opened)
 
     def assignments(self, instance: CflpInstance, solution: FlowSolution) -> list[dict[str, Any]]:
+        """Return a table row for each flow, and for each customer's unserved demand."""
         costs = instance.costs[solution.customers, solution.facilities]
         unserved_costs = (instance.shortage_cost or 0.0) * instance.demands
         return flow_rows(instance.network, solution, instance.demands, costs, unserved_costs)
 
     def samples(self) -> list[Sample]:
+        """Return the instances and settings on which a solver's contract is tested."""
         return [
             Sample("cornuejols/6x15-3-1", {"problem.sourcing": "single"}),
             Sample("cornuejols/6x15-3-1", {"problem.sourcing": "multi"}),
@@ -172,6 +192,7 @@ class Cflp(Problem[CflpInstance, FlowSolution]):
         ]
 
     def warm_up_instances(self) -> list[CflpInstance]:
+        """Return a tiny instance under each kind of sourcing, on which the kernels compile."""
         rng = np.random.default_rng(0)
         split = CflpInstance.from_matrix(
             rng.integers(200, 400, 8),

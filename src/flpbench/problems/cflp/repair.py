@@ -1,4 +1,4 @@
-"""Single sourcing: makes an assignment that overloads facilities feasible, greedily."""
+"""Single sourcing: the greedy repair of an assignment that overloads facilities."""
 
 import numpy as np
 
@@ -7,7 +7,11 @@ from flpbench.problems.cflp.allocation import NO_SOLUTION, Allocator, Evaluated
 
 
 def repair(allocator: Allocator, facilities: Ints) -> Evaluated:
-    """Move customers off overloaded facilities, opening others as needed. It can fail."""
+    """Return a feasible solution near the assignment `facilities`, or `NO_SOLUTION`.
+
+    Customers are evicted from the overloaded facilities. Then each, largest first, goes to the
+    cheapest facility with room, where a closed facility also charges a share of its opening cost.
+    """
     demands, capacities = allocator.instance.demands, allocator.sites.capacities
     facilities = facilities.copy()
     room = capacities - np.bincount(facilities, demands, len(capacities))
@@ -20,7 +24,7 @@ def repair(allocator: Allocator, facilities: Ints) -> Evaluated:
         fitting = np.flatnonzero((room >= demand) & np.isfinite(allocator.costs[customer]))
         if len(fitting) == 0:
             return NO_SOLUTION
-        # Those still waiting may share the cost of a new site.
+        # The customers still waiting may share the opening cost of a new site.
         share = demand / np.minimum(room[fitting], max(waiting, demand))
         site = fitting[(allocator.costs[customer, fitting] + share * opening[fitting]).argmin()]
         facilities[customer], opening[site] = site, 0.0
@@ -30,7 +34,10 @@ def repair(allocator: Allocator, facilities: Ints) -> Evaluated:
 
 
 def _evict(facilities: Ints, demands: Floats, room: Floats) -> list[int]:
-    """From each overloaded facility, the smallest customer that suffices, or else the largest."""
+    """Evict customers until no facility is overloaded, update `room`, and return those evicted.
+
+    Each eviction takes the smallest customer that ends the overload, or else the largest.
+    """
     evicted = []
     for site in np.flatnonzero(room < 0):
         members = sorted(
@@ -38,6 +45,7 @@ def _evict(facilities: Ints, demands: Floats, room: Floats) -> list[int]:
         )
         while members and room[site] < 0:
             enough = int(np.searchsorted(demands[members], -room[site]))
-            evicted.append(customer := int(members.pop(min(enough, len(members) - 1))))
+            customer = int(members.pop(min(enough, len(members) - 1)))
+            evicted.append(customer)
             room[site] += demands[customer]
     return evicted

@@ -9,7 +9,10 @@ from flpbench.problems.common.shortage import by_shortage_site, with_one_more_si
 
 
 def with_shortage_site(instance: CflpInstance) -> CflpInstance:
-    """The same problem with all demand served. The last facility stands for the shortage."""
+    """Return an equivalent instance in which all demand must be served.
+
+    An added last facility, free and unlimited, serves demand at the shortage cost.
+    """
     assert instance.capacities is not None
     assert instance.shortage_cost is not None
     return CflpInstance(
@@ -22,4 +25,5 @@ def with_shortage_site(instance: CflpInstance) -> CflpInstance:
     )
 
 
+# This decorator lets a solver that serves all demand handle `problem.shortage_cost`.
 allowing_shortage = by_shortage_site(with_shortage_site)

@@ -1,4 +1,14 @@
-"""The MIPs of Lagos et al. (2016), section 3.2: small, warm, and free to choose their sites."""
+"""The start and the neighbours of the matheuristic of Lagos et al. (2016), section 3.2.
+
+A neighbour of the current solution is found by a small, warm-started MIP:
+
+1. Release the open sites nearest to one or two random customers. The MIP may close them.
+2. Add as candidates some closed sites of the same area, in the order that a `Ranking` gives.
+3. Solve the strong formulation for the released sites' customers, each with its few cheapest sites.
+   The other open sites stay open, and offer their unused capacity.
+
+The start is a greedy solution, which the same MIPs improve as if demands could be split.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,57 +17,82 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from flpbench.backends.mip import Backend, solve_mip
+from flpbench.backends.mip import NUM_SEEDS, Backend, solve_mip
 from flpbench.backends.options import MipOptions
 from flpbench.core.arrays import Bools, Floats, Ints
 from flpbench.core.budget import Budget
 from flpbench.problems.cflp.allocation import NO_SOLUTION, Allocator, Evaluated
-from flpbench.problems.cflp.greedy import greedy_order
+from flpbench.problems.cflp.greedy import TINY, greedy_order
 from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.model import StrongModel
 from flpbench.problems.cflp.repair import repair
 from flpbench.problems.cflp.site_tabu import TabuParams
 from flpbench.problems.common.flows import FlowSolution
 
+# A MIP is offered at least this many closed sites, if as many exist.
 LEAST_CANDIDATES = 4
+# However many customers the sites have, `customers` allows a MIP this many open sites.
+LEAST_AFFORDABLE = 3
 # The warm start gets at most this share of the time that is left.
 START_SHARE = 0.3
-# It ends early after this many MIPs without a gain.
+# The warm start ends early after this many MIPs without a gain.
 START_FAILURES = 10
 # Candidates come from an area this many times as large as that of the released sites.
 REACH = 2
-# A greedy start that does not fit tries again with this much more capacity.
+# A greedy start that does not fit tries again with this multiple of its number of sites.
 WIDENING = 1.3
 
-# Puts closed sites in the order in which they become candidates.
+# A ranking puts closed sites in the order in which they become candidates.
 Ranking = Callable[[Ints], Ints]
 
 
 class SubproblemParams(TabuParams):
     """The search's parameters, and those of its MIPs."""
 
-    swaps: int = Field(2, ge=1, description="k: sites that must close at a local optimum")
+    swaps: int = Field(
+        2,
+        ge=1,
+        description="the number of sites that must close at a local optimum (the paper's k)",
+    )
     tabu_length: int = Field(
-        10, ge=0, description="iterations for which a moved site may not move back"
+        10, ge=0, description="the number of moves for which an opened or closed site is tabu"
     )
-    backend: Backend = Field("auto", description="auto is Gurobi where the licence allows")
+    backend: Backend = Field(
+        "auto", description="the MIP solver; auto uses Gurobi if its licence allows, else HiGHS"
+    )
     start_share: float = Field(
-        0.92, gt=0, le=1, description="share of the sites in the greedy start"
+        0.92, gt=0, le=1, description="the share of all sites from which the greedy start chooses"
     )
-    start_seconds: float = Field(15.0, gt=0, description="time limit of the warm start")
-    neighbour_seconds: float = Field(0.75, gt=0, description="time limit of a neighbour's MIP")
-    gap: float = Field(0.0048, ge=0, le=1, description="relative gap at which each MIP stops")
+    start_seconds: float = Field(
+        15.0, gt=0, description="the time limit of the warm start, in seconds"
+    )
+    neighbour_seconds: float = Field(
+        0.75, gt=0, description="the time limit of each neighbour's MIP, in seconds"
+    )
+    gap: float = Field(
+        0.0048, ge=0, le=1, description="the relative optimality gap at which each MIP stops"
+    )
     candidates: float = Field(
-        1.42, gt=0, description="closed sites in a neighbour's MIP, for each open one in it"
+        1.42,
+        gt=0,
+        description="the number of closed sites that a MIP may open, per open site it may close",
     )
-    pairs: int = Field(8, ge=1, description="nearest sites that a customer may use in a MIP")
-    sites: int = Field(23, ge=1, description="most open sites that a MIP may close")
-    single_sites: int = Field(8, ge=1, description="the same, in a MIP with whole customers")
-    customers: int = Field(500, ge=1, description="about the most customers in a MIP")
+    pairs: int = Field(
+        8, ge=1, description="the number of cheapest sites that each customer may use in a MIP"
+    )
+    sites: int = Field(
+        23, ge=1, description="the most open sites that a MIP with split demands may close"
+    )
+    single_sites: int = Field(
+        8, ge=1, description="the most open sites that a single-source MIP may close"
+    )
+    customers: int = Field(
+        500, ge=1, description="the approximate limit on the number of customers in a MIP"
+    )
 
 
 class Subproblems:
-    """Makes the warm starts and the neighbours of one run."""
+    """The source of one run's starts and neighbours. `backends` names the MIP solvers used."""
 
     def __init__(
         self,
@@ -67,7 +102,7 @@ class Subproblems:
         rng: np.random.Generator,
         budget: Budget,
     ) -> None:
-        self._whole = Allocator(instance)
+        self._original = Allocator(instance)
         self._split = Allocator(replace(instance, single_source=False))
         self._params, self._rank, self._rng, self._budget = params, rank, rng, budget
         self._needed = (1 + params.spare_capacity) * instance.demands.sum()
@@ -75,40 +110,42 @@ class Subproblems:
         self.backends: set[str] = set()
 
     def warm_start(self) -> Evaluated:
-        """A greedy solution on a random part of the sites, which MIPs then improve."""
+        """Return a greedy solution on a random part of the sites, after MIPs have improved it."""
         params = self._params
         part = self._rank(self._usable)[: math.ceil(params.start_share * len(self._usable))]
-        split, whole = self._greedy(part)
+        split, fitted = self._greedy(part)
         budget = self._budget.at_most(
             min(params.start_seconds, START_SHARE * self._budget.remaining)
         )
-        # Whole customers would slow these MIPs down, so they are fitted afterwards.
+        # Single sourcing would slow these MIPs down, so their solutions are rounded afterwards.
         failures = 0
         while split.solution is not None and failures < START_FAILURES:
-            whole = min(whole, self._fitted(split), key=lambda each: each.cost)
-            if whole.solution is not None:
-                budget.record(whole.cost, whole.solution)
+            fitted = min(fitted, self._fitted(split), key=lambda each: each.cost)
+            if fitted.solution is not None:
+                budget.record(fitted.cost, fitted.solution)
             if budget.expired:
                 break
             found = self._around(self._split, split.solution, 0, budget)
             failures = 0 if found.cost < split.cost * (1 - params.gap) else failures + 1
             split = min(split, found, key=lambda each: each.cost)
-        if whole.solution is None and split.solution is not None:
-            # The last resort, where capacities are too tight for a greedy fit.
-            model = StrongModel(self._whole, np.isfinite(self._whole.costs))
+        if fitted.solution is None and split.solution is not None:
+            # The capacities are too tight for the greedy repair, so the full MIP is solved.
+            model = StrongModel(self._original, np.isfinite(self._original.costs))
             return self._run(model, self._budget.at_most(params.start_seconds), None)
-        return whole
+        return fitted
 
     def neighbour(self, current: FlowSolution, num_closed: int) -> Evaluated:
-        """The best solution on the present sites and some others, less `num_closed` of them."""
-        return self._around(self._whole, current, num_closed, self._budget)
+        """Return a neighbour of `current`, in which up to `num_closed` random sites must close."""
+        return self._around(self._original, current, num_closed, self._budget)
 
     def _around(
         self, allocator: Allocator, current: FlowSolution, num_closed: int, budget: Budget
     ) -> Evaluated:
-        """Release the open sites around a random customer or two, and offer closed ones there."""
+        """Choose the released sites and the candidates of a random area, and solve their MIP."""
         instance, params = allocator.instance, self._params
-        affordable = max(params.customers * len(current.open) // instance.num_customers, 3)
+        affordable = max(
+            params.customers * len(current.open) // instance.num_customers, LEAST_AFFORDABLE
+        )
         size = min(affordable, params.single_sites if instance.single_source else params.sites)
         size = int(self._rng.integers(size // 2 + 1, size + 1))
         # With two centres, capacity can move between distant places.
@@ -130,25 +167,29 @@ class Subproblems:
         )
 
     def _greedy(self, part: Ints) -> tuple[Evaluated, Evaluated]:
-        """Greedy sites, from `part` if it suffices: with split demand, and as the problem asks."""
+        """Return a greedy solution with split demands, and its version under the true sourcing.
+
+        The sites come from `part`. Others are added, cheapest capacity first, until the demands
+        fit.
+        """
         sites = self._split.sites
         order = greedy_order(sites, part, self._needed)
         count = len(order)
         others = np.setdiff1d(self._usable, order)
-        rates = sites.fixed[0, others] / np.maximum(sites.capacities[others], 1e-300)
+        rates = sites.fixed[0, others] / np.maximum(sites.capacities[others], TINY)
         order = np.append(order, others[np.argsort(rates, kind="stable")])
         while True:
             split = self._split.split(np.sort(order[:count]))
-            whole = self._fitted(split)
-            if whole.solution is not None or count >= len(order):
-                return split, whole
+            fitted = self._fitted(split)
+            if fitted.solution is not None or count >= len(order):
+                return split, fitted
             count = math.floor(WIDENING * count) + 1
 
     def _fitted(self, split: Evaluated) -> Evaluated:
-        """Under single sourcing, each customer goes to its main site, or else where it fits."""
-        if split.solution is None or not self._whole.instance.single_source:
+        """Return a split solution as the sourcing requires: unchanged, or rounded and repaired."""
+        if split.solution is None or not self._original.instance.single_source:
             return split
-        return repair(self._whole, self._shares(split.solution).argmax(axis=1))
+        return repair(self._original, self._shares(split.solution).argmax(axis=1))
 
     def _solve(
         self,
@@ -159,7 +200,11 @@ class Subproblems:
         leaving: Ints,
         budget: Budget,
     ) -> Evaluated:
-        """Serve the customers of the released sites afresh. Other open sites lend their room."""
+        """Return the solution after a MIP has served the customers of the `released` sites again.
+
+        The MIP may open `candidates`, must close `leaving`, and may use the other open sites' spare
+        capacity.
+        """
         instance, shares = allocator.instance, self._shares(current)
         freed = shares[:, released].any(axis=1)
         if not freed.any():
@@ -189,20 +234,22 @@ class Subproblems:
         return allocator.assigned(facilities)
 
     def _run(self, model: StrongModel, budget: Budget, start: Floats | None) -> Evaluated:
-        seed, gap = int(self._rng.integers(2**30)), self._params.gap
+        """Solve one MIP to the parameters' gap, and return its best solution."""
+        seed, gap = int(self._rng.integers(NUM_SEEDS)), self._params.gap
         options = MipOptions(budget, seed=seed, gap=gap, start=start, lean=start is not None)
         found = solve_mip(model, options, self._params.backend)
         self.backends.add(found.backend)
         return Evaluated(found.solution, found.cost)
 
     def _shares(self, solution: FlowSolution) -> Floats:
-        shares = np.zeros_like(self._whole.costs)
+        """Return a solution's shares as a dense matrix of customers × facilities."""
+        shares = np.zeros_like(self._original.costs)
         shares[solution.customers, solution.facilities] = solution.fractions
         return shares
 
 
 def _nearest(costs: Floats, count: int) -> Bools:
-    """Each customer's `count` cheapest pairs."""
+    """Return a mask of each customer's `count` cheapest pairs."""
     chosen = np.zeros(costs.shape, dtype=bool)
     np.put_along_axis(chosen, np.argsort(costs, axis=1, kind="stable")[:, :count], True, axis=1)
     return chosen

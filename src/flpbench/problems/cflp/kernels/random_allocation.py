@@ -9,18 +9,24 @@ from flpbench.kernels.jit import kernel
 
 @kernel
 def allocate_at_random(
-    allowed: Bools, demands: Floats, capacities: Floats, dust: Floats, whole: bool, stream: Stream
+    allowed: Bools,
+    demands: Floats,
+    capacities: Floats,
+    dust: Floats,
+    single_source: bool,
+    stream: Stream,
 ) -> Floats:
-    """Fractions as customers × sites; no rows if someone could not be placed.
+    """Return random shares as customers × sites, or no rows if some customer does not fit.
 
-    Invariant: `room` is each site's unused capacity. Large customers go first, while there is some.
-    A site may go over its capacity by its `dust`.
+    Customers are placed in the order of falling demand, each at random `allowed` sites with room.
+    Unless `single_source`, a customer fills a site and takes the rest of its demand to another. The
+    last part of a demand may overload site i by the rounding allowance `dust[i]`.
     """
     shares, room = np.zeros(allowed.shape), capacities.copy()
     for customer in np.argsort(-demands, kind="mergesort"):
         demand, left = demands[customer], 1.0
         while left > 0:
-            has_room = room >= demand if whole or demand == 0 else room > 0
+            has_room = room >= demand if single_source or demand == 0 else room > 0
             fitting = np.flatnonzero(allowed[customer] & has_room)
             if len(fitting) == 0:
                 return shares[:0]

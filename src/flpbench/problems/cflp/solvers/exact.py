@@ -1,4 +1,4 @@
-"""Proved optima without a commercial solver."""
+"""The CFLP's exact solver, which proves optima without a commercial MIP solver."""
 
 import math
 
@@ -13,7 +13,7 @@ from flpbench.problems.cflp.shortage import allowing_shortage
 from flpbench.problems.cflp.solvers.auto import improve
 from flpbench.problems.common.rules import COUNT, SHORTAGE
 
-# Rounds of `auto`, whose incumbent lets the bounds fix sites.
+# This many rounds of `auto` come first, since a good incumbent lets the bounds fix sites.
 ROUNDS = 3
 
 
@@ -22,12 +22,12 @@ ROUNDS = 3
 def solve(
     instance: CflpInstance, params: ThreadedParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """Lagrangian branch-and-bound on the sites; for whole customers, HiGHS on what that leaves."""
+    """Run Lagrangian branch-and-bound on the sites, then HiGHS on whatever is left unproved."""
     with ThreadPool(params.threads) as threads:
         search = CflpSearch(instance, rng, budget, threads)
         improve(search, range(ROUNDS), rng)
         if not instance.single_source:
             search.branch(math.inf, budget)
         if not search.over:
-            search.close_by_mip(None, budget)
+            search.solve_reduced_mip(None, budget)
     return search.result()

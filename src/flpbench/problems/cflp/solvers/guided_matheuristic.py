@@ -1,4 +1,9 @@
-"""The matheuristic of Lagos et al. (2016), with the guided search that they leave to others."""
+"""The matheuristic of Lagos et al. (2016), with the guided search that they leave to others.
+
+A Lagrangian relaxation gives each site a reduced cost. Where the matheuristic takes candidate sites
+in random order, this solver sorts them by their rank in reduced cost, multiplied by an exponential
+random number.
+"""
 
 import numpy as np
 
@@ -12,7 +17,10 @@ from flpbench.problems.cflp.instance import CflpInstance
 from flpbench.problems.cflp.solvers import matheuristic
 from flpbench.problems.cflp.subproblems import SubproblemParams
 
-DUAL_STEPS, DUAL_SHARE = 300, 0.1
+# The relaxation gets this many volume steps, and at most this share of the time that is left.
+DUAL_STEPS = 300
+DUAL_SHARE = 0.1
+STEPS_PER_EVALUATION = DUAL_STEPS // 5
 
 
 @solver(
@@ -21,9 +29,11 @@ DUAL_STEPS, DUAL_SHARE = 300, 0.1
 def solve(
     instance: CflpInstance, params: SubproblemParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """As matheuristic, with candidates that a Lagrangian relaxation's reduced costs favour."""
+    """Run the matheuristic with the candidate sites that Lagrangian reduced costs favour."""
     dual = SiteSearch(Allocator(instance).sites, total_cost(), rng, lambda *_: None)
-    dual.raise_bound(DUAL_STEPS, budget.at_most(DUAL_SHARE * budget.remaining), DUAL_STEPS // 5)
+    dual.raise_bound(
+        DUAL_STEPS, budget.at_most(DUAL_SHARE * budget.remaining), STEPS_PER_EVALUATION
+    )
     reduced = dual.relaxation.best.reduced
 
     def rank(sites: Ints) -> Ints:

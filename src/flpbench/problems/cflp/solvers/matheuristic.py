@@ -1,4 +1,4 @@
-"""The matheuristic of Lagos et al. (2016)."""
+"""The matheuristic of Lagos et al. (2016): `site_tabu`'s search on the MIPs of `subproblems`."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ WARM_UP = ({"iterations": 0, "gap": 1.0},)
 def solve(
     instance: CflpInstance, params: SubproblemParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """Tabu search whose neighbours are MIPs over the open sites and a few random others."""
+    """Run a tabu search whose neighbours are MIPs over some open sites and random closed ones."""
     return search(instance, params, rng.permutation, rng, budget)
 
 
@@ -28,7 +28,7 @@ def search(
     rng: np.random.Generator,
     budget: Budget,
 ) -> Result:
-    """The whole method, with `rank` to choose the candidates."""
+    """Run the matheuristic and return its result. `rank` orders the candidate sites."""
     subproblems = Subproblems(instance, params, rank, rng, budget)
 
     def draw(current: Neighbour, stuck: bool) -> Neighbour:

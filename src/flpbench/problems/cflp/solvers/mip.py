@@ -1,4 +1,4 @@
-"""The plain MIP."""
+"""The CFLP as one MIP, solved by HiGHS or Gurobi."""
 
 import numpy as np
 

@@ -20,12 +20,15 @@ from flpbench.problems.cflp.site_tabu import (
     tabu_search,
 )
 
+# After a start whose customers did not fit, the next opens this multiple of its number of sites.
+WIDENING = 1.2
+
 
 @solver("random_ls", problem="cflp", params=TabuParams, warm_up=({"iterations": 1},))
 def solve(
     instance: CflpInstance, params: TabuParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
-    """The matheuristic's tabu search, with random allocation in place of its MIPs."""
+    """Run the matheuristic's tabu search, with random allocation in place of its MIPs."""
     allocator, stream, at_least = Allocator(instance), new_stream(rng), 1
     room = allocator.sites.capacities
     needed = (1 + params.spare_capacity) * instance.demands.sum()
@@ -42,7 +45,7 @@ def solve(
         nonlocal at_least
         sites = random_sites(room, needed, at_least, rng)
         found = evaluate(sites)
-        at_least = math.ceil(1.2 * len(sites)) if found.solution is None else at_least
+        at_least = math.ceil(WIDENING * len(sites)) if found.solution is None else at_least
         return found
 
     def draw(current: Neighbour, stuck: bool) -> Neighbour:
