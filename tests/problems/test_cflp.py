@@ -1,3 +1,5 @@
+"""The CFLP's solvers and checker, against brute force, MIPs and published optima."""
+
 import itertools
 from dataclasses import replace
 
@@ -12,7 +14,11 @@ from tests.helpers import subsets, transport_by_lp
 
 
 def random_cflp(seed, n, m):
-    """Tight capacities, zero demands, fractional data, forbidden pairs and forced facilities."""
+    """Return a random instance with n facilities and m customers.
+
+    Depending on the seed it has tight capacities, zero demands, fractional data, forbidden pairs
+    and forced facilities.
+    """
     rng = np.random.default_rng(seed)
     demands = rng.integers(1, 20, m) * (rng.random(m) > 0.15) * (1 if seed % 2 else 0.37)
     shares = rng.uniform(1, 3, n)
@@ -28,6 +34,7 @@ def random_cflp(seed, n, m):
 
 
 def brute_force(instance, sourcing):
+    """Return the optimum over all assignments, or under multi-sourcing over all sets of sites."""
     network, demands, costs, best = instance.network, instance.demands, instance.costs, np.inf
     if sourcing == "single":
         for chosen in map(
@@ -59,6 +66,7 @@ def brute_force(instance, sourcing):
 @pytest.mark.parametrize("sourcing", ["single", "multi"])
 @pytest.mark.parametrize("seed", range(8))
 def test_against_brute_force(seed, sourcing):
+    """`auto` and both MIP back ends prove the true optimum, or prove that there is none."""
     instance = random_cflp(seed, 4, 6)
     optimum = brute_force(instance, sourcing)
     for name, settings in (
@@ -73,8 +81,11 @@ def test_against_brute_force(seed, sourcing):
 
 
 @pytest.mark.parametrize("sourcing", ["single", "multi"])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in (4, 5))]
+)
 def test_auto_brackets_the_mips_optimum_with_and_without_its_own_mip(seed, sourcing):
+    """After one round or two, the optimum lies between `auto`'s bound and its objective."""
     instance, settings = random_cflp(seed, 10, 25), {"problem.sourcing": sourcing}
     optimum = flpbench.solve(instance, "mip", settings=settings).objective
     for rounds in (1, 2):
@@ -86,6 +97,7 @@ def test_auto_brackets_the_mips_optimum_with_and_without_its_own_mip(seed, sourc
 
 
 def test_the_covering_knapsack_against_brute_force():
+    """`cheapest_cover` returns a cheapest cover, and its value as the bound."""
     rng = np.random.default_rng(0)
     for _ in range(200):
         site_values = rng.integers(-3, 20, 8).astype(float)
@@ -109,11 +121,13 @@ def test_the_covering_knapsack_against_brute_force():
     ],
 )
 def test_published_optima(data, name, sourcing):
+    """`auto` reaches the published optimum of an instance from each of several benchmark sets."""
     found = flpbench.solve(name, settings={"problem": "cflp", "problem.sourcing": sourcing})
     assert found.gap_pct == pytest.approx(0, abs=1e-5)
 
 
 def test_the_matheuristic_beats_its_baseline():
+    """In three iterations, MIP neighbours beat random allocation by more than 10%."""
     costs = [
         flpbench.solve("cornuejols/15x30-3-1", name, settings={"solver.iterations": 3}).objective
         for name in ("matheuristic", "random_ls")
@@ -121,19 +135,29 @@ def test_the_matheuristic_beats_its_baseline():
     assert costs[0] < 0.9 * costs[1]
 
 
-def test_impossible_data_is_refused_with_its_numbers():
-    def instance(capacities):
-        return flpbench.CflpInstance.from_matrix(
-            [1, 1], capacities, [7, 5], np.ones((2, 2)), customer_ids=["Lyon", "Nice"]
-        )
-
-    with pytest.raises(flpbench.InputError, match="total demand 12 is above total capacity 11"):
-        flpbench.solve(instance([6, 5]))
-    with pytest.raises(flpbench.InputError, match=r"'Lyon' has demand 7.*capacity 6"):
-        flpbench.solve(instance([6, 6]))
-    assert (
-        flpbench.solve(instance([6, 6]), settings={"problem.sourcing": "multi"}).status == "optimal"
+def two_cities(capacities):
+    """Return an instance with two facilities, and demands of 7 in Lyon and 5 in Nice."""
+    return flpbench.CflpInstance.from_matrix(
+        [1, 1], capacities, [7, 5], np.ones((2, 2)), customer_ids=["Lyon", "Nice"]
     )
+
+
+def test_too_little_capacity_is_refused():
+    """The error gives the total demand and the total capacity."""
+    with pytest.raises(flpbench.InputError, match="total demand 12 is above total capacity 11"):
+        flpbench.solve(two_cities([6, 5]))
+
+
+def test_a_demand_above_every_capacity_is_refused_under_single_sourcing():
+    """The error names the customer, its demand and the largest capacity."""
+    with pytest.raises(flpbench.InputError, match=r"'Lyon' has demand 7.*capacity 6"):
+        flpbench.solve(two_cities([6, 6]))
+
+
+def test_a_demand_above_every_capacity_is_split_under_multi_sourcing():
+    """The data that single sourcing refuses are solved once a demand may be split."""
+    found = flpbench.solve(two_cities([6, 6]), settings={"problem.sourcing": "multi"})
+    assert found.status == "optimal"
 
 
 @pytest.mark.parametrize(
@@ -146,6 +170,7 @@ def test_impossible_data_is_refused_with_its_numbers():
     ],
 )
 def test_infeasible_needs_a_proof(name, time_limit, status):
+    """A run without a solution is `infeasible` only if that is proved, and otherwise `timeout`."""
     # No count of customers or of capacity rules this one out.
     unpackable = flpbench.CflpInstance.from_matrix(
         [1, 1], [10, 10], [8, 4, 4, 3, 1], np.ones((5, 2))
@@ -164,6 +189,7 @@ def test_infeasible_needs_a_proof(name, time_limit, status):
     ],
 )
 def test_the_checker_by_hand(sourcing, solution, objective, complaint):
+    """The checker gives the cost worked out by hand, or names the rule that is broken."""
     instance = flpbench.CflpInstance.from_matrix([10, 20], [6, 6], [4, 4], [[1, 9], [2, 8]])
     checked = flpbench.check(instance, solution, {"problem.sourcing": sourcing})
     assert checked.objective == objective
@@ -171,6 +197,7 @@ def test_the_checker_by_hand(sourcing, solution, objective, complaint):
 
 
 def test_auto_starts_with_a_solution_where_facilities_hold_few_customers():
+    """The first step alone serves every customer within the capacities, though these are small."""
     instance = flpbench.load_instance("cornuejols/900x500-5-1").data
     search = CflpSearch(replace(instance, single_source=True), np.random.default_rng(1), Budget())
     search.start()
