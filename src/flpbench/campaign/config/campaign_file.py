@@ -11,16 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from flpbench.campaign.config.groups import GROUPS, default_keys, hydra_compose
+from flpbench.campaign.config.groups import default_keys, hydra_compose
+from flpbench.campaign.config.interpolation import resolve
+from flpbench.campaign.config.layers import NAMED_KEYS
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.paths import shipped
-from flpbench.io.plain import is_numbers, plain
-from flpbench.io.yaml_file import escaped, naming_file, read_config
-
-# Keys whose value may be a lone word in place of `{name: word}`.
-_NAMED = (*GROUPS, "solver")
-# Longer lists of overrides, such as a million seeds, would take OmegaConf minutes.
-MAX_ITEMS_SEEN = 1000
+from flpbench.io.plain import plain
+from flpbench.io.yaml_file import naming_file, read_config
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,7 @@ def read_campaign(
     primary: Any = OmegaConf.to_container(read_config(path))
     arguments = _for_hydra(given, primary, folders)
     with hydra_compose(primary, arguments, folders, str(path)) as composed, naming_file(path):
-        keys = _resolved({"name": path.stem} | composed, given, interpolate_overrides)
+        keys, given = resolve({"name": path.stem} | composed, given, interpolate_overrides)
     relative_to = str(keys.pop("relative_to", "."))
     base = path.parent if relative_to == "." else Path(os.path.relpath(path.parent / relative_to))
     return CampaignFile(keys, given, base, folders, str(campaign))
@@ -91,14 +88,14 @@ def _for_hydra(
     for key, value in list(given.items()):
         group = key.partition("@")[0]
         options = value if isinstance(value, list) else [value]
-        is_own_group = group not in _NAMED and any(
+        is_own_group = group not in NAMED_KEYS and any(
             (folder / group / f"{option}.yaml").is_file()
             or (group not in default_keys() and any((folder / group).glob("*.yaml")))
             for folder in folders
             for option in options[:1]
         )
         is_listed = key in listed and (
-            group not in _NAMED
+            group not in NAMED_KEYS
             or any(
                 (folder / group / f"{value}.yaml").is_file()
                 for folder in (*folders, shipped("conf"))
@@ -122,57 +119,3 @@ def _for_hydra(
             continue
         del given[key]
     return arguments
-
-
-def _resolved(
-    keys: dict[str, Any], given: dict[str, Any], interpolate_overrides: bool
-) -> dict[str, Any]:
-    """The file's keys with their interpolations resolved. `given` is resolved in place."""
-    from omegaconf import OmegaConf
-
-    texts = [each for each in given.values() if interpolate_overrides and not is_numbers(each)]
-    if not re.search(r"\$\{|\?\?\?", repr([keys, texts])):
-        return keys
-    # `problem: uflp` must answer to `${problem}` and to `${problem.name}` alike.
-    keys = {
-        key: {"name": value} if key in _NAMED and isinstance(value, str) else value
-        for key, value in keys.items()
-    }
-    solvers = {key: keys[key] for key in ("solver", "solvers") if key in keys}
-    config = OmegaConf.create(_by_name(default_keys() | keys | {"file_solvers_": solvers}))
-    open_keys = []
-    for key, value in given.items():
-        if _is_plain_and_short(value):
-            is_open = interpolate_overrides and "${" in repr(value) and key != "solver.command"
-            place = f"{key}.name" if key in _NAMED and not isinstance(value, dict) else key
-            OmegaConf.update(
-                config, place, _by_name(value) if is_open else escaped(value), force_add=True
-            )
-            if is_open:
-                open_keys.append((key, place))
-
-    def value_at(place: str) -> Any:
-        return plain(OmegaConf.select(config, place, throw_on_missing=True))
-
-    given |= {key: value_at(place) for key, place in open_keys}
-    # A solver that an override picks keeps what the file says of it, so those stay the file's.
-    return {key: value_at(f"file_solvers_.{key}" if key in solvers else key) for key in keys}
-
-
-def _by_name(value: Any) -> Any:
-    """Rewrite `${problem}` as `${problem.name}`, and likewise for the other groups."""
-    if isinstance(value, dict):
-        return {key: _by_name(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_by_name, value))
-    if isinstance(value, str):
-        return re.sub(rf"(?<!\\)\$\{{({'|'.join(_NAMED)})\}}", r"${\1.name}", value)
-    return value
-
-
-def _is_plain_and_short(value: Any) -> bool:
-    if isinstance(value, dict):
-        return _is_plain_and_short(list(value.values()))
-    if isinstance(value, list):
-        return len(value) <= MAX_ITEMS_SEEN and all(map(_is_plain_and_short, value))
-    return value is None or isinstance(value, str | int | float)

@@ -8,6 +8,7 @@ from typing import Any
 
 from flpbench.campaign.config.campaign_file import CampaignFile
 from flpbench.campaign.config.groups import GROUPS, default_keys, group_options
+from flpbench.campaign.config.layers import as_section, campaign_layer, merge, override_layer
 from flpbench.campaign.config.schema import (
     CampaignConfig,
     ExecutorConfig,
@@ -29,7 +30,10 @@ _SECTIONS: dict[str, type[Parameters]] = {
 
 
 LOCAL_STORE = "sqlite:///results/mlflow.db"
-_ONLY_IN_STORED_CONFIG = {"format", "exclude", "per_instance", "grace", "shard", "changed_code"}
+# A configuration that flpbench wrote spells out every key, so its unused keys deserve no warning.
+# These rarely used keys together identify one. `relative_to` cannot: it is missing from the first
+# release's folders, from supplements and from the output of `--cfg job`.
+_KEYS_OF_GENERATED_CONFIG = {"format", "exclude", "per_instance", "grace", "shard", "changed_code"}
 
 
 @dataclass(frozen=True)
@@ -70,21 +74,26 @@ def compose_campaign(campaign: CampaignFile) -> ComposedConfig:
 
 def _compose(campaign: CampaignFile) -> ComposedConfig:
     """Merge `conf/`, the campaign's keys and the overrides, in that order."""
-    own, given = _normalise(plain(campaign.keys)), _normalise(_nest(plain(campaign.overrides)))
-    # A results folder's config.yaml spells out every key, used or not.
-    is_stored = own.keys() >= _ONLY_IN_STORED_CONFIG
+    own = _with_full_names(campaign_layer(plain(campaign.keys)))
+    # The override `solver=…` picks solvers, where `solver.…` sets their parameters.
+    overrides = {
+        "solvers" if key == "solver" else key: value
+        for key, value in plain(campaign.overrides).items()
+    }
+    given = _with_full_names(override_layer(overrides))
+    is_generated = own.keys() >= _KEYS_OF_GENERATED_CONFIG
     # A key with nothing after it is at its default.
     own = {
         key: value for key, value in own.items() if value is not None or key not in default_keys()
     }
     objects = _take_instance_objects(own) | _take_instance_objects(given)
-    file_keys = frozenset() if is_stored else _dotted(own)
+    file_keys = frozenset() if is_generated else _dotted(own)
     overridden = _dotted(given)
-    merged = default_keys(_take_choices(own, given, campaign.config_dirs), campaign.config_dirs)
+    defaults = default_keys(_take_choices(own, given, campaign.config_dirs), campaign.config_dirs)
     solver_params = {
         key.removeprefix("params."): value for key, value in given.pop("solver", {}).items()
     }
-    _merge(merged, own)
+    merged = merge(defaults, own)
     if "solver" in merged:
         merged["solvers"] = [{"name": DEFAULT} | merged.pop("solver")]
     if "solvers" in given:
@@ -94,7 +103,7 @@ def _compose(campaign: CampaignFile) -> ComposedConfig:
             for picked in given["solvers"]
             for each in [e for e in merged["solvers"] if _is_picked(e, picked)] or [picked]
         ]
-    _merge(merged, given)
+    merged = merge(merged, given)
     merged["uncertainty"].pop("name", None)
     has_uri = "tracking.uri" in _dotted(own) | overridden
     if merged["tracking"].get("uri") == LOCAL_STORE and not has_uri:
@@ -179,41 +188,11 @@ def _dotted(keys: Mapping[str, Any]) -> frozenset[str]:
     }
 
 
-def _nest(overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Turn dotted keys into sections."""
-    nested: dict[str, Any] = {}
-    for key, value in overrides.items():
-        head, _, rest = key.partition(".")
-        if key.startswith("~"):
-            raise InputError(f"{key}: there is no campaign file to delete the key from")
-        if key == "solver":
-            nested["solvers"] = value
-        elif rest:
-            nested[head] = _section(head, nested.get(head)) | {rest: value}
-        elif key in GROUPS:
-            nested[key] = _section(key, nested.get(key)) | _section(key, value)
-        else:
-            nested[key] = value
-    return nested
-
-
-def _section(key: str, value: Any) -> dict[str, Any]:
-    """A group's keys. A lone word picks one of its files in `conf/`."""
-    if isinstance(value, Mapping):
-        return dict(value)
-    if key == "tracking" and value in (False, "off"):
-        return {"name": "none"}
-    return {} if value is None else {"name": value}
-
-
-def _normalise(keys: dict[str, Any]) -> dict[str, Any]:
+def _with_full_names(keys: dict[str, Any]) -> dict[str, Any]:
     """Bring the short spellings into the one that `CampaignConfig` has."""
     for key in ("solvers", "seed"):
         if keys.get(key, ...) is None:
             del keys[key]
-    for key in (*GROUPS, "solver"):
-        if key in keys:
-            keys[key] = _section(key, keys[key])
     if "seed" in keys:
         seed = keys.pop("seed")
         keys["seeds"] = seed if isinstance(seed, list) else [seed]
@@ -229,25 +208,12 @@ def _normalise(keys: dict[str, Any]) -> dict[str, Any]:
 
 def _solver_entry(entry: Any) -> dict[str, Any]:
     """An item of `solvers`, as a mapping with a `name`."""
-    keys = _section("solvers", entry)
+    keys = as_section("solvers", entry)
     if "file" in keys:
         keys["name"] = keys.pop("file")
     if not isinstance(keys.get("name"), str | Solver):
         raise InputError(f"solvers: expected a name, or {{name: …, parameter: …}}; found {entry!r}")
     return keys
-
-
-def _merge(target: dict[str, Any], source: Mapping[str, Any]) -> None:
-    """Sections merge key by key; anything else is replaced."""
-    for key, value in source.items():
-        if (
-            isinstance(value, Mapping)
-            and isinstance(target.get(key), dict)
-            and key != "per_instance"
-        ):
-            target[key] |= value
-        else:
-            target[key] = value
 
 
 def _drop_overridden(per_instance: Any, given: Mapping[str, Any]) -> None:

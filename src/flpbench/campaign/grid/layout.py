@@ -183,7 +183,7 @@ def _lay_out(composed: ComposedConfig, sweep: bool, folders: Sequence[Path]) -> 
         raise unknown("solver", title, titles, "rerun")
     if config.best_known is not None:
         grid.best_known = read_best_known(config.best_known, composed.base, grid.instances)
-    warn_of_unused(grid, composed)
+    warn_of_unused(composed, grid.instances, grid.all_variants)
     return grid
 
 

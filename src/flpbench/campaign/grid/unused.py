@@ -4,29 +4,32 @@ They are not refused, since a script may pass the same keys at every level. What
 needs as it is written stays quiet when the command line narrows the campaign.
 """
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from flpbench.campaign.config.compose import ComposedConfig
-from flpbench.campaign.config.schema import SLURM_KEYS
+from flpbench.campaign.config.schema import SLURM_KEYS, CampaignConfig
+from flpbench.campaign.grid.instances import GridInstance, ProblemCase
+from flpbench.campaign.grid.solvers import SolverVariant
 from flpbench.core.notices import warn
 from flpbench.core.params import UNTIMED, Unused
 from flpbench.instances import catalogue
 
-if TYPE_CHECKING:
-    from flpbench.campaign.grid.instances import ProblemCase
-    from flpbench.campaign.grid.layout import Grid
 
-
-def warn_of_unused(grid: "Grid", composed: ComposedConfig) -> None:
-    for key, unused in (_campaign_keys(grid) | _solver_keys(grid) | _case_keys(grid)).items():
+def warn_of_unused(
+    composed: ComposedConfig, instances: Sequence[GridInstance], variants: Sequence[SolverVariant]
+) -> None:
+    config = composed.config
+    found = (
+        _campaign_keys(config, instances) | _solver_keys(config, variants) | _case_keys(instances)
+    )
+    for key, unused in found.items():
         narrowed = unused.cause in composed.overridden
         if key in composed.overridden or (key in composed.file_keys and not narrowed):
             warn(f"{key.removesuffix('.name')} does nothing {unused.when}.")
 
 
-def _campaign_keys(grid: "Grid") -> dict[str, Unused]:
+def _campaign_keys(config: CampaignConfig, instances: Sequence[GridInstance]) -> dict[str, Unused]:
     """The campaign's keys that its other keys leave without effect."""
-    config = grid.config
     found: dict[str, Unused] = {}
     if config.time_limit is None:
         found |= dict.fromkeys(["grace", "tolerance"], Unused("time_limit", "without a time_limit"))
@@ -44,7 +47,6 @@ def _campaign_keys(grid: "Grid") -> dict[str, Unused]:
     if not config.reference.enabled:
         disabled = Unused("reference.enabled", "with reference.enabled=false")
         found |= dict.fromkeys(["reference.time_limit", "reference.unproved"], disabled)
-    instances = grid.instances
     if config.format and not any(
         each.content and not catalogue.named(each.name) for each in instances
     ):
@@ -52,27 +54,27 @@ def _campaign_keys(grid: "Grid") -> dict[str, Unused]:
     return found
 
 
-def _solver_keys(grid: "Grid") -> dict[str, Unused]:
+def _solver_keys(config: CampaignConfig, variants: Sequence[SolverVariant]) -> dict[str, Unused]:
     """The parameters that only count without a time limit, if there is one."""
-    if grid.config.time_limit is None:
+    if config.time_limit is None:
         return {}
     return {
         f"solver.{name}": Unused("time_limit", f"in {variant.solver.name} under a time_limit")
-        for variant in grid.all_variants
+        for variant in variants
         for name, field in variant.solver.load().params.model_fields.items()
         if UNTIMED in field.metadata
     }
 
 
-def _case_keys(grid: "Grid") -> dict[str, Unused]:
+def _case_keys(instances: Sequence[GridInstance]) -> dict[str, Unused]:
     """The keys that no case uses."""
-    first, *others = (_unused_in(case) for instance in grid.instances for case in instance.cases)
+    first, *others = (_unused_in(case) for instance in instances for case in instance.cases)
     found = {key: unused for key, unused in first.items() if all(key in each for each in others)}
     # The reason that holds above level 0 says more.
     return {key: max([unused, *(each[key] for each in others)]) for key, unused in found.items()}
 
 
-def _unused_in(case: "ProblemCase") -> dict[str, Unused]:
+def _unused_in(case: ProblemCase) -> dict[str, Unused]:
     """The problem's and the uncertainty's keys that have no effect in this case."""
     found = case.problem.load().unused_settings(case.settings, case.uncertainty)
     if case.uncertainty.level == 0:
