@@ -20,17 +20,21 @@ if TYPE_CHECKING:
     from flpbench.reporting.tables import Table
 
 
-# In characters.
-LEAST_LINE, NARROWEST_TEXT, GAP = 80, 20, 2
+# These widths are in characters.
+MIN_LINE_WIDTH = 80
+MIN_TEXT_COLUMN_WIDTH = 20
+COLUMN_GAP = 2
 
 
 def add_instance(parser: argparse.ArgumentParser) -> None:
+    """Add the positional argument that names one instance."""
     parser.add_argument(
-        "instance", help="a catalogue or generator name, a benchmark file, or tables"
+        "instance", help="the instance: a catalogue or generator name, a benchmark file, or tables"
     )
 
 
 def add_overrides(parser: argparse.ArgumentParser) -> None:
+    """Add the positional `key=value` arguments."""
     parser.add_argument(
         "overrides",
         nargs="*",
@@ -41,7 +45,7 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
 
 
 def add_hydra_flags(parser: argparse.ArgumentParser) -> None:
-    """The flags that every Hydra application has."""
+    """Add the flags that every Hydra application has."""
     parser.add_argument(
         "-m", "--multirun", action="store_true", help="run every combination of the swept keys"
     )
@@ -49,7 +53,9 @@ def add_hydra_flags(parser: argparse.ArgumentParser) -> None:
         "-c", "--cfg", choices=["job"], help="print the composed settings, and run nothing"
     )
     parser.add_argument(
-        "--resolve", action="store_true", help="as in Hydra; --cfg always resolves interpolations"
+        "--resolve",
+        action="store_true",
+        help="accepted as in Hydra, but without effect: --cfg always resolves interpolations",
     )
     parser.add_argument(
         "-cd",
@@ -65,7 +71,7 @@ def add_hydra_flags(parser: argparse.ArgumentParser) -> None:
 def for_each_campaign(
     options: argparse.Namespace, name: str, run: Callable[["CampaignFile"], int]
 ) -> int:
-    """Read the campaign, or each one that --multirun makes, and give the worst exit status."""
+    """Call `run` on the campaign, or on each one of a multirun. Return the worst exit status."""
     from flpbench.campaign.config.campaign_file import campaign_path, read_campaign
     from flpbench.campaign.config.overrides import multirun
     from flpbench.io.text import read_text
@@ -96,7 +102,7 @@ def _require_few_runs(first: "CampaignFile", each_given: list[dict[str, Any]]) -
     from flpbench.campaign.grid.layout import planned_runs
     from flpbench.core.errors import InputError
 
-    # A study's own keys only add runs.
+    # A study's own keys only add runs, so the count without them is a lower bound.
     known = {*CampaignConfig.model_fields, "seed", "solver"}
     keys, given = (
         {key: value for key, value in each.items() if key.partition(".")[0] in known}
@@ -113,7 +119,11 @@ def _require_few_runs(first: "CampaignFile", each_given: list[dict[str, Any]]) -
 def submitted(
     options: argparse.Namespace, command: str, campaign: "CampaignFile", config: "CampaignConfig"
 ) -> bool:
-    """With executor=slurm, submit the checked campaign, or for --dry-run print its scripts."""
+    """Submit the campaign if it has executor=slurm, and return whether the command is done.
+
+    With --dry-run the batch scripts are printed instead. Inside the submitted job this returns
+    False, so that the campaign runs there.
+    """
     from flpbench.campaign.driver.runner import SUBMITTED_AT
 
     if config.executor.name != "slurm" or SUBMITTED_AT in os.environ:
@@ -139,7 +149,7 @@ def submitted(
 
 
 def print_config(composed: "ComposedConfig", more: dict[str, Any] | None = None) -> None:
-    """The composed settings as YAML, for `--cfg job`."""
+    """Print the composed settings, and the keys in `more`, as YAML for `--cfg job`."""
     from flpbench.campaign.tracking.client import without_password
     from flpbench.io.yaml_file import mapping_text
 
@@ -153,23 +163,26 @@ def print_config(composed: "ComposedConfig", more: dict[str, Any] | None = None)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
+    """Add the `--json` flag."""
     parser.add_argument(
         "--json", action="store_true", help="print the result as JSON, and nothing else"
     )
 
 
 def overrides(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the command's `key=value` arguments, parsed."""
     from flpbench.campaign.config.overrides import parse_overrides
 
     return parse_overrides(options.overrides)
 
 
 def print_json(value: Any) -> None:
+    """Print a value as one line of strict JSON, which has no NaN or infinity."""
     print(json.dumps(value, allow_nan=False))
 
 
 def print_failures(failures: "Table", limit: int = 20) -> None:
-    """A paragraph for each, since a message is unreadable in a narrow column."""
+    """Print a paragraph for each failure, since a message is unreadable in a narrow column."""
     print(failures.caption)
     for *cells, message in failures.cells(limit):
         facts = zip(failures.columns, cells, strict=False)
@@ -185,11 +198,14 @@ def print_failures(failures: "Table", limit: int = 20) -> None:
 
 
 def _line_width() -> int:
-    return max(shutil.get_terminal_size().columns, LEAST_LINE)
+    return max(shutil.get_terminal_size().columns, MIN_LINE_WIDTH)
 
 
 def print_table(table: "Table", limit: int = 200) -> None:
-    """Text wraps and a wide table is split, but no number is ever cut."""
+    """Print up to `limit` rows of a table within the terminal's width.
+
+    Text wraps and a wide table is split into parts, but no number is ever cut.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table as Grid
@@ -201,13 +217,14 @@ def print_table(table: "Table", limit: int = 200) -> None:
         for at, column in enumerate(table.columns)
     ]
     texts = [at for at, column in enumerate(table.columns) if column.format is None]
-    while sum(widths) + GAP * len(widths) > line and texts:
-        if widths[widest := max(texts, key=widths.__getitem__)] <= NARROWEST_TEXT:
+    while sum(widths) + COLUMN_GAP * len(widths) > line and texts:
+        widest = max(texts, key=widths.__getitem__)
+        if widths[widest] <= MIN_TEXT_COLUMN_WIDTH:
             break
         widths[widest] = min(widths[widest] - 1, line)
     for sentence in re.split(r"(?<=\.) ", table.caption.strip()):
         print(textwrap.fill(sentence, line))
-    for part in table.parts([each + GAP for each in widths], line):
+    for part in table.parts([each + COLUMN_GAP for each in widths], line):
         grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
         for at in part:
             justify: Any = "right" if table.columns[at].format else "left"
@@ -223,17 +240,15 @@ def print_table(table: "Table", limit: int = 200) -> None:
 
 
 def print_facts(facts: dict[str, Any]) -> None:
-    """One labelled value on each line; None is left out."""
+    """Print one labelled value on each line, leaving out those that are None."""
     shown = {label: value for label, value in facts.items() if value is not None}
     for label, value in shown.items():
-        print(
-            f"{label:<{max(map(len, shown))}}  "
-            f"{f'{value:,.10g}' if isinstance(value, float) else value}"
-        )
+        text = f"{value:,.10g}" if isinstance(value, float) else value
+        print(f"{label:<{max(map(len, shown))}}  {text}")
 
 
 def print_where(folder: Path, config: "CampaignConfig") -> None:
-    """Where the rows, the report and the MLflow runs are."""
+    """Print where a campaign's rows, report and MLflow runs are."""
     from flpbench.campaign.tracking.client import without_password
     from flpbench.campaign.tracking.live import tracking_uri
     from flpbench.results.folder import ResultsFolder
@@ -254,7 +269,7 @@ def print_where(folder: Path, config: "CampaignConfig") -> None:
 
 @contextmanager
 def solver_output_to_stderr() -> Iterator[None]:
-    """Whatever a solver or its libraries print must not mix with the result."""
+    """Redirect stdout to stderr, also for C code, so that solvers cannot print into the result."""
     sys.stdout.flush()
     kept = os.dup(1)
     os.dup2(2, 1)
@@ -267,7 +282,10 @@ def solver_output_to_stderr() -> Iterator[None]:
 
 
 def _program() -> str:
-    """As the user can type it: `make quickstart` does not put the environment on the path."""
+    """Return the name by which the user can call flpbench again.
+
+    A relative path is kept, because `make quickstart` does not put the environment on the PATH.
+    """
     return (
         sys.argv[0]
         if sys.argv[0].endswith("/flpbench") and not Path(sys.argv[0]).is_absolute()

@@ -13,33 +13,46 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench compare`."""
     parser.add_argument(
-        "folders", nargs="+", type=Path, metavar="DIR", help="of several, the first is the baseline"
+        "folders",
+        nargs="+",
+        type=Path,
+        metavar="DIR",
+        help="results folders; if there are several, the first is the baseline",
     )
     parser.add_argument(
         "--metric",
         choices=("gap_pct", "cpu_seconds", "seconds"),
         default="gap_pct",
-        help="what to compare; lower is better",
+        help="the column to compare, in which lower is better",
     )
-    parser.add_argument("--solvers", metavar="A,B", help="compare these only")
+    parser.add_argument("--solvers", metavar="A,B", help="compare only these solvers")
     parser.add_argument("--level", type=float, help="use this uncertainty level only")
-    parser.add_argument("--alpha", type=float, default=0.05, help="the level of the tests")
+    parser.add_argument(
+        "--alpha", type=float, default=0.05, help="the significance level of the tests"
+    )
     parser.add_argument(
         "--fail-on-regression",
         action="store_true",
         help="exit with 1 if a solver is worse than its baseline",
     )
-    parser.add_argument("--baseline", metavar="SOLVER", help="hold all others against this one")
+    parser.add_argument(
+        "--baseline",
+        metavar="SOLVER",
+        help="check all other solvers for regressions against this one",
+    )
     parser.add_argument(
         "--tolerance",
         type=float,
-        help="allowed worsening: points of gap (0.1), or per cent of time (25)",
+        help="the worsening that is no regression: percentage points of gap (default: 0.1), "
+        "or per cent of time (default: 25)",
     )
     common.add_json(parser)
 
 
 def run(options: argparse.Namespace) -> int:
+    """Print the ranks, pairwise tests and regressions, and return the exit status."""
     from flpbench.analysis.baseline_check import regressions
     from flpbench.analysis.compare import compare
     from flpbench.reporting.statistics_tables import pair_table, rank_table
@@ -88,6 +101,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _as_json(comparison: "Comparison | None") -> dict[str, Any]:
+    """Return the fields that `--json` prints for a comparison, which are empty if there is none."""
     if comparison is None:
         return {"friedman_p": None, "instances": 0, "mean_ranks": {}, "pairs": []}
     return {
@@ -101,7 +115,10 @@ def _as_json(comparison: "Comparison | None") -> dict[str, Any]:
 
 
 def _gather(options: argparse.Namespace) -> tuple[Any, list[tuple[str, str]]]:
-    """All rows, and each solver of the first folder with its namesakes in the others."""
+    """Return the selected rows of all folders, and the (baseline, candidate) pairs of solvers.
+
+    Each solver of the first folder is paired with its namesakes in the other folders.
+    """
     import pandas as pd
 
     from flpbench.results.folder import ResultsFolder
@@ -124,7 +141,8 @@ def _gather(options: argparse.Namespace) -> tuple[Any, list[tuple[str, str]]]:
         ]
     runs = with_one_reference(pd.concat(frames, ignore_index=True))
     if options.solvers:
-        for name in (wanted := options.solvers.split(",")):
+        wanted = options.solvers.split(",")
+        for name in wanted:
             if name not in set(runs.solver):
                 raise unknown("solver", name, runs.solver, "--solvers")
         runs = runs[runs.solver.isin(wanted)]

@@ -8,17 +8,23 @@ from flpbench.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("action", choices=("list", "fetch", "verify"), help="what to do")
+    """Add the arguments of `flpbench data`."""
+    parser.add_argument(
+        "action",
+        choices=("list", "fetch", "verify"),
+        help="list the files that are present, download them, or verify their checksums",
+    )
     parser.add_argument(
         "families",
         nargs="*",
         default=[],
         metavar="FAMILY",
-        help="a family, a name, a glob, or `all`",
+        help="the instances: a family, a name, a glob, or `all`",
     )
 
 
 def run(options: argparse.Namespace) -> int:
+    """Fetch the files if asked, print each family's state, and return the exit status."""
     from rich.console import Console
     from rich.progress import track
 

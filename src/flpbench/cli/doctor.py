@@ -4,6 +4,7 @@ import argparse
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench doctor`."""
     parser.add_argument(
         "words",
         nargs="*",
@@ -14,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Print the findings machine by machine, and return 1 if a check has failed."""
     from flpbench.campaign.config.campaign_file import read_campaign
     from flpbench.campaign.config.compose import compose_campaign
     from flpbench.campaign.config.overrides import parse_overrides
@@ -27,7 +29,8 @@ def run(options: argparse.Namespace) -> int:
     failed, place = 0, None
     for finding in examine(composed.config, grid):
         if finding.place != place:
-            print(f"{(place := finding.place)}:")
+            place = finding.place
+            print(f"{place}:")
         print(f"  {finding.verdict:<7} {finding.topic}: {finding.text}", flush=True)
         failed += finding.verdict == "failed"
     print(f"{failed} checks failed." if failed else "A campaign would run.")

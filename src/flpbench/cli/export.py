@@ -7,14 +7,16 @@ from flpbench.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench export`."""
     parser.add_argument("folder", type=Path, metavar="DIR", help="a results folder")
-    parser.add_argument("file", type=Path, metavar="FILE.zip", help="the file to write")
+    parser.add_argument("file", type=Path, metavar="FILE.zip", help="the zip file to write")
     parser.add_argument(
         "--without-instances", action="store_true", help="leave out the files of your own instances"
     )
 
 
 def run(options: argparse.Namespace) -> int:
+    """Write the zip file, and return the exit status."""
     from flpbench.publishing.supplement import export
     from flpbench.results.folder import ResultsFolder
 

@@ -1,4 +1,4 @@
-"""Trace the mean-variance frontier of a stochastic UFLP. `points=` sets how finely."""
+"""Trace the mean-variance frontier of a stochastic UFLP, with at most `points=` solutions."""
 
 import argparse
 from pathlib import Path
@@ -9,15 +9,17 @@ DEFAULT_POINTS = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench frontier`."""
     common.add_instance(parser)
     common.add_overrides(parser)
     common.add_json(parser)
     parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help="also draw it, as PNG, PDF or SVG"
+        "--plot", type=Path, metavar="FILE", help="also draw the frontier, as PNG, PDF or SVG"
     )
 
 
 def run(options: argparse.Namespace) -> int:
+    """Print the efficient solutions, plot them if asked, and return the exit status."""
     from functools import partial
 
     import pandas as pd

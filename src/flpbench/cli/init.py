@@ -11,19 +11,23 @@ SOURCES = {"python": "my_solver.py", "executable": "my_solver.cpp"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench init`."""
     parser.add_argument(
         "file",
         nargs="?",
         type=Path,
         default=Path("campaign.yaml"),
-        help="a file or a folder; default: campaign.yaml",
+        help="the campaign file to write, or a folder; default: campaign.yaml",
     )
     parser.add_argument(
-        "--solver", choices=SOURCES, help="also write a solver, in Python or in C++, beside it"
+        "--solver",
+        choices=SOURCES,
+        help="also write a starter solver, in Python or in C++, beside the campaign",
     )
 
 
 def run(options: argparse.Namespace) -> int:
+    """Write the starter files without overwriting any, and return the exit status."""
     if options.file.is_dir() and not options.solver and _describe_tables(options.file):
         return 0
     campaign = options.file if options.file.suffix else options.file / "campaign.yaml"
@@ -46,7 +50,10 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _describe_tables(folder: Path) -> bool:
-    """Write an instance.yaml, and a campaign for it, if the folder has tables and no such file."""
+    """Write an instance.yaml and a campaign for a folder of tables. Return whether it did so.
+
+    Nothing is written if the folder has no tables, or has a description of them already.
+    """
     from flpbench.instances.tables.collect import description_file
     from flpbench.instances.tables.guess import guess_description
     from flpbench.io.yaml_file import escaped

@@ -1,4 +1,4 @@
-"""Show what is available."""
+"""Show the available campaigns, problems, solvers and instances."""
 
 import argparse
 import inspect
@@ -10,11 +10,20 @@ from flpbench.cli import common
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("what", nargs="?", choices=list(_LISTS), help="default: an overview")
-    parser.add_argument("pattern", nargs="?", default="*", help="a glob on the names")
+    """Add the arguments of `flpbench list`."""
+    parser.add_argument(
+        "what",
+        nargs="?",
+        choices=list(_LISTS),
+        help="the list to show in detail; default: an overview",
+    )
+    parser.add_argument(
+        "pattern", nargs="?", default="*", help="show only the names that match this glob"
+    )
 
 
 def run(options: argparse.Namespace) -> int:
+    """Print one list in detail, or an overview, and return the exit status."""
     for name in [options.what] if options.what else ["campaigns", "solvers", "instances"]:
         print(name.upper())
         _LISTS[name](options.pattern, options.what is not None)
@@ -23,6 +32,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _campaigns(pattern: str, detailed: bool) -> None:
+    """Print each matching shipped campaign, with its command and description."""
     from flpbench.campaign.config.campaign_file import shipped_campaigns
     from flpbench.io.yaml_file import read_mapping
 
@@ -41,6 +51,7 @@ def _campaigns(pattern: str, detailed: bool) -> None:
 
 
 def _problems_matching(pattern: str) -> list[str]:
+    """Return the names of the problems that match a glob. A Python file stands for itself."""
     from flpbench.registry.problems import problem_names
 
     return (
@@ -51,6 +62,7 @@ def _problems_matching(pattern: str) -> list[str]:
 
 
 def _problems(pattern: str, detailed: bool) -> None:
+    """Print each matching problem, with its settings and uncertainty keys."""
     from flpbench.registry.problems import get_problem
 
     for problem in map(get_problem, _problems_matching(pattern)):
@@ -59,6 +71,7 @@ def _problems(pattern: str, detailed: bool) -> None:
 
 
 def _solvers(pattern: str, detailed: bool) -> None:
+    """Print the matching solvers, or all those of the problem that `pattern` names."""
     from flpbench.registry.external.solver import unbound_solver
     from flpbench.registry.problems import find_problem, problem_names
     from flpbench.registry.solvers import EXTERNAL, named_solver, solver_names
@@ -75,6 +88,7 @@ def _solvers(pattern: str, detailed: bool) -> None:
 
 
 def _instances(pattern: str, detailed: bool) -> None:
+    """Print the matching catalogue instances, or their families, and then the generators."""
     from flpbench.instances import catalogue
     from flpbench.registry.instances import generators
 
@@ -106,6 +120,7 @@ def _instances(pattern: str, detailed: bool) -> None:
 
 
 def _print_parameters(schemas: dict[str, Any]) -> None:
+    """Print each parameter's default and description. `schemas` is keyed by prefix."""
     common.print_facts(
         {
             (

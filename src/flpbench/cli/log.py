@@ -8,14 +8,20 @@ from flpbench.core.errors import InputError, unknown
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench log`."""
     parser.add_argument("folder", type=Path, metavar="DIR", help="a results folder")
-    parser.add_argument("run_id", nargs="?", help="default: the first failed run, else the first")
-    parser.add_argument("--solver", metavar="LABEL", help="only this solver's runs")
-    parser.add_argument("--instance", metavar="NAME", help="only those on this instance")
-    parser.add_argument("--seed", type=int, help="only those with this seed")
+    parser.add_argument(
+        "run_id",
+        nargs="?",
+        help="the id of the run to show; default: the first failed run, else the first run",
+    )
+    parser.add_argument("--solver", metavar="LABEL", help="choose among the runs of this solver")
+    parser.add_argument("--instance", metavar="NAME", help="choose among the runs on this instance")
+    parser.add_argument("--seed", type=int, help="choose among the runs with this seed")
 
 
 def run(options: argparse.Namespace) -> int:
+    """Print the error and output of the selected run, and return the exit status."""
     from flpbench.results.folder import ResultsFolder
     from flpbench.results.rows import FAILED
     from flpbench.results.runs import load_runs

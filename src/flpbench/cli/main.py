@@ -48,6 +48,10 @@ class Terminated(KeyboardInterrupt):
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run the command in `arguments`, by default `sys.argv`, and return its exit status.
+
+    Bad input, a failed campaign and an interruption each end in one message, without a traceback.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Batch jobs often run in an ASCII locale, which has no × and no Zürich.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -82,20 +86,23 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def module_of(command: str) -> str:
+    """Return the name of the module that implements a command."""
     return f"flpbench.cli.{command.replace('list', 'listing').replace('-', '_')}"
 
 
 def program() -> int:
-    """`main` for a process of its own, which a short command spends mostly on imports."""
+    """Run `main` as a whole process, with less garbage collection, and return the exit status."""
     # Imports make millions of objects and no garbage, so collecting less often saves a fifth.
     gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
     try:
         return main()
     finally:
+        # The interpreter then skips these objects in its last collection, and exits sooner.
         gc.freeze()
 
 
 def _top_parser() -> argparse.ArgumentParser:
+    """Return the parser of the first argument, which is a command, --help or --version."""
     parser = argparse.ArgumentParser(
         prog="flpbench",
         description="Benchmark campaigns for facility location.",
@@ -112,7 +119,10 @@ def _top_parser() -> argparse.ArgumentParser:
 
 
 class _StderrHandler(logging.Handler):
-    """Looks `sys.stderr` up for each message, since the progress bar replaces it."""
+    """A log handler that prints to stderr, and prints each warning only once.
+
+    It looks `sys.stderr` up for each message, since the progress bar replaces that stream.
+    """
 
     def __init__(self) -> None:
         super().__init__()

@@ -6,15 +6,24 @@ from flpbench.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench node`."""
     role = parser.add_mutually_exclusive_group(required=True)
-    role.add_argument("--head", action="store_true", help="start a new cluster")
-    role.add_argument("--address", metavar="HOST:PORT", help="join this head")
-    parser.add_argument(
-        "--ip", help="where the other nodes reach this one; default: on the route to the head"
+    role.add_argument("--head", action="store_true", help="start the head of a new cluster")
+    role.add_argument(
+        "--address", metavar="HOST:PORT", help="join the cluster whose head is at this address"
     )
-    parser.add_argument("--port", type=int, default=6379, help="of a head (default: 6379)")
     parser.add_argument(
-        "--cpus", type=int, help="default: all that affinity, cgroups and Slurm allow"
+        "--ip",
+        help="the IP address at which the other nodes reach this node; "
+        "default: its address on the route to the head",
+    )
+    parser.add_argument(
+        "--port", type=int, default=6379, help="the port that a head listens on; default: 6379"
+    )
+    parser.add_argument(
+        "--cpus",
+        type=int,
+        help="the number of CPUs to offer; default: all that affinity, cgroups and Slurm allow",
     )
     parser.add_argument(
         "--ray",
@@ -26,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    """Replace this process by a Ray node, and so never return."""
     from flpbench.cluster.node import address_towards, become_node
 
     if options.head:

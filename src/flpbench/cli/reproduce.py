@@ -7,17 +7,22 @@ from flpbench.cli import common
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench reproduce`."""
     parser.add_argument(
-        "paper", help="dearmas2017, peidro2024, lagos2016, rahmaniani2013 or tordecilla2020"
+        "paper",
+        help="the paper: dearmas2017, peidro2024, lagos2016, rahmaniani2013 or tordecilla2020",
     )
     common.add_overrides(parser)
-    parser.add_argument("--full", action="store_true", help="follow the paper's own protocol")
+    parser.add_argument(
+        "--full", action="store_true", help="follow the paper's own protocol, and not the short one"
+    )
     parser.add_argument(
         "--dry-run", action="store_true", help="estimate the CPU hours, and run nothing"
     )
 
 
 def run(options: argparse.Namespace) -> int:
+    """Run the paper's campaigns, print the findings, and return 1 if a run has failed."""
     from flpbench.papers import reproduction
 
     paper, overrides = reproduction.find_paper(options.paper), common.overrides(options)

@@ -1,4 +1,4 @@
-"""Draw the Monte Carlo risk profile of a solution. `replications=` sets its length."""
+"""Simulate a solution's cost and print its risk profile. `replications=` sets the sample size."""
 
 import argparse
 
@@ -8,6 +8,7 @@ add_arguments = check.add_arguments
 
 
 def run(options: argparse.Namespace) -> int:
+    """Simulate the solution, print its risk profile, and return the exit status."""
     import sys
 
     from flpbench.campaign.driver.single import SingleRun, take_replications

@@ -24,19 +24,26 @@ _CHECKED_LABELS = (
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench solve`."""
     common.add_instance(parser)
     common.add_overrides(parser)
     common.add_json(parser)
     parser.add_argument(
-        "--assignments", type=Path, metavar="FILE", help="write who is served from where, as CSV"
+        "--assignments",
+        type=Path,
+        metavar="FILE",
+        help="write which facility serves each customer, as CSV",
     )
     parser.add_argument(
         "--geojson", type=Path, metavar="FILE", help="write the solution as GeoJSON"
     )
-    parser.add_argument("--map", type=Path, metavar="FILE", help="draw it, as PNG, PDF or SVG")
+    parser.add_argument(
+        "--map", type=Path, metavar="FILE", help="draw the solution on a map, as PNG, PDF or SVG"
+    )
 
 
 def run(options: argparse.Namespace) -> int:
+    """Solve the instance, print its row, write the files asked for, and return the exit status."""
     from flpbench.campaign.driver.single import SingleRun
     from flpbench.core.errors import InputError
 
@@ -73,7 +80,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def print_row(row: dict[str, Any], as_json: bool) -> int:
-    """Returns the exit status."""
+    """Print a run's row as text or JSON, and return 0 if it has a valid solution, else 1."""
     import sys
 
     from flpbench.results.rows import SOLVED
@@ -94,7 +101,7 @@ def _metric_label(name: str) -> str:
 
 
 def _describe(row: dict[str, Any]) -> None:
-    """Print a row for a reader."""
+    """Print a row as labelled lines, and its scenarios as a table."""
     from flpbench.results.metrics import plain_metrics, risk_profile, scenario_lines
 
     metrics, gap, certified = row["metrics"], row["gap_pct"], row["certified_gap_pct"]

@@ -6,13 +6,15 @@ from flpbench.cli import common
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench test-solver`."""
     parser.add_argument(
-        "solver", help="a Python file, a preset or a name; problem= defaults to uflp"
+        "solver", help="the solver: a Python file, a preset or a name; problem= defaults to uflp"
     )
     common.add_overrides(parser)
 
 
 def run(options: argparse.Namespace) -> int:
+    """Print the solver's breaches of the contract, and return 1 if there are any."""
     from flpbench.studies.contract import breaches
 
     keys = common.overrides(options)

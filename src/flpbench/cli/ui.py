@@ -14,16 +14,24 @@ START_SECONDS = 180
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench ui`."""
     parser.add_argument(
-        "words", nargs="*", default=[], metavar="DIR | key=value", help="such as tracking.uri=…"
+        "words",
+        nargs="*",
+        default=[],
+        metavar="DIR | key=value",
+        help="results folders to load, and settings such as tracking.uri=…",
     )
-    parser.add_argument("--port", type=int, help="default: 5000, or a free one if that is taken")
+    parser.add_argument(
+        "--port", type=int, help="the port of the UI; default: 5000, or a free one if that is taken"
+    )
     parser.add_argument(
         "--load-only", action="store_true", help="load the folders, and start no server"
     )
 
 
 def run(options: argparse.Namespace) -> int:
+    """Load the folders into MLflow, print the links, and serve the UI if the store is local."""
     from flpbench.campaign.config.compose import compose
     from flpbench.campaign.config.overrides import parse_overrides
     from flpbench.campaign.tracking.client import (
@@ -77,7 +85,10 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _serve(uri: str, port: int, links: str) -> int:
-    """Run MLflow's server until it ends or we are stopped."""
+    """Run MLflow's server, and print the links once it answers.
+
+    Return 0 when the user stops the command. Raise if the server ends by itself.
+    """
     from tempfile import TemporaryFile
 
     from flpbench.campaign.execution.subprocesses import start_helper, stop_helper
@@ -106,7 +117,7 @@ def _serve(uri: str, port: int, links: str) -> int:
 
 
 def main() -> None:
-    """In the helper process: become the server."""
+    """Replace the helper process that `_serve` starts by MLflow's server."""
     import sys
 
     options = ["--host", HOST, "--port", sys.argv[1], "--workers", "1"]
@@ -114,7 +125,7 @@ def main() -> None:
 
 
 def _free_port(wanted: int | None) -> int:
-    """The wanted port if it is free. By default MLflow's usual one, or else any."""
+    """Return the wanted port if it is free. By default return MLflow's usual one, or else any."""
     for port in [5000, 0] if wanted is None else [wanted]:
         try:
             with socket.create_server((HOST, port)) as probe:
@@ -125,5 +136,6 @@ def _free_port(wanted: int | None) -> int:
 
 
 def _answers(port: int) -> bool:
+    """Return whether a server accepts connections on this port of loopback."""
     with socket.socket() as probe:
         return probe.connect_ex((HOST, port)) == 0

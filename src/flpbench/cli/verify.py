@@ -5,13 +5,22 @@ from pathlib import Path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `flpbench verify`."""
     parser.add_argument(
-        "source", type=Path, metavar="DIR | FILE.zip", help="results, or a supplement"
+        "source",
+        type=Path,
+        metavar="DIR | FILE.zip",
+        help="a results folder, or a zip file that `flpbench export` wrote",
     )
-    parser.add_argument("--problem", metavar="FILE", help="for rows of a problem of one's own")
+    parser.add_argument(
+        "--problem",
+        metavar="FILE",
+        help="the Python file of the problem, if the rows are of a problem of your own",
+    )
 
 
 def run(options: argparse.Namespace) -> int:
+    """Print each changed file and each row that differs, and return 1 if there are any."""
     from flpbench.publishing.supplement import opened
     from flpbench.publishing.verify import differences
 

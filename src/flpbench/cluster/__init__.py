@@ -1,1 +1,1 @@
-"""Getting a campaign onto a cluster: Slurm jobs, Ray nodes, and checking an installation."""
+"""Submits Slurm jobs, starts Ray nodes, and checks an installation."""

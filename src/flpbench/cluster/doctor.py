@@ -29,7 +29,7 @@ NODE_SECONDS = 120
 
 
 class Finding(NamedTuple):
-    """What one check has found. Only `failed` stops a campaign."""
+    """The result of one check. Only the verdict `failed` means that a campaign would not run."""
 
     place: str
     topic: str
@@ -38,7 +38,10 @@ class Finding(NamedTuple):
 
 
 def examine(config: CampaignConfig, grid: Grid | None) -> Iterator[Finding]:
-    """With a `grid`, its solvers are loaded on each node too."""
+    """Check this machine, the tracking, and Slurm or the Ray nodes, and yield the findings.
+
+    With a `grid`, its solvers are also loaded on each machine.
+    """
     solvers = list(dict.fromkeys(each.solver for each in grid.all_variants)) if grid else []
     here = examine_machine("here", solvers, {})
     yield from here
@@ -64,7 +67,10 @@ def examine(config: CampaignConfig, grid: Grid | None) -> Iterator[Finding]:
 def examine_machine(
     place: str, solvers: list[SolverRef], packed: dict[Bundle, Contents]
 ) -> list[Finding]:
-    """Runs on the machine that it examines."""
+    """Check the machine that this runs on, and return the findings under the name `place`.
+
+    `packed` holds the user's files that the solvers need.
+    """
     offline.restore_home()
     versions = ", ".join(f"{name} {number}" for name, number in provenance()["versions"].items())
     present = sum(entry.path().is_file() for entry in catalogue.entries())
@@ -85,9 +91,11 @@ def examine_machine(
 def _nodes(
     ray: Any, examine_node: Callable[[str], list[Finding]], here: list[Finding]
 ) -> Iterator[Finding]:
+    """Yield the findings of each Ray node that has CPUs, noting what differs from `here`."""
     from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
     def on(node: dict[str, Any], function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a function on a node, and return its result."""
         pinned = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
         task = ray.remote(num_cpus=0, max_retries=0, scheduling_strategy=pinned)(
             lambda: function(*arguments)
@@ -120,6 +128,7 @@ def _nodes(
 
 
 def _tracking(config: CampaignConfig) -> Finding:
+    """Check that the MLflow store can be reached or created, and return the finding."""
     if (uri := tracking_uri(config)) is None:
         return Finding("here", "Tracking", "ok", "off")
     if (database := database_file(uri)) is not None and not database.exists():
@@ -137,6 +146,7 @@ def _tracking(config: CampaignConfig) -> Finding:
 
 
 def _tried(place: str, topic: str, check: Callable[[], str]) -> Finding:
+    """Run a check, and return its text as an `ok` finding or its exception as a `failed` one."""
     try:
         return Finding(place, topic, "ok", check())
     except Exception as error:
@@ -150,7 +160,11 @@ def _write_to_cache() -> str:
 
 
 def _load(solver: SolverRef, packed: dict[Bundle, Contents]) -> str:
-    """Fetch a solver's files and import it, or look for a program and its libraries."""
+    """Check that a solver can run here, and return the text of the finding.
+
+    A Python solver's files are installed and imported. For an external program, its executable and
+    shared libraries are looked for.
+    """
     for bundle, contents in packed.items():
         if not bundle.is_installed:
             bundle.install(contents)

@@ -1,4 +1,4 @@
-"""Inside a Slurm allocation: Ray on its nodes, a driver, and a requeue at the wall time."""
+"""Runs a command on a Ray cluster inside a Slurm job, and requeues it at the wall time."""
 
 import logging
 import os
@@ -20,7 +20,10 @@ from flpbench.results.folder import ResultsFolder
 
 log = logging.getLogger(__name__)
 
-HEAD_SECONDS, STOP_SECONDS = 90, 15
+# The Ray head has this long to start.
+HEAD_SECONDS = 90
+# A process has this long to stop before it is killed.
+STOP_SECONDS = 15
 FLPBENCH = [sys.executable, "-P", "-m", "flpbench"]
 # Several jobs may share a node, so none takes a fixed port.
 _ANY_PORTS = [
@@ -29,10 +32,11 @@ _ANY_PORTS = [
 
 
 def run_job(command: list[str], watched: Path | None, local: bool) -> int:
-    """Run a command of flpbench's, and give its exit status.
+    """Run a flpbench command inside the Slurm job, and return its exit status.
 
-    SIGUSR1 stops it and requeues the job, unless nothing new has reached the `watched` folder. With
-    `local` the command starts its own Ray, on this node alone.
+    SIGUSR1 stops the command and requeues the job, unless the job is a restart that has added
+    nothing to the `watched` folder. With `local` the command starts its own Ray, on this node
+    alone.
     """
     if "SLURM_JOB_ID" not in os.environ:
         raise InputError("`flpbench job` runs inside a Slurm job; executor=slurm submits one")
@@ -51,7 +55,7 @@ def run_job(command: list[str], watched: Path | None, local: bool) -> int:
     if status is not None:
         return status if status >= 0 else 128 - status
     if signal.SIGUSR1 in received:
-        # The first start may go on compiling alone.
+        # Only a restart must show progress, since the first start may spend its time compiling.
         if watched and "SLURM_RESTART_COUNT" in os.environ and _progress(watched) == before:
             raise CampaignError("no run has ended within the wall time; raise executor.wall_time")
         log.info("The wall time is near. The job is requeued, and goes on from the stored rows.")
@@ -60,7 +64,7 @@ def run_job(command: list[str], watched: Path | None, local: bool) -> int:
 
 
 def _start_cluster(stack: ExitStack) -> str:
-    """A head on this node and a Ray node on each other one. Returns the head's address."""
+    """Start a Ray head here and a Ray node on the job's other nodes. Return the head's address."""
     here = os.environ["SLURMD_NODENAME"]
     listing = subprocess.check_output(["scontrol", "show", "hostnames"], text=True)
     others = [name for name in listing.split() if name != here]
@@ -96,7 +100,7 @@ def _start_cluster(stack: ExitStack) -> str:
 
 
 def _start(stack: ExitStack, command: list[str], output: Any = None) -> "subprocess.Popen[bytes]":
-    """A process that is stopped when the stack closes: the last one first."""
+    """Start and return a process that is stopped when the stack closes, the newest first."""
     process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
 
     def stop() -> None:
@@ -110,7 +114,7 @@ def _start(stack: ExitStack, command: list[str], output: Any = None) -> "subproc
 
 
 def _progress(folder: Path | None) -> tuple[float, int] | None:
-    """Changes when a run or a piece of shared work has ended."""
+    """Return a value that changes whenever a run or a piece of shared work ends in the folder."""
     if folder is None:
         return None
     shard = os.environ.get("SLURM_ARRAY_TASK_ID")
@@ -120,7 +124,11 @@ def _progress(folder: Path | None) -> tuple[float, int] | None:
 
 
 def _job_id() -> str:
-    """An array's last task has the id of the whole array, which would requeue them all."""
+    """Return the id by which to requeue this job, or this task of a job array.
+
+    `SLURM_JOB_ID` will not do in an array: the last task has the id of the whole array, which would
+    requeue every task.
+    """
     if "SLURM_ARRAY_TASK_ID" in os.environ:
         return f"{os.environ['SLURM_ARRAY_JOB_ID']}_{os.environ['SLURM_ARRAY_TASK_ID']}"
     return os.environ["SLURM_JOB_ID"]

@@ -14,7 +14,11 @@ from flpbench.core.offline import ray_environment
 
 
 def become_node(role: Sequence[str], ip: str, cpus: int | None, more: Sequence[str]) -> NoReturn:
-    """Replace this process by `ray start --block`. `role` and `more` are options for that."""
+    """Replace this process by `ray start --block`.
+
+    `role` holds the options that make the node a head or name the head to join, and `more` any
+    further options of `ray start`.
+    """
     environment = os.environ | ray_environment(multi_host=ip != "127.0.0.1")
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & environment.keys():
         if not (token := Path.home() / ".ray" / "auth_token").exists():
@@ -35,7 +39,7 @@ def become_node(role: Sequence[str], ip: str, cpus: int | None, more: Sequence[s
 
 
 def address_towards(host: str) -> str:
-    """This machine's address on the route to another. Nothing is sent."""
+    """Return this machine's IP address on the route to `host`, without sending anything."""
     try:
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
             probe.connect((host, 1))

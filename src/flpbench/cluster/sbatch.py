@@ -29,8 +29,10 @@ from flpbench.io.text import read_text
 from flpbench.results.lock import is_being_written
 
 SUFFIX = ".submitted.json"
-# What is asked for by default: for each worker, and for Ray and the driver.
-MEGABYTES_PER_CORE, MEGABYTES_BESIDE = 2048, 2048
+# By default a job asks for this much memory for each worker.
+MEGABYTES_PER_CORE = 2048
+# It adds this much on each node for Ray and the driver.
+MEGABYTES_BESIDE = 2048
 # The job is told this long before its wall time, or a quarter of it, to stop and requeue itself.
 NOTICE_SECONDS = 120
 MERGE_MINUTES = 60
@@ -43,11 +45,12 @@ class Submission:
     command: str
     campaign: CampaignFile
     config: CampaignConfig
-    # The campaign as it was submitted, so that later edits to its file change nothing.
+    # This file keeps the campaign as it was submitted, so that later edits change nothing.
     frozen: Path
 
     @classmethod
     def of(cls, command: str, campaign: CampaignFile, config: CampaignConfig) -> "Submission":
+        """Return the submission of a campaign, or refuse executor keys that contradict Slurm."""
         executor = config.executor
         if executor.address or config.shard:
             raise InputError("executor=slurm sets executor.address and shard itself")
@@ -58,10 +61,11 @@ class Submission:
 
     @property
     def folder(self) -> Path:
+        """Return the absolute path of the results folder."""
         return self.frozen.parents[1]
 
     def scripts(self) -> list[str]:
-        """The job's; or for shards the array's, and that of the job that merges them."""
+        """Return the job's batch script, or for shards those of the array and the merging job."""
         executor, frozen = self.config.executor, shlex.quote(str(self.frozen))
         each_worker = max(MEGABYTES_PER_CORE, self.config.memory_limit or 0)
         megabytes = executor.memory or executor.cores * each_worker + MEGABYTES_BESIDE
@@ -94,7 +98,7 @@ class Submission:
         ]
 
     def submit(self) -> list[str]:
-        """Returns the jobs' ids."""
+        """Write the frozen campaign, submit its scripts, and return the ids of the jobs."""
         if is_being_written(self.folder):
             raise InputError(
                 f"{self.folder}: another flpbench is writing here; wait for it, or set output="
@@ -119,6 +123,7 @@ class Submission:
         return ids
 
     def _script(self, directives: dict[str, Any], log_name: str, command: str) -> str:
+        """Return a batch script with these `#SBATCH` directives that runs a flpbench command."""
         executor = self.config.executor
         logs = str(self.frozen.parent).replace("%", "%%")
         named = {"partition": executor.partition, "account": executor.account}
@@ -147,7 +152,7 @@ class Submission:
 
 
 def read_submitted(path: Path, overrides: dict[str, Any]) -> CampaignFile:
-    """The campaign that `Submission.submit` has frozen."""
+    """Read the campaign that `Submission.submit` has frozen, and add these overrides."""
     document = json.loads(read_text(path))
     campaign = CampaignFile(
         document["keys"], document["overrides"] | overrides, Path(document["base"])
@@ -156,7 +161,10 @@ def read_submitted(path: Path, overrides: dict[str, Any]) -> CampaignFile:
 
 
 def _assigned(key: str, value: Any) -> str:
-    """A directive's value, quoted as sbatch reads quotes. No line break can be."""
+    """Return `=value` for a directive, quoted for sbatch, or nothing if the value is None.
+
+    A line break or a control code cannot be quoted, and is refused.
+    """
     if value is None:
         return ""
     if not (text := str(value)).isprintable():
@@ -166,7 +174,10 @@ def _assigned(key: str, value: Any) -> str:
 
 
 def _without_credentials(keys: Any) -> Any:
-    """Credentials go to the job in its environment, and never into the results folder."""
+    """Return the keys without the credentials in their URIs.
+
+    Credentials reach the job through its environment, and must never enter the results folder.
+    """
     if isinstance(keys, dict):
         return {
             key: without_password(item)
@@ -178,6 +189,7 @@ def _without_credentials(keys: Any) -> Any:
 
 
 def _sbatch(script: str, options: list[str], environment: dict[str, str]) -> str:
+    """Submit a script with sbatch, and return the job's id."""
     try:
         done = subprocess.run(
             ["sbatch", "--parsable", *options],

@@ -1,7 +1,7 @@
 """Reads a campaign file as the primary configuration of a Hydra application.
 
-Hydra follows its `defaults`, picks from the user's own groups and deletes keys. OmegaConf then
-resolves its interpolations, which see the overrides and flpbench's defaults.
+Hydra follows the file's `defaults` list, picks options from the user's own groups and deletes keys.
+`interpolation.resolve` then resolves the `${…}` in what is left.
 """
 
 import os
@@ -22,23 +22,25 @@ from flpbench.io.yaml_file import naming_file, read_config
 
 @dataclass(frozen=True)
 class CampaignFile:
-    """A campaign's own keys and the overrides that are still to be applied, all resolved."""
+    """A campaign's own keys and the overrides still to be applied, free of interpolations."""
 
     keys: dict[str, Any]
     overrides: dict[str, Any]
-    # Relative paths are also tried from here.
+    # A relative path that is not in the working directory is looked for in this folder.
     base: Path = Path()
+    # These folders hold the user's own groups and presets.
     config_dirs: tuple[Path, ...] = ()
-    # What to call it in a message.
+    # Error messages call the file by this name. A campaign given as a mapping has none.
     source: str | None = None
 
 
 def shipped_campaigns() -> dict[str, Path]:
+    """Return the files of the campaigns that come with flpbench, by name."""
     return {path.stem: path for path in sorted(shipped("campaigns").glob("*.yaml"))}
 
 
 def campaign_path(campaign: str | Path) -> Path:
-    """A file, or else the shipped campaign of this name."""
+    """Return the path of a campaign, which is a file or the name of a shipped campaign."""
     if (path := Path(campaign).expanduser()).is_file():
         return path
     if path.suffix or len(path.parts) > 1:
@@ -54,7 +56,12 @@ def read_campaign(
     config_dirs: Sequence[Path] = (),
     interpolate_overrides: bool = False,
 ) -> CampaignFile:
-    """A mapping is taken as it is. A file goes through Hydra, with the overrides in sight."""
+    """Read a campaign from a file, from a shipped campaign's name or from a mapping.
+
+    A mapping is taken as it is. A file is composed by Hydra, and its interpolations see the
+    overrides. With `interpolate_overrides`, as on the command line, the overrides of a file may
+    hold interpolations too.
+    """
     given = plain(overrides or {})
     if isinstance(campaign, Mapping):
         return CampaignFile(plain(campaign), given)
@@ -66,18 +73,23 @@ def read_campaign(
             raise InputError(f"--config-dir {folder}: no such folder")
     folders = (*config_dirs, path.parent)
     primary: Any = OmegaConf.to_container(read_config(path))
-    arguments = _for_hydra(given, primary, folders)
+    arguments = _take_hydra_arguments(given, primary, folders)
     with hydra_compose(primary, arguments, folders, str(path)) as composed, naming_file(path):
         keys, given = resolve({"name": path.stem} | composed, given, interpolate_overrides)
+    # A results folder's config.yaml records where its relative paths start.
     relative_to = str(keys.pop("relative_to", "."))
     base = path.parent if relative_to == "." else Path(os.path.relpath(path.parent / relative_to))
     return CampaignFile(keys, given, base, folders, str(campaign))
 
 
-def _for_hydra(
+def _take_hydra_arguments(
     given: dict[str, Any], primary: dict[str, Any], folders: Sequence[Path]
 ) -> list[str]:
-    """Take the deletions and the picks from the user's groups out of `given`."""
+    """Remove from `given` the overrides that Hydra must apply, and return them as arguments.
+
+    These are the deletions, and the picks from a group that is the user's own or that the file's
+    `defaults` list names.
+    """
     listed = {
         re.sub(r"^(override |optional )*/?", "", str(group))
         for entry in primary.get("defaults") or []

@@ -38,42 +38,49 @@ _KEYS_OF_GENERATED_CONFIG = {"format", "exclude", "per_instance", "grace", "shar
 
 @dataclass(frozen=True)
 class ComposedConfig:
-    """A checked configuration, with what laying out its grid also needs to know."""
+    """A checked configuration, with the other facts that are needed to lay out its grid."""
 
     config: CampaignConfig
-    # `solver.*` overrides, which go to every solver that has the parameter.
+    # Each `solver.*` override goes to every solver that has the parameter.
     solver_params: dict[str, Any]
-    # Relative paths are also tried from here: the campaign file's folder.
+    # A relative path is also looked for in this folder, which is usually the campaign file's.
     base: Path
-    # The dotted keys that the user wrote in the file, and on the command line.
+    # The user wrote these dotted keys in the file and in the overrides, respectively.
     file_keys: frozenset[str] = frozenset()
     overridden: frozenset[str] = frozenset()
-    # The instances that either names, also where the command line then replaces them.
+    # The file or the overrides name these instances, even if an override then replaces them.
     named_instances: tuple[str, ...] = ()
-    # Those that a script gave as objects, by name.
+    # A script gave these instances as objects. The keys are their names.
     instance_objects: dict[str, Any] = field(default_factory=dict)
-    # Where the user's own groups and presets are.
+    # These folders hold the user's own groups and presets.
     config_dirs: tuple[Path, ...] = ()
 
 
 def compose(keys: Mapping[str, Any], overrides: Mapping[str, Any]) -> ComposedConfig:
-    """`overrides` has dotted keys and wins over `keys`, which wins over `conf/`."""
+    """Return the checked configuration of a campaign that is given as a mapping.
+
+    `overrides` has dotted keys and wins over `keys`, which wins over the defaults in `conf/`.
+    """
     return compose_campaign(CampaignFile(plain(keys), plain(overrides)))
 
 
 def compose_campaign(campaign: CampaignFile) -> ComposedConfig:
-    """As `compose`. A fault in the campaign's own keys is reported with its file."""
+    """Return the checked configuration of a campaign that `read_campaign` has read.
+
+    An error in the campaign's own keys is reported with the name of its file.
+    """
     try:
         return _compose(campaign)
     except InputError as error:
         if campaign.source is None:
             raise
+        # If the overrides are at fault by themselves, this raises without blaming the file.
         _compose(replace(campaign, keys={}))
         raise InputError(f"{campaign.source}: {error}") from None
 
 
 def _compose(campaign: CampaignFile) -> ComposedConfig:
-    """Merge `conf/`, the campaign's keys and the overrides, in that order."""
+    """Merge the defaults, the campaign's keys and the overrides, and check the result."""
     own = _with_full_names(campaign_layer(plain(campaign.keys)))
     # The override `solver=…` picks solvers, where `solver.…` sets their parameters.
     overrides = {
@@ -82,7 +89,7 @@ def _compose(campaign: CampaignFile) -> ComposedConfig:
     }
     given = _with_full_names(override_layer(overrides))
     is_generated = own.keys() >= _KEYS_OF_GENERATED_CONFIG
-    # A key with nothing after it is at its default.
+    # A key that the file leaves empty keeps its default.
     own = {
         key: value for key, value in own.items() if value is not None or key not in default_keys()
     }
@@ -118,7 +125,8 @@ def _compose(campaign: CampaignFile) -> ComposedConfig:
         merged[section] = parse(schema, merged[section], f"{section}.")
     for key in merged.keys() - CampaignConfig.model_fields.keys():
         raise unknown("key", key, [*CampaignConfig.model_fields, "seed", "solver"])
-    config, listed = parse(CampaignConfig, merged), own.get("instances", [])
+    config = parse(CampaignConfig, merged)
+    listed = own.get("instances", [])
     named = [*config.instances, *(listed if isinstance(listed, list | tuple) else [listed])]
     return ComposedConfig(
         config,
@@ -135,13 +143,14 @@ def _compose(campaign: CampaignFile) -> ComposedConfig:
 def _take_choices(
     own: dict[str, Any], given: dict[str, Any], folders: Sequence[Path]
 ) -> list[tuple[str, str]]:
-    """Take out the names that pick an option from a group, whose file then gives the `name`."""
+    """Remove the names that pick an option from a group, and return (group, option) pairs.
+
+    The names must not be merged, because the option's own file sets `name`.
+    """
     choices = []
     for group in GROUPS:
-        name, options = (
-            given.get(group, {}).get("name", own.get(group, {}).get("name")),
-            group_options(group, folders),
-        )
+        name = given.get(group, {}).get("name", own.get(group, {}).get("name"))
+        options = group_options(group, folders)
         # A problem may also be a user's file or an installed one.
         if not name or (group == "problem" and isinstance(name, str) and name not in options):
             continue
@@ -154,7 +163,7 @@ def _take_choices(
 
 
 def _take_instance_objects(keys: dict[str, Any]) -> dict[str, Any]:
-    """Put names in the place of the instances that a script gives as objects."""
+    """Replace the instance objects in `keys` by their names, and return the objects by name."""
     if "instances" not in keys:
         return {}
     listed = keys["instances"] if isinstance(keys["instances"], list) else [keys["instances"]]
@@ -173,12 +182,12 @@ def _take_instance_objects(keys: dict[str, Any]) -> dict[str, Any]:
 
 
 def _is_picked(entry: dict[str, Any], picked: dict[str, Any]) -> bool:
-    """Whether a bare name on the command line means this entry of the campaign."""
+    """Return whether a bare solver name in the overrides means this entry of the campaign."""
     return picked.keys() == {"name"} and picked["name"] in (entry["name"], entry.get("label"))
 
 
 def _dotted(keys: Mapping[str, Any]) -> frozenset[str]:
-    """The keys as they are spelt on the command line."""
+    """Return the names of the keys and of their sections' keys, as a command line spells them."""
     sections = [*keys.items(), *(("solver", entry) for entry in keys.get("solvers", []))]
     return frozenset(keys) | {
         f"{name}.{key}"
@@ -189,7 +198,11 @@ def _dotted(keys: Mapping[str, Any]) -> frozenset[str]:
 
 
 def _with_full_names(keys: dict[str, Any]) -> dict[str, Any]:
-    """Bring the short spellings into the one that `CampaignConfig` has."""
+    """Rename a layer's short keys in place to those of `CampaignConfig`, and return the layer.
+
+    `seed` becomes `seeds`, `uncertainty.level` becomes `levels`, and each item of `solvers` becomes
+    a mapping.
+    """
     for key in ("solvers", "seed"):
         if keys.get(key, ...) is None:
             del keys[key]
@@ -207,7 +220,7 @@ def _with_full_names(keys: dict[str, Any]) -> dict[str, Any]:
 
 
 def _solver_entry(entry: Any) -> dict[str, Any]:
-    """An item of `solvers`, as a mapping with a `name`."""
+    """Return an item of `solvers` as a mapping with a `name`."""
     keys = as_section("solvers", entry)
     if "file" in keys:
         keys["name"] = keys.pop("file")
@@ -217,7 +230,7 @@ def _solver_entry(entry: Any) -> dict[str, Any]:
 
 
 def _drop_overridden(per_instance: Any, given: Mapping[str, Any]) -> None:
-    """The command line wins over a campaign's settings for single instances too."""
+    """Remove from `per_instance` the keys that an override sets, so that the override wins."""
     if not isinstance(per_instance, dict):
         return
     for sections in filter(lambda each: isinstance(each, dict), per_instance.values()):

@@ -1,4 +1,4 @@
-"""Hydra's side of the configuration: `conf/`, and the groups of options in it and the user's."""
+"""Runs Hydra on the defaults in `conf/` and on the config groups, shipped or the user's."""
 
 import copy
 import json
@@ -20,7 +20,7 @@ _PRIMARY = "flpbench_primary_"
 
 
 def group_options(group: str, folders: Sequence[Path] = ()) -> dict[str, Path]:
-    """The files of a group by their names. Of two with one name, the user's wins."""
+    """Return the files of a config group by name. A user's file hides a shipped namesake."""
     return {
         path.stem: path
         for folder in (shipped("conf"), *reversed(folders))
@@ -31,7 +31,7 @@ def group_options(group: str, folders: Sequence[Path] = ()) -> dict[str, Path]:
 def default_keys(
     choices: Sequence[tuple[str, str]] = (), folders: Sequence[Path] = ()
 ) -> dict[str, Any]:
-    """Every key of `conf/`, with these options picked from its groups."""
+    """Return every key of `conf/` at its default, with these (group, option) pairs picked."""
     own = [
         path
         for group, name in choices
@@ -45,9 +45,10 @@ def default_keys(
 def hydra_compose(
     primary: dict[str, Any], arguments: Sequence[str], folders: Sequence[Path], source: str
 ) -> Iterator[dict[str, Any]]:
-    """Compose a configuration, and yield its keys with their interpolations still open.
+    """Compose a configuration with Hydra, and yield its keys with interpolations unresolved.
 
-    `${hydra:…}` resolves inside the block. A Hydra application that calls this is left as it was.
+    `${hydra:…}` can be resolved inside the block. If the caller is itself a Hydra application, its
+    Hydra state is restored afterwards.
     """
     import hydra
     from hydra.core.config_store import ConfigStore
@@ -84,7 +85,11 @@ def hydra_compose(
 
 
 def _as_first_pick(entry: Any) -> Any:
-    """flpbench's own picks come later and lose anyway, so `override` has nothing to replace yet."""
+    """Return an entry of a `defaults` list without `override` before one of flpbench's groups.
+
+    Hydra would refuse the word, because flpbench's defaults are merged later and there is no pick
+    to override yet. The file's pick wins over them anyway.
+    """
     if not isinstance(entry, dict):
         return entry
     return {
@@ -95,7 +100,10 @@ def _as_first_pick(entry: Any) -> Any:
 
 @cache
 def _shipped_keys(arguments: tuple[str, ...]) -> dict[str, Any]:
-    """Kept in the cache, since importing and running Hydra takes longer than many a run."""
+    """Return the defaults for picks among the shipped options, from the cache if possible.
+
+    They are cached on disk because importing and running Hydra takes longer than a short run.
+    """
     texts = [path.read_text() for path in sorted(shipped("conf").rglob("*.yaml"))]
     remembered = cache_folder() / "conf" / f"{digest(texts, arguments)}.json"
     with suppress(OSError, ValueError):
@@ -107,7 +115,7 @@ def _shipped_keys(arguments: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _compose_conf(arguments: Sequence[str], folders: Sequence[Path]) -> dict[str, Any]:
-    """Let Hydra compose and resolve `conf/config.yaml`."""
+    """Return the keys of `conf/config.yaml`, composed by Hydra and resolved."""
     from omegaconf import OmegaConf
 
     primary: Any = OmegaConf.to_container(read_config(shipped("conf") / "config.yaml"))
@@ -120,7 +128,7 @@ def _compose_conf(arguments: Sequence[str], folders: Sequence[Path]) -> dict[str
 
 @cache
 def _checking_source() -> str:
-    """Register a source of files that applies our limits to each, and give its scheme."""
+    """Register a Hydra config source that limits size and nesting, and return its URL scheme."""
     from hydra._internal.core_plugins.file_config_source import FileConfigSource
     from hydra._internal.sources_registry import SourcesRegistry
 

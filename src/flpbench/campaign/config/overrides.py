@@ -11,7 +11,7 @@ from flpbench.core.errors import InputError
 from flpbench.io.plain import is_numbers
 from flpbench.io.yaml_file import require_shallow_interpolations
 
-# Paths and addresses, which Hydra's grammar would split or refuse.
+# These keys hold paths, addresses or free text, which Hydra's grammar would split or refuse.
 _TEXT_KEYS = {
     "name",
     "output",
@@ -26,7 +26,7 @@ _TEXT_KEYS = {
     "executor.options",
     "executor.setup",
 }
-# One campaign sweeps these itself, as it does the keys under solver, problem and uncertainty.
+# A single campaign sweeps these keys, and those under solver, problem and uncertainty.
 _AXES = ("seed", "seeds", "solver", "solvers", "instances", "levels")
 
 
@@ -38,18 +38,24 @@ class _Range:
     """Hydra's `range(start, stop, step)`, which is counted before its values are built."""
 
     def __init__(self, override: Any) -> None:
-        self._override, self._sweep = override, (sweep := override.value())
+        sweep = override.value()
+        self._override = override
+        self._sweep = sweep
         self.length = max(math.ceil((sweep.stop - sweep.start) / sweep.step), 0)
 
     def listed(self) -> Sweep:
-        is_plain = isinstance(whole := self._sweep.range(), range) and not self._sweep.shuffle
-        return Sweep(whole if is_plain else self._override.sweep_iterator())
+        """Build and return the values of the range."""
+        values = self._sweep.range()
+        # Python's own range builds millions of integers much faster than Hydra's iterator.
+        is_plain = isinstance(values, range) and not self._sweep.shuffle
+        return Sweep(values if is_plain else self._override.sweep_iterator())
 
 
 def parse_overrides(arguments: Iterable[str]) -> dict[str, Any]:
-    """Dotted keys with their values. A sweep, such as `1,2` or `range(1,31)`, becomes a list.
+    """Return the values of `key=value` arguments by their dotted keys.
 
-    A deletion is a key that starts with `~`.
+    A sweep, such as `1,2` or `range(1,31)`, becomes a `Sweep`. A deletion, `~key`, keeps its tilde
+    and has the value None.
     """
     overrides: dict[str, Any] = {}
     for argument in arguments:
@@ -71,9 +77,10 @@ def parse_overrides(arguments: Iterable[str]) -> dict[str, Any]:
 
 
 def multirun(overrides: Mapping[str, Any], campaign_text: str) -> list[dict[str, Any]]:
-    """The overrides of each campaign that `--multirun` makes.
+    """Return the overrides of each campaign that `--multirun` makes.
 
-    Sweeps of the grid's own axes stay in one campaign, unless an interpolation depends on them.
+    A sweep over an axis of the grid stays within one campaign, unless an interpolation in the
+    overrides or in `campaign_text`, the file's text, depends on it.
     """
     overrides = {key: _as_sweep(key, value) for key, value in overrides.items()}
     texts = [str(value) for value in overrides.values() if not is_numbers(value)]
@@ -97,13 +104,13 @@ def multirun(overrides: Mapping[str, Any], campaign_text: str) -> list[dict[str,
 
 
 def _as_sweep(key: str, value: Any) -> Any:
-    """A comma is part of a name or a path, except under `--multirun`."""
+    """Return a text key's value split at its commas, which only `--multirun` reads as a sweep."""
     is_swept = key in _TEXT_KEYS and isinstance(value, str) and "," in value and "${" not in value
     return Sweep(value.split(",")) if is_swept else value
 
 
 def _value(key: str, text: str) -> Any:
-    """Read a value by Hydra's grammar. Keys that hold a path or a text take it as it is."""
+    """Parse one value by Hydra's grammar. A key that holds a path or free text is not parsed."""
     from hydra.core.override_parser.overrides_parser import OverridesParser
     from hydra.errors import HydraException
 
@@ -119,7 +126,7 @@ def _value(key: str, text: str) -> Any:
         values = _Range(override)
     except (HydraException, ValueError, ArithmeticError, AssertionError) as error:
         if key in ("instances", "solvers", "solver", "problem", "rerun", "solver.label"):
-            # File names with brackets or accents.
+            # Hydra's grammar refuses file names with brackets or accents, so take these as text.
             return [part.strip() for part in text[1:-1].split(",")] if text[:1] == "[" else text
         cause = str(error).splitlines()[0] if str(error) else "not a value or a finite sweep"
         raise InputError(f"{key}={text}: {cause}") from None

@@ -13,19 +13,21 @@ from flpbench.io.plain import MAX_VALUES
 
 MAX_SEED = 2**63 - 1
 MAX_RUNS = MAX_VALUES
-# Of the swept values of one solver, or of one instance's settings.
+# One solver's parameters, or one instance's settings, may be swept into this many combinations.
 MAX_COMBINATIONS = 1_000_000
-# Of one `--multirun`.
+# One `--multirun` may make this many campaigns.
 MAX_CAMPAIGNS = 10_000
 
 _MEGABYTES = {"": 1, "k": 2**-10, "m": 1, "g": 2**10, "t": 2**20}
 
 
 def _listed(value: Any) -> Any:
+    """Return the value as a list. A single value becomes a list of one."""
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
 def _megabytes(value: Any) -> Any:
+    """Convert a size such as `2GB` to megabytes. A value that is not text is returned as it is."""
     if not isinstance(value, str):
         return value
     if not (match := re.fullmatch(r"(\d+\.?\d*)\s*(?:([kmgt])i?b?)?", value.strip().lower())):
@@ -34,7 +36,10 @@ def _megabytes(value: Any) -> Any:
 
 
 def _minutes(text: str) -> int:
-    """Of `90m`, `4h` or `2d`, or of Slurm's `[DAYS-]HOURS:MINUTES:SECONDS`. 0 if it is neither."""
+    """Return a duration in minutes, rounded up, or 0 if the text is not a duration.
+
+    The text is like `90m`, `4h` or `2d`, or is Slurm's `[DAYS-]HOURS:MINUTES:SECONDS`.
+    """
     if match := re.fullmatch(r"(\d+\.?\d*) ?(m|min|h|d)", text):
         return math.ceil(float(match[1]) * {"h": 60, "d": 1440}.get(match[2], 1))
     if match := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
@@ -44,6 +49,7 @@ def _minutes(text: str) -> int:
 
 
 def _wall_time(value: Any) -> Any:
+    """Return the value if it is the text of a duration of at least two minutes, or else raise."""
     # YAML reads a bare 4:00:00 as the number 14400, which could as well be minutes.
     if not isinstance(value, str) or _minutes(value) < 2:
         raise ValueError("expected at least 2 minutes, as 90m, 4h, 2d or '4:00:00' in quotes")
@@ -71,52 +77,74 @@ Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
 
 
 class ExecutorConfig(Parameters):
-    """The `executor.*` keys: where runs run."""
+    """The `executor.*` keys, which say where the runs are executed."""
 
-    name: Literal["ray", "serial", "slurm"] = Field(description="what `executor=…` picks")
-    address: str | None = Field(None, description="of a Ray cluster; default: start a local Ray")
+    name: Literal["ray", "serial", "slurm"] = Field(
+        description="the executor, which `executor=…` picks"
+    )
+    address: str | None = Field(
+        None,
+        description="the HOST:PORT of a Ray cluster's head, or auto; default: start a local Ray",
+    )
     workers: int | None = Field(
         None, ge=1, le=100_000, description="the most runs at a time; default: all allowed cores"
     )
-    retries: int = Field(3, ge=0, description="of a run whose worker dies")
-    nodes: int = Field(1, ge=1, description="Slurm: nodes of the job")
-    cores: int = Field(4, ge=1, description="Slurm: cores of each node")
+    retries: int = Field(
+        3, ge=0, description="how often a run is tried again after its worker dies"
+    )
+    nodes: int = Field(1, ge=1, description="Slurm: the number of nodes of the job")
+    cores: int = Field(4, ge=1, description="Slurm: the number of cores of each node")
     memory: Megabytes = Field(
         None,
-        description="Slurm: of each node, of which Ray's object store takes 30%; "
+        description="Slurm: the memory of each node, of which Ray's object store takes 30%; "
         "default: 2 GB a core and 2 GB more",
     )
     wall_time: Annotated[str, BeforeValidator(_wall_time)] = Field(
-        "4h", description="Slurm: such as 90m, 2d or '4:00:00'"
+        "4h", description="Slurm: the wall time of the job, such as 90m, 2d or '4:00:00'"
     )
-    partition: Text | None = Field(None, description="Slurm: the partition")
-    account: Text | None = Field(None, description="Slurm: the account")
+    partition: Text | None = Field(None, description="Slurm: the partition to submit to")
+    account: Text | None = Field(None, description="Slurm: the account to charge")
     options: Names = Field([], description="Slurm: further options of sbatch, such as --qos=long")
     setup: Names = Field([], description="Slurm: shell lines to run first, such as module load")
     shards: int | None = Field(
-        None, ge=1, description="Slurm: an array of this many single nodes, and a job to merge them"
+        None,
+        ge=1,
+        description="Slurm: split the grid into this many single-node jobs, and merge the results",
     )
 
     @property
     def wall_minutes(self) -> int:
+        """Return `wall_time` in minutes, rounded up."""
         return _minutes(self.wall_time)
 
 
 class TrackingConfig(Parameters):
     """The `tracking.*` keys: what goes to MLflow."""
 
-    name: Literal["mlflow", "none"] = Field(description="what `tracking=…` picks")
-    uri: str | None = Field(None, description="default: MLFLOW_TRACKING_URI, or results/mlflow.db")
+    name: Literal["mlflow", "none"] = Field(
+        description="the kind of tracking, which `tracking=…` picks"
+    )
+    uri: str | None = Field(
+        None,
+        description="the MLflow store; default: MLFLOW_TRACKING_URI, or results/mlflow.db",
+    )
     per_seed: bool = Field(False, description="nest an MLflow run for each seed")
-    interval: float = Field(60.0, gt=0, description="seconds between syncs")
+    interval: float = Field(
+        60.0, gt=0, description="seconds between updates of MLflow during a campaign"
+    )
 
 
 class ReferenceConfig(Parameters):
     """The `reference.*` keys: what gaps are measured against where no value is known."""
 
     time_limit: float = Field(gt=0, description="seconds for the reference solver on each case")
-    unproved: Literal["bound", "best_found"] = Field(description="what counts without a proof")
-    enabled: bool = Field(description="whether to compute references")
+    unproved: Literal["bound", "best_found"] = Field(
+        description="the reference if the reference solver proves no optimum: "
+        "its lower bound, or the best solution found"
+    )
+    enabled: bool = Field(
+        description="compute a reference value for each case that has no known one"
+    )
 
 
 class CampaignConfig(Parameters):
@@ -125,51 +153,70 @@ class CampaignConfig(Parameters):
     name: Text = Field(
         min_length=1,
         max_length=200,
-        description="of the results folder and the MLflow experiment; a file's name is the default",
+        description="the name of the results folder and of the MLflow experiment; "
+        "default: the campaign file's name",
     )
-    description: Text = Field(description="a line for the report")
+    description: Text = Field(description="a line about the campaign, which the report shows")
     problem: dict[str, Any] = Field(
-        description="a name or a file, with its keys; default: the instance's, else uflp"
+        description="the problem's name or Python file, with its settings; "
+        "default: the instance's own problem, else uflp"
     )
-    format: str | None = Field(description="of benchmark files that fit more than one")
-    instances: Names = Field(description="names, globs and paths")
-    exclude: Names = Field(description="instances to leave out")
+    format: str | None = Field(
+        description="the layout of the benchmark files; needed only where a file fits more than one"
+    )
+    instances: Names = Field(description="the instances to solve, as names, globs or paths")
+    exclude: Names = Field(description="the instances to leave out, as names or globs")
     per_instance: dict[str, dict[Literal["problem", "uncertainty"], dict[str, Any]]] = Field(
-        description="problem and uncertainty keys by name or glob; the command line still wins"
+        description="problem and uncertainty keys for single instances, by name or glob; "
+        "the command line wins over them"
     )
     solvers: list[dict[str, Any]] = Field(
-        description="names, presets, files, or a name with a label and parameters; also solver=…"
+        description="the solvers to run, each a name, a preset, a file, "
+        "or a name with a label and parameters; also solver=…"
     )
     seeds: Annotated[int, Field(ge=0, le=MAX_SEED)] | list[Seed] = Field(
-        description="30 is 1 to 30; a list, or seed=7, names them"
+        description="the number of seeds (30 means 1 to 30), or a list of seeds; also seed=7"
     )
     levels: Annotated[list[float], BeforeValidator(_listed)] = Field(
-        description="of uncertainty; also uncertainty.level=…"
+        description="the levels of uncertainty; also uncertainty.level=…"
     )
-    uncertainty: dict[str, Any] = Field(description="a preset, or the problem's uncertainty keys")
-    time_limit: float | None = Field(gt=0, description="wall seconds for each run")
+    uncertainty: dict[str, Any] = Field(
+        description="the model of uncertainty, as a preset or as the problem's uncertainty keys"
+    )
+    time_limit: float | None = Field(
+        gt=0, description="the time limit of each run, in wall-clock seconds"
+    )
     tolerance: float | None = Field(
         ge=0,
         description="seconds after the time limit in which a solution still counts; "
-        "default: 1, and 1% of the limit",
+        "default: 1 plus 1% of the limit",
     )
     grace: float | None = Field(
         ge=0,
-        description="further seconds before a run is killed; default: 10, and 10% of the limit",
+        description="seconds after the time limit at which a run is killed; "
+        "default: 10 plus 10% of the limit",
     )
-    memory_limit: Megabytes = Field(description="of each run, as megabytes or such as 4GB")
+    memory_limit: Megabytes = Field(
+        description="the memory limit of each run, in megabytes or as a size such as 4GB"
+    )
     output: Text | None = Field(description="the results folder; default: results/NAME")
-    executor: ExecutorConfig
-    tracking: TrackingConfig
-    reference: ReferenceConfig
+    executor: ExecutorConfig = Field(description="where the runs are executed")
+    tracking: TrackingConfig = Field(description="what is logged to MLflow")
+    reference: ReferenceConfig = Field(
+        description="what gaps are measured against where no value is known"
+    )
     report: bool = Field(description="write report.html at the end")
-    shuffle: bool = Field(description="run in random order within each instance")
-    shard: str | None = Field(description="K/N runs the K-th of N parts of the grid")
+    shuffle: bool = Field(description="do the runs of each instance in random order")
+    shard: str | None = Field(description="the part of the grid to run: K/N is the K-th of N parts")
     fail_fast: bool = Field(description="stop at the first failed run")
-    retry_failed: bool = Field(description="run failed runs again")
-    changed_code: Literal["rerun", "keep"] = Field(description="the rows of an edited solver")
-    rerun: Names = Field(description="labels of solvers to run again, or all")
-    best_known: str | None = Field(description="a table of your own best-known values")
+    retry_failed: bool = Field(description="repeat the stored runs that failed")
+    changed_code: Literal["rerun", "keep"] = Field(
+        description="whether to run again or to keep the stored rows of code that has changed"
+    )
+    rerun: Names = Field(
+        description="the labels of the solvers whose stored runs are repeated, or all"
+    )
+    best_known: str | None = Field(description="the path of a table of your own best-known values")
 
     @field_validator("shard")
     @classmethod
@@ -199,6 +246,7 @@ class CampaignConfig(Parameters):
 
     @property
     def shard_numbers(self) -> tuple[int, int]:
+        """Return K and N of `shard=K/N`, or (1, 1) if the campaign is not split."""
         index, count = (self.shard or "1/1").split("/")
         return int(index), int(count)
 
@@ -209,7 +257,7 @@ class CampaignConfig(Parameters):
 
     @property
     def kill_after(self) -> float | None:
-        """Seconds after which a run is killed."""
+        """Return the seconds after which a run is killed, or None if there is no time limit."""
         if self.time_limit is None:
             return None
         usual = max(10 + 0.1 * self.time_limit, self.tolerance_seconds)

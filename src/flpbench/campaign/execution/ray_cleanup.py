@@ -16,7 +16,11 @@ import psutil
 def cleaned_up_afterwards(
     processes: Iterable[psutil.Process], raylet_socket: str
 ) -> Iterator[None]:
-    """The clean-up process waits on a pipe, which closes with this block or with this process."""
+    """Kill these processes and their Ray's workers when the block ends or this process dies.
+
+    A separate process does the killing. It waits on a pipe, which closes in either case. With an
+    empty `raylet_socket` it leaves the workers alone.
+    """
     pids = [str(each.pid) for each in processes]
     command = [sys.executable, "-P", __file__, raylet_socket, *pids]
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True):
@@ -25,7 +29,7 @@ def cleaned_up_afterwards(
 
 def _clean_up(raylet_socket: str, pids: Iterable[int]) -> None:
     """Wait for stdin to close, then end these processes and their Ray's workers."""
-    # Looked up before the wait: psutil then refuses to kill a later owner of the same id.
+    # They are looked up before the wait, so that psutil will not kill a later owner of the same id.
     processes = []
     for pid in pids:
         with suppress(psutil.NoSuchProcess):
@@ -34,7 +38,7 @@ def _clean_up(raylet_socket: str, pids: Iterable[int]) -> None:
     for process in processes:
         with suppress(psutil.NoSuchProcess):
             process.kill()
-    # Workers come later and are orphans by now. The socket's path is that of this one Ray.
+    # Workers start later and are orphans by now, so they are found by their own Ray's socket.
     if not raylet_socket:
         return
     for process in psutil.process_iter(["cmdline"]):

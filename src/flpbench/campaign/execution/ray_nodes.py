@@ -20,7 +20,7 @@ class Nodes:
     def __init__(self, ray: Any) -> None:
         self._ray = ray
         self._probe = ray.remote(num_cpus=0, max_retries=0)(make_probe())
-        # The probes under way, with their nodes.
+        # This maps the Ray reference of each unanswered probe to the id of its node.
         self.pending: dict[Any, str] = {}
         self._addresses: dict[str, str] = {}
         self._names: dict[str, str] = {}
@@ -29,7 +29,10 @@ class Nodes:
         self._failed_starts: Counter[str] = Counter()
 
     def survey(self) -> tuple[dict[str, int], set[str]]:
-        """Each live node's CPUs, and the admitted ones. A new node is probed first."""
+        """Return the CPU count of each live node that has CPUs, and the ids of those admitted.
+
+        A new node is sent a probe, and is not admitted until `receive` gets the answer.
+        """
         try:
             alive = [node for node in self._ray.nodes() if node["Alive"]]
         except self._ray.exceptions.RayError as error:
@@ -49,18 +52,21 @@ class Nodes:
         return cores, self._admitted & cores.keys()
 
     def is_refused(self, node: str) -> bool:
+        """Return whether the node has other code, or workers that keep failing to start."""
         return node in self._refusals
 
     def name(self, node: str) -> str:
+        """Return the host name of a node."""
         return self._names[node]
 
     def pinned(self, node: str) -> Any:
+        """Return the Ray scheduling strategy that runs a task on this node and on no other."""
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
         return NodeAffinitySchedulingStrategy(node, soft=False)
 
     def receive(self, reference: Any) -> None:
-        """Admit or reject a node by its probe's answer."""
+        """Admit or refuse a node by the answer to its probe."""
         node = self.pending.pop(reference)
         try:
             found = self._ray.get(reference)
@@ -73,9 +79,11 @@ class Nodes:
             self._refuse(node, f"it has {found}, and the driver has {expected}")
 
     def started(self, node: str) -> None:
+        """Record that a worker has started on the node, which resets its count of failures."""
         self._failed_starts[node] = 0
 
     def failed_to_start(self, node: str, error: Exception) -> None:
+        """Count a failed start on the node, and refuse the node after too many in a row."""
         self._failed_starts[node] += 1
         if self._failed_starts[node] >= MAX_FAILED_STARTS:
             self._refuse(node, f"its workers keep dying as they start: {str(error).strip()[-300:]}")
@@ -87,7 +95,10 @@ class Nodes:
 
 
 def make_probe() -> Callable[[], str]:
-    """A local function, which travels by value and so runs where flpbench is missing."""
+    """Return a function that reports the version and code hash of the flpbench where it runs.
+
+    The function is local, so Ray sends it by value and it also runs on a node without flpbench.
+    """
 
     def probe() -> str:
         try:

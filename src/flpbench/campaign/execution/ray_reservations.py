@@ -7,12 +7,12 @@ number for the whole cluster, it belongs to this campaign and ends with its driv
 
 from typing import Any, NamedTuple
 
-# The pending ones are at most this many, or as many as are held: a cluster grows by doubling.
+# This many reservations may be pending, or as many as are held, so a cluster grows by doubling.
 LEAST_STEP = 16
 
 
 class Reservation(NamedTuple):
-    """CPUs that are ours, on one node."""
+    """The CPUs that Ray has granted to one worker, with their placement group and node."""
 
     group: Any
     node: str
@@ -28,10 +28,11 @@ class Reservations:
 
     @property
     def num_pending(self) -> int:
+        """Return the number of reservations that were asked for and not yet granted."""
         return len(self._pending)
 
     def ask_for(self, count: int, num_held: int, cpus: int) -> None:
-        """Have up to `count` pending, of `cpus` each, and withdraw any others."""
+        """Request or withdraw reservations of `cpus` CPUs each, until up to `count` are pending."""
         count = max(min(count, max(LEAST_STEP, num_held)), 0)
         while len(self._pending) > count:
             self._ray.util.remove_placement_group(self._pending.pop())
@@ -39,7 +40,7 @@ class Reservations:
             self._pending.append(self._ray.util.placement_group([{"CPU": cpus}]))
 
     def granted(self) -> list[Reservation]:
-        """Those that were granted since the last call."""
+        """Return the reservations that were granted since the last call."""
         found = []
         for group in list(self._pending):
             state = self._ray.util.placement_group_table(group)
@@ -50,5 +51,5 @@ class Reservations:
         return found
 
     def give_back(self, reservation: Reservation) -> None:
-        """This also ends the actor that runs in it."""
+        """Release a reservation, which also ends the actor that runs in it."""
         self._ray.util.remove_placement_group(reservation.group)

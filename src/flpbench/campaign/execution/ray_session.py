@@ -18,19 +18,22 @@ from flpbench.core import offline
 from flpbench.core.errors import CampaignError, InputError
 
 CONNECT_SECONDS = 10
-# `flpbench job` tells its driver here where the head is.
+# `flpbench job` passes the head's address to its driver in this environment variable.
 JOB_ADDRESS = "FLPBENCH_JOB_ADDRESS"
 _OPTIONS = {"logging_level": logging.ERROR, "log_to_driver": False, "configure_logging": True}
 
 
 def is_connected() -> bool:
-    """Whether the caller has started or joined a Ray itself."""
+    """Return whether this process has already started or joined a Ray."""
     return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
 
 
 @contextmanager
 def ray_session(address: str | None, num_cpus: int) -> Iterator[Any]:
-    """Yields the `ray` module. A Ray that the caller has started is used, and left running."""
+    """Join the cluster at `address`, or start a local Ray, and yield the `ray` module.
+
+    If the caller is already connected to a Ray, that one is used and is left running.
+    """
     if is_connected():
         yield sys.modules["ray"]
         return
@@ -47,6 +50,7 @@ def ray_session(address: str | None, num_cpus: int) -> Iterator[Any]:
 
 
 def _started_since(earlier: set[psutil.Process]) -> Iterator[psutil.Process]:
+    """Yield the Ray processes, with their descendants, that are not among `earlier` children."""
     for child in set(psutil.Process().children()) - earlier:
         with suppress(psutil.NoSuchProcess):
             # Another thread of the caller's may have started something of its own meanwhile.
@@ -55,7 +59,7 @@ def _started_since(earlier: set[psutil.Process]) -> Iterator[psutil.Process]:
 
 
 def _start_local(num_cpus: int) -> Any:
-    """Start a Ray of our own, on loopback."""
+    """Start a private Ray on loopback, and return the `ray` module."""
     offline.ensure_local_token()
     os.environ.update(offline.ray_environment(multi_host=False))
     try:
@@ -80,7 +84,7 @@ def _start_local(num_cpus: int) -> Any:
 
 
 def _join(address: str) -> Any:
-    """Connect to a running cluster."""
+    """Connect to a running cluster, and return the `ray` module."""
     host, _, port = address.rpartition(":")
     if address != "auto":
         if not host or not port.isdigit() or int(port) > 65535 or "://" in address:
@@ -109,7 +113,10 @@ def _join(address: str) -> Any:
 
 @contextmanager
 def _keeping_sigterm() -> Iterator[None]:
-    """`ray.init` installs a handler of its own, which would skip the orderly stop."""
+    """Restore the SIGTERM handler after the block.
+
+    `ray.init` installs a handler of its own, which would skip the campaign's orderly stop.
+    """
     handler = signal.getsignal(signal.SIGTERM)
     try:
         yield

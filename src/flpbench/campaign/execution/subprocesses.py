@@ -18,7 +18,11 @@ _PARENT = "FLPBENCH_PARENT_PID"
 
 
 def start_helper(module: str, *arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
-    """Run a module's `main` in a process group of its own, out of reach of Ctrl-C."""
+    """Start a process that runs a module's `main` and dies with this one, and return it.
+
+    The helper has a process group of its own, out of reach of Ctrl-C. `options` go to `Popen`,
+    except that `env` adds to the environment.
+    """
     environment = os.environ | {_PARENT: str(os.getpid())} | options.pop("env", {})
     command = [sys.executable, "-P", "-m", __name__, module, *arguments]
     return subprocess.Popen(
@@ -27,6 +31,7 @@ def start_helper(module: str, *arguments: str, **options: Any) -> "subprocess.Po
 
 
 def stop_helper(process: "subprocess.Popen[bytes]") -> None:
+    """Kill a helper's whole process group, and wait for the helper to end."""
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(process.pid, signal.SIGKILL)
     process.wait()
@@ -55,6 +60,6 @@ def _die_with_parent() -> None:
 
 
 if __name__ == "__main__":
-    # Before any import starts a thread, which a fork would not survive.
+    # This forks, so it must come before any import that starts a thread.
     _die_with_parent()
     importlib.import_module(sys.argv.pop(1)).main()

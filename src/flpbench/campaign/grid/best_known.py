@@ -1,4 +1,4 @@
-"""The user's own table of best-known values."""
+"""Reads the user's own table of best-known values."""
 
 import math
 from pathlib import Path
@@ -18,7 +18,7 @@ _TRUTH |= dict.fromkeys(["false", "no", "n", "0", ""], False)
 
 
 class KnownValue(NamedTuple):
-    """A best-known cost, and the level that it holds at."""
+    """A best-known cost, whether it is a proven optimum, and its level of uncertainty."""
 
     value: float
     proven: bool
@@ -30,14 +30,17 @@ class _Row(NamedTuple):
 
     number: int
     known: KnownValue
-    # The `problem.*` keys that it holds for, as the table spells them.
+    # The value holds only for these `problem.*` settings, which are kept as the table's text.
     conditions: dict[str, str]
 
 
 def read_best_known(
     name: str, base: Path, instances: list[GridInstance]
 ) -> dict[tuple[str, str], KnownValue]:
-    """The values by instance name and case. The table may cover more than the campaign."""
+    """Read the table `name`, and return its values by instance name and case key.
+
+    The table may cover more instances than the campaign. An instance that it lacks gets a warning.
+    """
     from flpbench.io.spreadsheets.read import read_table
     from flpbench.io.spreadsheets.table import Dialect
 
@@ -73,7 +76,7 @@ def read_best_known(
 
 
 def _rows(table: "Table") -> dict[str, list[_Row]]:
-    """The table's rows by instance."""
+    """Return the table's rows that have a value, by the instance's name."""
     from flpbench.io.spreadsheets.numbers import MISSING, read_numbers
 
     names = table.text(table.require("instance"))
@@ -98,7 +101,10 @@ def _rows(table: "Table") -> dict[str, list[_Row]]:
 
 
 def _row_for(table: "Table", rows: list[_Row], case: ProblemCase) -> _Row | None:
-    """The row for the case's level, else that for level 0, among those whose conditions hold."""
+    """Return the row that applies to a case, or None.
+
+    Among the rows whose conditions hold, the row for the case's level wins over that for level 0.
+    """
     from flpbench.io.spreadsheets.column import cell_text
 
     settings = {key: cell_text(value).lower() for key, value in case.settings}
@@ -122,11 +128,12 @@ def _row_for(table: "Table", rows: list[_Row], case: ProblemCase) -> _Row | None
 def _require_one_model(
     table: "Table", instance: GridInstance, chosen: dict[str, _Row | None]
 ) -> None:
-    """One value cannot be the best of two different problems."""
+    """Refuse a row that serves different problem settings, since their optima would differ."""
     served: dict[int, dict[str, object]] = {}
     for case in instance.cases:
         if (row := chosen[case.key]) is not None:
-            first = served.setdefault(row.number, settings := dict(case.settings))
+            settings = dict(case.settings)
+            first = served.setdefault(row.number, settings)
             for key in (key for key in settings if settings[key] != first[key]):
                 raise InputError(
                     f"{table.place}, row {row.number}: {instance.name} is run with several values "

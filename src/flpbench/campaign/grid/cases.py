@@ -1,4 +1,4 @@
-"""The cases of an instance: each swept setting of the problem, at each level of uncertainty."""
+"""Builds the cases of an instance: each setting of the problem at each level of uncertainty."""
 
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
@@ -17,7 +17,7 @@ from flpbench.registry.problems import ProblemRef
 def cases_of(
     config: CampaignConfig, loaded: LoadedInstance, key: str, sweep: bool
 ) -> list[ProblemCase]:
-    """Return the checked cases of one instance, which has this key in the campaign."""
+    """Return the checked cases of one instance. `key` is the instance's key in the campaign."""
     problem = loaded.problem_ref.load()
     values = _values(config, loaded.name, loaded.settings)
     uncertainties = [
@@ -54,6 +54,7 @@ def count_cases(config: CampaignConfig, name: str, problem: ProblemRef) -> int:
 
 
 def matches(name: str, pattern: str) -> bool:
+    """Return whether an instance's name equals the pattern, or matches it as a glob."""
     return name == pattern or fnmatchcase(name, pattern)
 
 

@@ -13,7 +13,7 @@ from flpbench.core.params import Parameters, Uncertainty
 from flpbench.registry.instances import LoadedInstance
 from flpbench.registry.problems import ProblemRef
 
-# A setting with a longer text, such as a list of observations, stands in a row as its hash.
+# A row stores the hash of a setting whose text is longer, such as a list of observations.
 MAX_SETTING_LENGTH = 200
 
 
@@ -25,12 +25,13 @@ class ProblemCase:
     instance_key: str
     settings: Parameters
     uncertainty: Uncertainty
-    # Filled in before the runs start.
+    # The driver fills in the problem's prepared data and the Gurobi licence before the runs start.
     prepared: dict[str, Any] = field(default_factory=dict)
     licence: str | None = None
 
     @cached_property
     def key(self) -> str:
+        """Return a hash of the instance, the settings and the level, which identifies the case."""
         return digest(self.instance_key, self.described, self.uncertainty.level)
 
     @cached_property
@@ -40,7 +41,7 @@ class ProblemCase:
 
     @cached_property
     def described(self) -> str:
-        """The settings that are not at their defaults, as JSON, without the level."""
+        """Return the settings that are not at their defaults as JSON, without the level."""
         sections = {"problem": self.settings, "uncertainty": self.uncertainty}
         changed = {
             f"{section}.{key}": value
@@ -65,7 +66,11 @@ class GridInstance:
         reload: Callable[[], LoadedInstance] | None = None,
         stored_key: str | None = None,
     ) -> None:
-        """`stored_key` is the key under which the results folder knows the instance, if another."""
+        """Measure and describe a loaded instance.
+
+        `reload` reads the instance again after `release`. `stored_key` is the key under which the
+        results folder already knows the instance, if that is not its own.
+        """
         self.name, self.problem, self.content = loaded.name, loaded.problem_ref, loaded.content
         self.own_key, self.key = loaded.key, stored_key or loaded.key
         self.cases: list[ProblemCase] = []
@@ -76,29 +81,29 @@ class GridInstance:
             raise InputError(f"instance {self.name} cannot be sent to a worker: {error}") from None
         self.num_bytes = len(rest) + sum(buffer.raw().nbytes for buffer in buffers)
         facts = self.problem.load().describe(loaded.data)
-        # Only for ordering instances.
+        # The size only orders the instances, so a rough measure will do.
         self.size: int = facts.get("num_facilities", 1) * facts.get("num_customers", self.num_bytes)
         counts = [
             f"{facts[f'num_{kind}']:,} {kind}"
             for kind in ("facilities", "customers")
             if f"num_{kind}" in facts
         ]
-        # For the user, by topic.
+        # These lines tell the user, topic by topic, how the instance was read.
         self.understood = {"Read as": ", ".join([loaded.problem, *counts]), **loaded.understood}
         self._data, self._reload = loaded.data, reload
 
     @property
     def resident(self) -> bool:
-        """Whether the data is in the driver's memory."""
+        """Return whether the instance's data is in the driver's memory."""
         return self._data is not None
 
     def release(self) -> None:
-        """From now on, read the instance again whenever it is needed."""
+        """Free the instance's data if it can be read again, which `get` then does each time."""
         if self._reload is not None:
             self._data = None
 
     def get(self) -> Any:
-        """The problem's instance object."""
+        """Return the problem's instance object, which is read again if it was released."""
         if self._data is not None:
             return self._data
         assert self._reload is not None

@@ -1,4 +1,4 @@
-"""Counts a campaign's runs from its lists of values, so that a slip is refused before any work."""
+"""Counts a campaign's runs without building them, so that a huge grid is refused at once."""
 
 from collections.abc import Sequence
 
@@ -19,5 +19,6 @@ def count_runs(composed: ComposedConfig, names: Sequence[str], first: LoadedInst
 
 
 def require_size(num_runs: int) -> None:
+    """Raise an `InputError` if a grid of this many runs is over the limit."""
     if num_runs > MAX_RUNS:
         raise InputError(f"the grid has at least {num_runs:,} runs; the limit is {MAX_RUNS:,}")

@@ -27,7 +27,7 @@ class SolverVariant:
     """A solver with one setting of its parameters."""
 
     solver: SolverRef
-    # Plain values, as the rows store them.
+    # The parameters are plain JSON values, as the rows store them.
     params: dict[str, Any]
 
     def parsed(self) -> Parameters:
@@ -41,7 +41,7 @@ class SolverVariant:
 
     @cached_property
     def label(self) -> str:
-        """The solver's title, with the parameters that are not at their defaults."""
+        """Return the solver's title, with the parameters that are not at their defaults."""
         changed = self.parsed().model_dump(exclude_defaults=True)
         if self.solver.name == EXTERNAL and self.solver.label:
             del changed["command"]
@@ -59,7 +59,10 @@ class _Entry(NamedTuple):
 def variants(
     composed: ComposedConfig, problem: ProblemRef, sweep: bool = True
 ) -> list[SolverVariant]:
-    """Every solver of the campaign, at every setting that is swept."""
+    """Return every solver of the campaign at every swept setting of its parameters.
+
+    Without `sweep`, a list is one value.
+    """
     overrides, entries = composed.solver_params, _entries(composed, problem)
     known = {name for solver, _ in entries for name in solver.load().params.model_fields}
     for key in sorted(overrides.keys() - known - {"label", "files"}):
@@ -87,6 +90,7 @@ def count_variants(composed: ComposedConfig, problem: ProblemRef) -> int:
 
 
 def _entries(composed: ComposedConfig, problem: ProblemRef) -> list[_Entry]:
+    """Return the campaign's solvers for this problem, with the `solver.*` overrides applied."""
     overrides = composed.solver_params
     return [
         resolved
@@ -103,7 +107,10 @@ def _resolve(
     base: Path,
     config_dirs: tuple[Path, ...],
 ) -> Iterator[_Entry]:
-    """An entry names a solver, a Python file or a preset, or holds a solver itself."""
+    """Yield the solvers that one item of `solvers` stands for, each with its parameter values.
+
+    The item names a solver, a Python file or a preset, or holds a solver object.
+    """
     values = {key: value for key, value in entry.items() if key != "for_problem"}
     name = values.pop("name")
     if name == EXTERNAL:
@@ -127,8 +134,9 @@ def _resolve(
             )
         find = partial(registry.file_solver, problem, path)
 
-    # A solver may have a parameter of its own with the name of one of an entry's keys.
-    parameters = (solver := find([])).load().params.model_fields
+    solver = find([])
+    # A parameter that is called `params`, `label` or `files` wins over the key of that name.
+    parameters = solver.load().params.model_fields
     values = values if "params" in parameters else _flattened(values)
     values |= {
         key: value for key, value in overrides.items() if key in (*parameters, "label", "files")
@@ -146,7 +154,7 @@ def _resolve(
 def _external_entries(
     values: dict[str, Any], overrides: Mapping[str, Any], problem: ProblemRef, base: Path
 ) -> Iterator[_Entry]:
-    """One for each command, if several are swept."""
+    """Yield the entry of an external program, or one for each command if several are swept."""
     from flpbench.registry.external import solver as external
 
     if isinstance(values.get("params"), Mapping):
@@ -167,7 +175,7 @@ def _external_entries(
 
 
 def _with_preset(path: Path, values: dict[str, Any]) -> dict[str, Any]:
-    """A preset's keys, under those of the entry that names it."""
+    """Return the keys of a preset file, overridden by those of the entry that names the preset."""
     preset = read_mapping(path)
     if not isinstance(preset.get("name"), str) or preset["name"].endswith((".yaml", ".yml")):
         raise InputError(f"{path}: a preset needs the key `name`, with the name of a solver")
@@ -177,14 +185,14 @@ def _with_preset(path: Path, values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _flattened(values: dict[str, Any]) -> dict[str, Any]:
-    """Parameters may stand under `params`, or by their bare names, which win."""
+    """Return the values with those under `params` moved to the top, where a namesake wins."""
     if not isinstance(nested := values.get("params") or {}, Mapping):
         raise InputError(f"params: expected names with their values, found {nested!r}")
     return {**nested, **{key: value for key, value in values.items() if key != "params"}}
 
 
 def _with_keys(solver: SolverRef, keys: Mapping[str, Any]) -> SolverRef:
-    """The solver with its entry's `label` and `files`."""
+    """Return the solver with its entry's `label` and `files`."""
     label, files = keys.get("label"), keys.get("files", [])
     if label is not None and (isinstance(label, list | dict) or not str(label).strip()):
         raise InputError(f"label: expected a name, found {label!r}")

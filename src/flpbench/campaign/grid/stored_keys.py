@@ -1,8 +1,9 @@
-"""Lets a folder go on under the keys that a release gave its instances.
+"""Lets a results folder be resumed under the instance keys that an earlier release gave it.
 
-The releases hashed an instance's computed data, where today's key hashes what was read. Run ids
-are built on the key and are never rewritten, so a folder that has rows under the old key keeps it.
-The runner notes which key stands for which, so that the folder then resumes on any processor.
+Earlier releases hashed an instance's computed data, where today's key hashes what was read. Run ids
+are built on the key and are never rewritten, so a folder that has rows under the old key keeps that
+key. The runner records which key stands for which, so that the folder then resumes on any
+processor.
 """
 
 import json
@@ -13,7 +14,7 @@ from pathlib import Path
 from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.registry.instances import LoadedInstance
 
-# By an instance's key: the one that the folder's rows have.
+# This document of a results folder maps an instance's key to the key that its rows have.
 DOCUMENT = "same_instances"
 
 

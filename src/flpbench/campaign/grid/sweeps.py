@@ -11,14 +11,17 @@ from flpbench.campaign.config.schema import MAX_COMBINATIONS
 from flpbench.core.errors import InputError
 from flpbench.core.params import P, Parameters, parse
 
-# So many of a list's values tell whether it is a sweep or one value.
+# A longer list counts as a sweep if this many of its first values fit the parameter.
 VALUES_EXAMINED = 100
 
 
 def combinations(
     schema: type[P], values: Mapping[str, Any], prefix: str, sweep: bool = True
 ) -> list[P]:
-    """Every combination of the listed values, each checked, without repeats."""
+    """Return every combination of the listed values, checked by `schema` and without repeats.
+
+    `prefix` goes before a key in error messages. Without `sweep`, a list is one value.
+    """
     axes = {
         key: value if sweep and _is_sweep(schema, key, value) else [value]
         for key, value in values.items()
@@ -41,7 +44,7 @@ def count_combinations(schema: type[Parameters], values: Mapping[str, Any]) -> i
 
 
 def _is_sweep(schema: type[Parameters], key: str, value: Any) -> bool:
-    """A list is swept, unless the parameter is itself a list and these are its items."""
+    """Return whether a value is a list to sweep, and not the value of a list-typed parameter."""
     if not isinstance(value, list | tuple) or key not in schema.model_fields:
         return False
     adapter: TypeAdapter[Any] = TypeAdapter(schema.model_fields[key].annotation or Any)

@@ -1,7 +1,7 @@
-"""Warns of settings that others switch off, which are mostly slips that would go unnoticed.
+"""Warns of keys that other keys leave without effect, which are usually mistakes.
 
-They are not refused, since a script may pass the same keys at every level. What a campaign file
-needs as it is written stays quiet when the command line narrows the campaign.
+Such keys are not refused, since a script may pass the same keys at every level. A key of the
+campaign file gets no warning if it is an override that leaves the key without effect.
 """
 
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ from flpbench.instances import catalogue
 def warn_of_unused(
     composed: ComposedConfig, instances: Sequence[GridInstance], variants: Sequence[SolverVariant]
 ) -> None:
+    """Warn of each key that the user wrote and that affects no run of the grid."""
     config = composed.config
     found = (
         _campaign_keys(config, instances) | _solver_keys(config, variants) | _case_keys(instances)
@@ -29,7 +30,7 @@ def warn_of_unused(
 
 
 def _campaign_keys(config: CampaignConfig, instances: Sequence[GridInstance]) -> dict[str, Unused]:
-    """The campaign's keys that its other keys leave without effect."""
+    """Return the campaign's keys that its other keys leave without effect, with the reasons."""
     found: dict[str, Unused] = {}
     if config.time_limit is None:
         found |= dict.fromkeys(["grace", "tolerance"], Unused("time_limit", "without a time_limit"))
@@ -55,7 +56,7 @@ def _campaign_keys(config: CampaignConfig, instances: Sequence[GridInstance]) ->
 
 
 def _solver_keys(config: CampaignConfig, variants: Sequence[SolverVariant]) -> dict[str, Unused]:
-    """The parameters that only count without a time limit, if there is one."""
+    """Return the solver parameters that the campaign's time limit leaves without effect."""
     if config.time_limit is None:
         return {}
     return {
@@ -67,15 +68,15 @@ def _solver_keys(config: CampaignConfig, variants: Sequence[SolverVariant]) -> d
 
 
 def _case_keys(instances: Sequence[GridInstance]) -> dict[str, Unused]:
-    """The keys that no case uses."""
+    """Return the problem and uncertainty keys that have no effect in any case."""
     first, *others = (_unused_in(case) for instance in instances for case in instance.cases)
     found = {key: unused for key, unused in first.items() if all(key in each for each in others)}
-    # The reason that holds above level 0 says more.
+    # `max` prefers any other reason to "at uncertainty.level=0", which tells the user least.
     return {key: max([unused, *(each[key] for each in others)]) for key, unused in found.items()}
 
 
 def _unused_in(case: ProblemCase) -> dict[str, Unused]:
-    """The problem's and the uncertainty's keys that have no effect in this case."""
+    """Return the problem and uncertainty keys that have no effect in this case."""
     found = case.problem.load().unused_settings(case.settings, case.uncertainty)
     if case.uncertainty.level == 0:
         certain = Unused("levels", "at uncertainty.level=0")
