@@ -23,11 +23,14 @@ HEAD = f"{NETWORK}.1:6379"
 
 
 class Hosts:
+    """Network namespaces on one bridge, which stand in for the machines of a cluster."""
+
     def __init__(self):
         self._prefix, self._token, self._names = f"flp{os.getpid()}", secrets.token_hex(16), []
         self.processes = []
 
     def create(self, count):
+        """Create hosts 1 to `count`, whose addresses end in their numbers."""
         hub = self._namespace("hub")
         self._ip("-n", hub, "link", "add", "bridge0", "type", "bridge")
         self._ip("-n", hub, "link", "set", "bridge0", "up")
@@ -53,7 +56,7 @@ class Hosts:
                 self._ip("-n", host, "link", "set", device, "up")
 
     def start(self, number, *arguments, hidden=None, **environment):
-        """`hidden` is a folder that this host does not have."""
+        """Start and return a flpbench command on a host, which sees the folder `hidden` empty."""
         hide = ["sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', str(hidden)] if hidden else []
         command = ["ip", "netns", "exec", f"{self._prefix}-{number}", *hide, *FLPBENCH, *arguments]
         with Path(f"log-{len(self.processes)}").open("w") as log:
@@ -69,6 +72,7 @@ class Hosts:
         return process
 
     def node(self, number, *role, **options):
+        """Start a Ray node on a host, by default a worker, and return it once it is up."""
         node = self.start(
             number,
             "node",
@@ -82,6 +86,7 @@ class Hosts:
         return node
 
     def kill(self, process):
+        """Kill a process with all its descendants."""
         with suppress(psutil.Error):
             for each in [*process.children(recursive=True), process]:
                 with suppress(psutil.Error):
@@ -89,6 +94,7 @@ class Hosts:
         process.wait()
 
     def remove(self):
+        """Kill every process that was started, and delete the namespaces."""
         for process in self.processes:
             self.kill(process)
         for name in self._names:
@@ -106,6 +112,7 @@ class Hosts:
 
 @pytest.fixture
 def hosts():
+    """Yield five hosts, or skip the test where namespaces cannot be made."""
     hosts = Hosts()
     try:
         try:
@@ -117,7 +124,13 @@ def hosts():
         hosts.remove()
 
 
+@pytest.mark.slow
 def test_nodes_that_die_join_or_run_other_code(hosts, tmp_path):
+    """A campaign gives the serial rows though one node dies, one joins and one is refused.
+
+    The workers lack the user's files, and a driver with the wrong token is turned away. These share
+    one test because the cluster is slow to start.
+    """
     (private := tmp_path / "private").mkdir()
     (private / "net").write_text(
         "".join(

@@ -1,3 +1,5 @@
+"""Users' own problems, shown on examples/p_center.py and examples/coverage.py."""
+
 import itertools
 import json
 import os
@@ -19,11 +21,12 @@ QUIET = {"executor": "serial", "tracking": "none", "report": False}
 
 @pytest.fixture(autouse=True)
 def p_center(own_folder):
+    """Copy the p-center example into the test's folder, and return its path."""
     return Path(shutil.copy(ROOT / "examples" / "p_center.py", "p_center.py"))
 
 
 def tables(name, seed, num_facilities=7, num_customers=12):
-    """Writes an instance, and gives its distances."""
+    """Write a random instance as a folder of tables, and return its distances."""
     rng = np.random.default_rng(seed)
     points = rng.integers(100, size=(num_facilities + num_customers, 2))
     Path(name).mkdir()
@@ -37,19 +40,23 @@ def tables(name, seed, num_facilities=7, num_customers=12):
 
 
 def least_radius(distances, p):
+    """Return the optimum of the p-center problem, by enumeration."""
     sets = itertools.combinations(range(distances.shape[1]), p)
     return min(distances[:, each].min(axis=1).max() for each in sets)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_default_solver_equals_brute_force(seed):
+    """The example's default solver proves the optimum that enumeration finds."""
     distances, p = tables("town", seed), 1 + seed % 4
     run = flpbench.solve("town", settings={"problem": "p_center.py", "problem.p": p})
     assert (run.status, run.row["solver"]) == ("optimal", "covering")
     assert run.objective == pytest.approx(least_radius(distances, p))
 
 
+@pytest.mark.slow
 def test_a_campaign_on_ray_with_mlflow_compare_and_the_report(cli):
+    """A user's problem works on Ray, and gets references, ranks, a report and MLflow runs."""
     optima = {name: least_radius(tables(name, seed), 2) for seed, name in enumerate("abc")}
     keys = {
         "instances": list(optima),
@@ -70,20 +77,35 @@ def test_a_campaign_on_ray_with_mlflow_compare_and_the_report(cli):
     assert sum("gap_pct_mean" in each.data.metrics for each in logged) == 6 + 2
 
 
-def test_doe_tune_and_the_contract():
+@pytest.fixture
+def study():
+    """Write three instances, and return the keys that a design and a tuning on them share."""
     for seed, name in enumerate("abc"):
         tables(name, seed, 25, 40)
-    study = {"instances": ["a", "b", "c"], "problem": {"name": "p_center.py", "p": 5}}
-    study |= {"solver": "farthest_first", "seeds": 3}
-    design = flpbench.designs(study | {"factors": {"starts": [1, 40]}, "output": "doe"}, QUIET)
+    keys = {"instances": ["a", "b", "c"], "problem": {"name": "p_center.py", "p": 5}}
+    return keys | {"solver": "farthest_first", "seeds": 3}
+
+
+def test_a_design_on_an_own_problem(study):
+    """A design finds that more starts lower the gap."""
+    design = flpbench.doe(study | {"factors": {"starts": [1, 40]}, "output": "doe"}, QUIET)
     assert design.anovas["gap_pct"].terms.set_index("term").effect["starts"] < 0
+
+
+def test_tuning_on_an_own_problem(study):
+    """Tuning prefers several starts to one."""
     tuned = flpbench.tune(study | {"space": {"starts": [1, 40]}, "trials": 8}, QUIET)
     assert tuned.best["starts"] > 1
-    for solver in ("covering", "farthest_first"):
-        flpbench.check_solver(solver, "p_center.py")
+
+
+@pytest.mark.parametrize("solver", ["covering", "farthest_first"])
+def test_the_examples_solvers_keep_the_contract(solver):
+    """Each solver of the p-center example passes `check_solver`."""
+    flpbench.check_solver(solver, "p_center.py")
 
 
 def test_an_edit_to_the_problem_runs_its_rows_again(p_center):
+    """A change to the problem's code repeats its runs, and a new comment does not."""
     tables("a", 1)
     keys = {
         "instances": ["a"],
@@ -114,6 +136,7 @@ def test_an_edit_to_the_problem_runs_its_rows_again(p_center):
     ],
 )
 def test_a_faulty_problem_is_named_with_its_line(cli, p_center, old, new, cause):
+    """A fault in a problem's file is refused with the file, the line and the cause."""
     tables("a", 1)
     text = p_center.read_text()
     place = text.index("class PCenter" if "lacks" in cause else old)
@@ -125,6 +148,7 @@ def test_a_faulty_problem_is_named_with_its_line(cli, p_center, old, new, cause)
 
 
 def test_an_entry_point(p_center):
+    """A problem that a package registers is found by name, and is solved to its optimum."""
     distances = tables("a", 1)
     (info := Path("site/centres-1.dist-info")).mkdir(parents=True)
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: centres\nVersion: 1\n")
@@ -137,6 +161,7 @@ def test_an_entry_point(p_center):
 
 
 def test_the_coverage_example_against_enumeration():
+    """The coverage example proves the least uncovered demand that enumeration finds."""
     problem, folder = str(ROOT / "examples/coverage.py"), str(ROOT / "examples/depots")
     data = flpbench.load_instance(folder, problem).data
     radius = float(np.quantile(data.distances, 0.3))
@@ -148,4 +173,8 @@ def test_the_coverage_example_against_enumeration():
         folder, settings={"problem": problem, "problem.p": 2, "problem.radius": radius}
     )
     assert (run.status, run.objective) == ("optimal", missed)
-    flpbench.check_solver("greedy", problem)
+
+
+def test_the_coverage_examples_heuristic_keeps_the_contract():
+    """The greedy solver of the coverage example passes `check_solver`."""
+    flpbench.check_solver("greedy", str(ROOT / "examples/coverage.py"))

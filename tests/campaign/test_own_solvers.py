@@ -1,3 +1,5 @@
+"""Users' own solvers: Python files, installed entry points and external programs."""
+
 import json
 import os
 import subprocess
@@ -11,6 +13,7 @@ from tests.helpers import FLPBENCH, MOODY, ROOT, campaign
 
 
 def external(script, *more):
+    """Return the settings that run a Python script as an external solver."""
     return {
         "solver": "external",
         "solver.command": [sys.executable, "-c", script, "{instance}", "{solution}", *more],
@@ -20,7 +23,8 @@ def external(script, *more):
 WRITE = "import sys, json, time; write = lambda text: open(sys.argv[2], 'w').write(text); "
 
 
-def test_the_shipped_examples(monkeypatch, tmp_path):
+def test_the_shipped_example_campaign(monkeypatch, tmp_path):
+    """examples/own-solvers.yaml runs all its solvers, and its program matches `savings`."""
     monkeypatch.chdir(ROOT)
     runs = flpbench.run_campaign(
         "examples/own-solvers.yaml",
@@ -31,7 +35,16 @@ def test_the_shipped_examples(monkeypatch, tmp_path):
     # The external program is the drop heuristic, and so is `savings`.
     for run in runs[runs.solver == "external"].itertuples():
         assert run.objective == flpbench.solve(run.instance, "savings").objective
-    flpbench.check_solver("examples/greedy.py")
+
+
+def test_the_example_python_solver_keeps_the_contract():
+    """examples/greedy.py passes `check_solver`."""
+    flpbench.check_solver(str(ROOT / "examples/greedy.py"))
+
+
+def test_the_example_program_keeps_the_contract(monkeypatch):
+    """examples/drop.py passes `check_solver` as an external program."""
+    monkeypatch.chdir(ROOT)
     flpbench.check_solver(
         "external",
         settings={
@@ -41,6 +54,7 @@ def test_the_shipped_examples(monkeypatch, tmp_path):
 
 
 def test_an_installed_entry_point():
+    """A solver that a package registers is found by name, and solves as its file does."""
     Path("plugin-1.dist-info").mkdir()
     Path("plugin-1.dist-info/METADATA").write_text(
         "Metadata-Version: 2.1\nName: plugin\nVersion: 1\n"
@@ -61,6 +75,7 @@ def test_an_installed_entry_point():
 
 @pytest.mark.parametrize("limit", [[], ["time_limit=30"]])
 def test_what_a_solver_prints_stays_out_of_the_json(cli, limit):
+    """`solve --json` stays valid JSON when the solver prints, with or without a time limit."""
     assert (
         cli(
             "solve", "med-like/20-10-1", f"solver={MOODY}", "solver.mood=chatty", *limit, "--json"
@@ -78,19 +93,25 @@ def test_what_a_solver_prints_stays_out_of_the_json(cli, limit):
     ],
 )
 def test_a_broken_file_is_placed(cli, source, expected):
+    """A solver file that cannot be loaded is refused with its name and the cause."""
     Path("mine.py").write_text(source)
     cli("solve", "med-like/20-10-1", "solver=mine.py").refuses("mine.py", expected)
 
 
-def test_an_external_program_gets_its_arguments_untouched_and_answers_by_position():
-    script = WRITE + (
-        "assert sys.argv[3] == '$HOME; {x}' and 'Lyon' not in "
-        "open(sys.argv[1]).read(); write('1 1 99')"
-    )
+def test_an_external_program_gets_its_arguments_untouched():
+    """No shell reads the arguments, and braces that are no placeholder stay as they are."""
+    script = WRITE + "assert sys.argv[3] == '$HOME; {x}'; write('{\"open\": [0]}')"
+    found = flpbench.solve("med-like/20-10-1", settings=external(script, "$HOME; {x}"))
+    assert found.status == "feasible", found.error
+
+
+def test_an_external_program_answers_by_position():
+    """The program never sees the user's ids, and the positions that it writes become those ids."""
+    script = WRITE + "assert 'Lyon' not in open(sys.argv[1]).read(); write('1 1 99')"
     instance = flpbench.UflpInstance.from_matrix(
         [1, 2], [[3, 4], [5, 6]], facility_ids=["Nice", "Lyon"]
     )
-    found = flpbench.solve(instance, settings=external(script, "$HOME; {x}"))
+    found = flpbench.solve(instance, settings=external(script))
     assert (found.objective, found.solution["open"]) == (12, ["Lyon"])
 
 
@@ -103,12 +124,14 @@ def test_an_external_program_gets_its_arguments_untouched_and_answers_by_positio
     ],
 )
 def test_an_external_failure_is_a_row(script, status, complaint):
+    """A crash, a missing answer and a wrong answer each give a row that states the cause."""
     found = flpbench.solve("med-like/20-10-1", settings=external(WRITE + script))
     assert found.status == status
     assert complaint in found.error
 
 
 def test_an_external_program_is_killed_at_the_limit_and_keeps_its_incumbent():
+    """A program that hangs is killed, and the solution that it wrote before then counts."""
     import psutil
 
     script = WRITE + (
@@ -138,6 +161,7 @@ def test_an_external_program_is_killed_at_the_limit_and_keeps_its_incumbent():
     ],
 )
 def test_external_programs_serve_every_problem(instance, answer):
+    """A program can read and answer the capacitated, robust and routing problems as JSON."""
     found = flpbench.solve(
         instance,
         settings=external(

@@ -1,4 +1,4 @@
-"""On a real local Ray."""
+"""Campaigns and simulations on a real local Ray."""
 
 import json
 import re
@@ -12,9 +12,15 @@ import flpbench
 from benchmarks.kills import run_with_kills
 from tests.helpers import FLPBENCH, MOODY, campaign_file, stable, start
 
+pytestmark = pytest.mark.slow
+
 
 def test_ray_gives_the_serial_rows_and_a_real_store_and_stays_on_loopback():
-    """Long simulations are spread over actors that are all busy with runs."""
+    """A campaign on Ray gives the serial rows, fills MLflow, and contacts only loopback.
+
+    Its long simulations are spread over actors that are all busy with runs. The three checks share
+    one test so that Ray starts once.
+    """
     solvers = [MOODY, {"name": "tspr", "starts": 2}]
     keys = {
         "solvers": solvers,
@@ -49,6 +55,7 @@ def test_ray_gives_the_serial_rows_and_a_real_store_and_stays_on_loopback():
 
 
 def test_simulate_on_ray_gives_the_figures_of_one_process(cli):
+    """A simulation spread over two workers gives exactly the profile of a single process."""
     Path("solution.json").write_text('{"open": [1, 2]}')
     command = [
         "simulate",
@@ -63,6 +70,7 @@ def test_simulate_on_ray_gives_the_figures_of_one_process(cli):
 
 
 def test_a_run_that_always_kills_its_actor_becomes_an_error_row():
+    """A run that kills its worker in every attempt is recorded as an error, and the rest go on."""
     file = campaign_file(
         solvers=[{"name": MOODY, "mood": ["dies", "fine"]}],
         seeds=1,
@@ -76,6 +84,7 @@ def test_a_run_that_always_kills_its_actor_becomes_an_error_row():
 
 
 def test_random_kills_lose_and_repeat_nothing():
+    """Killing workers and the driver loses no row, changes no row and leaves no process."""
     trial = run_with_kills(Path("trial"), num_kills=4, seed=1)
     assert trial.kills == {"worker": 3, "driver": 1}
     assert (trial.rows_lost, trial.rows_differing, trial.processes_left) == (0, 0, 0)

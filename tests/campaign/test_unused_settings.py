@@ -17,6 +17,7 @@ PENALTY = {"uncertainty": {"penalty": "add"}}
     ],
 )
 def test_what_can_never_apply_is_refused(cli, keys, words):
+    """A pattern that matches no instance is refused, as is a key that cannot vary by instance."""
     cli("run", campaign_file(**keys), "--dry-run").refuses(*words)
 
 
@@ -37,6 +38,7 @@ def test_what_can_never_apply_is_refused(cli, keys, words):
     ],
 )
 def test_a_key_that_others_switch_off_is_named(cli, arguments):
+    """An override that other keys leave without effect gets exactly one warning."""
     outcome = cli("run", campaign_file(), "--dry-run", *arguments.split())
     assert outcome.status == 0
     (warning,) = outcome.err.splitlines()
@@ -44,6 +46,7 @@ def test_a_key_that_others_switch_off_is_named(cli, arguments):
 
 
 def test_narrowing_a_campaign_on_the_command_line_stays_quiet(cli):
+    """A key of the file gets no warning when it is the overrides that leave it without effect."""
     both = ["med-like/20-10-1", "med-like/20-10-2"]
     file = campaign_file(instances=both, levels=[5], per_instance={both[1]: PENALTY}, **PENALTY)
     outcome = cli("run", file, "--dry-run", f"instances=[{both[0]}]", "levels=[0]")

@@ -1,3 +1,5 @@
+"""The command line: its refusals, its overrides, and the commands that need no results."""
+
 import json
 import os
 import re
@@ -43,6 +45,7 @@ from tests.helpers import campaign_file
     ],
 )
 def test_bad_input_gets_one_message_before_anything_starts(cli, arguments, expected):
+    """Each mistake gives exit status 2 and one message with the cause, and writes nothing."""
     cli(*arguments.split()).refuses(expected)
     assert not list(Path().iterdir())
 
@@ -60,16 +63,24 @@ def test_bad_input_gets_one_message_before_anything_starts(cli, arguments, expec
     ],
 )
 def test_a_broken_campaign_file_is_placed(cli, text, expected):
+    """The message on a broken campaign file names the file, and the line or the key."""
     Path("mine.yaml").write_text(text)
     cli("run", "mine.yaml").refuses("mine.yaml", expected)
 
 
-def test_overrides_and_sweeps(cli):
+@pytest.fixture
+def two_solvers():
+    """Write a campaign of two solvers as Windows might, in UTF-16 with CRLF. Return its name."""
     file = campaign_file(solvers=["savings", {"name": "tspr", "starts": 4}])
     Path(file).write_text(Path(file).read_text().replace("\n", "\r\n"), "utf-16")
+    return file
+
+
+def test_sweeps_multiply_the_grid(cli, two_solvers):
+    """Swept seeds and levels apply to all solvers, and a parameter to those that have it."""
     listed = cli(
         "run",
-        file,
+        two_solvers,
         "--dry-run",
         "seed=range(1,31)",
         "solver.elite_size=5,6",
@@ -77,14 +88,32 @@ def test_overrides_and_sweeps(cli):
     ).out
     assert "6 cells × 30 seeds = 180 runs" in listed
     assert "tspr(starts=4, elite_size=6)  level 5" in listed
-    assert "tspr(starts=4)" in cli("run", file, "solver=tspr", "--dry-run").out
-    assert "= 1000000 runs" in cli("run", file, "seeds=500000", "--dry-run").out
+
+
+def test_a_picked_solver_keeps_its_parameters(cli, two_solvers):
+    """`solver=NAME` keeps the parameters that the campaign file gives that solver."""
+    assert "tspr(starts=4)" in cli("run", two_solvers, "solver=tspr", "--dry-run").out
+
+
+def test_a_dry_run_counts_a_million_runs(cli, two_solvers):
+    """A large grid that is within the limit is laid out and counted."""
+    assert "= 1000000 runs" in cli("run", two_solvers, "seeds=500000", "--dry-run").out
+
+
+# Reading or generating the instances of these campaigns takes seconds.
+LARGE_CAMPAIGNS = ("cflp-avella", "klose-goertz", "p-median")
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in shipped_campaigns() if not name.startswith("tune")]
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] if name in LARGE_CAMPAIGNS else [])
+        for name in shipped_campaigns()
+        if not name.startswith("tune")
+    ],
 )
 def test_shipped_campaigns_lay_out(cli, name, request):
+    """Each shipped campaign and design passes a dry run without a warning."""
     if re.search(
         r"orlib|avella|akca|prins|daskin|koerkel|pmed|schneider",
         shipped_campaigns()[name].read_text(),
@@ -94,22 +123,37 @@ def test_shipped_campaigns_lay_out(cli, name, request):
     assert (outcome.status, outcome.err) == (0, "")
 
 
-def test_solve_then_check(cli):
-    solved = cli("solve", "med-like/50-10-1", "--json").json
+@pytest.fixture
+def solved(cli):
+    """Return the row that `solve --json` prints for a small instance."""
+    return cli("solve", "med-like/50-10-1", "--json").json
+
+
+def test_solve_then_check(cli, solved):
+    """`check` gives the same cost for a whole row, for its solution and for its open sites."""
     for document in (solved, solved["solution"], {"open": solved["solution"]["open"]}):
         Path("solution.json").write_text(json.dumps(document))
         assert (
             cli("check", "med-like/50-10-1", "solution.json", "--json").json["objective"]
             == solved["objective"]
         )
+
+
+def test_check_fails_an_infeasible_solution(cli, solved):
+    """A solution that assigns customers to closed facilities gives exit status 1."""
     Path("solution.json").write_text(json.dumps(solved["solution"] | {"open": [0]}))
     outcome = cli("check", "med-like/50-10-1", "solution.json")
     assert (outcome.status, "not open" in outcome.err) == (1, True)
+
+
+def test_check_refuses_an_unknown_facility(cli):
+    """A facility that the instance lacks is bad input, and is named with its file."""
     Path("solution.json").write_text('{"open": [50]}')
     cli("check", "med-like/50-10-1", "solution.json").refuses("solution.json", "no facility '50'")
 
 
 def test_ufllib_solution_files(cli, beside_data):
+    """`check` reads UflLib's .opt files, and finds that they cost the known optimum."""
     for name, file in (("med/500-10", "med/500-10.opt"), ("orlib/capb", "orlib/capb.txt.opt")):
         assert cli("check", name, beside_data(f"uflp/{file}"), "--json").json[
             "gap_pct"
@@ -117,12 +161,19 @@ def test_ufllib_solution_files(cli, beside_data):
 
 
 def test_an_ascii_locale_does_not_crash_the_output():
+    """Output with characters such as × is still printed in the C locale."""
     ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     command = [sys.executable, "-m", "flpbench", "run", "quickstart", "--dry-run"]
     assert b"144 runs" in subprocess.check_output(command, env=ascii_only)
 
 
-def test_init_writes_a_campaign_and_overwrites_nothing(cli):
+def test_init_writes_a_campaign(cli):
+    """The starter campaign passes a dry run as it is written."""
     assert cli("init").status == 0
     assert "27 runs" in cli("run", "campaign.yaml", "--dry-run").out
+
+
+def test_init_overwrites_nothing(cli):
+    """A second `init` in the same folder is refused."""
+    assert cli("init").status == 0
     cli("init").refuses("exists")

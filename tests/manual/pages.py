@@ -8,9 +8,10 @@ _BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n(?:`.*`\n\n)?)?```(\w+)\n((?s:.*?
 
 
 def follow(page, cli):
-    """Write its files, and run its `python` and `console` blocks. Long commands stand in `sh` ones.
+    """Write a page's files, and run its `python` and `console` blocks.
 
-    Yields each command's outcome, with the lines that the page shows as its output.
+    Yield each command's outcome, with the lines that the page shows as its output. Commands that
+    take long stand in `sh` blocks, which are not run.
     """
     for name, language, block in _BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:
@@ -19,9 +20,8 @@ def follow(page, cli):
         elif language == "python":
             exec(block, {})
         elif language == "console":
-            for step in re.split(r"^\$ flpbench ", block.replace("\\\n", ""), flags=re.MULTILINE)[
-                1:
-            ]:
+            _, *steps = re.split(r"^\$ flpbench ", block.replace("\\\n", ""), flags=re.MULTILINE)
+            for step in steps:
                 line, *shown = step.splitlines()
                 command, _, target = line.partition(" > ")
                 outcome = cli(*shlex.split(command, comments=True))

@@ -15,11 +15,13 @@ QUIET = ("executor=serial", "tracking=none", "seeds=1")
 
 
 def table(paper, name):
+    """Return the rows of a table that a reproduction has exported."""
     with Path(f"results/{paper}/report/{name}.csv").open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 
 def page(paper):
+    """Return the HTML page of a reproduction."""
     return Path(f"results/{paper}/reproduction.html").read_text(encoding="utf-8")
 
 
@@ -28,23 +30,34 @@ def page(paper):
     [(0.8, "beaten"), (1.05, "matched"), (1.2, "missed"), (float("nan"), "missed")],
 )
 def test_verdicts(ours, verdict):
+    """Our figure beats, matches or misses the paper's by the tolerance, and NaN misses."""
     assert lower_is_better("", "", 1.0, ours, 0.1).verdict == verdict
 
 
 def test_a_claim_on_no_case_is_not_matched():
+    """A claim about all cases is not comparable if there are none, and is missed if one fails."""
     verdicts = [in_all_cases("", "", each).verdict for each in ([], [True], [True, False])]
     assert verdicts == ["not comparable", "matched", "missed"]
 
 
-def test_de_armas(cli):
+@pytest.fixture
+def de_armas(cli):
+    """Reproduce de Armas et al. (2017) on one instance."""
     outcome = cli("reproduce", "dearmas", *QUIET, "instances=[med/1000-10]")
     assert outcome.status == 0, outcome.err
+
+
+def test_de_armas(de_armas):
+    """The page has the paper's values, and the safest solution varies less than the cheapest."""
     # Peidro et al. print the optimum for their ILS.
     assert float(table("dearmas2017", "table_1")[0]["ILS, paper: best"]) == 0
     solutions = {row["Solution"].split()[-1]: row for row in table("dearmas2017", "trade_off")}
     assert float(solutions["min-dev"]["Deviation"]) < float(solutions["det"]["Deviation"])
     assert "Fig. 4" in page("dearmas2017")
 
+
+def test_the_manual_takes_tables_only_from_finished_campaigns(de_armas):
+    """A marked table is filled from the results, and is left alone if runs are missing."""
     text = "Before\n<!-- tables: dearmas2017, table_1 -->\nstale\n<!-- end -->\nAfter\n"
     filled, left = results_page.filled(text, Path("results"))
     assert not left
@@ -56,6 +69,7 @@ def test_de_armas(cli):
 
 
 def test_peidro(cli):
+    """The page has the values of Peidro et al. (2024), and `auto` beats their best solution."""
     outcome = cli("reproduce", "peidro2024", *QUIET, "instances=[med/500-1000]")
     assert outcome.status == 0, outcome.err
     assert float(table("peidro2024", "table_5")[0]["Gurobi: s"]) == 8.56
@@ -66,6 +80,7 @@ def test_peidro(cli):
 
 
 def test_rahmaniani_limits_the_regret_to_the_least(cli):
+    """The expected-cost runs take as their limit on regret the least regret that was found."""
     outcome = cli("reproduce", "rahmaniani", *QUIET, "instances=[rahmaniani/10]")
     assert outcome.status == 0, outcome.err
     regrets = [float(row["Ours: best"]) for row in table("rahmaniani2013", "table_2")]
@@ -78,6 +93,7 @@ def test_rahmaniani_limits_the_regret_to_the_least(cli):
 
 
 def test_lagos(cli):
+    """The matheuristic beats random local search, and `auto` reaches the reference."""
     small = ("instances=[cornuejols/8x20-3-1]", "time_limit=0.2", "reference.time_limit=5")
     outcome = cli("reproduce", "lagos", *QUIET, *small)
     assert outcome.status == 0, outcome.err
@@ -87,6 +103,7 @@ def test_lagos(cli):
 
 
 def test_tordecilla(cli, data):
+    """The page has the values and the figure of Tordecilla et al. (2020)."""
     outcome = cli("reproduce", "tordecilla", *QUIET, "instances=[akca/r30x5a-2]", "time_limit=0.3")
     assert outcome.status == 0, outcome.err
     assert float(table("tordecilla2020", "table_1")[0]["Flexible sizes: paper"]) == 807.32
@@ -94,6 +111,7 @@ def test_tordecilla(cli, data):
 
 
 def test_a_dry_run_estimates_and_runs_nothing(cli):
+    """A dry run estimates more CPU hours for the full protocol, and makes no results folder."""
     hours = [
         float(re.search(r"About (\S+) CPU hours", cli("reproduce", "dearmas", *flags).out)[1])
         for flags in (["--dry-run"], ["--dry-run", "--full"])
@@ -102,13 +120,23 @@ def test_a_dry_run_estimates_and_runs_nothing(cli):
     assert not Path("results").exists()
 
 
-def test_bad_input_is_named(cli, monkeypatch):
+def test_a_misspelt_paper_is_refused(cli):
+    """The message suggests the paper that was meant."""
     cli("reproduce", "lagos2061").refuses("lagos2016")
+
+
+def test_a_papers_solvers_cannot_be_overridden(cli):
+    """`solver=…` is refused, since the paper decides which solvers run."""
     cli("reproduce", "lagos", "solver=auto").refuses("solver is the paper's")
+
+
+def test_missing_benchmark_files_are_named(cli, monkeypatch):
+    """The message gives the command that fetches the files."""
     monkeypatch.setenv("FLPBENCH_DATA", "empty")
     cli("reproduce", "tordecilla").refuses("flpbench data fetch akca")
 
 
 def test_the_manual_has_every_papers_findings():
+    """The results pages have a block of findings for each paper, and for no other."""
     text = "".join(each.read_text(encoding="utf-8") for each in results_page.PAGES)
     assert set(re.findall(r"<!-- findings: (\S+) -->", text)) == set(PAPERS)

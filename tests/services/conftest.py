@@ -8,13 +8,14 @@ from tests.helpers import FLPBENCH
 
 @pytest.fixture(scope="session", autouse=True)
 def namespaces():
+    """Skip these tests outside the namespaces that `make test-services` sets up."""
     if "FLPBENCH_NAMESPACES" not in os.environ:
         pytest.skip("these start real services; `make test-services` gives them namespaces")
 
 
 @pytest.fixture
 def command():
-    """The command line in a process of its own."""
+    """Return a function that runs flpbench in a new process, and asserts its exit status."""
 
     def run(*arguments, status=0, **environment):
         words = [*FLPBENCH, *map(str, arguments)]

@@ -37,10 +37,13 @@ PartitionName=main Nodes=ALL Default=YES State=UP
 
 
 def shell(*words):
+    """Run a command that must succeed, and return its output."""
     return subprocess.run(words, check=True, capture_output=True, text=True).stdout.strip()
 
 
 class Slurm:
+    """A running Slurm cluster of three single-CPU nodes."""
+
     def __init__(self, folder: Path):
         self._daemons = []
         (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder))
@@ -63,30 +66,38 @@ class Slurm:
         wait_until(lambda: self._ask("sinfo", "--noheader", "--format=%D %t") == "3 idle", 60)
 
     def start_node(self, node):
+        """Start a node's daemon in its network namespace, under its own host name."""
         named = ["unshare", "--uts", "sh", "-c", f"hostname {node} && exec slurmd -D -N {node}"]
         self._start("nsenter", f"--net=/run/netns/{node}", *named)
 
     def kill_node(self, node):
-        """As a power cut would. The controller is told, which it would find out in minutes."""
+        """Kill every process of a node, as a power cut would.
+
+        The controller is told at once, since it would take minutes to find out.
+        """
         for pid in shell("ip", "netns", "pids", node).split():
             with suppress(psutil.Error):
                 psutil.Process(int(pid)).kill()
         shell("scontrol", "update", f"nodename={node}", "state=down", "reason=killed")
 
     def job(self, number):
+        """Return the fields that `scontrol show job` prints, by name."""
         words = shell("scontrol", "show", "job", "--oneliner", number).split()
         return dict(word.split("=", 1) for word in words if "=" in word)
 
     def wait(self, seconds=400):
+        """Wait until the queue is empty."""
         wait_until(lambda: not shell("squeue", "--noheader"), seconds)
 
     def stop(self):
+        """Cancel all jobs, and kill the daemons."""
         self._ask("scancel", "--partition=main")
         for daemon in reversed(self._daemons):
             daemon.kill()
             daemon.wait()
 
     def _connect(self):
+        """Create the bridge, and a network namespace on it for each node."""
         lines = [
             "link add bridge0 type bridge",
             f"address add {NETWORK}.1/24 dev bridge0",
@@ -111,4 +122,5 @@ class Slurm:
 
     @staticmethod
     def _ask(*words):
+        """Run a command that may fail, and return its output."""
         return subprocess.run(words, capture_output=True, text=True).stdout.strip()

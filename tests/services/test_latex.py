@@ -14,6 +14,7 @@ PREAMBLE = r"""\documentclass[12pt,a4paper]{article}
 
 
 def assert_fits(folder):
+    """Assert that every .tex file under the folder compiles without an overfull box."""
     files = sorted(Path(folder).rglob("*.tex"))
     assert len(files) > 3
     body = "".join(f"\\input{{{each}}}\\clearpage\n" for each in files)
@@ -27,6 +28,7 @@ def assert_fits(folder):
 
 
 def test_sixteen_solvers_with_awkward_names(command):
+    """Tables fit the page with many solvers, long labels and characters special to LaTeX."""
     names = ["a_b % c & #d", "Łódź {x}^2 \\ ~", "W" * 60, "[é] 漢"]
     solvers = [
         {"name": "tspr", "starts": starts, "label": names[starts - 1] if starts <= 4 else None}
@@ -42,6 +44,7 @@ def test_sixteen_solvers_with_awkward_names(command):
 
 
 def test_each_kind_of_results(cli):
+    """The tables of every kind of released results folder compile and fit the page."""
     shutil.copytree(ROOT / "tests/release/abf018e", ".", dirs_exist_ok=True)
     for folder in Path("results").iterdir():
         assert cli("report", folder).status == 0

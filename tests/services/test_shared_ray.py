@@ -52,6 +52,7 @@ MANIFEST = yaml.safe_load((ROOT / "deploy/kuberay-job.yaml").read_text())
 
 @pytest.fixture
 def head(monkeypatch):
+    """Yield a function that starts a Ray head on loopback, and stop the head afterwards."""
     monkeypatch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(16))
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     started = []
@@ -74,6 +75,7 @@ def head(monkeypatch):
 
 
 def driver(output, **keys):
+    """Start a campaign on the cluster, with its log in OUTPUT.log, and return its process."""
     file = Path(
         campaign_file(executor={"name": "ray", "address": HEAD}, output=output, **keys)
     ).rename(f"{output}.yaml")
@@ -82,6 +84,7 @@ def driver(output, **keys):
 
 
 def cpus():
+    """Return the number of CPUs that the cluster has now."""
     code = f"import ray; ray.init('{HEAD}', logging_level='ERROR', log_to_driver=False)\n"
     code += "print('cpus=', ray.cluster_resources().get('CPU', 0))"
     return float(
@@ -92,6 +95,7 @@ def cpus():
 
 
 def test_an_empty_cluster_grows_and_shrinks_with_the_work(head):
+    """The autoscaler adds nodes for a campaign, and keeps one for its last, slow run."""
     Path("autoscaling.json").write_text(json.dumps(AUTOSCALING))
     options = ["--cpus", "0", f"--ray=--autoscaling-config={Path.cwd()}/autoscaling.json"]
     head(
@@ -115,6 +119,7 @@ def test_an_empty_cluster_grows_and_shrinks_with_the_work(head):
 
 
 def test_two_campaigns_share_a_cluster_and_the_doctor_sees_its_nodes(head, command):
+    """A second campaign waits for the CPU of the first, while `doctor` can still check the node."""
     head("--cpus", "1")
     first = driver("first", solvers=[{"name": MOODY, "seconds": 0.5}], seeds=10_000)
     try:
@@ -129,6 +134,7 @@ def test_two_campaigns_share_a_cluster_and_the_doctor_sees_its_nodes(head, comma
 
 
 def test_the_rayjobs_entry_point_through_the_job_server(head, tmp_path):
+    """The shipped RayJob's command runs when it is submitted to Ray's job server."""
     head("--cpus", "1", "--ray=--include-dashboard=true", "--ray=--dashboard-host=127.0.0.1")
     entry = shlex.split(MANIFEST["spec"]["entrypoint"].replace("/results", str(tmp_path)))
     small = ["instances=med/500-1000", "solver=savings", "seeds=2"]
@@ -140,12 +146,13 @@ def test_the_rayjobs_entry_point_through_the_job_server(head, tmp_path):
 
 
 def test_the_rayjob_is_valid_against_kuberays_schema():
+    """The shipped RayJob has only fields and values that KubeRay's schema allows."""
     if not (path := os.environ.get("KUBERAY_CRD")):
         pytest.skip("KUBERAY_CRD must name ray.io_rayjobs.yaml of ray-project/kuberay")
     import jsonschema
 
     def closed(schema):
-        """Kubernetes drops or refuses the fields that a schema does not name."""
+        """Return the schema with unnamed fields forbidden, as Kubernetes drops or refuses them."""
         if not isinstance(schema, dict):
             return schema
         own = {key: closed(value) for key, value in schema.items()}

@@ -1,3 +1,5 @@
+"""Campaigns that are submitted to a real Slurm."""
+
 import os
 import re
 import sys
@@ -24,6 +26,7 @@ SLURM = {"name": "slurm", "cores": 1}
 
 @pytest.fixture(scope="module")
 def slurm(tmp_path_factory):
+    """Yield one Slurm cluster for all tests of this module."""
     cluster = Slurm(tmp_path_factory.mktemp("slurm"))
     yield cluster
     cluster.stop()
@@ -31,19 +34,23 @@ def slurm(tmp_path_factory):
 
 @pytest.fixture
 def solvers(tmp_path):
+    """Write the solver that a `brake` file slows down, and return the campaign's `solvers`."""
     Path("mine.py").write_text(SOLVER.format(brake=str(tmp_path / "brake")))
     return ["mine.py"]
 
 
 def job_of(done):
+    """Return the id of the job that a finished command has submitted."""
     return re.search(r"job (\d+)", done.stdout)[1]
 
 
 def logs(folder="results/test"):
+    """Return the text of all Slurm logs of a results folder."""
     return "".join(each.read_text() for each in Path(folder).glob("slurm/*.log"))
 
 
 def test_a_lost_node_and_a_requeue_at_the_wall_time_give_the_serial_rows(slurm, command, solvers):
+    """A job survives a lost node, is requeued once at its wall time, and repeats no row."""
     Path("brake").touch()
     file = campaign_file(
         solvers=solvers, seeds=2000, executor=SLURM | {"nodes": 3, "wall_time": "3m"}
@@ -72,6 +79,7 @@ def test_a_lost_node_and_a_requeue_at_the_wall_time_give_the_serial_rows(slurm, 
 
 
 def test_an_array_of_shards_is_merged_and_text_stays_text(slurm, command, solvers):
+    """An array's shards are merged, and shell syntax in the name or the folder is never run."""
     name, output = 'it\'s "#1" $(touch hacked) \\', "out 100%j; `touch hacked`"
     keys = {"name": name, "output": output, "reference": {"enabled": True}, "report": True}
     file = campaign_file(solvers=solvers, seeds=6, executor=SLURM | {"shards": 2}, **keys)
@@ -86,6 +94,7 @@ def test_an_array_of_shards_is_merged_and_text_stays_text(slurm, command, solver
 
 
 def test_a_head_that_cannot_start_ends_the_job_with_the_cause(slurm, command, solvers):
+    """The job fails, and its log has the reason why Ray's head did not start."""
     broken = SLURM | {"nodes": 2, "setup": ["export RAY_AUTH_MODE=token RAY_TMPDIR=/proc/none"]}
     job = job_of(command("run", campaign_file(solvers=solvers, executor=broken)))
     slurm.wait(120)
@@ -94,11 +103,13 @@ def test_a_head_that_cannot_start_ends_the_job_with_the_cause(slurm, command, so
 
 
 def test_slurms_refusal_is_passed_on(slurm, command, solvers):
+    """When sbatch refuses a job, its message reaches the user with exit status 2."""
     file = campaign_file(solvers=solvers, executor=SLURM | {"partition": "nowhere"})
     assert "nvalid partition" in command("run", file, status=2).stderr
 
 
 def test_the_shipped_script(slurm, solvers, monkeypatch):
+    """deploy/slurm.sh runs a campaign in a job of two nodes."""
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     size = ["--nodes=2", "--cpus-per-task=1", "--mem=3G"]
     shell(

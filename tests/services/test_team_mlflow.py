@@ -21,6 +21,7 @@ SERVER = "http://127.0.0.1:5055"
 
 @pytest.fixture(scope="module")
 def postgres():
+    """Run a PostgreSQL server that asks for a password, for all tests of this module."""
     binaries = max(Path("/usr/lib/postgresql").glob("*/bin"))
     with tempfile.TemporaryDirectory() as folder:
         shutil.chown(folder, "postgres")
@@ -52,6 +53,8 @@ def postgres():
 
 
 class Server:
+    """An MLflow server over the PostgreSQL database, which a test can stop and start again."""
+
     def start(self):
         options = [
             "--backend-store-uri",
@@ -84,12 +87,14 @@ class Server:
 
 @pytest.fixture
 def server(postgres):
+    """Yield a running MLflow server."""
     (running := Server()).start()
     yield running
     running.stop()
 
 
 def cells(name):
+    """Return the MLflow runs of an experiment that each stand for one cell of the grid."""
     client = connect(SERVER)
     if (experiment := client.get_experiment_by_name(name)) is None:
         return []
@@ -101,6 +106,7 @@ def cells(name):
 
 
 def test_two_campaigns_at_once_and_an_outage(server, command):
+    """Two campaigns that log to one server both catch up after the server has been down."""
     solvers = [{"name": MOODY, "seconds": [1 + n / 1000 for n in range(600)]}]
     file = campaign_file(
         solvers=solvers, seeds=1, report=True, tracking={"uri": SERVER, "interval": 1}
@@ -128,6 +134,7 @@ def test_two_campaigns_at_once_and_an_outage(server, command):
 
 
 def test_credentials_are_checked_first_and_never_written(postgres, command):
+    """A wrong password is refused before any run, and no password reaches output or results."""
     wrong = DATABASE.replace(PASSWORD, "wr0ng%40secret")
     file = campaign_file(report=True, tracking="mlflow")
     said = command("run", file, f"tracking.uri={wrong}", status=2).stderr
