@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from flpbench.results.gaps import gaps
 from flpbench.results.traces import Trace
 
 
@@ -18,10 +19,10 @@ def primal_integral(trace: Trace, reference: float, horizon: float) -> float:
     The gap is 1 until there is an incumbent, and then (cost − reference) / cost.
     """
     seconds, costs = trace
-    gaps = np.append(
-        1.0, np.divide(costs - reference, costs, out=np.zeros(len(costs)), where=costs > reference)
-    )
-    return float(gaps @ np.diff(np.clip([0.0, *seconds, horizon], 0.0, horizon)))
+    # The primal gap divides by the cost, so the cost and the reference change places.
+    primal_gaps = np.where(costs > reference, -gaps(reference, costs) / 100, 0.0)
+    durations = np.diff(np.clip([0.0, *seconds, horizon], 0.0, horizon))
+    return float(np.append(1.0, primal_gaps) @ durations)
 
 
 def anytime_scores(runs: pd.DataFrame, traces: dict[str, Trace], target_pct: float) -> pd.DataFrame:

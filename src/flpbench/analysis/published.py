@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from flpbench.results.folder import ResultsFolder
+from flpbench.results.gaps import gaps
 
 TABLE = Path(__file__).with_name("published.csv")
 
@@ -38,8 +39,8 @@ def with_published(summary: pd.DataFrame, results: ResultsFolder) -> pd.DataFram
             (best.objective.iloc[0], best.label.iloc[0]) if len(best) else (float("nan"), None)
         )
     added = pd.DataFrame(found, columns=["published", "published_by"], index=summary.index)
-    gaps = 100 * (added.published.astype(float) / summary.reference - 1)
-    return summary.join(added.assign(published_gap=gaps))
+    published_gaps = gaps(added.published.astype(float), summary.reference)
+    return summary.join(added.assign(published_gap=published_gaps))
 
 
 def _model(settings: str) -> dict[str, object]:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from flpbench.reporting.tables import Column, Table
+from flpbench.results.gaps import gaps
 
 
 def published(name: str, family: str | None = None) -> pd.DataFrame:
@@ -20,7 +21,7 @@ def by_instance(runs: pd.DataFrame, solver: str) -> Any:
 
 
 def gap(cost: pd.Series, reference: pd.Series) -> pd.Series:
-    return 100 * (cost / reference - 1)
+    return gaps(*cost.align(reference))
 
 
 def with_mean(frame: pd.DataFrame) -> pd.DataFrame:

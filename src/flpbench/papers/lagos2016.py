@@ -60,7 +60,7 @@ def _generated(comparison: Comparison, outcome: Outcome) -> None:
     runs = outcome.runs.assign(size=outcome.runs.instance.str.extract(r"/(\d+x\d+)", expand=False))
     costs = runs.groupby(["instance", "solver"], sort=False).objective.mean(skipna=False).unstack()
     sizes = runs.groupby("instance", sort=False)["size"].first()
-    gaps = 100 * (costs.div(costs.min(axis=1), axis=0) - 1)
+    gaps = costs.apply(frames.gap, reference=costs.min(axis=1))
     frame = gaps.groupby(sizes).mean(skipna=False).reindex(sizes.unique())
     frame = frame[[each for each in SOLVERS if each in frame]]
     caption = (

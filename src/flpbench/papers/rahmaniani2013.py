@@ -33,7 +33,8 @@ def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
     best, found = cases.objective.min(), by_solver.objective.min().unstack()
     # A regret of 0 has no relative gap.
     hit = found.sub(best, axis=0).le(1e-8 * best.clip(lower=1), axis=0)
-    gaps = (100 * (1 - found.rdiv(best, axis=0))).mask(hit, 0.0)
+    # The paper divides by the cost, so the cost and the reference change places.
+    gaps = found.apply(lambda costs: -frames.gap(best, costs)).mask(hit, 0.0)
     seconds = by_solver.cpu_seconds.mean().unstack()
     proved = (runs.status == "optimal").groupby([runs[key] for key in KEY]).any()
     columns: dict[Any, pd.Series] = {

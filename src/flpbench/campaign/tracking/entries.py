@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flpbench.results.gaps import gaps
 from flpbench.results.rows import FAILED, SOLVED, is_late
 from flpbench.results.traces import Trace, incumbents_at, time_grid
 
@@ -93,8 +94,8 @@ def summary_entry(runs: pd.DataFrame, common: pd.DataFrame, traces: dict[str, Tr
     if 0 < traced.cell_id.nunique() == cells.ngroups:
         own = [traces[run] for run in traced.run_id]
         steps = np.unique(np.ceil(1000 * time_grid(own, CURVE_POINTS)).astype(int))
-        gaps = 100 * (incumbents_at(own, steps / 1000) / traced.reference.to_numpy()[:, None] - 1)
-        curve = pd.DataFrame(gaps).groupby(traced.cell_id.to_numpy()).mean().mean()
+        by_run = gaps(incumbents_at(own, steps / 1000), traced.reference.to_numpy()[:, None])
+        curve = pd.DataFrame(by_run).groupby(traced.cell_id.to_numpy()).mean().mean()
         for step, gap in zip(steps.tolist(), curve, strict=True):
             entry.add("convergence_gap_pct", gap, step)
     return entry
@@ -137,9 +138,7 @@ def _named(run: pd.Series, traces: list[Trace]) -> Entry:
             steps.tolist(), incumbents_at(traces, steps / 1000).mean(axis=0), strict=True
         ):
             if has_gap:
-                entry.add(
-                    "convergence_gap_pct", 100 * (cost - run.reference) / abs(run.reference), step
-                )
+                entry.add("convergence_gap_pct", gaps(cost, run.reference), step)
             else:
                 entry.add("convergence_objective", cost, step)
     return entry

@@ -9,6 +9,7 @@ import pandas as pd
 from flpbench.analysis.like_for_like import case_title
 from flpbench.reporting.plots.style import gap_scale, legend, line, panels, plain_log_ticks, wrapped
 from flpbench.results.folder import ResultsFolder
+from flpbench.results.gaps import gaps
 from flpbench.results.rows import SOLVED
 from flpbench.results.traces import Trace, incumbents_at, read_traces, time_grid
 
@@ -42,8 +43,8 @@ def curves_of(runs: pd.DataFrame, results: ResultsFolder) -> list[Curves]:
         by_variant = {}
         for name, own in group.groupby("variant"):
             costs = [traces[run] for run in own.run_id]
-            gaps = [(seconds, 100 * (cost / reference - 1)) for seconds, cost in costs]
-            by_variant[name] = Curve(gaps, own.seconds.median())
+            gap_traces = [(seconds, gaps(cost, reference)) for seconds, cost in costs]
+            by_variant[name] = Curve(gap_traces, own.seconds.median())
         found.append(Curves(case_title(case, level), by_variant))
     return found
 
@@ -73,8 +74,8 @@ def draw_curves(axes: Any, curves: Curves, variants: list[str]) -> None:
     for name, (traces, end) in curves.by_variant.items():
         times, look = time_grid(traces, POINTS_PER_CURVE, end), line(variants.index(name))
         # Rounded, or an axis would magnify floating-point noise.
-        gaps = incumbents_at(traces, times * (1 + 1e-9)).round(9)
-        low, median, high = np.quantile(gaps, [0.25, 0.5, 0.75], axis=0)
+        by_run = incumbents_at(traces, times * (1 + 1e-9)).round(9)
+        low, median, high = np.quantile(by_run, [0.25, 0.5, 0.75], axis=0)
         axes.fill_between(
             times, low, high, step="post", color=look["color"], alpha=0.2, linewidth=0
         )
