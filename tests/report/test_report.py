@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import flpbench
+from flpbench.reporting.latex import latex_table
 from flpbench.reporting.tables import Column, Table
 from flpbench.results.store import open_store
 from tests.helpers import MOODY, ROOT, campaign
@@ -39,7 +40,7 @@ def test_names_stay_text_in_every_export():
         r"\$\textbackslash{}frac\{\$",
         r"\toprule",
     ):
-        assert escaped in table.latex()
+        assert escaped in latex_table(table)
     for escaped in (r"| \<b\> | -1.50 |", r"a\|b"):
         assert escaped in table.markdown()
 

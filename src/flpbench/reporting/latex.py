@@ -7,10 +7,8 @@ import re
 import unicodedata
 from functools import cache
 from itertools import groupby
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from flpbench.reporting.tables import Table
+from flpbench.reporting.tables import Table
 
 # 160 mm, in the small size of a 12 pt document.
 LINE = 41.0
@@ -68,7 +66,7 @@ def escaped(text: str) -> str:
     return "".join(map(_character, " ".join(unicodedata.normalize("NFC", text).split())))
 
 
-def latex_table(table: "Table") -> str:
+def latex_table(table: Table) -> str:
     rows = [[cell[:MAX_CHARACTERS] for cell in row] for row in table.cells()]
     natural = [
         max([*(_width(row[at]) for row in rows), *map(_width, column.title.split()), 1.0])
@@ -95,7 +93,7 @@ def latex_table(table: "Table") -> str:
 
 
 def _part(
-    table: "Table",
+    table: Table,
     rows: list[list[str]],
     part: list[int],
     widths: list[float],
@@ -128,7 +126,7 @@ def _part(
     return "\n".join([*lines, r"\bottomrule", f"\\end{{{kind}}}", ""])
 
 
-def _group_lines(table: "Table", part: list[int], widths: list[float]) -> list[str]:
+def _group_lines(table: Table, part: list[int], widths: list[float]) -> list[str]:
     """The titles that span several columns, and the rules below them."""
     cells, rules, first = [], [], 1
     for name, group in groupby(part, lambda at: table.columns[at].group):

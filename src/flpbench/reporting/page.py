@@ -11,6 +11,7 @@ from typing import Any
 
 from flpbench.core.errors import InputError
 from flpbench.core.paths import replacing, write_text
+from flpbench.reporting.latex import latex_table
 from flpbench.reporting.tables import Table
 
 log = logging.getLogger(__name__)
@@ -96,7 +97,7 @@ def _prepare(item: str | Table | Plot, folder: Path | None) -> dict[str, Any]:
     if isinstance(item, Table):
         if folder is not None:
             for extension, text in (
-                ("tex", item.latex()),
+                ("tex", latex_table(item)),
                 ("csv", item.csv()),
                 ("md", item.markdown()),
             ):

@@ -66,12 +66,6 @@ class Table:
             for position, row in enumerate(rows)
         ]
 
-    def latex(self) -> str:
-        """It fits A4 with margins of 25 mm, in several parts if it is wide."""
-        from flpbench.reporting.latex import latex_table
-
-        return latex_table(self)
-
     def parts(self, widths: Sequence[float], limit: float) -> list[list[int]]:
         """The columns' positions, in parts within the limit. Each part repeats the labels."""
         labels = list(range(self.num_labels))
