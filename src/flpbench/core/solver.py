@@ -64,6 +64,8 @@ class Solver:
     stage: Callable[[Any, Any], AbstractContextManager[Staging]] = _as_it_is
     honours: tuple[str, ...] = ()
     revision: int = 1
+    cite: str | None = None
+    starts_from: str | None = None
 
     def __repr__(self) -> str:
         defaults = [
@@ -90,6 +92,8 @@ def solver(
     warm_up: tuple[dict[str, Any], ...] = (),
     honours: tuple[str, ...] = (),
     revision: int = 1,
+    cite: str | None = None,
+    starts_from: str | None = None,
 ) -> Callable[[SolveFunction], Solver]:
     """Declare `solve(instance, params, rng, budget) -> Result` as a solver.
 
@@ -113,8 +117,23 @@ def solver(
     revision
         For a built-in solver, a number that is raised whenever its answers change, so that its
         stored rows are run again. Your own solver is watched by its code, and needs none.
+    cite
+        For a built-in solver, the key in `reporting/references.bib` of the paper that the report
+        cites for it. A report never imports your own solver, and so does not cite it.
+    starts_from
+        For a built-in solver, the untimed preparation that gives it a starting point, such as
+        `"the scenarios' optima"`. The captions of the tables of times mention it.
     """
     kept = (honours,) if isinstance(honours, str) else tuple(honours)
     return lambda solve: Solver(
-        name, problem, params, solve, stochastic, warm_up, honours=kept, revision=revision
+        name,
+        problem,
+        params,
+        solve,
+        stochastic,
+        warm_up,
+        honours=kept,
+        revision=revision,
+        cite=cite,
+        starts_from=starts_from,
     )

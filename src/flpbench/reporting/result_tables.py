@@ -3,6 +3,8 @@
 import pandas as pd
 
 from flpbench.analysis.summary import CELL, best_runs, overall
+from flpbench.reporting.setup_text import in_words
+from flpbench.reporting.solver_notes import solvers_starting_from, solvers_used
 from flpbench.reporting.tables import Column, Table
 from flpbench.results.rows import SOLVED, is_late
 from flpbench.results.schemas import RUNS
@@ -136,8 +138,13 @@ def _preparation_note(summary: pd.DataFrame) -> str:
         ". Times leave out the preparation that all solvers share, "
         f"up to {summary.preparation_seconds.max():.2g} s a case"
     )
-    if summary.solver[summary.problem == "robust_cflp"].isin(["vns", "sa", "auto"]).any():
-        note += ": the scenarios' optima, from which vns, sa and auto start"
+    starts = {
+        (each.problem, each.starts_from) for each in solvers_used(summary) if each.starts_from
+    }
+    for problem, preparation in sorted(starts):
+        names = sorted(solvers_starting_from(problem, preparation), reverse=True)
+        verb = "starts" if len(names) == 1 else "start"
+        note += f": {preparation}, from which {in_words(names)} {verb}"
     return note
 
 

@@ -7,17 +7,10 @@ import pandas as pd
 
 from flpbench.core.paths import write_text
 from flpbench.reporting.latex import escaped
+from flpbench.reporting.solver_notes import solvers_used
 from flpbench.results.folder import ResultsFolder
 
-# Keys of references.bib, by problem and solver, and by the catalogue's family.
-METHODS = {
-    "uflp": dict.fromkeys(["savings", "ils", "sim_ils"], "dearmas2017")
-    | dict.fromkeys(["tspr", "sim_tspr"], "peidro2024")
-    | {"mip": "erlenkotter1978"},
-    "cflp": dict.fromkeys(["matheuristic", "guided_matheuristic", "random_ls"], "lagos2016"),
-    "robust_cflp": dict.fromkeys(["vns", "sa", "mip"], "rahmaniani2013"),
-    "lrp": {"sim_ils": "tordecilla2020"},
-}
+# The key in references.bib for each family of the catalogue.
 FAMILIES = {
     "med": "ahn1988",
     "orlib": "beasley1990",
@@ -46,7 +39,7 @@ def setup_paragraph(runs: pd.DataFrame, results: ResultsFolder) -> str:
     starts = results.document("provenance", [])
 
     def versions(library: str) -> str:
-        return _listed(
+        return in_words(
             sorted({each["versions"][library] for each in starts if library in each["versions"]})
         )
 
@@ -57,17 +50,17 @@ def setup_paragraph(runs: pd.DataFrame, results: ResultsFolder) -> str:
         for key, name in (("highspy", "HiGHS"), ("gurobipy", "Gurobi"))
         if name.lower() in backends
     }
-    software = _listed([f"{name} {versions(key)}" for key, name in used.items() if versions(key)])
+    software = in_words([f"{name} {versions(key)}" for key, name in used.items() if versions(key)])
     seeds = runs.groupby("cell_id").size()
     per_cell = f"{seeds.min()}" if seeds.min() == seeds.max() else f"{seeds.min()} to {seeds.max()}"
-    systems = _listed(sorted({each["platform"].partition("-")[0] for each in starts}))
+    systems = in_words(sorted({each["platform"].partition("-")[0] for each in starts}))
     return " ".join(
         [
             f"We ran {_count(runs.variant.nunique(), 'solver configuration')} on "
             f"{_count(runs.instance_digest.nunique(), 'instance')}, with {per_cell} "
             f"{'seed' if seeds.max() == 1 else 'seeds'} each: {_count(len(runs), 'run')} in all.",
             "They ran on "
-            f"{_listed(sorted(runs.cpu_model.dropna().unique())) or 'unrecorded'} processors"
+            f"{in_words(sorted(runs.cpu_model.dropna().unique())) or 'unrecorded'} processors"
             + (f" under {systems}, with {software}." if starts else "."),
             f"Each run had {_limit(runs.time_limit, 'time limit', 's')} and "
             f"{_limit(runs.memory_limit, 'memory limit', 'MB')}.",
@@ -79,8 +72,8 @@ def setup_paragraph(runs: pd.DataFrame, results: ResultsFolder) -> str:
 
 def write_setup(folder: Path, runs: pd.DataFrame, results: ResultsFolder) -> None:
     """`setup.tex`, which cites the entries of `references.bib`."""
-    solvers = runs[["problem", "solver"]].drop_duplicates().itertuples(index=False)
-    methods = {METHODS.get(problem, {}).get(solver) for problem, solver in solvers}
+    entries = _bibliography()
+    methods = {solver.cite for solver in solvers_used(runs)}
     names = (
         name
         for key in runs.instance_digest.unique()
@@ -92,17 +85,20 @@ def write_setup(folder: Path, runs: pd.DataFrame, results: ResultsFolder) -> Non
         ("The published methods are from", methods),
         ("The benchmark instances are from", instances),
     ):
-        if own := sorted(filter(None, keys)):
+        if own := sorted(key for key in entries if key in keys):
             sentences.append(f"{what}~\\cite{{{','.join(own)}}}.")
             cited.update(own)
-    entries = (
-        Path(__file__).with_name("references.bib").read_text(encoding="utf-8").strip().split("\n\n")
-    )
     write_text(folder / "setup.tex", "\n".join(sentences) + "\n")
     write_text(
         folder / "references.bib",
-        "".join(f"{each}\n\n" for each in entries if re.split("[{,]", each)[1] in cited),
+        "".join(f"{entry}\n\n" for key, entry in entries.items() if key in cited),
     )
+
+
+def _bibliography() -> dict[str, str]:
+    """Return the entries of `references.bib` by their keys."""
+    text = Path(__file__).with_name("references.bib").read_text(encoding="utf-8")
+    return {re.split("[{,]", entry)[1]: entry for entry in text.strip().split("\n\n")}
 
 
 def _limit(values: pd.Series, name: str, unit: str) -> str:
@@ -116,5 +112,5 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
-def _listed(items: list[str]) -> str:
+def in_words(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
