@@ -32,10 +32,8 @@ def anytime_scores(runs: pd.DataFrame, traces: dict[str, Trace], target_pct: flo
     """
     cases = runs.groupby(["case", "level"])
     attained = runs.reference.where(runs.reference_kind.isin(["optimum", "best known"]))
-    best, horizons = (
-        np.fmin(cases.objective.transform("min"), attained),
-        cases.seconds.transform("max"),
-    )
+    best = np.fmin(cases.objective.transform("min"), attained)
+    horizons = cases.seconds.transform("max")
     scores = []
     for run, reference, horizon in zip(runs.itertuples(), best, horizons, strict=True):
         found = [] if pd.isna(run.objective) else [(run.seconds, run.objective)]

@@ -41,7 +41,8 @@ def regressions(
         if costs.empty:
             raise InputError(f"{new} and {old} ran no instance with the same settings and level")
         notes += [f"{new} against {old}: {note}" for note in instance_scores(own, metric)[1]]
-        if len(failures := costs[np.isinf(costs[new]) & np.isfinite(costs[old])]):
+        failures = costs[np.isinf(costs[new]) & np.isfinite(costs[old])]
+        if len(failures):
             count = failures.index.get_level_values("instance_digest").nunique()
             found.append(f"{new} fails on {count} instances that {old} solves.")
             continue

@@ -91,9 +91,11 @@ def instance_scores(runs: pd.DataFrame, metric: str = "gap_pct") -> tuple[pd.Dat
 
     Seeds, levels and settings of an instance are averaged: they are not independent evidence.
     """
-    means, done = case_scores(runs, metric), runs[runs.status != "skipped"]
+    means = case_scores(runs, metric)
+    done = runs[runs.status != "skipped"]
     names = runs.drop_duplicates("instance_digest").set_index("instance_digest").instance
-    ran, reasons = done.groupby(CASE).variant.agg(set), {}
+    ran = done.groupby(CASE).variant.agg(set)
+    reasons = {}
     for key in means.index[means.isna().any(axis=1)]:
         digest, settings, level = key
         title = case_title(
@@ -113,7 +115,8 @@ def compare(runs: pd.DataFrame, metric: str = "gap_pct", alpha: float = 0.05) ->
     from scipy import stats
     from statsmodels.stats.multitest import multipletests
 
-    if not 2 <= (count := runs[runs.status != "skipped"].variant.nunique()) <= MAX_VARIANTS:
+    count = runs[runs.status != "skipped"].variant.nunique()
+    if not 2 <= count <= MAX_VARIANTS:
         raise InputError(
             f"a comparison needs from 2 to {MAX_VARIANTS} solvers or settings; found {count}"
         )
@@ -139,13 +142,13 @@ def compare(runs: pd.DataFrame, metric: str = "gap_pct", alpha: float = 0.05) ->
     pairs = [
         Pair(
             *pair,
-            int((d < 0).sum()),
-            int((d == 0).sum()),
-            int((d > 0).sum()),
-            _finite_median(d),
-            effect,
-            p,
-            float(holm),
+            wins=int((d < 0).sum()),
+            ties=int((d == 0).sum()),
+            losses=int((d > 0).sum()),
+            median_difference=_finite_median(d),
+            rank_biserial=effect,
+            p=p,
+            p_holm=float(holm),
         )
         for pair, d, (p, effect), holm in zip(names, differences, tests, adjusted, strict=True)
     ]
@@ -169,7 +172,8 @@ def signed_rank_test(differences: Floats) -> tuple[float, float]:
     """Wilcoxon's two-sided p-value without the ties, and the rank-biserial correlation."""
     from scipy import stats
 
-    if len(nonzero := differences[differences != 0]) == 0:
+    nonzero = differences[differences != 0]
+    if len(nonzero) == 0:
         return 1.0, 0.0
     signed = np.sign(nonzero) * stats.rankdata(np.abs(nonzero))
     return float(stats.wilcoxon(signed).pvalue), float(signed.sum() / np.abs(signed).sum())
@@ -197,6 +201,7 @@ def _warnings(
     found += [*left_out, *filter(None, [late_note(runs)])]
     if np.isinf(scores.to_numpy()).any():
         found.append("A solver with a failed run on an instance ranks last on that instance.")
+    # On n instances the least two-sided p is 2^(1 − n), which Holm multiplies by the pairs.
     if num_pairs * 2.0 ** (1 - len(scores)) >= alpha:
         found.append(
             f"With {len(scores)} instances no difference can be significant at α = {alpha:g}."

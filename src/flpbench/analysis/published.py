@@ -24,14 +24,8 @@ def with_published(summary: pd.DataFrame, results: ResultsFolder) -> pd.DataFram
     by_case = dict(list(table.groupby(["instance", "level"])))
     found = []
     for line in summary.itertuples():
-        rows = next(
-            (
-                by_case[key]
-                for name in names[line.instance_digest]
-                if (key := (name, line.level)) in by_case
-            ),
-            table[:0],
-        )
+        keys = [(name, line.level) for name in names[line.instance_digest]]
+        rows = next((by_case[key] for key in keys if key in by_case), table[:0])
         rows = rows[rows.settings.map(json.loads) == _model(line.settings)] if len(rows) else rows
         own = rows[rows.solver == line.solver]
         best = (own if len(own) else rows).nsmallest(1, "objective")

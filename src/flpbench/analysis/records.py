@@ -9,6 +9,8 @@ from flpbench.core.numerics import OPTIMALITY_TOLERANCE
 
 # However few digits a value has, a solution this share below it beats it.
 MOST_ROUNDING = 1e-4
+# A simulated cost must be this many standard errors below the value.
+STANDARD_ERRORS = 3
 
 
 def find_records(runs: pd.DataFrame) -> pd.DataFrame:
@@ -18,7 +20,7 @@ def find_records(runs: pd.DataFrame) -> pd.DataFrame:
     """
     comparable = runs[runs.best_known.notna() & runs.reference_kind.isin(["optimum", "best known"])]
     best = best_runs(comparable, ["case", "level"])
-    noise = 3 * best.objective_stderr.fillna(0.0)
+    noise = STANDARD_ERRORS * best.objective_stderr.fillna(0.0)
     return best[best.objective + noise < best.best_known - best.best_known.map(_rounding)]
 
 

@@ -53,7 +53,8 @@ def overall(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
     The means are over the common instances, each of which counts once. The counts are of all runs.
     """
-    keys, (common, notes) = ["problem", "level", "variant"], common_lines(summary)
+    keys = ["problem", "level", "variant"]
+    common, notes = common_lines(summary)
     counts = summary.groupby(keys)[["runs", "failed", "late", "skipped", "proved"]].sum()
     means = common.groupby(keys)[["best_gap", "mean_gap", "seconds", "cpu_seconds"]].mean()
     instances = common.groupby(keys).size().reindex(counts.index, fill_value=0)

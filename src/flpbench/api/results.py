@@ -25,7 +25,8 @@ def read_results(folder: str | Path) -> "pd.DataFrame":
     from flpbench.results.folder import ResultsFolder
     from flpbench.results.runs import load_runs
 
-    runs = load_runs(results := ResultsFolder.existing(folder))
+    results = ResultsFolder.existing(folder)
+    runs = load_runs(results)
     # Lets a plot find the traces of these rows, or of a selection from them.
     runs.attrs["folder"] = str(results.folder.resolve())
     runs.attrs["warnings"] = results.document("grid", {}).get("warnings", [])
@@ -61,7 +62,8 @@ def read_solution(folder: str | Path, run_id: str) -> dict[str, Any]:
 
     results = ResultsFolder.existing(folder)
     runs = results.runs().select(["run_id", "status", "objective"]).to_pylist()
-    if (run := next((each for each in runs if each["run_id"] == run_id), None)) is None:
+    run = next((each for each in runs if each["run_id"] == run_id), None)
+    if run is None:
         raise InputError(f"{folder}: no run has the run_id {run_id!r}")
     stored = results.details("solutions", [run_id])["solution"].to_pylist()
     if run["objective"] is None or not any(stored):

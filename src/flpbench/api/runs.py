@@ -128,7 +128,8 @@ def solve(
         Keys of the command line, such as `{"problem.p": 5}`.
     """
     keys = {"solver": solver, "seed": seed, "time_limit": time_limit, **plain(settings or {})}
-    return _from(Run, row := SingleRun(instance, keys).solve(), row=row)
+    row = SingleRun(instance, keys).solve()
+    return _from(Run, row, row=row)
 
 
 def check(instance: Any, solution: Solution, settings: Settings = None) -> Run:

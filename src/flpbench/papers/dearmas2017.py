@@ -23,7 +23,8 @@ from flpbench.reporting.plots.risk import draw_risk
 from flpbench.reporting.plots.style import legend, line
 
 # The mean gaps that section 7 gives.
-SAVINGS_GAP, ILS_GAP = 3.15, 0.26
+SAVINGS_GAP = 3.15
+ILS_GAP = 0.26
 FIGURES = {"med/1000-10": "Fig. 4", "med/1500-10": "Fig. 5"}
 Profiles = dict[str, dict[str, Any]]
 

@@ -87,10 +87,8 @@ def _table_5(comparison: Comparison, runs: pd.DataFrame) -> None:
         columns[name, "s"] = theirs[f"{key}_seconds"]
     for solver in ("tspr", "auto"):
         own = frames.by_instance(runs, solver)
-        columns[solver, "best"], columns[solver, "CPU s"] = (
-            own.gap_pct.min(),
-            own.cpu_seconds.mean(),
-        )
+        columns[solver, "best"] = own.gap_pct.min()
+        columns[solver, "CPU s"] = own.cpu_seconds.mean()
     frame = frames.with_mean(pd.DataFrame(columns).reindex(runs.instance.unique()))
     caption = "Gaps to the optimum. The last two solvers are ours"
     table = frames.table("table_5", caption, "Instance", frame, frames.gaps_and_times)

@@ -28,7 +28,8 @@ KEY = ["table", "nodes", "p"]
 
 def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
     runs = _labelled(pd.concat([each.runs for each in outcomes.values()], ignore_index=True))
-    theirs, comparison = frames.published("rahmaniani2013").set_index(KEY), Comparison()
+    theirs = frames.published("rahmaniani2013").set_index(KEY)
+    comparison = Comparison()
     cases, by_solver = runs.groupby(KEY), runs.groupby([*KEY, "solver"])
     best, found = cases.objective.min(), by_solver.objective.min().unstack()
     # A regret of 0 has no relative gap.

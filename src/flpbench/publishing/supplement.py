@@ -27,6 +27,7 @@ CHECKSUMS = "SHA256SUMS"
 # Where the pack has each instance that is the user's own, by its hash.
 PLACES = "instance_files"
 MAX_BYTES = 2**34
+# Matches the folders of an absolute path, up to its last part.
 _FOLDERS = re.compile(r"""(?<![\w.:/~)}])(?:~|file://)?/(?:[^/\n"',:;()\[\]]+/)+""")
 _TEXT_COLUMNS = ("instance", "params", "settings", "error", "metrics")
 README = """These are the results of a campaign of flpbench: one row for each run in
@@ -46,7 +47,8 @@ def export(results: ResultsFolder, target: Path, with_instances: bool = True) ->
     for name in _TEXT_COLUMNS:
         cleaned = pa.array(map(_without_paths, runs[name].to_pylist()), runs[name].type)
         runs = runs.set_column(runs.schema.get_field_index(name), runs.schema.field(name), cleaned)
-    files["runs.parquet"], run_ids = _parquet(runs), runs["run_id"].to_pylist()
+    files["runs.parquet"] = _parquet(runs)
+    run_ids = runs["run_id"].to_pylist()
     files["runs.csv"] = csv_text(
         runs.column_names, (list(row.values()) for row in runs.to_pylist())
     ).encode()
@@ -81,7 +83,8 @@ def export(results: ResultsFolder, target: Path, with_instances: bool = True) ->
 def opened(source: Path) -> Iterator[tuple[ResultsFolder, list[str]]]:
     """A results folder, or an unpacked zip file, with a sentence on each file that was changed."""
     if not source.is_file() or source.name == "runs.parquet":
-        yield (results := ResultsFolder.existing(source)), _changed_files(results.folder)
+        results = ResultsFolder.existing(source)
+        yield results, _changed_files(results.folder)
         return
     with TemporaryDirectory() as folder:
         try:
@@ -112,11 +115,9 @@ def instance_path(results: ResultsFolder, config: dict[str, Any], name: str) -> 
         results.folder / str(config.get("relative_to", ".")),
         *results.folder.resolve().parents[:2],
     ]
-    found = (
-        None
-        if catalogue.named(name)
-        else next(filter(None, (locate(name, each) for each in bases)), None)
-    )
+    if catalogue.named(name):
+        return None
+    found = next(filter(None, (locate(name, each) for each in bases)), None)
     return found and found.resolve()
 
 
@@ -171,5 +172,6 @@ def _without_paths(value: Any) -> Any:
 
 
 def _parquet(table: pa.Table) -> bytes:
-    pq.write_table(table, out := io.BytesIO(), compression="zstd")
+    out = io.BytesIO()
+    pq.write_table(table, out, compression="zstd")
     return out.getvalue()

@@ -34,9 +34,8 @@ def differences(results: ResultsFolder, own_problem: str | None = None) -> Itera
         # The scenarios' optima and the thresholds are part of each case. A copy takes any writes.
         if (results.folder / "shared").is_dir():
             shutil.copytree(results.folder / "shared", Path(scratch, "shared"))
-        for (problem, name, key), own in runs[
-            runs.objective.notna() | runs.status.isin(SOLVED)
-        ].groupby(["problem", "instance", "instance_digest"]):
+        solved = runs[runs.objective.notna() | runs.status.isin(SOLVED)]
+        for (problem, name, key), own in solved.groupby(["problem", "instance", "instance_digest"]):
             stored = results.details("solutions", list(own.run_id)).to_pylist()
             solutions = {each["run_id"]: each["solution"] for each in stored}
             try:
@@ -106,7 +105,8 @@ def _check_case(
         try:
             if not (text := solutions.get(run.run_id)):
                 raise InvalidSolution("none is stored")
-            evaluation = problem.check(target, problem.decode(target, solution := json.loads(text)))
+            solution = json.loads(text)
+            evaluation = problem.check(target, problem.decode(target, solution))
         except (InvalidSolution, ValueError, AttributeError, TypeError) as error:
             yield f"{place}: the solution is not valid: {error}"
             continue

@@ -42,6 +42,7 @@ from flpbench.results.rows import FAILED, SOLVED
 from flpbench.results.runs import in_last_grid
 from flpbench.results.traces import read_traces
 
+# A run reaches the target when it is within this many per cent of the best cost known.
 TARGET_PCT = 0.1
 
 
@@ -66,7 +67,8 @@ def campaign_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Se
         by_rank = ranks.groupby(summary.variant).mean().sort_values(kind="stable")
         variants = sorted(by_rank.index[:MAX_SERIES])
         common, left_out = common_lines(summary[summary.variant.isin(variants)])
-        if len((failures := failure_table(runs)).frame):
+        failures = failure_table(runs)
+        if len(failures.frame):
             yield Section("Failures", [failures])
         if len(records := find_records(runs)):
             yield Section("Records", [record_table(records)])
@@ -107,7 +109,8 @@ def campaign_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Se
 
 def _comparison_section(runs: pd.DataFrame) -> Section:
     """Profiles, ranks and tests, if there are two solvers with two instances in common."""
-    section, (gaps, left_out) = Section("Comparison"), instance_scores(runs)
+    section = Section("Comparison")
+    gaps, left_out = instance_scores(runs)
     if min(gaps.shape) < 2:
         if left_out and runs.variant.nunique() > 1:
             section.items += ["The solvers have too little in common for a test.", *left_out]

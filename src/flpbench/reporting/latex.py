@@ -13,8 +13,10 @@ from flpbench.reporting.tables import Table
 # 160 mm, in the small size of a 12 pt document.
 LINE = 41.0
 PADDING = 0.8
-# A column of text wraps at the first width. With its fellow labels it keeps to the second.
-WIDEST_TEXT, WIDEST_LABELS = 16.0, 22.0
+# A column of text wraps at this width.
+WIDEST_TEXT = 16.0
+# The columns that label the rows are together at most this wide.
+WIDEST_LABELS = 22.0
 # A table of more lines may break across pages, and can then not stand in a float.
 MAX_LINES_ON_A_PAGE = 40
 MAX_CHARACTERS = 400

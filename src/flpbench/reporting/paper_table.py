@@ -24,9 +24,8 @@ MAX_VERDICTS = 10
 
 def paper_tables(summary: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Table]:
     """One for each problem and level that has gaps."""
-    groups = summary[summary.groupby(["problem", "level"]).mean_gap.transform("count") > 0].groupby(
-        ["problem", "level"]
-    )
+    has_gaps = summary.groupby(["problem", "level"]).mean_gap.transform("count") > 0
+    groups = summary[has_gaps].groupby(["problem", "level"])
     for (problem, level), own in groups:
         if own.variant.nunique() <= MAX_VARIANTS:
             name = "paper" if groups.ngroups == 1 else f"paper_{file_stem(f'{problem}_{level:g}')}"
@@ -60,9 +59,8 @@ def _table(name: str, title: str, summary: pd.DataFrame, runs: pd.DataFrame) -> 
                 marks[len(lines), _key(each.variant, "best_gap")] = "".join(
                     mark for mark in earned if earned[mark]
                 )
-                marks[len(lines), _key(each.variant, "mean_gap")] = "!" * bool(
-                    each.failed
-                ) + "§" * bool(each.late)
+                caveats = ("!" if each.failed else "") + ("§" if each.late else "")
+                marks[len(lines), _key(each.variant, "mean_gap")] = caveats
             lines.append(line)
         if families.nunique() > 1:
             add_means(f"Mean of {family or 'the others'}", common[common.case.isin(members.case)])

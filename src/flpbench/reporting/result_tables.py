@@ -9,7 +9,9 @@ from flpbench.reporting.tables import Column, Table
 from flpbench.results.rows import SOLVED, is_late
 from flpbench.results.schemas import RUNS
 
-GAP, SECONDS = "z.3f", ".3f"
+# The number formats of gaps and of times.
+GAP = "z.3f"
+SECONDS = ".3f"
 
 _INSTANCE = Column("case", "Instance")
 _LEVEL = Column("level", "Level", "g")

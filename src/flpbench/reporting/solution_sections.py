@@ -83,10 +83,8 @@ def scenario_section(runs: pd.DataFrame) -> Section:
     points = []
     for run in best.itertuples():
         settings = json.loads(run.settings)
-        if (
-            isinstance(rho := settings.pop("problem.rho", None), float)
-            and "problem.objective" not in settings
-        ):
+        rho = settings.pop("problem.rho", None)
+        if isinstance(rho, float) and "problem.objective" not in settings:
             others = "".join(
                 f", {key.partition('.')[2]}={value}" for key, value in settings.items()
             )
@@ -98,9 +96,10 @@ def scenario_section(runs: pd.DataFrame) -> Section:
                     "y": run.objective,
                 }
             )
-    if points and len(
-        curves := pd.DataFrame(points).groupby("panel").filter(lambda group: group.x.nunique() > 1)
-    ):
+    curves = pd.DataFrame(points)
+    if points:
+        curves = curves.groupby("panel").filter(lambda group: group.x.nunique() > 1)
+    if len(curves):
         curves = curves[curves.panel.isin(curves.panel.unique()[:MAX_PANELS])]
         draw = partial(
             draw_tradeoffs, points=curves, labels=("Regret limit ρ", "Expected cost"), steps=True
@@ -134,16 +133,12 @@ def solution_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:
         row["run_id"]: row["solution"]
         for row in results.details("solutions", list(chosen.run_id)).to_pylist()
     }
-    maps = [
-        (
-            f"{case_title(run.case, run.level)}: {run.variant}",
-            places,
-            json.loads(solutions[run.run_id]),
-        )
-        for run in chosen.itertuples()
-        if "facility_points" in (places := results.document(f"instances/{run.instance_digest}", {}))
-        and '"open":' in (solutions.get(run.run_id) or "")
-    ]
+    maps = []
+    for run in chosen.itertuples():
+        places = results.document(f"instances/{run.instance_digest}", {})
+        if "facility_points" in places and '"open":' in (solutions.get(run.run_id) or ""):
+            title = f"{case_title(run.case, run.level)}: {run.variant}"
+            maps.append((title, places, json.loads(solutions[run.run_id])))
     if maps:
         caption = f"The best solutions of {len(maps)} of the {len(best)} instances"
         section.items.append(

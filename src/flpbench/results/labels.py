@@ -59,9 +59,8 @@ def _distinguish(described: list[tuple[str, dict[str, Any]]], template: str) -> 
     # Different commands have different code anyway.
     for name, group in by_name.items():
         others = [key for key in differing[name] if key != "code"]
-        if "command" in others and len(
-            {str([each.get(key) for key in others]) for each in group}
-        ) == len(group):
+        distinct = {str([each.get(key) for key in others]) for each in group}
+        if "command" in others and len(distinct) == len(group):
             differing[name] = others
     labels = []
     for name, keys in described:

@@ -19,9 +19,11 @@ import psutil
 
 from flpbench.core.errors import InputError
 
-LOCK, OWNER = ".lock", ".owner"
+LOCK = ".lock"
+OWNER = ".owner"
 # `flpbench status` holds the lock for a moment.
-ATTEMPTS, SECONDS_BETWEEN_ATTEMPTS = 20, 0.05
+ATTEMPTS = 20
+SECONDS_BETWEEN_ATTEMPTS = 0.05
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
@@ -78,7 +80,8 @@ def _try_flock(file: Any, kind: int = fcntl.LOCK_EX) -> bool | None:
 
 
 def _claim(folder: Path, shown_as: Path) -> None:
-    if _is_dead(owner := _owner(folder)):
+    owner = _owner(folder)
+    if _is_dead(owner):
         (folder / OWNER).unlink(missing_ok=True)
     try:
         with (folder / OWNER).open("x") as file:

@@ -11,13 +11,16 @@ from flpbench.registry.problems import find_problem
 from flpbench.registry.user_code import naming_user_code, place_of
 from flpbench.results.rows import SOLVED
 
-TIME_LIMIT, LATENESS = 1.0, 5.0
+# The limit of the timed run, and by how much the solver may pass it, in seconds.
+TIME_LIMIT = 1.0
+LATENESS = 5.0
 
 
 def breaches(problem: str, settings: Mapping[str, Any]) -> Iterator[str]:
     """A sentence for each rule that the solver in `settings` breaks on the problem's samples."""
     with naming_user_code():
-        samples = list((found := find_problem(problem)).load().samples())
+        found = find_problem(problem)
+        samples = list(found.load().samples())
     if not samples or not all(isinstance(each, Sample) for each in samples):
         raise InputError(
             f"{place_of(found.load().samples)}: `samples` must return a list of flpbench.Sample"

@@ -57,7 +57,8 @@ def frontier(
         cheap, safe = between.popleft()
         if cheap.std > safe.std and cheap.mean < safe.mean:
             weight = (safe.mean - cheap.mean) / (cheap.std**2 - safe.std**2)
-            if not meets((middle := solve(weight)).value(weight), cheap.value(weight)):
+            middle = solve(weight)
+            if not meets(middle.value(weight), cheap.value(weight)):
                 points.append(middle)
                 between += [(cheap, middle), (middle, safe)]
     return _efficient(points)
@@ -69,11 +70,13 @@ def _safest(solve: Callable[[float], Point], cheapest: Point, all_opening_costs:
     # At this weight no cost counts beside the variance.
     while least.std > 0:
         weight = (least.mean + all_opening_costs) / (OPTIMALITY_TOLERANCE * least.std**2)
-        if meets((safer := solve(weight)).std, least.std):
+        safer = solve(weight)
+        if meets(safer.std, least.std):
             break
         least = safer
     # That solution may therefore be needlessly dear, which one at a lower weight is not.
-    safe, weight = cheapest, cheapest.mean / cheapest.std**2 if cheapest.std else 0.0
+    safe = cheapest
+    weight = cheapest.mean / cheapest.std**2 if cheapest.std else 0.0
     while not meets(least.std, safe.std):
         weight *= WEIGHT_FACTOR
         safe = solve(weight) if 0 < weight < least.weight else least

@@ -44,7 +44,8 @@ class Entry:
 
 def cell_entry(runs: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
     """The MLflow run that sums up a cell's seeds."""
-    first, solved = runs.iloc[0], runs[runs.status.isin(SOLVED)].sort_values("seed")
+    first = runs.iloc[0]
+    solved = runs[runs.status.isin(SOLVED)].sort_values("seed")
     entry = _named(first, traces=[traces[run] for run in solved.run_id if run in traces])
     entry.timed_as(runs)
     failures = runs[runs.status.isin(FAILED)]

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+# The environment variable that holds the tracking address with its credentials.
 WHOLE_URI = "FLPBENCH_TRACKING_URI"
 
 
@@ -28,10 +29,10 @@ def tracking_uri(config: CampaignConfig) -> str | None:
     if config.tracking.name != "mlflow" or config.shard:
         return None
     # A batch job's files have the address without its credentials.
-    whole = os.environ.get(WHOLE_URI)
-    return (
-        whole if whole and without_password(whole) == config.tracking.uri else config.tracking.uri
-    )
+    full_uri = os.environ.get(WHOLE_URI)
+    if full_uri and without_password(full_uri) == config.tracking.uri:
+        return full_uri
+    return config.tracking.uri
 
 
 @contextmanager

@@ -27,8 +27,12 @@ from flpbench.results.labels import with_labels
 from flpbench.results.own_files import own_path
 from flpbench.results.traces import Trace, read_traces
 
-KEY_TAG, CONTENT_TAG, FOLDER_TAG = "flpbench.key", "flpbench.content", "flpbench.folder"
-PARENT_TAG, NOTE_TAG = "mlflow.parentRunId", "mlflow.note.content"
+# What a run stands for, such as a cell; a hash of what it shows; and its folder's identity.
+KEY_TAG = "flpbench.key"
+CONTENT_TAG = "flpbench.content"
+FOLDER_TAG = "flpbench.folder"
+PARENT_TAG = "mlflow.parentRunId"
+NOTE_TAG = "mlflow.note.content"
 # The experiment's tag for the view that `flpbench ui` links to.
 LATEST_VIEW_TAG = "flpbench.view"
 # A summary's curve is of this many seeds of each cell.
@@ -69,9 +73,8 @@ class Mirror:
                 int(data.metrics.get("runs", 0)),
             )
             if KEY_TAG in tags and tags.get(FOLDER_TAG) in (folder, None):
-                (self._own if FOLDER_TAG in tags else self._unowned).setdefault(
-                    tags[KEY_TAG], []
-                ).append(found)
+                by_key = self._own if FOLDER_TAG in tags else self._unowned
+                by_key.setdefault(tags[KEY_TAG], []).append(found)
 
     def sync(self, results: ResultsFolder, per_seed: bool, complete_only: bool = False) -> None:
         """Publish each solver's summary, each cell whose rows have changed, and the report."""
@@ -83,11 +86,13 @@ class Mirror:
         for key, cell in runs.groupby("cell_id", sort=False):
             self._adopt(key, partial(_holds_first_rows_of, cell))
             # A best found moves on with other cells' rows.
-            reference = None if pd.isna(value := cell.reference.iloc[0]) else str(value)
+            value = cell.reference.iloc[0]
+            reference = None if pd.isna(value) else str(value)
             for mirrored in self._own.get(key, []):
                 if mirrored.reference != reference:
                     mirrored.tags.pop(CONTENT_TAG, None)
-            if self._is_current(key, content := _content(cell, per_seed)):
+            content = _content(cell, per_seed)
+            if self._is_current(key, content):
                 self._tag(self._own[key][0], PARENT_TAG, parents[key])
             elif len(cell) >= least:
                 due[key] = (cell, content)
@@ -118,7 +123,9 @@ class Mirror:
         self._adopt(key, lambda mirrored: mirrored.tags.get(CONTENT_TAG) == content)
         if self._is_current(key, content):
             return self._own[key][0].run_id
-        client, now, outdated = self._client, int(1000 * time.time()), self._own.pop(key, [])
+        client = self._client
+        now = int(1000 * time.time())
+        outdated = self._own.pop(key, [])
         started = now if entry.started is None else int(1000 * entry.started)
         tags = {
             name: value for each in outdated for name, value in each.tags.items() if _is_users(name)
@@ -147,7 +154,8 @@ class Mirror:
             self._delete_seeds(key)
         status = "FAILED" if entry.failed else "FINISHED"
         client.set_terminated(run_id, status, started + round(1000 * entry.seconds))
-        self._own[key] = [mirrored := _Mirrored(run_id, tags, params.get("reference"))]
+        mirrored = _Mirrored(run_id, tags, params.get("reference"))
+        self._own[key] = [mirrored]
         self._tag(mirrored, CONTENT_TAG, content)
         return run_id
 
@@ -155,7 +163,8 @@ class Mirror:
         """Set the experiment's description, unless a user has written one."""
         tags = self._client.get_experiment(self.experiment_id).tags
         if NOTE_TAG not in tags or digest(tags[NOTE_TAG]) == tags.get(CONTENT_TAG):
-            self._client.set_experiment_tag(self.experiment_id, NOTE_TAG, text := text[:5000])
+            text = text[:5000]
+            self._client.set_experiment_tag(self.experiment_id, NOTE_TAG, text)
             self._client.set_experiment_tag(self.experiment_id, CONTENT_TAG, digest(text))
 
     def _sync_summaries(
@@ -169,7 +178,9 @@ class Mirror:
             for colour, (variant, own) in zip(cycle(COLOURS), level.groupby("variant")):
                 key = f"summary {digest(*own.iloc[0][_SUMMARY_KEY].astype(str))}"
                 # With changed_code=keep, one setting can be two variants.
-                keys.add(key := f"{key} {variant}" if key in keys else key)
+                if key in keys:
+                    key = f"{key} {variant}"
+                keys.add(key)
                 counted = common[common.variant == variant]
                 content = digest(
                     variant,

@@ -35,10 +35,12 @@ class Curves:
 def curves_of(runs: pd.DataFrame, results: ResultsFolder) -> list[Curves]:
     """A panel for each case that has traces and a positive reference."""
     chosen = runs[runs.status.isin(SOLVED)].groupby("cell_id").head(MAX_TRACES_PER_CURVE)
-    traces, found = read_traces(results, list(chosen.run_id)), []
+    traces = read_traces(results, list(chosen.run_id))
+    found = []
     chosen = chosen[chosen.run_id.isin(list(traces))]
     for (case, level), group in chosen.groupby(["case", "level"], sort=False):
-        if (reference := group.reference.fillna(group.objective.min()).min()) <= 0:
+        reference = group.reference.fillna(group.objective.min()).min()
+        if reference <= 0:
             continue
         by_variant = {}
         for name, own in group.groupby("variant"):

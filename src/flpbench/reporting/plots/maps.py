@@ -55,7 +55,8 @@ def draw_map(axes: Any, places: dict[str, Any], solution: dict[str, Any]) -> dic
     is_open = np.isin(
         np.array(places["facility_ids"], dtype=object), np.array(solution["open"], dtype=object)
     )
-    heavy, dot = len(customers) > MAX_VECTOR_POINTS, min(max(1500 / len(customers), 0.3), 8)
+    heavy = len(customers) > MAX_VECTOR_POINTS
+    dot = min(max(1500 / len(customers), 0.3), 8)
     # Routes of one depot share a colour; neighbouring depots are told apart by place anyway.
     colours = [
         COLOURS[solution["open"].index(route["depot"]) % 6] for route in solution.get("routes", [])

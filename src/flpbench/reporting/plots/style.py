@@ -53,9 +53,9 @@ def legend(figure: Any, names: Sequence[str], handles: Sequence[Any] | None = No
     from matplotlib.lines import Line2D
 
     handles = handles or [Line2D([], [], **line(index)) for index in range(len(names))]
-    per_row = max(
-        min(int(11 * figure.get_figwidth()) // (min(max(map(len, names)), 45) + 6), len(names)), 1
-    )
+    # About 11 characters fit in an inch, and a handle takes the room of 6.
+    entry_width = min(max(map(len, names)), 45) + 6
+    per_row = max(min(int(11 * figure.get_figwidth()) // entry_width, len(names)), 1)
     labels = [wrapped(name, 45) for name in names]
     # The figure grows by the legend's further lines, or they would squeeze the panels.
     num_lines = math.ceil(len(labels) / per_row) * max(label.count("\n") + 1 for label in labels)
