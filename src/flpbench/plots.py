@@ -33,7 +33,7 @@ __all__ = ["boxes", "convergence", "map", "profile", "ranks"]
 
 
 def convergence(results: Results, ax: Axes | None = None) -> Axes:
-    """The incumbent's gap over time: the median over runs, in a band between the quartiles.
+    """Draw the incumbent's gap over time: the median over runs, in a band between the quartiles.
 
     The runs of several cases are pooled, over the cases that every solver solved.
     """
@@ -51,7 +51,7 @@ def convergence(results: Results, ax: Axes | None = None) -> Axes:
 
 
 def profile(results: Results, ax: Axes | None = None, metric: str = "gap_pct") -> Axes:
-    """The performance profile of the gap, or with `metric="cpu_seconds"` of the CPU time."""
+    """Draw the performance profile of the gap, or with `metric="cpu_seconds"` of the CPU time."""
     draw = {"gap_pct": profiles.draw_gap_profile, "cpu_seconds": profiles.draw_time_profile}
     if metric not in draw:
         raise unknown("metric", metric, draw)
@@ -65,7 +65,7 @@ def profile(results: Results, ax: Axes | None = None, metric: str = "gap_pct") -
 
 
 def ranks(results: Results, ax: Axes | None = None) -> Axes:
-    """The critical-difference diagram. A bar joins solvers that the tests do not separate."""
+    """Draw the critical-difference diagram. A bar joins solvers that the tests do not separate."""
     comparison = compare(as_runs(results))
     _require_cases(comparison.scores, comparison.warnings)
     with _axes(ax) as axes:
@@ -74,7 +74,7 @@ def ranks(results: Results, ax: Axes | None = None) -> Axes:
 
 
 def boxes(results: Results, ax: Axes | None = None) -> Axes:
-    """Gaps by uncertainty level. Boxes span the quartiles over instances; markers are means."""
+    """Draw gaps by uncertainty level. Boxes span the quartiles over instances; markers are means."""
     runs = _runs(results)
     summary, variants = _common_lines(runs), sorted(runs.variant.unique())
     if summary.mean_gap.isna().all():
@@ -90,7 +90,10 @@ def map(
     ax: Axes | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Axes:
-    """The open facilities with their customers or routes. Arguments are as for `flpbench.check`."""
+    """Draw the open facilities with their customers or routes.
+
+    The arguments `instance`, `solution` and `settings` are as for `flpbench.check`.
+    """
     single = SingleRun(instance, plain(settings or {}))
     if "facility_points" not in (places := single.problem.describe(single.instance)):
         raise InputError("the instance has no coordinates, which a map needs")
@@ -104,16 +107,18 @@ def map(
 
 @contextmanager
 def _axes(ax: Axes | None) -> Iterator[Axes]:
+    """Yield the caller's axes, or those of a new figure."""
     if ax is None:
         import matplotlib.pyplot as plt
 
         _, ax = plt.subplots(layout="constrained")
-    # A dollar sign in a name is a dollar sign.
+    # Matplotlib would otherwise read a dollar sign in a name as the start of a formula.
     with mpl.rc_context({"text.parse_math": False}):
         yield ax
 
 
 def _runs(results: Results) -> pd.DataFrame:
+    """Return the runs, or raise `InputError` if they have no solver or too many for a plot."""
     runs = as_runs(results)
     if not 1 <= (count := runs.variant.nunique()) <= MAX_SERIES:
         raise InputError(f"a plot shows 1 to {MAX_SERIES} solvers, not {count}; select rows")
@@ -121,12 +126,14 @@ def _runs(results: Results) -> pd.DataFrame:
 
 
 def _common_lines(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the summary of the cases that every solver solved, and warn of the others."""
     common, left_out = common_lines(summarise(runs))
     _require_cases(common, left_out)
     return common
 
 
 def _require_cases(table: pd.DataFrame, notes: list[str]) -> None:
+    """Raise `InputError` if the table is empty, and otherwise issue each note as a warning."""
     if table.empty:
         raise InputError(" ".join(["the solvers have no case in common.", *notes]))
     for note in notes:

@@ -1,1 +1,1 @@
-"""Summaries, designs and statistical tests: tables in, tables out."""
+"""Summaries of runs and statistical comparisons of solvers, computed on data frames."""

@@ -1,4 +1,13 @@
-"""How soon solvers reach good solutions: time to target, and the primal integral."""
+"""Measures how soon solvers reach good solutions: the time to target, and the primal integral.
+
+With z(t) the cost of the incumbent at time t, z* the reference and T the horizon:
+
+    time to target  = the least t with z(t) ≤ target
+    primal gap g(t) = 1 before the first incumbent, then max(z(t) − z*, 0) / |z(t)|
+    primal integral = the integral of g(t) from 0 to T
+
+The primal integral is from Berthold (2013).
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,16 +17,13 @@ from flpbench.results.traces import Trace
 
 
 def time_to_target(trace: Trace, target: float) -> float:
-    """The seconds until the incumbent first costs at most the target; infinite if it never does."""
+    """Return the seconds until the incumbent costs at most the target, or infinity if never."""
     seconds, costs = trace
     return float(seconds[costs <= target].min(initial=np.inf))
 
 
 def primal_integral(trace: Trace, reference: float, horizon: float) -> float:
-    """The primal gap, integrated from 0 to the horizon, in seconds (Berthold 2013).
-
-    The gap is 1 until there is an incumbent, and then (cost − reference) / cost.
-    """
+    """Return the integral of the primal gap from 0 to the horizon, in seconds."""
     seconds, costs = trace
     # The primal gap divides by the cost, so the cost and the reference change places.
     primal_gaps = np.where(costs > reference, -gaps(reference, costs) / 100, 0.0)
@@ -26,9 +32,11 @@ def primal_integral(trace: Trace, reference: float, horizon: float) -> float:
 
 
 def anytime_scores(runs: pd.DataFrame, traces: dict[str, Trace], target_pct: float) -> pd.DataFrame:
-    """For each run, both measures against the best cost known for its case.
+    """Return each run's time to target (`to_target`) and primal integral (`integral`).
 
-    A case's horizon is its longest run. A run that recorded nothing has its solution at its end.
+    Both use the best cost known for the run's case, and the target is `target_pct` per cent above
+    that cost. The horizon is the time of the case's longest run. A run without a trace counts as
+    finding its solution at its end.
     """
     cases = runs.groupby(["case", "level"])
     attained = runs.reference.where(runs.reference_kind.isin(["optimum", "best known"]))

@@ -12,7 +12,7 @@ from flpbench.analysis.compare import (
 from flpbench.core.errors import InputError
 from flpbench.core.numerics import OPTIMALITY_TOLERANCE
 
-# Points of gap, and per cent of time.
+# The tolerance for gaps is in percentage points, and those for times are in per cent.
 DEFAULT_TOLERANCES = {"gap_pct": 0.1, "cpu_seconds": 25.0, "seconds": 25.0}
 
 
@@ -23,13 +23,15 @@ def regressions(
     alpha: float = 0.05,
     tolerance: float | None = None,
 ) -> tuple[list[str], list[str]]:
-    """A sentence for each (baseline, candidate) whose candidate is worse, and what was left out.
+    """Return a sentence on each candidate that is worse than its baseline, and notes on omissions.
 
-    Each pair is judged on all cases that those two ran, whatever other solvers did.
+    `pairs` holds (baseline, candidate). Each pair is judged on all cases that those two ran,
+    whatever other solvers did.
+
     The candidate is worse if it fails where the baseline does not, if its mean is worse by more
-    than the tolerance, or if its gap is significantly worse. On a few instances no test can be
-    significant, which is why the tolerance exists; times drift together, which is why they get no
-    test.
+    than the tolerance, or if its gap is significantly worse by Wilcoxon's test with Holm's
+    correction. The tolerance exists because no test can be significant on a few instances. Times
+    get no test, because a machine's drift moves them all together.
     """
     from statsmodels.stats.multitest import multipletests
 
@@ -68,7 +70,10 @@ def regressions(
 
 
 def _worse_without_gap(solved: pd.DataFrame, costs: pd.DataFrame, old: str, new: str) -> int:
-    """No tolerance in per cent applies to a reference of 0, so there any loss counts."""
+    """Count the cases without a gap in which `new` costs more than `old`.
+
+    No tolerance in per cent applies to a reference of 0, so there any loss counts.
+    """
     if solved.empty:
         return 0
     by_case = case_scores(solved, "gap_pct")

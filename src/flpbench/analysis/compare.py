@@ -1,4 +1,16 @@
-"""Compares solvers over instances (Demšar 2006; Benavoli, Corani & Mangili 2016)."""
+"""Compares solvers over instances (Demšar 2006; Benavoli, Corani & Mangili 2016).
+
+A solver's score on an instance is its mean over seeds, settings and levels. Lower is better. With
+three or more solvers, Friedman's test asks whether their ranks on the instances differ. Each pair
+of solvers also gets Wilcoxon's signed-rank test. Let d_i be the first solver's score less the
+second's on instance i, without the zeros, and R_i the rank of |d_i|:
+
+    rank-biserial correlation r = Σ sign(d_i) R_i / Σ R_i
+
+Holm's correction adjusts the m pairs' p-values, sorted as p_1 ≤ … ≤ p_m:
+
+    adjusted p_k = min(1, max over j ≤ k of (m − j + 1) p_j)
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -22,7 +34,7 @@ DECIMALS = 7
 
 @dataclass(frozen=True)
 class Pair:
-    """Wins, and negative differences, favour `first`."""
+    """The test of two solvers. Wins and negative differences favour `first`."""
 
     first: str
     second: str
@@ -41,7 +53,7 @@ class Comparison:
 
     metric: str
     alpha: float
-    # Instances × variants; infinite where a run failed.
+    # A row for each instance and a column for each variant. A failed run makes a score infinite.
     scores: pd.DataFrame
     mean_ranks: pd.Series
     friedman_p: float | None
@@ -49,13 +61,16 @@ class Comparison:
     warnings: list[str]
 
     def differ(self, pair: Pair) -> bool:
-        """Whether a pair's test is significant, and Friedman's too."""
+        """Return whether the pair's test is significant, and Friedman's too if there is one."""
         return pair.p_holm < self.alpha and (
             self.friedman_p is None or self.friedman_p < self.alpha
         )
 
     def cliques(self) -> list[tuple[int, int]]:
-        """The longest stretches, in order of rank, within which no two variants differ."""
+        """Return the longest stretches of the ranking within which no two variants differ.
+
+        Each stretch is given by its first and last position in `mean_ranks`.
+        """
         names = list(self.mean_ranks.index)
         apart = {frozenset((pair.first, pair.second)) for pair in self.pairs if self.differ(pair)}
         found: list[tuple[int, int]] = []
@@ -71,9 +86,10 @@ class Comparison:
 
 
 def case_scores(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
-    """Cases × variants: the mean over the seeds, or infinity after a failed run.
+    """Return each variant's mean of the metric over the seeds, with a row for each case.
 
-    It is NaN where the variant did not run the case, or has no gap there.
+    The score is infinite if a run failed. It is NaN where the variant did not run the case, or has
+    no gap there.
     """
     runs = runs[runs.status != "skipped"]
     values = runs[metric if metric != "gap_pct" else "objective"].where(runs.status.isin(SOLVED))
@@ -87,7 +103,7 @@ def case_scores(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
 
 
 def instance_scores(runs: pd.DataFrame, metric: str = "gap_pct") -> tuple[pd.DataFrame, list[str]]:
-    """One score per instance and variant over their common cases, and notes on what is left out.
+    """Return a score for each instance and variant, and notes on the cases left out.
 
     Seeds, levels and settings of an instance are averaged: they are not independent evidence.
     """
@@ -164,12 +180,12 @@ def compare(runs: pd.DataFrame, metric: str = "gap_pct", alpha: float = 0.05) ->
 
 
 def score_differences(first: pd.Series, second: pd.Series) -> Floats:
-    """Instance by instance. Two failures are a tie."""
+    """Return `first` less `second` for each instance. Two failures count as a tie."""
     return np.asarray((first - second).fillna(0.0).round(DECIMALS), dtype=float)
 
 
 def signed_rank_test(differences: Floats) -> tuple[float, float]:
-    """Wilcoxon's two-sided p-value without the ties, and the rank-biserial correlation."""
+    """Return Wilcoxon's two-sided p-value and the rank-biserial correlation, ignoring ties."""
     from scipy import stats
 
     nonzero = differences[differences != 0]
@@ -187,7 +203,7 @@ def _finite_median(differences: Floats) -> float | None:
 def _warnings(
     runs: pd.DataFrame, scores: pd.DataFrame, left_out: list[str], num_pairs: int, alpha: float
 ) -> list[str]:
-    """What a reader should know before trusting the comparison."""
+    """Return sentences on what a reader should know before trusting the comparison."""
     found = []
     if len(models := runs.cpu_model.dropna().unique()) > 1:
         found.append(

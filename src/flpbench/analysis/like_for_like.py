@@ -1,4 +1,8 @@
-"""Finds the cases that all solvers have in common. A mean over any others can reverse an order."""
+"""Finds the cases that all solvers have in common.
+
+Means over different sets of cases are not comparable: a solver that skips the hard cases would look
+best.
+"""
 
 import pandas as pd
 
@@ -7,11 +11,12 @@ NO_GAP = "no gap, for want of a reference other than 0"
 
 
 def case_title(case: str, level: float) -> str:
+    """Return the name of a case, with its uncertainty level unless that is 0."""
     return f"{case}, level {level:g}" if level else case
 
 
 def left_out_note(reasons: dict[str, str], total: int) -> list[str]:
-    """A sentence on the cases that are left out, if there are any."""
+    """Return a list with one sentence on the cases left out, or an empty list if there are none."""
     if not reasons:
         return []
     named = [f"{case} ({reason})" for case, reason in list(reasons.items())[:MAX_NAMED]]
@@ -21,14 +26,15 @@ def left_out_note(reasons: dict[str, str], total: int) -> list[str]:
 
 
 def listed(names: list[str]) -> str:
+    """Join the first few names with commas, and say how many more there are."""
     shown = ", ".join(names[:MAX_NAMED])
     return shown if len(names) <= MAX_NAMED else f"{shown} and {len(names) - MAX_NAMED} more"
 
 
 def common_lines(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The summary's lines for the cases that every solver solved, and notes on the others.
+    """Return the summary's lines for the cases that every solver solved, and notes on the others.
 
-    Each problem and level stands by itself. A solver that solved nothing there takes no part.
+    Each problem and level is treated separately. A solver that solved nothing there is ignored.
     """
     solved = summary[summary.best_objective.notna()]
     present = solved.groupby(["problem", "level"]).variant.agg(set)

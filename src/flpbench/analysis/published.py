@@ -1,4 +1,4 @@
-"""The papers' results, to stand beside ours."""
+"""Adds the results that papers have published to a campaign's summary."""
 
 import json
 from pathlib import Path
@@ -12,9 +12,10 @@ TABLE = Path(__file__).with_name("published.csv")
 
 
 def with_published(summary: pd.DataFrame, results: ResultsFolder) -> pd.DataFrame:
-    """Add `published`, `published_gap` and `published_by`, where instance and model are a paper's.
+    """Return the summary with the columns `published`, `published_gap` and `published_by`.
 
-    A solver stands beside its own published figure, and else beside the best one.
+    They are filled where a paper has the same instance, level and settings. A solver gets its own
+    published cost if there is one, and otherwise the lowest published cost.
     """
     table = pd.read_csv(TABLE)
     names = {
@@ -38,6 +39,6 @@ def with_published(summary: pd.DataFrame, results: ResultsFolder) -> pd.DataFram
 
 
 def _model(settings: str) -> dict[str, object]:
-    """The settings without those that leave the objective as it is."""
+    """Return the settings that define the objective, without those that only estimate it."""
     incidental = ("uncertainty.replications", "uncertainty.scoring")
     return {key: value for key, value in json.loads(settings).items() if key not in incidental}

@@ -1,4 +1,4 @@
-"""Sums up the rows: by instance and solver, and over the instances."""
+"""Summarises runs, for each instance and solver and over all instances."""
 
 import pandas as pd
 
@@ -9,9 +9,9 @@ CELL = ["case", "level", "variant"]
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """A line per instance, level and solver.
+    """Return a line of counts, gaps and times for each instance, level and solver.
 
-    Gaps and times are of the runs that have a solution.
+    Gaps and times are taken from the runs that have a solution.
     """
     solved = runs.status.isin(SOLVED)
     measured = runs.assign(
@@ -49,9 +49,9 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def overall(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """A line per problem, level and solver, and notes on what its means leave out.
+    """Return a line for each problem, level and solver, and notes on what the means leave out.
 
-    The means are over the common instances, each of which counts once. The counts are of all runs.
+    The means are over the common instances, each of which counts once. The counts cover all runs.
     """
     keys = ["problem", "level", "variant"]
     common, notes = common_lines(summary)
@@ -73,5 +73,6 @@ def late_note(runs: pd.DataFrame) -> str:
 
 
 def best_runs(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Return the solved run with the lowest objective in each group of the columns `by`."""
     solved = runs[runs.status.isin(SOLVED)]
     return solved.loc[solved.groupby(by, sort=False).objective.idxmin()]

@@ -27,7 +27,7 @@ def read_results(folder: str | Path) -> "pd.DataFrame":
 
     results = ResultsFolder.existing(folder)
     runs = load_runs(results)
-    # Lets a plot find the traces of these rows, or of a selection from them.
+    # A plot needs the folder to find the traces of these rows, or of a selection from them.
     runs.attrs["folder"] = str(results.folder.resolve())
     runs.attrs["warnings"] = results.document("grid", {}).get("warnings", [])
     return runs
@@ -73,7 +73,11 @@ def read_solution(folder: str | Path, run_id: str) -> dict[str, Any]:
 
 
 def as_runs(results: Results) -> "pd.DataFrame":
-    """The rows of a folder, or checked rows that a script has selected or joined."""
+    """Return the runs of a folder, or of a data frame that a script has selected or joined.
+
+    A data frame must have the columns of `read_results`. Its gaps are computed again, so that the
+    rows of a case share one reference.
+    """
     import pandas as pd
 
     from flpbench.results.references import with_one_reference

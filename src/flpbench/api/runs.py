@@ -1,4 +1,4 @@
-"""One instance at a time: load it, solve it, and check or simulate a solution."""
+"""Functions on a single instance: load it, solve it, and check or simulate a solution."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -33,7 +33,7 @@ class Run:
 
     @property
     def warnings(self) -> list[str]:
-        """What was left out of the input or assumed, and could change the answer."""
+        """Return the warnings on input that was ignored or assumed, and could change the answer."""
         return list(self.row.get("warnings", []))
 
     def __repr__(self) -> str:
@@ -195,4 +195,5 @@ def _data_or_path(solution: Solution) -> Mapping[str, Any] | Path:
 
 
 def _from(kind: type[T], values: Mapping[str, Any], **more: Any) -> T:
+    """Build the dataclass `kind` from the entries of `values` and `more` that it has fields for."""
     return kind(**{each.name: {**values, **more}[each.name] for each in fields(kind)})

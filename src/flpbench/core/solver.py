@@ -1,4 +1,4 @@
-"""What a solver is, and what it returns."""
+"""Defines a solver, the decorator that declares one, and the result that it returns."""
 
 import inspect
 from collections.abc import Callable
@@ -40,19 +40,20 @@ SolveFunction = Callable[[Any, Any, np.random.Generator, Budget], Result]
 
 
 class Staging(NamedTuple):
-    """What `solve` gets in the instance's place, and the file that takes its output."""
+    """The argument that `solve` gets in place of the instance, and the file for its output."""
 
     argument: Any
     output: Path | None = None
 
 
 def _as_it_is(instance: Any, params: Any) -> AbstractContextManager[Staging]:
+    """Return the default staging, which passes the instance to `solve` unchanged."""
     return nullcontext(Staging(instance))
 
 
 @dataclass(frozen=True, repr=False)
 class Solver:
-    """A function with what `flpbench.solver` declares of it."""
+    """A solve function with its declaration. `flpbench.solver` describes the fields."""
 
     name: str
     problem: str
@@ -60,7 +61,7 @@ class Solver:
     solve: SolveFunction
     stochastic: bool
     warm_up: tuple[dict[str, Any], ...]
-    # Runs around the solve, off the clock.
+    # This context is entered before the solve and left after it, so its work is not timed.
     stage: Callable[[Any, Any], AbstractContextManager[Staging]] = _as_it_is
     honours: tuple[str, ...] = ()
     revision: int = 1
@@ -76,10 +77,12 @@ class Solver:
 
     @property
     def is_built_in(self) -> bool:
+        """Return whether the solver ships with flpbench."""
         return str(self.solve.__module__).startswith("flpbench.problems.")
 
     @property
     def summary(self) -> str:
+        """Return the first line of the solve function's docstring."""
         return (inspect.getdoc(self.solve) or "").partition("\n")[0]
 
 

@@ -22,7 +22,7 @@ from flpbench.reporting.page import Plot, Section
 from flpbench.reporting.plots.risk import draw_risk
 from flpbench.reporting.plots.style import legend, line
 
-# The mean gaps that section 7 gives.
+# Section 7 of the paper gives these mean gaps, in per cent.
 SAVINGS_GAP = 3.15
 ILS_GAP = 0.26
 FIGURES = {"med/1000-10": "Fig. 4", "med/1500-10": "Fig. 5"}
@@ -30,6 +30,7 @@ Profiles = dict[str, dict[str, Any]]
 
 
 def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
+    """Return the findings, tables and figures for Table 1 and Figs 4 and 5 of the paper."""
     comparison = Comparison()
     _table_1(comparison, outcomes["med"].runs)
     _trade_off(comparison, outcomes["risk"].runs)
@@ -37,6 +38,7 @@ def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
 
 
 def _table_1(comparison: Comparison, runs: pd.DataFrame) -> None:
+    """Add Table 1, the gaps of `savings` and `ils`, with findings on their means."""
     theirs = frames.published("peidro2024_deterministic", "med")
     savings, ils = frames.by_instance(runs, "savings"), frames.by_instance(runs, "ils")
     columns = {
@@ -67,6 +69,7 @@ def _table_1(comparison: Comparison, runs: pd.DataFrame) -> None:
 
 
 def _trade_off(comparison: Comparison, runs: pd.DataFrame) -> None:
+    """Add Figs 4 and 5, on the mean and risk of the four solutions of `sim_ils`, with findings."""
     runs = runs[(runs.solver == "sim_ils") & runs.objective.notna()]
     pools: dict[str, Profiles] = {
         run.instance: json.loads(run.metrics)["candidates"]
@@ -114,6 +117,7 @@ def _trade_off(comparison: Comparison, runs: pd.DataFrame) -> None:
 
 
 def _measures(profile: dict[str, Any]) -> dict[str, float]:
+    """Return the three statistics of a solution's cost that the paper compares."""
     return {
         "Mean": profile["mean"],
         "Third quartile": profile["quantiles"]["0.75"],
@@ -122,7 +126,10 @@ def _measures(profile: dict[str, Any]) -> dict[str, float]:
 
 
 def _draw_radar(figure: Any, profiles: Profiles) -> None:
-    """Each spoke runs from the lowest of the four values, inside, to the highest."""
+    """Draw a radar chart of the solutions, with a spoke for each statistic.
+
+    Each spoke runs from the lowest of the solutions' values, inside, to the highest.
+    """
     frame = pd.DataFrame({role: _measures(each) for role, each in profiles.items()}).T
     low, high = frame.min(), frame.max()
     radii = 0.3 + 0.7 * ((frame - low) / (high - low)).fillna(0.0)

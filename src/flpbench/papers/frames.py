@@ -1,4 +1,4 @@
-"""Helpers for setting the papers' figures beside our rows."""
+"""Helpers that put a paper's published numbers and flpbench's results into one table."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -11,25 +11,28 @@ from flpbench.results.gaps import gaps
 
 
 def published(name: str, family: str | None = None) -> pd.DataFrame:
-    """A paper's table. With a `family`, it is indexed by the catalogue's names."""
+    """Return a paper's table. With a `family`, the index holds the catalogue's instance names."""
     frame = pd.read_csv(Path(__file__).with_name("published") / f"{name}.csv")
     return frame if family is None else frame.set_index(family + "/" + frame.pop("instance"))
 
 
 def by_instance(runs: pd.DataFrame, solver: str) -> Any:
+    """Return one solver's runs, grouped by instance."""
     return runs[runs.solver == solver].groupby("instance", sort=False)
 
 
 def gap(cost: pd.Series, reference: pd.Series) -> pd.Series:
+    """Return the gaps in per cent between two series, which are matched by their indexes."""
     return gaps(*cost.align(reference))
 
 
 def with_mean(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame with a last row "Mean", which is missing wherever a value is missing."""
     return pd.concat([frame, frame.mean(skipna=False).to_frame("Mean").T])
 
 
 def best_of(runs: pd.DataFrame, theirs: int) -> str:
-    """Says so where we take the best of fewer seeds than the paper."""
+    """Return a caveat if the runs have fewer seeds than the paper's `theirs`, or else ""."""
     ours = runs.seed.nunique()
     return "" if ours >= theirs else f"Our best of {ours} seeds against their best of {theirs}."
 
@@ -37,7 +40,11 @@ def best_of(runs: pd.DataFrame, theirs: int) -> str:
 def table(
     name: str, caption: str, first: str, frame: pd.DataFrame, form: str | Callable[[str], str]
 ) -> Table:
-    """The index becomes the column `first`. A column named by a pair is (group, title)."""
+    """Return the frame as a report table, with its index as a first column titled `first`.
+
+    A column's label is its title, or a pair (group, title). `form` is the format of the numbers, or
+    a function that gives the format for a title.
+    """
     columns = [Column("first", first)]
     for position, label in enumerate(frame.columns):
         group, title = label if isinstance(label, tuple) else (None, label)
@@ -47,5 +54,5 @@ def table(
 
 
 def gaps_and_times(title: str) -> str:
-    """The format of a column of gaps or of seconds."""
+    """Return the number format for a column's title: two decimals for seconds, three for gaps."""
     return "z.2f" if title.endswith(" s") or title == "s" else "z.3f"

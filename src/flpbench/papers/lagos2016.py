@@ -19,12 +19,13 @@ from flpbench.reporting.page import Plot, Section
 from flpbench.reporting.plots.convergence import curves_of, draw_convergence
 
 SOLVERS = ("mip", "random_ls", "matheuristic", "guided_matheuristic", "auto")
-# The published optima are rounded.
+# A gap of up to this many per cent counts as optimal, because the published optima are rounded.
 AT_OPTIMUM = 0.005
 PAPER_SECONDS = 2000
 
 
 def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
+    """Return the findings and tables for Section 4, Tables 1 and 2, and Fig. 2 of the paper."""
     comparison = Comparison()
     _known_optima(comparison, outcomes["orlib"].runs, "Section 4", "capa to capc")
     _generated(comparison, outcomes["generated"])
@@ -37,7 +38,11 @@ def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
 
 
 def _known_optima(comparison: Comparison, runs: pd.DataFrame, item: str, family: str) -> None:
-    """The optima that the paper cites are multi-source."""
+    """Add a table of gaps on one family of instances, and the finding on `matheuristic`.
+
+    The finding uses only the multi-source cases, since the optima that the paper cites are
+    multi-source.
+    """
     gaps = runs.groupby(["case", "solver"], sort=False).gap_pct
     mean, best = gaps.mean(skipna=False).unstack(), gaps.min().unstack()
     columns = {(each, "mean"): mean[each] for each in SOLVERS if each in mean}
@@ -57,6 +62,7 @@ def _known_optima(comparison: Comparison, runs: pd.DataFrame, item: str, family:
 
 
 def _generated(comparison: Comparison, outcome: Outcome) -> None:
+    """Add Table 1 and Fig. 2, which compare the solvers on generated instances, with findings."""
     runs = outcome.runs.assign(size=outcome.runs.instance.str.extract(r"/(\d+x\d+)", expand=False))
     costs = runs.groupby(["instance", "solver"], sort=False).objective.mean(skipna=False).unstack()
     sizes = runs.groupby("instance", sort=False)["size"].first()

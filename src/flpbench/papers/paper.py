@@ -1,4 +1,4 @@
-"""What it takes to reproduce a paper, and how an outcome is judged."""
+"""Defines the campaigns that reproduce a paper, and the verdicts on the paper's claims."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -23,12 +23,12 @@ class Part:
     campaign: str
     keys: Mapping[str, Any] = field(default_factory=dict)
     seconds: Mapping[str, float] = field(default_factory=dict)
-    # Of all the work that comes before the runs, such as scenario optima.
+    # This is the time of all the work before the runs, such as finding the scenarios' optima.
     preparation_seconds: float = 0.0
 
 
 class Outcome(NamedTuple):
-    """A finished part."""
+    """The runs and the results folder of a finished part."""
 
     runs: pd.DataFrame
     results: ResultsFolder
@@ -55,7 +55,10 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Paper:
-    """`short` is the default protocol, and `full` the paper's own."""
+    """A paper's campaigns, and the function that compares their outcomes with the paper.
+
+    `short` is the default protocol, and `full` is the paper's own.
+    """
 
     name: str
     title: str
@@ -73,7 +76,11 @@ def lower_is_better(
     form: str = "z.2f",
     reason: str = "",
 ) -> Finding:
-    """Figures within the tolerance match. One that is missing is a miss."""
+    """Return the finding on a value for which lower is better.
+
+    The verdict is "matched" within the tolerance and "beaten" below it. It is "missed" above the
+    tolerance, or if our value is missing.
+    """
     verdict: Verdict = "missed"
     if ours <= theirs + tolerance:
         verdict = "beaten" if ours < theirs - tolerance else "matched"
@@ -83,7 +90,7 @@ def lower_is_better(
 
 
 def in_all_cases(item: str, claim: str, holds: Iterable[bool], reason: str = "") -> Finding:
-    """A claim that the paper makes of every case."""
+    """Return the finding on a claim about every case, which is matched only if all cases hold."""
     cases = list(holds)
     verdict: Verdict = "matched" if all(cases) else "missed"
     if not cases:

@@ -22,7 +22,7 @@ from flpbench.papers.paper import (
 from flpbench.reporting.page import Plot, Section
 from flpbench.reporting.plots.style import legend, line, panel_size
 
-# The main effects in Table 2.
+# These are the F ratios of the main effects in the paper's Table 2.
 F_RATIOS = {"starts": 2.90, "patience": 202.98, "elite_size": 151.50, "tenure": 0.14}
 SIGNIFICANT = ("patience", "elite_size")
 PEERS = {
@@ -31,12 +31,13 @@ PEERS = {
     "ils": "De Armas et al.",
     "multiwave": "Glover et al.",
 }
-# By figure: the divisor of √n in the opening cost.
+# Each of these figures shows the instances whose opening cost is √n over this divisor.
 SCHEMES = {7: 10, 8: 100, 9: 1000}
 SERIES = ("OBD-S, paper", "tspr", "OBS, paper", "sim_tspr", "auto")
 
 
 def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
+    """Return the findings, tables and figures for Tables 2, 5 and 6 and Figs 3 to 9."""
     comparison = Comparison()
     _design(comparison, outcomes["design"])
     _table_5(comparison, outcomes["med"].runs)
@@ -45,6 +46,7 @@ def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
 
 
 def _design(comparison: Comparison, outcome: Outcome) -> None:
+    """Add Table 2 and Figs 3 to 6, the ANOVA of `tspr`'s parameters, with findings."""
     gap, time = analyse_experiment(outcome.runs, outcome.results.document("design")).anovas
     section = Section("Table 2 and Figs 3 to 6", [anova_table(gap)])
     for number, anova in ((3, gap), (5, time)):
@@ -80,6 +82,7 @@ def _design(comparison: Comparison, outcome: Outcome) -> None:
 
 
 def _table_5(comparison: Comparison, runs: pd.DataFrame) -> None:
+    """Add Table 5, the best gaps on the deterministic instances, with findings."""
     theirs = frames.published("peidro2024_deterministic", "med")
     columns = {("Gurobi", "s"): theirs.gurobi_seconds}
     for key, name in PEERS.items():
@@ -112,6 +115,11 @@ def _table_5(comparison: Comparison, runs: pd.DataFrame) -> None:
 
 
 def _stochastic(comparison: Comparison, runs: pd.DataFrame) -> None:
+    """Add Table 6 and Figs 7 to 9, the expected costs under uncertainty, with findings.
+
+    In the paper, OBD is the best deterministic solution, OBD-S is its cost under uncertainty, and
+    OBS is the best stochastic solution.
+    """
     theirs, columns = frames.published("peidro2024_stochastic", "med"), {}
     for level, own in runs.groupby("level"):
         paper, blind = theirs[theirs.k == level], own[own.solver == "tspr"]
@@ -158,7 +166,7 @@ def _stochastic(comparison: Comparison, runs: pd.DataFrame) -> None:
 
 
 def _draw_gaps(figure: Any, gaps: pd.DataFrame) -> None:
-    """A panel for each level, with a box over the instances for each solution."""
+    """Draw a panel for each level, with a box of the instances' gaps for each series."""
     levels = gaps.columns.unique(0)
     row = figure.subplots(1, len(levels), sharey=True, squeeze=False)[0]
     for axes, level in zip(row, levels, strict=True):

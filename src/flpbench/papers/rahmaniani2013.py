@@ -19,14 +19,15 @@ CAPTIONS = {
     4: "The expected cost under the tightest regret limit, generated instances",
     5: "The expected cost under the tightest regret limit, standard instances",
 }
-# Up to here, all of the paper's methods are optimal.
+# Up to this number of nodes, all of the paper's methods are optimal.
 SMALL = 40
-# The instance of Fig. 4: its table, nodes and open sites.
+# The instance of Fig. 4 has this table, number of nodes and number of open sites.
 FIG_4 = (2, 80, 8)
 KEY = ["table", "nodes", "p"]
 
 
 def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
+    """Return the findings, tables and figure for Tables 2 to 5 and Fig. 4 of the paper."""
     runs = _labelled(pd.concat([each.runs for each in outcomes.values()], ignore_index=True))
     theirs = frames.published("rahmaniani2013").set_index(KEY)
     comparison = Comparison()
@@ -63,6 +64,11 @@ def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
 def _findings(
     hit: pd.DataFrame, gaps: pd.DataFrame, proved: pd.Series, runs: pd.DataFrame
 ) -> list[Finding]:
+    """Return the verdicts on the paper's claims.
+
+    For each case, `hit` says which solvers reached the best cost found, and `proved` says whether a
+    run proved optimality.
+    """
     small = hit.index.get_level_values("nodes") <= SMALL
     large = gaps[hit.index.isin([2, 3], level="table") & ~small].fillna(float("inf"))
     seeds = f"The best of {runs.seed.nunique()} seeds."
@@ -95,7 +101,7 @@ def _findings(
 
 
 def _labelled(runs: pd.DataFrame) -> pd.DataFrame:
-    """With the paper's table, the nodes and p."""
+    """Return the runs with the columns `table` (its number in the paper), `nodes` and `p`."""
     settings = [json.loads(text) for text in runs.settings]
     nodes = runs.instance.str.extract(r"(\d+)", expand=False).astype(int)
     shares = pd.Series([each.get("problem.p_share", 0.1) for each in settings])
@@ -106,10 +112,12 @@ def _labelled(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _format(title: str) -> str:
+    """Return the number format for a column's title."""
     return {"best": "cost", "proved": ""}.get(title, "z.2f")
 
 
 def _fig_4(outcomes: Mapping[str, Outcome], runs: pd.DataFrame) -> Section:
+    """Return the section with Fig. 4, the solvers' convergence on one instance."""
     chosen = runs[(runs[KEY] == list(FIG_4)).all(axis=1)]
     chosen = chosen.assign(reference=chosen.objective.min())
     curves = {
@@ -126,6 +134,7 @@ def _fig_4(outcomes: Mapping[str, Outcome], runs: pd.DataFrame) -> Section:
 
 
 def _unproved(runs: pd.DataFrame) -> Section:
+    """Return the section that bounds the regret where a scenario's optimum is not proved."""
     regret = runs[(runs.table <= 3) & (runs.unproved_optima > 0)]
     if regret.empty:
         return Section("Scenario optima", ["Every scenario's optimum is proved."])
@@ -140,7 +149,10 @@ def _unproved(runs: pd.DataFrame) -> Section:
 
 
 def _parts(seconds: float, optimum_seconds: float, preparation: float) -> tuple[Part, ...]:
-    """The heuristics take five seeds, and the solvers that use all their time take one."""
+    """Return a campaign for each model and group of solvers.
+
+    The heuristics get five seeds, and the solvers that use all their time get one.
+    """
     problem = {
         "name": "robust_cflp",
         "p_share": [0.1, 0.15],

@@ -21,11 +21,12 @@ from flpbench.reporting.page import Plot, Section
 from flpbench.reporting.plots.maps import draw_maps
 
 FIG_3 = ("akca/r30x5a-2", 0.2)
-# In points of the mean reliability.
+# Mean reliabilities match if they differ by at most this many percentage points.
 SAME_RELIABILITY = 3.0
 
 
 def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
+    """Return the findings, tables and figure for Tables 1 to 4 and Fig. 3 of the paper."""
     runs = pd.concat([each.runs for each in outcomes.values()], ignore_index=True)
     runs = runs[runs.objective.notna()].assign(
         flexible=runs.settings.str.contains("size_step"),
@@ -33,7 +34,8 @@ def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
         reliability=100 * runs.reliability,
     )
     key = ["flexible", "rounded", "solver", "level", "instance"]
-    # As in the paper, a solver's result is that of its best seed: for OBD, at mean demands.
+    # As in the paper, the best seed counts. The deterministic solver's seeds are ranked by their
+    # cost at mean demands.
     ranked = runs.objective.mask(
         runs.solver == "deterministic", runs.opening_cost + runs.routing_cost
     )
@@ -51,7 +53,7 @@ def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
 def _level(
     comparison: Comparison, number: int, paper: pd.DataFrame, best: pd.DataFrame, seeds: str
 ) -> None:
-    """Tables 1 to 3, with sampled demands rounded down."""
+    """Add one of Tables 1 to 3, the costs at one level with sampled demands rounded down."""
     fixed, sized = best.loc[False, True, "sim_ils"], best.loc[True, True, "sim_ils"]
     auto = best.loc[True, True, "auto"]
     columns = {
@@ -78,6 +80,7 @@ def _level(
 
 
 def _table_4(comparison: Comparison, theirs: pd.DataFrame, best: pd.DataFrame) -> None:
+    """Add Table 4, the best deterministic against the best stochastic solutions, with findings."""
     ours = best.loc[True].groupby(["rounded", "solver", "level"])[["objective", "reliability"]]
     theirs = theirs.loc[best.index.unique("instance")]
     means, paper, columns = ours.mean(), theirs.groupby("lambda").mean(), {}
@@ -124,6 +127,7 @@ def _table_4(comparison: Comparison, theirs: pd.DataFrame, best: pd.DataFrame) -
 
 
 def _fig_3(best: pd.DataFrame, outcomes: Mapping[str, Outcome]) -> Section:
+    """Return the section with Fig. 3, the maps of the best solutions with each kind of size."""
     chosen = best[best.rounded & (best.solver == "sim_ils")]
     maps = []
     for run in chosen[(chosen[["instance", "level"]] == list(FIG_3)).all(axis=1)].itertuples():
@@ -139,7 +143,7 @@ def _fig_3(best: pd.DataFrame, outcomes: Mapping[str, Outcome]) -> Section:
 
 
 def _parts(seeds: int, other_seeds: int) -> tuple[Part, ...]:
-    """`seeds` are for the paper's main results, and `other_seeds` for those beside them."""
+    """Return the campaigns, with `seeds` for the main results and `other_seeds` for the rest."""
     flexible, fixed = {"name": "lrp", "size_step": 0.25}, "lrp"
     both = ["sim_ils", {"name": "deterministic", "steps": 150_000}]
     parts = {

@@ -1,4 +1,4 @@
-"""Packs a results folder for a referee, and opens such a pack."""
+"""Packs a results folder into a zip file for a referee, and opens such a file."""
 
 import hashlib
 import io
@@ -24,7 +24,7 @@ from flpbench.results.folder import ResultsFolder
 from flpbench.results.own_files import own_path
 
 CHECKSUMS = "SHA256SUMS"
-# Where the pack has each instance that is the user's own, by its hash.
+# This folder of the zip file holds the user's own instances, each under its hash.
 PLACES = "instance_files"
 MAX_BYTES = 2**34
 # Matches the folders of an absolute path, up to its last part.
@@ -39,7 +39,7 @@ To check every solution again:
 
 
 def export(results: ResultsFolder, target: Path, with_instances: bool = True) -> int:
-    """Write the zip file. Returns the number of rows."""
+    """Write the results as a zip file without absolute paths, and return the number of rows."""
     from flpbench.reporting.tables import csv_text
 
     runs = results.runs()
@@ -81,7 +81,10 @@ def export(results: ResultsFolder, target: Path, with_instances: bool = True) ->
 
 @contextmanager
 def opened(source: Path) -> Iterator[tuple[ResultsFolder, list[str]]]:
-    """A results folder, or an unpacked zip file, with a sentence on each file that was changed."""
+    """Yield the results in a folder or a zip file, and a sentence on each file that was changed.
+
+    A zip file is unpacked into a temporary folder, which lasts as long as the context.
+    """
     if not source.is_file() or source.name == "runs.parquet":
         results = ResultsFolder.existing(source)
         yield results, _changed_files(results.folder)
@@ -110,7 +113,7 @@ def stored_config(results: ResultsFolder) -> dict[str, Any]:
 
 
 def instance_path(results: ResultsFolder, config: dict[str, Any], name: str) -> Path | None:
-    """Where a user's own instance is now, as far as the folder tells."""
+    """Return the present path of a user's own instance, or None if it is public or not found."""
     bases = [
         results.folder / str(config.get("relative_to", ".")),
         *results.folder.resolve().parents[:2],
@@ -122,7 +125,11 @@ def instance_path(results: ResultsFolder, config: dict[str, Any], name: str) -> 
 
 
 def _instance_files(results: ResultsFolder, runs: pa.Table) -> Iterator[tuple[str, bytes]]:
-    """A benchmark file or a workbook by itself, and of a folder the files that are read."""
+    """Yield the name in the zip file and the bytes of each file of the user's own instances.
+
+    Of a folder, only the files that are read are included. The last item is an index that maps each
+    instance's hash to its place.
+    """
     from flpbench.instances.tables.collect import files_of
 
     config, places = stored_config(results), {}
@@ -145,6 +152,7 @@ def _instance_files(results: ResultsFolder, runs: pa.Table) -> Iterator[tuple[st
 
 
 def _changed_files(folder: Path) -> list[str]:
+    """Return a sentence on each file that is changed or missing, and on each added data file."""
     if not (folder / CHECKSUMS).exists():
         return []
     lines = (line.partition("  ") for line in (folder / CHECKSUMS).read_text().splitlines())
@@ -163,7 +171,7 @@ def _changed_files(folder: Path) -> list[str]:
 
 
 def _without_paths(value: Any) -> Any:
-    """Keep only the last part of each absolute path."""
+    """Return the value with each absolute path in it cut down to its last part."""
     if isinstance(value, dict):
         return {_without_paths(key): _without_paths(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -172,6 +180,7 @@ def _without_paths(value: Any) -> Any:
 
 
 def _parquet(table: pa.Table) -> bytes:
+    """Return the table as the bytes of a Parquet file."""
     out = io.BytesIO()
     pq.write_table(table, out, compression="zstd")
     return out.getvalue()

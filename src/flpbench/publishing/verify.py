@@ -1,4 +1,4 @@
-"""Checks every stored solution again, and holds each row's numbers against it."""
+"""Checks every stored solution again, and compares the outcome with the numbers in its row."""
 
 import json
 import math
@@ -25,13 +25,14 @@ from flpbench.results.rows import SOLVED
 
 
 def differences(results: ResultsFolder, own_problem: str | None = None) -> Iterator[str]:
-    """A sentence for each row that differs, and for each group of rows that cannot be checked.
+    """Yield a sentence for each row that differs, and for each group that cannot be checked.
 
     No code is ever taken from the results, so a user's problem must be named by its file.
     """
     runs, config = results.runs().drop_columns("metrics").to_pandas(), stored_config(results)
     with TemporaryDirectory() as scratch:
-        # The scenarios' optima and the thresholds are part of each case. A copy takes any writes.
+        # The check needs the stored scenario optima and thresholds. It works on a copy, so that the
+        # results are never written to.
         if (results.folder / "shared").is_dir():
             shutil.copytree(results.folder / "shared", Path(scratch, "shared"))
         solved = runs[runs.objective.notna() | runs.status.isin(SOLVED)]
@@ -50,6 +51,7 @@ def differences(results: ResultsFolder, own_problem: str | None = None) -> Itera
 
 
 def _problem(name: str, own: str | None) -> ProblemRef:
+    """Return the problem with this name: the one in the user's file `own`, or a registered one."""
     if own is not None and (found := find_problem(own)).name == name:
         return found
     if name not in problem_names():
@@ -60,6 +62,7 @@ def _problem(name: str, own: str | None) -> ProblemRef:
 def _load(
     results: ResultsFolder, config: dict[str, Any], name: str, key: str, problem: ProblemRef
 ) -> LoadedInstance:
+    """Load the rows' instance, and raise `InputError` if its content does not have the hash `key`."""
     packed = results.document(PLACES, {}).get(key)
     path = results.folder / packed if packed else instance_path(results, config, name)
     public = results.document(f"instances/{key}", {}).get("catalogue_names") or [name]
@@ -73,7 +76,7 @@ def _load(
 def _settings(
     described: str, level: float, config: dict[str, Any], problem: ProblemRef
 ) -> dict[str, Any]:
-    """Return a row's settings as keys. A long value is taken whole from the configuration.
+    """Return a row's settings as keys, taking those stored as a hash from the configuration.
 
     Only the problem's own settings are accepted, since any other key could name a file of code.
     """
@@ -96,6 +99,7 @@ def _check_case(
     solutions: dict[str, str],
     shared: Path,
 ) -> Iterator[str]:
+    """Check the solution of each run on one case, and yield a sentence for each fault."""
     single = SingleRun(
         instance, keys | {"problem": instance.problem_ref.path or instance.problem}, kept_in=shared
     )
@@ -120,6 +124,7 @@ def _check_case(
 
 
 def _fault(run: Any, cost: float, scale: float) -> str | None:
+    """Return the first way in which a row contradicts its checked cost, or None if it agrees."""
     if not abs(run.objective - cost) <= OPTIMALITY_TOLERANCE * max(abs(cost), scale):
         return f"the row says {run.objective:.12g}, and its solution costs {cost:.12g}"
     found = gap(cost, run.reference)

@@ -1,4 +1,4 @@
-"""The parts of a campaign's report, made from its results folder alone."""
+"""Builds the sections of a campaign's report from its results folder alone."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -62,7 +62,7 @@ def campaign_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Se
     """Yield the sections that every campaign's report has, in order."""
     if len(runs):
         summary = with_published(summarise(runs), results)
-        # Ranks within each case, since the solvers may have run different ones.
+        # The solvers are ranked within each case, since they may have run different cases.
         ranks = summary.groupby(["case", "level"]).mean_objective.rank(pct=True)
         by_rank = ranks.groupby(summary.variant).mean().sort_values(kind="stable")
         variants = sorted(by_rank.index[:MAX_SERIES])
@@ -108,7 +108,7 @@ def campaign_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Se
 
 
 def _comparison_section(runs: pd.DataFrame) -> Section:
-    """Profiles, ranks and tests, if there are two solvers with two instances in common."""
+    """Return the section of profiles, ranks and tests, which need two solvers on two instances."""
     section = Section("Comparison")
     gaps, left_out = instance_scores(runs)
     if min(gaps.shape) < 2:
@@ -143,7 +143,7 @@ def _comparison_section(runs: pd.DataFrame) -> Section:
 def _convergence_section(
     runs: pd.DataFrame, results: ResultsFolder, variants: list[str]
 ) -> Section:
-    """A panel for each of a few cases, spread over the campaign."""
+    """Return the section with convergence curves for a few cases, spread over the campaign."""
     solved = runs[runs.status.isin(SOLVED)]
     cases = spread(solved[["case", "level"]].drop_duplicates(), MAX_PANELS)
     instances = curves_of(solved.merge(cases), results)
@@ -158,7 +158,10 @@ def _convergence_section(
 
 
 def _anytime_section(runs: pd.DataFrame, results: ResultsFolder, variants: list[str]) -> Section:
-    """Of the runs on the cases that all solvers solved."""
+    """Return the section on the time to target and the primal integral.
+
+    `runs` must be limited to the cases that all solvers solved.
+    """
     section = Section("Time to target")
     chosen = runs[runs.status != "skipped"].groupby("cell_id").head(MAX_TRACES_PER_CURVE)
     if chosen.empty:
@@ -191,7 +194,7 @@ def _anytime_section(runs: pd.DataFrame, results: ResultsFolder, variants: list[
 
 
 def _provenance_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:
-    """When, where and with which versions the runs were made."""
+    """Return the section on when, where and with which versions the runs were made."""
     starts = pd.DataFrame(results.document("provenance", []))
     if len(starts):
         starts["versions"] = [

@@ -1,4 +1,4 @@
-"""How many sites are needed: cost and distances against `problem.p`."""
+"""Builds the report's section on the number of sites: cost and distances against `problem.p`."""
 
 import json
 from functools import partial
@@ -22,7 +22,7 @@ MEASURES = {
 
 
 def count_section(runs: pd.DataFrame) -> Section:
-    """A table and a figure for each instance that was solved for several p."""
+    """Return a section with a table and a figure for each instance solved for several p."""
     settings = {text: json.loads(text) for text in runs.settings.unique()}
     counts = {text: each.pop("problem.p", None) for text, each in settings.items()}
     others = {text: json.dumps(each) for text, each in settings.items()}
@@ -41,6 +41,7 @@ def count_section(runs: pd.DataFrame) -> Section:
 
 
 def _sweep(name: str, best: pd.DataFrame) -> list[Table | Plot]:
+    """Return the table and the figure of one instance, given its best run for each p."""
     first = best.iloc[0]
     settings = json.loads(first.others)
     titles = {
@@ -71,6 +72,7 @@ def _sweep(name: str, best: pd.DataFrame) -> list[Table | Plot]:
 
 
 def _draw(figure: Any, best: pd.DataFrame, titles: dict[str, str]) -> None:
+    """Draw a panel for each measure against the number of open sites."""
     for axes, (key, title) in zip(panels(figure, len(titles)), titles.items(), strict=True):
         axes.plot(best.p, best[key], marker="o", markersize=3, **line(0))
         axes.set(xlabel="Open sites", ylabel=title)

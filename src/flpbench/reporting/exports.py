@@ -1,4 +1,4 @@
-"""A solution as files for planners: a table of assignments, GeoJSON and a map."""
+"""Writes solutions as files: a table of assignments, GeoJSON, a map, and new records."""
 
 import json
 from functools import partial
@@ -16,13 +16,14 @@ from flpbench.results.own_files import remove_own, write_own
 
 
 def write_assignments(path: Path, rows: list[dict[str, Any]]) -> None:
-    # The mark makes spreadsheets read the file as UTF-8.
+    """Write the rows as a CSV file that spreadsheets open correctly."""
+    # The byte-order mark makes spreadsheets read the file as UTF-8.
     text = csv_text(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
     write_text(path, text if text.isascii() else f"\ufeff{text}")
 
 
 def write_geojson(path: Path, places: dict[str, Any], solution: dict[str, Any]) -> None:
-    """Facilities and customers as points, and flows or routes as lines."""
+    """Write a GeoJSON file with facilities and customers as points, and flows or routes as lines."""
 
     def feature(shape: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
         return {
@@ -54,6 +55,7 @@ def write_geojson(path: Path, places: dict[str, Any], solution: dict[str, Any]) 
 
 
 def write_map(path: Path, title: str, places: dict[str, Any], solution: dict[str, Any]) -> None:
+    """Write a map of the solution, in the image format that the path's suffix names."""
     Plot(
         "map",
         title,
@@ -63,7 +65,10 @@ def write_map(path: Path, title: str, places: dict[str, Any], solution: dict[str
 
 
 def write_records(results: ResultsFolder) -> None:
-    """`records/` gets a table of the records, and each one's solution as `check` reads it."""
+    """Write the runs that beat a best-known value to the folder `records/`.
+
+    The folder gets one table, and each record's solution in the form that `check` reads.
+    """
     runs = results.runs().drop_columns("metrics").to_pandas()
     records = find_records(with_labels(runs)) if runs.best_known.notna().any() else runs[:0]
     remove_own(results, "records/*")

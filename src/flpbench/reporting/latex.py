@@ -1,6 +1,6 @@
-"""Tables and text for pdfLaTeX, with no package but booktabs and longtable.
+"""Writes tables and text for pdfLaTeX, with no package but booktabs and longtable.
 
-Widths are estimated in ems of Computer Modern, on the generous side.
+Widths are in ems of Computer Modern. They are estimates that err on the wide side.
 """
 
 import re
@@ -10,7 +10,7 @@ from itertools import groupby
 
 from flpbench.reporting.tables import Table
 
-# 160 mm, in the small size of a 12 pt document.
+# The width of a line is 160 mm, in the small font of a 12 pt document.
 LINE = 41.0
 PADDING = 0.8
 # A column of text wraps at this width.
@@ -64,11 +64,15 @@ _ACCENTS = dict(
 
 
 def escaped(text: str) -> str:
-    """Text as text. A character that the standard fonts lack is written as its code point."""
+    """Return LaTeX that prints the text literally, with runs of white space as one space.
+
+    A character that the standard fonts lack is written as its code point.
+    """
     return "".join(map(_character, " ".join(unicodedata.normalize("NFC", text).split())))
 
 
 def latex_table(table: Table) -> str:
+    """Return the table as LaTeX that fits A4 with margins of 25 mm, in parts if it is wide."""
     rows = [[cell[:MAX_CHARACTERS] for cell in row] for row in table.cells()]
     natural = [
         max([*(_width(row[at]) for row in rows), *map(_width, column.title.split()), 1.0])
@@ -102,6 +106,8 @@ def _part(
     wrapped: list[bool],
     kind: str,
 ) -> str:
+    """Return one `tabular` or `longtable` with the columns at the positions in `part`."""
+
     def cell(text: str, at: int, bold: bool = False) -> str:
         if wrapped[at]:
             return _box(text, widths[at], "t", "raggedright")
@@ -129,7 +135,7 @@ def _part(
 
 
 def _group_lines(table: Table, part: list[int], widths: list[float]) -> list[str]:
-    """The titles that span several columns, and the rules below them."""
+    """Return the header line of titles that span several columns, and the rules below them."""
     cells, rules, first = [], [], 1
     for name, group in groupby(part, lambda at: table.columns[at].group):
         span = [widths[at] + PADDING for at in group]
@@ -142,7 +148,7 @@ def _group_lines(table: Table, part: list[int], widths: list[float]) -> list[str
 
 
 def _box(text: str, width: float, anchor: str, justification: str) -> str:
-    """Text that wraps, also inside a word that is too long for a line."""
+    """Return a `parbox` in which the text wraps, even inside a word that is too long for a line."""
     words = []
     for word in text[:MAX_CHARACTERS].split():
         pieces = re.findall(".", word) if _width(word) > width else [word]
@@ -153,6 +159,7 @@ def _box(text: str, width: float, anchor: str, justification: str) -> str:
 
 
 def _character(character: str) -> str:
+    """Return the LaTeX for one character."""
     if character in _SYMBOLS or (character.isascii() and character.isprintable()):
         return _SYMBOLS.get(character, character)
     letter, *accents = list(unicodedata.normalize("NFD", character))
@@ -167,7 +174,7 @@ def _width(text: str) -> float:
 
 @cache
 def _character_width(character: str) -> float:
-    """Digits count as bold ones."""
+    """Return a character's estimated width in ems. Digits are taken to be bold."""
     if _character(character).startswith("{[}U+"):
         return 4.8
     if character in "il.,:;'!|[] ":

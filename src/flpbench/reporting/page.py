@@ -1,4 +1,4 @@
-"""A self-contained HTML page of tables and figures, and their exports."""
+"""Writes a self-contained HTML page of tables and figures, and exports each as files."""
 
 import base64
 import io
@@ -16,13 +16,13 @@ from flpbench.reporting.tables import Table
 
 log = logging.getLogger(__name__)
 
-# The exports have every row.
+# The page shows at most this many rows of a table. The exported files have every row.
 MAX_ROWS_SHOWN = 1000
 
 
 @dataclass(frozen=True)
 class Plot:
-    """`draw` fills a matplotlib figure. Sizes are in inches, as printed."""
+    """A figure of the report. `draw` fills a matplotlib figure, whose `size` is in inches."""
 
     name: str
     caption: str
@@ -30,7 +30,7 @@ class Plot:
     size: tuple[float, float] = (7.0, 3.6)
 
     def render(self, formats: Iterable[str]) -> dict[str, bytes]:
-        """The figure's bytes in each of these formats."""
+        """Draw the figure, and return its bytes for each of the image formats."""
         import matplotlib as mpl
         from matplotlib.figure import Figure
 
@@ -47,12 +47,14 @@ class Plot:
         return images
 
     def save(self, path: Path) -> None:
+        """Write the figure to a file, in the format that the path's suffix names."""
         (image,) = self.render([image_format(path)]).values()
         with replacing(path) as scratch:
             scratch.write_bytes(image)
 
 
 def image_format(path: Path) -> str:
+    """Return the image format that the path's suffix names, or raise `InputError`."""
     if (extension := path.suffix.lower().lstrip(".")) not in ("png", "pdf", "svg"):
         raise InputError(f"{path}: expected a name that ends in .png, .pdf or .svg")
     return extension
@@ -73,7 +75,11 @@ def write_page(
     sections: Iterable[Section],
     export_to: Path | None = None,
 ) -> None:
-    """Sections without items are left out."""
+    """Write the HTML page, leaving out the sections that have no items.
+
+    `lead` holds the opening sentences. With `export_to`, each table and figure is also written to
+    that folder.
+    """
     from jinja2 import Environment
 
     if export_to is not None:
@@ -91,7 +97,7 @@ def write_page(
 
 
 def _prepare(item: str | Table | Plot, folder: Path | None) -> dict[str, Any]:
-    """An item as the template takes it. With a `folder`, it is also written there."""
+    """Return the template's variables for an item, and export the item to `folder` if given."""
     if isinstance(item, str):
         return {"text": item}
     if isinstance(item, Table):
@@ -107,7 +113,7 @@ def _prepare(item: str | Table | Plot, folder: Path | None) -> dict[str, Any]:
     try:
         images = item.render(["png"] if folder is None else ["png", "pdf"])
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
-        # A figure shows values that a solver chose, and one that is absurd must cost no more.
+        # A solver can report absurd values, which must spoil only this figure and not the report.
         message = f"The figure {item.name} cannot be drawn from these values ({error!r:.200})."
         log.warning("%s", message)
         return {"text": message}

@@ -1,4 +1,4 @@
-"""The table that every paper has: instances down the side, and solvers along the top."""
+"""Builds the usual results table of a paper, with instances as rows and solvers as columns."""
 
 from collections.abc import Iterator
 
@@ -23,7 +23,7 @@ MAX_VERDICTS = 10
 
 
 def paper_tables(summary: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Table]:
-    """One for each problem and level that has gaps."""
+    """Yield a table for each problem and level that has gaps."""
     has_gaps = summary.groupby(["problem", "level"]).mean_gap.transform("count") > 0
     groups = summary[has_gaps].groupby(["problem", "level"])
     for (problem, level), own in groups:
@@ -34,6 +34,7 @@ def paper_tables(summary: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Table]:
 
 
 def _table(name: str, title: str, summary: pd.DataFrame, runs: pd.DataFrame) -> Table:
+    """Return the table of one problem and level, with means by family, marks and notes."""
     variants = sorted(summary.variant.unique())
     records = set(find_records(runs)[["case", "variant"]].itertuples(index=False))
     common, left_out = common_lines(summary)
@@ -41,6 +42,7 @@ def _table(name: str, title: str, summary: pd.DataFrame, runs: pd.DataFrame) -> 
     marks, rules = {}, set()
 
     def add_means(label: str, own: pd.DataFrame) -> None:
+        """Append a row of means, if `own` has more than one case."""
         if own.case.nunique() > 1:
             means = own.groupby("variant")[list(MEASURES)].mean().stack()
             rules.add(len(lines))
@@ -84,11 +86,15 @@ def _table(name: str, title: str, summary: pd.DataFrame, runs: pd.DataFrame) -> 
 
 
 def _key(variant: str, measure: str) -> str:
+    """Return the key of the column that holds one measure of one variant."""
     return f"{measure} {variant}"
 
 
 def _least(frame: pd.DataFrame, variants: list[str]) -> frozenset[tuple[int, str]]:
-    """As printed, so that equal-looking numbers are all bold."""
+    """Return the (row, column key) of the least gaps in each row, which are printed in bold.
+
+    Gaps are compared after rounding, so that numbers that look equal are all bold.
+    """
     found: set[tuple[int, str]] = set()
     if len(variants) == 1:
         return frozenset()
@@ -100,7 +106,7 @@ def _least(frame: pd.DataFrame, variants: list[str]) -> frozenset[tuple[int, str
 
 
 def _verdicts(runs: pd.DataFrame) -> list[str]:
-    """The best-ranked solver against each of the others."""
+    """Return a note on the tests of the best-ranked solver against the others, if possible."""
     try:
         comparison = compare(runs)
     except InputError:

@@ -27,7 +27,10 @@ _GAPS = [Column("best_gap", "Best gap (%)", GAP), Column("mean_gap", "Mean gap (
 
 
 def summary_table(summary: pd.DataFrame, brief: bool = False) -> Table:
-    """A line for each instance, level and solver."""
+    """Return the table with a line for each instance, level and solver.
+
+    `brief` leaves out some columns, to suit a terminal.
+    """
     columns = [_INSTANCE, _LEVEL, _SOLVER, *_COUNTS]
     if not brief or summary.best_gap.isna().any():
         columns.append(Column("best_objective", "Best cost", "cost"))
@@ -52,7 +55,7 @@ def summary_table(summary: pd.DataFrame, brief: bool = False) -> Table:
 
 
 def overall_table(summary: pd.DataFrame) -> Table:
-    """A line for each level and solver, over the instances that all have in common."""
+    """Return the table with a line for each level and solver, over their common instances."""
     frame, notes = overall(summary)
     columns = [
         *([Column("problem", "Problem")] if frame.problem.nunique() > 1 else []),
@@ -69,7 +72,7 @@ def overall_table(summary: pd.DataFrame) -> Table:
 
 
 def failure_table(runs: pd.DataFrame) -> Table:
-    """Runs without a solution, and runs that had to be killed."""
+    """Return the table of the runs that have no solution or have an error message."""
     unusual = runs[~runs.status.isin(SOLVED) | runs.error.notna()]
     frame = unusual.groupby([*CELL, "status"], sort=False, as_index=False).agg(
         runs=("seed", "size"), seed=("seed", "first"), error=("error", "first")
@@ -94,7 +97,7 @@ def failure_table(runs: pd.DataFrame) -> Table:
 
 
 def record_table(records: pd.DataFrame) -> Table:
-    """Of what `find_records` gives."""
+    """Return the table of the new records that `find_records` has found."""
     columns = [
         _INSTANCE,
         _LEVEL,
@@ -111,7 +114,7 @@ def record_table(records: pd.DataFrame) -> Table:
 
 
 def best_solution_table(runs: pd.DataFrame) -> Table:
-    """Each cell's best run, with its metrics."""
+    """Return the table of each solver's best run on each case, with its numeric metrics."""
     best = best_runs(runs, CELL)
     metrics = [
         name
@@ -133,7 +136,7 @@ def best_solution_table(runs: pd.DataFrame) -> Table:
 
 
 def _preparation_note(summary: pd.DataFrame) -> str:
-    """For a caption: what the times leave out."""
+    """Return the end of a caption that says which preparation the times leave out, if any."""
     if summary.preparation_seconds.isna().all():
         return ""
     note = (
@@ -151,7 +154,7 @@ def _preparation_note(summary: pd.DataFrame) -> str:
 
 
 def _without_constants(frame: pd.DataFrame) -> pd.DataFrame:
-    """Columns that are 0 throughout say nothing."""
+    """Return the frame without the level and the optional counts where they are 0 throughout."""
     return frame.drop(
         columns=[
             name

@@ -1,4 +1,4 @@
-"""The paragraph on the experimental set-up, and BibTeX for the methods and instances used."""
+"""Writes the paragraph on the experimental set-up, and BibTeX for the methods and instances."""
 
 import re
 from pathlib import Path
@@ -10,7 +10,7 @@ from flpbench.reporting.latex import escaped
 from flpbench.reporting.solver_notes import solvers_used
 from flpbench.results.folder import ResultsFolder
 
-# The key in references.bib for each family of the catalogue.
+# This is the key in references.bib for each family of the catalogue.
 FAMILIES = {
     "med": "ahn1988",
     "orlib": "beasley1990",
@@ -35,10 +35,11 @@ FAMILIES = {
 
 
 def setup_paragraph(runs: pd.DataFrame, results: ResultsFolder) -> str:
-    """What the rows and the provenance say, and nothing else."""
+    """Return a paragraph on the solvers, seeds, machines and limits, from the stored results."""
     starts = results.document("provenance", [])
 
     def versions(library: str) -> str:
+        """Return the versions of a library that the campaign's starts have used, in words."""
         return in_words(
             sorted({each["versions"][library] for each in starts if library in each["versions"]})
         )
@@ -71,7 +72,7 @@ def setup_paragraph(runs: pd.DataFrame, results: ResultsFolder) -> str:
 
 
 def write_setup(folder: Path, runs: pd.DataFrame, results: ResultsFolder) -> None:
-    """`setup.tex`, which cites the entries of `references.bib`."""
+    """Write the set-up paragraph to `setup.tex`, and the entries it cites to `references.bib`."""
     entries = _bibliography()
     methods = {solver.cite for solver in solvers_used(runs)}
     names = (
@@ -102,6 +103,7 @@ def _bibliography() -> dict[str, str]:
 
 
 def _limit(values: pd.Series, name: str, unit: str) -> str:
+    """Return a phrase for the runs' limits, such as "a time limit of 10 s" or "no time limit"."""
     if values.isna().all():
         return f"no {name}"
     limits = [f"{each:,g} {unit}" for each in sorted(values.dropna().unique())]
@@ -113,4 +115,5 @@ def _count(number: int, noun: str) -> str:
 
 
 def in_words(items: list[str]) -> str:
+    """Return the items as a list in words, such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

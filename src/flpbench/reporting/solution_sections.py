@@ -38,14 +38,14 @@ SCENARIO_COLUMNS = [
 
 
 def spread(frame: pd.DataFrame, count: int) -> pd.DataFrame:
-    """At most `count` rows, evenly from the first to the last."""
+    """Return at most `count` rows, evenly spaced from the first to the last."""
     if len(frame) <= count:
         return frame
     return frame.iloc[[round(step * (len(frame) - 1) / (count - 1)) for step in range(count)]]
 
 
 def risk_section(runs: pd.DataFrame) -> Section:
-    """The risk profiles of the best solutions, for a few cases."""
+    """Return the section with the risk profiles of the best solutions, for a few cases."""
     section = Section("Risk")
     best = best_runs(runs[runs.metrics.str.contains('"risk":|"candidates":')], CELL)
     parsed = map(parse_metrics, best.metrics)
@@ -76,7 +76,7 @@ def risk_section(runs: pd.DataFrame) -> Section:
 
 
 def scenario_section(runs: pd.DataFrame) -> Section:
-    """For robust problems: costs by scenario, and the price of robustness."""
+    """Return the section on robust problems: costs by scenario, and the price of robustness."""
     section = Section("Scenarios")
     best = best_runs(runs[runs.metrics.str.contains('"scenarios":')], CELL)
     best = best.loc[[bool(scenario_lines(parse_metrics(text))) for text in best.metrics]]
@@ -125,7 +125,7 @@ def scenario_section(runs: pd.DataFrame) -> Section:
 
 
 def solution_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:
-    """The best solutions, as a table and as maps."""
+    """Return the section with the best solutions, as a table and as maps."""
     best = best_runs(runs, ["instance_digest", "level"]).drop_duplicates("instance_digest")
     section = Section("Solutions", [best_solution_table(runs)] if len(best) else [])
     chosen = spread(best, MAX_MAPS)

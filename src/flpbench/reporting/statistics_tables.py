@@ -7,7 +7,7 @@ from flpbench.reporting.tables import Column, Table
 
 
 def rank_table(comparison: Comparison) -> Table:
-    """A line for each solver, best first."""
+    """Return the table of each solver's mean rank and mean score, best first."""
     ranks = comparison.mean_ranks
     means = comparison.scores.mean().replace(float("inf"), None).astype(float)
     frame = pd.DataFrame(
@@ -27,7 +27,7 @@ def rank_table(comparison: Comparison) -> Table:
 
 
 def pair_table(comparison: Comparison) -> Table:
-    """A line for each pair's test."""
+    """Return the table with a line for the test of each pair of solvers."""
     frame = pd.DataFrame(
         [
             vars(pair) | {"differ": "yes" if comparison.differ(pair) else "no"}

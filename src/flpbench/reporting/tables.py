@@ -1,4 +1,7 @@
-"""Tables for people, and their LaTeX, CSV and Markdown forms. Users' text stays text in each."""
+"""Defines the tables of a report, and writes them as CSV and Markdown.
+
+Users' text is escaped, so that it is never read as a formula or as markup.
+"""
 
 import csv
 import io
@@ -20,13 +23,14 @@ class Column:
 
     key: str
     title: str
-    # A format specification for numbers; None for text.
+    # This is a format specification for numbers, or "p" or "cost". It is None for text.
     format: str | None = None
-    # A title over this column and its neighbours.
+    # Neighbouring columns of one group share this title above their own.
     group: str | None = None
 
     @property
     def full_title(self) -> str:
+        """Return the title with its group in front, for formats that have one header line."""
         return self.title if self.group is None else f"{self.group}: {self.title}"
 
 
@@ -38,7 +42,7 @@ class Table:
     caption: str
     columns: list[Column]
     frame: pd.DataFrame
-    # Both by row position and column key.
+    # A cell in `bold` or `marks` is given by its row's position and its column's key.
     bold: frozenset[tuple[int, str]] = frozenset()
     marks: Mapping[tuple[int, str], str] = field(default_factory=dict)
     # The positions of rows that have a rule above them.
@@ -47,7 +51,7 @@ class Table:
 
     @classmethod
     def of(cls, name: str, caption: str, frame: pd.DataFrame, columns: Iterable[Column]) -> "Table":
-        """Columns that have no value are left out."""
+        """Return a table with those of the columns that have at least one value in the frame."""
         return cls(
             name,
             caption,
@@ -56,7 +60,7 @@ class Table:
         )
 
     def cells(self, limit: int | None = None) -> list[list[str]]:
-        """The first rows, with every value formatted."""
+        """Return the rows as formatted text with their marks: all rows, or the first `limit`."""
         rows = self.frame[[column.key for column in self.columns]][:limit].itertuples(index=False)
         return [
             [
@@ -67,7 +71,11 @@ class Table:
         ]
 
     def parts(self, widths: Sequence[float], limit: float) -> list[list[int]]:
-        """The columns' positions, in parts within the limit. Each part repeats the labels."""
+        """Split the columns into parts no wider than `limit`, and return each part's positions.
+
+        Each part repeats the columns that label the rows. A group of columns is never split, even
+        if it is too wide.
+        """
         labels = list(range(self.num_labels))
         parts = [labels.copy()]
         others = range(self.num_labels, len(self.columns))
@@ -80,7 +88,7 @@ class Table:
 
     @property
     def num_labels(self) -> int:
-        """How many of the first columns say which row is which."""
+        """Return the number of leading columns that label the rows, which is at least 1."""
         texts = [each.format is None or each.key == "level" for each in self.columns[:MAX_LABELS]]
         return max([*texts, False].index(False), 1)
 
@@ -99,13 +107,16 @@ class Table:
         return "\n".join([header, f"|{rule}|", *map(line, self.cells()), *notes, ""])
 
     def csv(self) -> str:
-        """With every digit of the numbers."""
+        """Return the table as CSV, with the numbers unrounded."""
         rows = self.frame[[column.key for column in self.columns]].itertuples(index=False)
         return csv_text([column.full_title for column in self.columns], rows)
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Return the header and the rows as CSV.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
 
     def safe(cell: Any) -> Any:
         if isinstance(cell, str):
@@ -122,6 +133,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def _formatted(value: Any, specification: str | None) -> str:
+    """Return a value as text in a column's format. A missing number is a dash."""
     if pd.isna(value):
         return "" if specification is None else "–"
     if specification is None or isinstance(value, str):
@@ -129,12 +141,12 @@ def _formatted(value: Any, specification: str | None) -> str:
     if specification == "p":
         return "<0.0001" if value < 0.0001 else f"{value:.4f}"
     if specification == "cost":
-        # Seven digits or more, so that a cost and a regret both read well.
+        # Aim at seven significant digits, so that both a large cost and a small regret read well.
         decimals = min(max(6 - int(math.log10(abs(value) or 1)), 2), 6)
         return f"{value:,.0f}" if value == round(value) else f"{value:,.{decimals}f}"
     return format(value, specification)
 
 
 def file_stem(text: str) -> str:
-    """A user's text as part of a file's name."""
+    """Return a user's text in a form that is safe as part of a file's name."""
     return re.sub(r"\W+", "_", text, flags=re.ASCII).strip("_")[:60]

@@ -7,13 +7,20 @@ from flpbench.results.folder import ResultsFolder
 
 
 def identity_of(results: ResultsFolder) -> str:
-    """It stays when the folder moves. One that has none stored goes by its first start."""
+    """Return the folder's id, which stays the same when the folder moves.
+
+    A folder without a stored id is identified by a hash of the provenance of its first start.
+    """
     stored = results.document("identity", {})
     return str(stored.get("id") or digest(results.document("provenance", [])[:1]))
 
 
 def identity_to_write_under(results: ResultsFolder) -> dict[str, str]:
-    """A copy that is written to while its original is still there becomes a folder of its own."""
+    """Return the id and the path that a campaign stores when it opens the folder.
+
+    A new folder gets a new id. So does a copy whose original is still in place, since the two will
+    now diverge. Any other folder keeps its id.
+    """
     here, stored = results.folder.resolve(), results.document("identity", {})
     original = ResultsFolder(stored.get("path", here))
     is_copy = (

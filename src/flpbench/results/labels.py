@@ -1,4 +1,4 @@
-"""Names for the solvers and instances of a results table that tell them apart, and no more."""
+"""Labels the solvers and instances of a results table with just the settings that differ."""
 
 import json
 from collections import defaultdict
@@ -46,7 +46,7 @@ def with_labels(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _distinguish(described: list[tuple[str, dict[str, Any]]], template: str) -> list[str]:
-    """Each name, with the keys on which those of the same name differ."""
+    """Return a label for each (name, settings), with the settings that differ within that name."""
     by_name = defaultdict(list)
     for name, keys in described:
         by_name[name].append(keys)
@@ -56,7 +56,7 @@ def _distinguish(described: list[tuple[str, dict[str, Any]]], template: str) -> 
         )
         for name, group in by_name.items()
     }
-    # Different commands have different code anyway.
+    # External solvers with different commands always differ in code, so its hash adds nothing.
     for name, group in by_name.items():
         others = [key for key in differing[name] if key != "code"]
         distinct = {str([each.get(key) for key in others]) for each in group}

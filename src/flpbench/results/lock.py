@@ -1,7 +1,7 @@
 """Keeps a second driver out of a results folder.
 
-`flock` ends with its process. Where the file system has none, a file names the owner instead, and
-outlives a driver that is killed.
+The lock is an `flock`, which is released when its process ends. On a file system without `flock`, a
+file names the owner instead. That file remains if the driver is killed.
 """
 
 import errno
@@ -21,7 +21,7 @@ from flpbench.core.errors import InputError
 
 LOCK = ".lock"
 OWNER = ".owner"
-# `flpbench status` holds the lock for a moment.
+# A driver tries several times, because `flpbench status` holds the lock for a moment.
 ATTEMPTS = 20
 SECONDS_BETWEEN_ATTEMPTS = 0.05
 _NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
@@ -53,7 +53,7 @@ def locked(folder: Path, shown_as: Path) -> Iterator[None]:
 
 
 def is_being_written(folder: Path) -> bool:
-    """Whether a campaign holds the folder's lock."""
+    """Return whether a campaign holds the folder's lock."""
     with suppress(OSError), (folder / LOCK).open() as file:
         if _try_flock(file, fcntl.LOCK_SH) is False:
             return True
@@ -61,7 +61,11 @@ def is_being_written(folder: Path) -> bool:
 
 
 def unlock(folder: Path) -> bool:
-    """Clear what a dead driver has left. False if there is nothing."""
+    """Remove the owner file that a dead driver has left, and return whether there was one.
+
+    Raise `InputError` if the driver is known to be running. An owner on another host cannot be
+    checked, and its file is removed.
+    """
     found = (folder / OWNER).exists()
     can_tell = not found or _owner(folder).get("host") == socket.gethostname()
     if can_tell and is_being_written(folder):
@@ -71,7 +75,7 @@ def unlock(folder: Path) -> bool:
 
 
 def _try_flock(file: Any, kind: int = fcntl.LOCK_EX) -> bool | None:
-    """None if the file system has no such locks."""
+    """Try to lock the file, and return whether that worked, or None if `flock` is unsupported."""
     try:
         fcntl.flock(file, kind | fcntl.LOCK_NB)
     except OSError as error:
@@ -80,6 +84,7 @@ def _try_flock(file: Any, kind: int = fcntl.LOCK_EX) -> bool | None:
 
 
 def _claim(folder: Path, shown_as: Path) -> None:
+    """Create the owner file, or raise `InputError` if an owner exists that may still be alive."""
     owner = _owner(folder)
     if _is_dead(owner):
         (folder / OWNER).unlink(missing_ok=True)
@@ -94,6 +99,7 @@ def _claim(folder: Path, shown_as: Path) -> None:
 
 
 def _this_driver() -> dict[str, Any]:
+    """Return the host, process and Slurm job that identify this driver in the owner file."""
     return {
         "host": socket.gethostname(),
         "pid": os.getpid(),
@@ -104,13 +110,17 @@ def _this_driver() -> dict[str, Any]:
 
 
 def _owner(folder: Path) -> dict[str, Any]:
+    """Return the content of the owner file, or an empty dict if it is missing or unreadable."""
     with suppress(OSError, ValueError):
         return dict(json.loads((folder / OWNER).read_text()))
     return {}
 
 
 def _is_dead(owner: dict[str, Any]) -> bool:
-    """That can be known on its own host, and in a later start of its own Slurm job."""
+    """Return whether the owner is known to have ended.
+
+    That can be known only on the owner's host, or in a later start of the owner's Slurm job.
+    """
     this = _this_driver()
     if this["job"] and owner.get("job") == this["job"] and owner["restarts"] != this["restarts"]:
         return True

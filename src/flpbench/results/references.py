@@ -9,9 +9,9 @@ from flpbench.core.numerics import SAME_VALUE
 from flpbench.results.gaps import gaps
 from flpbench.results.rows import Reference
 
-# The columns that tell one instance, setting and level from another.
+# A case is an instance with its settings and level, and these columns identify it.
 CASE = ["instance_digest", "settings", "level"]
-# A solution this far below a computed optimum or bound refutes it.
+# A solution that is lower than a computed optimum or bound by this share refutes it.
 REFUTATION = 1e-6
 
 _REFERENCE = ["reference", "reference_kind", "best_known"]
@@ -21,10 +21,11 @@ CaseKey = tuple[str, str, float]
 def with_one_reference(
     runs: pd.DataFrame, chosen: Mapping[CaseKey, Reference] | None = None
 ) -> pd.DataFrame:
-    """The rows, with their gaps to one reference for each case.
+    """Return the rows with one reference for each case, and with their gaps to that reference.
 
-    That is the `chosen` one, else a published one, else an optimum, else the latest row's.
-    A best found follows the best checked solution among the rows.
+    The order of preference is the `chosen` reference, a published value, a proved optimum, and the
+    reference of the latest row. An unpublished reference that a row's solution beats is replaced by
+    the best cost among the rows, as "best found".
     """
     ranked = runs.assign(
         published=runs.best_known.notna(), proved=runs.reference_kind == "optimum"
@@ -55,7 +56,7 @@ def with_one_reference(
 
 
 def settled(table: pa.Table, chosen: Mapping[CaseKey, Reference] | None = None) -> pa.Table:
-    """As `with_one_reference`, for a stored table."""
+    """Return a stored Arrow table with the references and gaps that `with_one_reference` gives."""
     if len(table) == 0:
         return table
     needed = table.select([*CASE, *_REFERENCE, "objective", "finished_at"]).to_pandas()

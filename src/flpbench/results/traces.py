@@ -1,4 +1,4 @@
-"""Incumbent traces on a common time axis."""
+"""Reads the runs' traces of incumbents, and puts them on a common time axis."""
 
 from collections.abc import Collection
 
@@ -7,11 +7,12 @@ import numpy as np
 from flpbench.core.arrays import Floats
 from flpbench.results.folder import ResultsFolder
 
-# The seconds at which the incumbent improved, and its objectives.
+# A trace holds the seconds at which the incumbent improved, and the objective at each time.
 Trace = tuple[Floats, Floats]
 
 
 def read_traces(results: ResultsFolder, run_ids: Collection[str]) -> dict[str, Trace]:
+    """Return the traces of these runs by run id, without the runs that recorded nothing."""
     return {
         row["run_id"]: (np.array(row["trace_seconds"]), np.array(row["trace_objective"]))
         for row in results.details("traces", run_ids).to_pylist()
@@ -20,7 +21,10 @@ def read_traces(results: ResultsFolder, run_ids: Collection[str]) -> dict[str, T
 
 
 def time_grid(traces: list[Trace], num_points: int, until: float = 0.0) -> Floats:
-    """Log-spaced, from when every run has an incumbent to the last improvement or `until`."""
+    """Return log-spaced times that start when every run has an incumbent.
+
+    They end at the last improvement or at `until`, whichever is later.
+    """
     first = max(*(seconds[0] for seconds, _ in traces), 1e-6)
     return np.geomspace(
         first, max(first, until, *(seconds[-1] for seconds, _ in traces)), num_points
@@ -28,7 +32,7 @@ def time_grid(traces: list[Trace], num_points: int, until: float = 0.0) -> Float
 
 
 def incumbents_at(traces: list[Trace], times: Floats) -> Floats:
-    """A row for each trace; NaN before its first incumbent."""
+    """Return each trace's objective at each time, as a row that is NaN before its first incumbent."""
     return np.array(
         [
             np.append(np.nan, costs)[np.searchsorted(seconds, times, side="right")]

@@ -1,4 +1,4 @@
-"""The contract that every solver must keep, ours and users'."""
+"""Tests a solver, built in or a user's, against the rules that every solver must keep."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -17,7 +17,10 @@ LATENESS = 5.0
 
 
 def breaches(problem: str, settings: Mapping[str, Any]) -> Iterator[str]:
-    """A sentence for each rule that the solver in `settings` breaks on the problem's samples."""
+    """Yield a sentence for each rule that the solver breaks on the problem's samples.
+
+    The solver is named in `settings`.
+    """
     with naming_user_code():
         found = find_problem(problem)
         samples = list(found.load().samples())
@@ -42,7 +45,7 @@ def breaches(problem: str, settings: Mapping[str, Any]) -> Iterator[str]:
 def _wrong_answers(
     sample: Sample, keys: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> Iterator[str]:
-    """Solve a sample twice, and test the solution, its bound and its last incumbent."""
+    """Solve a sample twice, and yield each fault of the solution, bound or last incumbent."""
     first, again = (SingleRun(sample.instance, {**keys, **settings}).solve() for _ in range(2))
     if first["status"] == "skipped":
         return
@@ -67,5 +70,6 @@ def _wrong_answers(
 
 
 def _title(number: int, sample: Sample) -> str:
+    """Return the name of a sample with its settings, for messages."""
     name = sample.instance if isinstance(sample.instance, str) else f"sample {number}"
     return " ".join([name, *(f"{key}={value}" for key, value in sample.settings.items())])

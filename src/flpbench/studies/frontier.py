@@ -1,4 +1,13 @@
-"""The mean-variance frontier of a stochastic UFLP."""
+"""Finds the mean-variance frontier of a stochastic UFLP by weighted sums (Aneja & Nair 1979).
+
+Each point minimises μ + w σ², where μ and σ² are the mean and the variance of the cost and w ≥ 0 is
+a weight. The search starts from the cheapest solution and the one of least variance. Between a
+cheaper point a and a safer point b, it solves with the weight at which the two tie:
+
+    w = (μ_b − μ_a) / (σ_a² − σ_b²)
+
+A solution that beats both at this weight is a new corner of the frontier's convex hull.
+"""
 
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -25,16 +34,14 @@ class Point:
     solution: dict[str, Any]
 
     def value(self, weight: float) -> float:
+        """Return the solution's mean + `weight` × variance."""
         return self.mean + weight * self.std**2
 
 
 def frontier(
     instance: str | LoadedInstance, overrides: Mapping[str, Any], num_points: int
 ) -> list[Point]:
-    """Up to `num_points` corners of the frontier's convex hull, cheapest first.
-
-    Between two corners it solves with the weight at which they tie (Aneja & Nair 1979).
-    """
+    """Return up to `num_points` corners of the frontier's convex hull, cheapest first."""
     if type(num_points) is not int or num_points < 2:
         raise InputError(f"points={num_points}: expected a whole number of at least 2")
 
@@ -65,16 +72,17 @@ def frontier(
 
 
 def _safest(solve: Callable[[float], Point], cheapest: Point, all_opening_costs: float) -> Point:
-    """The cheapest solution of the least variance."""
+    """Return the cheapest of the solutions that have the least variance."""
     least = cheapest
-    # At this weight no cost counts beside the variance.
+    # First find the least variance, with a weight so high that the mean is negligible.
     while least.std > 0:
         weight = (least.mean + all_opening_costs) / (OPTIMALITY_TOLERANCE * least.std**2)
         safer = solve(weight)
         if meets(safer.std, least.std):
             break
         least = safer
-    # That solution may therefore be needlessly dear, which one at a lower weight is not.
+    # That solution may cost more than it must, so raise the weight from below until the same
+    # variance is reached.
     safe = cheapest
     weight = cheapest.mean / cheapest.std**2 if cheapest.std else 0.0
     while not meets(least.std, safe.std):
@@ -84,6 +92,7 @@ def _safest(solve: Callable[[float], Point], cheapest: Point, all_opening_costs:
 
 
 def _efficient(points: list[Point]) -> list[Point]:
+    """Return the points that no other point dominates, cheapest first."""
     efficient: list[Point] = []
     for point in sorted(points, key=lambda each: (each.mean, each.std)):
         if not efficient or point.std < efficient[-1].std:

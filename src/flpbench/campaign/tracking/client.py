@@ -1,4 +1,4 @@
-"""Connects to an MLflow store, quietly."""
+"""Connects to an MLflow store, with short timeouts and without MLflow's log messages."""
 
 import logging
 import os
@@ -18,24 +18,28 @@ from flpbench.core.paths import replacing
 
 _SQLITE = "sqlite:///"
 ARTIFACTS = "mlflow-artifacts"
-# A shorter password would be found inside ordinary words.
+# A password shorter than this is not masked in running text, where it would match ordinary words.
 LEAST_SECRET = 4
 
 
 def absolute_uri(uri: str) -> str:
-    """MLflow caches a store by its URI, so a relative one would not follow the working folder."""
+    """Return the URI with the path of a SQLite file made absolute.
+
+    MLflow caches a store by its URI, so a relative one would not follow the working folder.
+    """
     database = database_file(uri)
     return uri if database is None else f"{_SQLITE}{database}"
 
 
 def database_file(uri: str) -> Path | None:
+    """Return the absolute path of a SQLite URI's file, or None for any other URI."""
     return (
         Path(uri.removeprefix(_SQLITE)).expanduser().absolute() if uri.startswith(_SQLITE) else None
     )
 
 
 def without_password(text: str, uri: str = "") -> str:
-    """Take credentials out of the addresses in a text, and those of `uri` out of all of it."""
+    """Return the text without the credentials in its addresses, and with `uri`'s password masked."""
     if secret := re.match(r"[\w+]+://[^:/]*:(.+)@", uri):
         text = text.replace(f":{secret[1]}@", "@")
         for spelling in {secret[1], unquote(secret[1])}:
@@ -45,9 +49,9 @@ def without_password(text: str, uri: str = "") -> str:
 
 
 def connect(uri: str) -> Any:
-    """An MLflow client that gives up quickly, and contacts nothing but `uri`."""
+    """Return an MLflow client that gives up quickly, and contacts nothing but `uri`."""
     keep_mlflow_offline()
-    # By default a server that is down costs minutes; the next attempt catches up anyway.
+    # MLflow retries a dead server for minutes. That is needless, as the next sync catches up.
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "30")
     os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
@@ -59,20 +63,23 @@ def connect(uri: str) -> Any:
     if (database := database_file(uri)) is not None:
         if not database.exists():
             _create(database)
-        # MLflow retries a file that it cannot open for minutes too.
+        # MLflow also retries an unreadable file for minutes, so open the file here to fail at once.
         with closing(sqlite3.connect(database, timeout=30)) as connection:
             connection.execute("PRAGMA schema_version")
             _follow_move(connection, (database.parent / ARTIFACTS).as_uri())
     elif uri.startswith(("postgresql", "mysql", "mssql")):
         import sqlalchemy
 
-        # And a database that refuses it.
+        # The same holds for a database server that refuses the connection.
         sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect().close()
     return MlflowClient(absolute_uri(uri))
 
 
 def _follow_move(connection: sqlite3.Connection, here: str) -> None:
-    """MLflow stores absolute places, and ours are beside the database wherever that now is."""
+    """Point the store's artifact paths to `here`, if the database has been moved.
+
+    MLflow stores absolute paths, and flpbench keeps the artifacts beside the database.
+    """
     with suppress(sqlite3.OperationalError), connection:
         query = "SELECT DISTINCT artifact_location FROM experiments WHERE artifact_location LIKE ?"
         for (old,) in connection.execute(query, [f"file://%/{ARTIFACTS}"]).fetchall():
@@ -93,7 +100,10 @@ def _follow_move(connection: sqlite3.Connection, here: str) -> None:
 
 
 def _create(database: Path) -> None:
-    """Under another name first: MLflow cannot open a database whose creation was cut short."""
+    """Create an empty MLflow database in a temporary folder, and then copy it into place.
+
+    MLflow cannot open a database whose creation was cut short.
+    """
     from mlflow import MlflowClient
 
     database.parent.mkdir(parents=True, exist_ok=True)
@@ -107,25 +117,28 @@ def _create(database: Path) -> None:
 
 
 def experiment_id(client: Any, uri: str, name: str) -> str:
-    """Of the experiment of this name, which is created or restored if need be."""
+    """Return the id of the experiment with this name, creating or restoring it if necessary."""
     if (experiment := client.get_experiment_by_name(name)) is not None:
         if experiment.lifecycle_stage != "active":
             client.restore_experiment(experiment.experiment_id)
         return str(experiment.experiment_id)
-    # Beside the database, not in whatever the working folder is.
+    # Artifacts go beside the database, since MLflow's default depends on the working folder.
     database = database_file(uri)
     artifacts = None if database is None else (database.parent / ARTIFACTS).as_uri()
     tags = {"mlflow.experimentKind": "custom_model_development"}
     try:
         return str(client.create_experiment(name, artifacts, tags))
     except Exception:
-        # Another campaign may have been quicker.
+        # Another campaign may have created the experiment in the meantime.
         if (experiment := client.get_experiment_by_name(name)) is None:
             raise
         return str(experiment.experiment_id)
 
 
 def runs_link(server: str, experiment: str, view: str | None = None) -> str:
-    """Without `workflowType`, a fresh browser opens the view for generative models."""
+    """Return the address of the experiment's runs in the MLflow UI, optionally in a saved view.
+
+    Without `workflowType`, a fresh browser would open the view for generative models.
+    """
     link = f"{server.rstrip('/')}/#/experiments/{experiment}/runs?workflowType=machine_learning"
     return link if view is None else f"{link}&viewStateShareKey={view}"

@@ -1,4 +1,7 @@
-"""What the MLflow runs of a results table hold."""
+"""Builds the parameters, metrics and tags of MLflow runs from the rows of a results table.
+
+A cell is one solver configuration on one case at one level, with all its seeds.
+"""
 
 import json
 import math
@@ -13,14 +16,14 @@ from flpbench.results.gaps import gaps
 from flpbench.results.rows import FAILED, SOLVED, is_late
 from flpbench.results.traces import Trace, incumbents_at, time_grid
 
-# Parquet has them all; a chart gains nothing from more.
+# A chart gains nothing from more seeds than this, and the Parquet file has them all.
 MAX_SEEDS_IN_SERIES = 1000
 CURVE_POINTS = 40
 
 
 @dataclass
 class Entry:
-    """One MLflow run. A point of a metric is its name, its value and its step."""
+    """The content of one MLflow run. Each of its `points` is a metric's name, value and step."""
 
     name: str
     params: dict[str, Any] = field(default_factory=dict)
@@ -28,22 +31,24 @@ class Entry:
     tags: dict[str, str] = field(default_factory=dict)
     failed: bool = False
     artifacts: list[Path] = field(default_factory=list)
-    # What the UI shows as its start, in Unix seconds, and as its duration.
+    # The UI shows these as the run's start, in Unix seconds, and as its duration.
     started: float | None = None
     seconds: float = 0.0
 
     def timed_as(self, runs: pd.DataFrame) -> None:
+        """Set the start to that of the earliest run, and the duration to the runs' total time."""
         self.started = float((runs.finished_at - runs.seconds.fillna(0.0)).min())
         self.seconds = float(runs.seconds.sum())
 
     def add(self, name: str, value: Any, step: int = 0) -> None:
+        """Add a point to a metric, unless the value is missing or infinite."""
         # MLflow refuses None, and turns infinity into a number.
         if pd.notna(value) and math.isfinite(value):
             self.points.append((name, float(value), step))
 
 
 def cell_entry(runs: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
-    """The MLflow run that sums up a cell's seeds."""
+    """Return the MLflow run that summarises a cell's seeds."""
     first = runs.iloc[0]
     solved = runs[runs.status.isin(SOLVED)].sort_values("seed")
     entry = _named(first, traces=[traces[run] for run in solved.run_id if run in traces])
@@ -74,7 +79,11 @@ def cell_entry(runs: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
 
 
 def summary_entry(runs: pd.DataFrame, common: pd.DataFrame, traces: dict[str, Trace]) -> Entry:
-    """The MLflow run of one solver at one level. Its means are over the `common` runs' cells."""
+    """Return the MLflow run that summarises one solver at one level.
+
+    The counts cover all `runs`. The means cover `common`, the solver's runs on the cases that all
+    solvers solved.
+    """
     first = runs.iloc[0]
     entry = _named(first, [])
     entry.name = f"{first.variant} · level {first.level:g}" if first.level else first.variant
@@ -103,13 +112,13 @@ def summary_entry(runs: pd.DataFrame, common: pd.DataFrame, traces: dict[str, Tr
 
 
 def in_common_cases(runs: pd.DataFrame) -> pd.DataFrame:
-    """The solved runs of one problem and level, on the cases that all its solvers solved."""
+    """Return the solved runs on the cases that every solver solved, for one problem and level."""
     solved = runs[runs.status.isin(SOLVED)]
     return solved[solved.groupby("case").variant.transform("nunique") == solved.variant.nunique()]
 
 
 def seed_entry(run: pd.Series, traces: dict[str, Trace]) -> Entry:
-    """The MLflow run of one seed."""
+    """Return the MLflow run of one seed."""
     entry = _named(run, [traces[run.run_id]] if run.run_id in traces else [])
     entry.name += f" · seed {run.seed}"
     entry.params["seed"] = run.seed
@@ -122,7 +131,10 @@ def seed_entry(run: pd.Series, traces: dict[str, Trace]) -> Entry:
 
 
 def _named(run: pd.Series, traces: list[Trace]) -> Entry:
-    """The parameters and the convergence curve, whose step is in milliseconds."""
+    """Return an entry with the run's name and parameters, and the traces' mean convergence curve.
+
+    The curve's steps are milliseconds.
+    """
     level = f" · level {run.level:g}" if run.level else ""
     params = {key: run[key] for key in ("problem", "instance", "solver", "variant", "level")}
     params |= {

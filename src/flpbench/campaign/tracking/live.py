@@ -25,10 +25,13 @@ WHOLE_URI = "FLPBENCH_TRACKING_URI"
 
 
 def tracking_uri(config: CampaignConfig) -> str | None:
-    """None if the campaign is not tracked. Shards are not: `flpbench merge` tracks the whole."""
+    """Return the campaign's tracking address, or None if the campaign is not tracked.
+
+    A shard is not tracked, because `flpbench merge` tracks the merged campaign.
+    """
     if config.tracking.name != "mlflow" or config.shard:
         return None
-    # A batch job's files have the address without its credentials.
+    # A batch job's files omit the credentials, so the job gets them from its environment.
     full_uri = os.environ.get(WHOLE_URI)
     if full_uri and without_password(full_uri) == config.tracking.uri:
         return full_uri
@@ -48,6 +51,7 @@ def forgiving(uri: str) -> Iterator[None]:
 
 
 def sync(uri: str, results: ResultsFolder, per_seed: bool, complete_only: bool = False) -> "Mirror":
+    """Bring MLflow up to date with a results folder, and return the mirror."""
     from flpbench.campaign.tracking.mirror import Mirror
 
     mirror = Mirror(uri, results.name, identity_of(results))
@@ -56,7 +60,7 @@ def sync(uri: str, results: ResultsFolder, per_seed: bool, complete_only: bool =
 
 
 class LiveTracker:
-    """Syncs the finished cells now and then, in a helper process of the lowest priority."""
+    """Mirrors the finished cells at intervals, in a helper process of the lowest priority."""
 
     def __init__(self, config: CampaignConfig, results: ResultsFolder) -> None:
         self._uri, self._settings, self._results = tracking_uri(config), config.tracking, results
@@ -88,6 +92,7 @@ class LiveTracker:
 
 
 def main() -> None:
+    """Mirror the finished cells once, as the helper process. Exit with status 1 on failure."""
     os.nice(19)
     uri = os.environ[WHOLE_URI]
     with forgiving(uri):

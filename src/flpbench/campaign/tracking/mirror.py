@@ -33,16 +33,16 @@ CONTENT_TAG = "flpbench.content"
 FOLDER_TAG = "flpbench.folder"
 PARENT_TAG = "mlflow.parentRunId"
 NOTE_TAG = "mlflow.note.content"
-# The experiment's tag for the view that `flpbench ui` links to.
+# This tag of the experiment names the view that `flpbench ui` links to.
 LATEST_VIEW_TAG = "flpbench.view"
-# A summary's curve is of this many seeds of each cell.
+# A summary's convergence curve uses at most this many seeds of each cell.
 SEEDS_IN_SUMMARY = 30
 _SUMMARY_KEY = ["problem", "level", "solver", "params", "time_limit", "memory_limit"]
 
 
 @dataclass
 class _Mirrored:
-    """What is known of a run in the store."""
+    """The id, tags and a few values of a run that is already in the MLflow store."""
 
     run_id: str
     tags: dict[str, str]
@@ -51,7 +51,7 @@ class _Mirrored:
 
 
 class Mirror:
-    """The runs of one results folder, which `folder` names, in an experiment that others share.
+    """The MLflow runs of one results folder, in an experiment that other folders may share.
 
     Invariant: an MLflow run gets its content tag last, so one with the right tag is complete. Any
     other run of this folder with the same key is deleted and written anew, with the user's notes
@@ -62,7 +62,7 @@ class Mirror:
         self._client, self._folder = connect(uri), folder
         self.experiment_id = experiment_id(self._client, uri, experiment)
         self._own: dict[str, list[_Mirrored]] = {}
-        # Runs that were mirrored before folders had identities.
+        # These runs have no folder tag, because they were mirrored before folders had identities.
         self._unowned: dict[str, list[_Mirrored]] = {}
         for run in self._all_runs():
             tags, data = dict(run.data.tags), run.data
@@ -77,7 +77,11 @@ class Mirror:
                 by_key.setdefault(tags[KEY_TAG], []).append(found)
 
     def sync(self, results: ResultsFolder, per_seed: bool, complete_only: bool = False) -> None:
-        """Publish each solver's summary, each cell whose rows have changed, and the report."""
+        """Publish each solver's summary, each cell whose rows have changed, and the report.
+
+        With `per_seed`, each seed also gets a run of its own. With `complete_only`, as while a
+        campaign runs, unfinished cells and the report wait, and existing summaries are not updated.
+        """
         runs = with_labels(results.runs().drop_columns("metrics").to_pandas())
         seeds = results.document("grid", {}).get("seeds", 0)
         least = (seeds if isinstance(seeds, int) else len(seeds)) if complete_only else 0
@@ -85,7 +89,8 @@ class Mirror:
         due = {}
         for key, cell in runs.groupby("cell_id", sort=False):
             self._adopt(key, partial(_holds_first_rows_of, cell))
-            # A best found moves on with other cells' rows.
+            # A "best found" reference can improve through other cells' rows, which makes this
+            # cell's gaps outdated.
             value = cell.reference.iloc[0]
             reference = None if pd.isna(value) else str(value)
             for mirrored in self._own.get(key, []):
@@ -117,7 +122,11 @@ class Mirror:
         entry: Entry,
         add_children: Callable[[str], None] | None = None,
     ) -> str:
-        """Make `entry` the one run with this key, unless that has this content. Returns its id."""
+        """Write `entry` as the only run with this key, and return the run's id.
+
+        `content` is a hash of what the entry shows. If the key's run already has this hash, nothing
+        is written. `add_children` is called with the id of the new run.
+        """
         from mlflow.entities import Metric, Param
 
         self._adopt(key, lambda mirrored: mirrored.tags.get(CONTENT_TAG) == content)
@@ -170,7 +179,10 @@ class Mirror:
     def _sync_summaries(
         self, runs: pd.DataFrame, results: ResultsFolder, keep: bool
     ) -> dict[str, str]:
-        """Gives each cell's summary run. With `keep`, an existing one is not updated."""
+        """Publish each solver's summary, and return the id of the summary run for each cell.
+
+        With `keep`, an existing summary is not updated.
+        """
         parents: dict[str, str] = {}
         keys: set[str] = set()
         for _, level in runs.groupby(["problem", "level"]):
@@ -199,17 +211,20 @@ class Mirror:
         return parents
 
     def _add_seeds(self, cell: pd.DataFrame, traces: dict[str, Trace], parent: str) -> None:
+        """Publish a child of the run `parent` for each seed of the cell."""
         for _, run in cell.iterrows():
             entry = seed_entry(run, traces)
             entry.tags[PARENT_TAG] = parent
             self.publish(run.run_id, parent, entry)
 
     def _delete_seeds(self, key: str) -> None:
+        """Delete the runs of the single seeds of the cell with this key."""
         for seed in [each for each in self._own if each.startswith(f"{key}-")]:
             for each in self._own.pop(seed):
                 self._client.delete_run(each.run_id)
 
     def _save_view(self, runs: pd.DataFrame) -> None:
+        """Store the folder's saved view in the experiment, and mark it as the latest."""
         factors = []
         if runs.solver.nunique() == 1:
             settings = pd.DataFrame(map(json.loads, runs.params.unique())).astype(str)
@@ -221,7 +236,7 @@ class Mirror:
         self._client.set_experiment_tag(self.experiment_id, LATEST_VIEW_TAG, self._folder)
 
     def _adopt(self, key: str, is_ours: Callable[[_Mirrored], bool]) -> None:
-        """Take over an unowned run, with its seeds, if its content shows it to be this folder's."""
+        """Tag as this folder's each unowned run with this key that `is_ours` accepts, and its seeds."""
         for mirrored in filter(is_ours, self._unowned.pop(key, [])):
             children = [
                 each
@@ -234,14 +249,17 @@ class Mirror:
                 self._own.setdefault(each.tags[KEY_TAG], []).append(each)
 
     def _tag(self, mirrored: _Mirrored, name: str, value: str) -> None:
+        """Set a run's tag, unless it already has this value."""
         if mirrored.tags.get(name) != value:
             self._client.set_tag(mirrored.run_id, name, value)
             mirrored.tags[name] = value
 
     def _is_current(self, key: str, content: str) -> bool:
+        """Return whether the key has exactly one run, and that run has this content hash."""
         return [each.tags.get(CONTENT_TAG) for each in self._own.get(key, [])] == [content]
 
     def _all_runs(self) -> Iterator[Any]:
+        """Yield the experiment's active runs, page by page."""
         token = None
         while True:
             page = self._client.search_runs(
@@ -253,19 +271,23 @@ class Mirror:
 
 
 def _content(cell: pd.DataFrame, per_seed: bool) -> str:
+    """Return a hash that changes with the cell's rows, its labels or `per_seed`."""
     return digest(sorted(cell.finished_at), per_seed, cell.variant.iloc[0], cell.case.iloc[0])
 
 
 def _holds_first_rows_of(cell: pd.DataFrame, mirrored: _Mirrored) -> bool:
+    """Return whether the MLflow run was made from the earliest rows of this cell."""
     first = cell.nsmallest(max(mirrored.num_runs, 1), "finished_at")
     return mirrored.tags.get(CONTENT_TAG) in (_content(first, False), _content(first, True))
 
 
 def _is_users(tag: str) -> bool:
+    """Return whether a tag is a user's, and so must be kept when its run is replaced."""
     return tag == NOTE_TAG or not (
         tag.startswith(("mlflow.", "flpbench.")) or tag in ("error", "status")
     )
 
 
 def _legal(name: str) -> str:
+    """Return the name within MLflow's length limit, with `_` for each character that it refuses."""
     return re.sub(r"[^\w\-.:/ ]|\.(?=\.)|/(?=[/.]|$)", "_", name)[:250]

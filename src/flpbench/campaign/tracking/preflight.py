@@ -9,7 +9,7 @@ from flpbench.core.errors import InputError
 
 log = logging.getLogger(__name__)
 
-# What an outage looks like. Anything else, such as a refused password, will stay as it is.
+# These messages indicate a temporary outage. Any other error, such as a wrong password, will last.
 _PASSING = re.compile(
     r"refused|timed? ?out|unreachable|temporary failure"
     r"|reset by peer|starting up|\b(429|50[234])\b",
@@ -19,7 +19,7 @@ _DENIED = re.compile(r"\b40[13]\b|unauthenticated|permission_denied|authenticati
 
 
 class TrackingFault(NamedTuple):
-    """Why MLflow cannot be written to, and whether that will stay so."""
+    """The reason why MLflow cannot be written to, and whether the fault is permanent."""
 
     uri: str
     cause: str
@@ -39,7 +39,10 @@ def require_tracking(uri: str | None) -> None:
 
 
 def tracking_fault(uri: str, files_too: bool = False) -> TrackingFault | None:
-    """None if it answers. A SQLite file is opened only on request, as that takes seconds."""
+    """Query the store, and return the fault, or None if the store answers.
+
+    A SQLite file is opened only with `files_too`, because that takes seconds.
+    """
     if database_file(uri) is not None and not files_too:
         return None
     shown = without_password(uri, uri)

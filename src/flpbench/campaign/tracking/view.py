@@ -1,4 +1,4 @@
-"""The saved view that answers "which solver is best?" as the MLflow UI opens."""
+"""Builds the saved view with which the MLflow UI opens: the solvers, ranked and charted."""
 
 import json
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from typing import Any
 
 VIEW_TAG = "mlflow.sharedViewState."
 MAX_RUNS_IN_CHARTS = 100
-# Okabe and Ito's, since the UI's random colours are often alike.
+# These are Okabe and Ito's colours. The UI's random ones are often too alike.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
 _COLUMNS = [
     *(f"params.`{name}`" for name in ("solver", "instance", "level")),
@@ -18,7 +18,10 @@ _COLUMNS = [
 
 
 def saved_view(folder: str, factors: Sequence[str], has_gaps: bool) -> str:
-    """A folder's summary runs, best first, beside charts. `factors` are the swept keys."""
+    """Return the JSON of a view of a folder's summary runs, best first, beside charts.
+
+    `factors` are the swept parameters, which get a parallel-coordinates chart.
+    """
     quality, curve = (
         ("gap_pct_mean", "convergence_gap_pct")
         if has_gaps
@@ -52,7 +55,7 @@ def saved_view(folder: str, factors: Sequence[str], has_gaps: bool) -> str:
         "deleted": False,
         "isGenerated": False,
     }
-    # A sorted list is flat, so cells would hide the summaries.
+    # The UI does not nest runs in a sorted list, so the cells' runs would bury the summaries.
     only = "tags.`flpbench.kind` = 'summary'"
     return json.dumps(
         {

@@ -1,4 +1,4 @@
-"""Gaps by uncertainty level."""
+"""Draws boxplots of the gaps by uncertainty level."""
 
 from typing import Any
 
@@ -8,11 +8,12 @@ from flpbench.reporting.plots.style import MARKERS, gap_scale, legend, line
 
 
 def draw_gap_boxes(figure: Any, summary: pd.DataFrame, variants: list[str]) -> None:
+    """Fill a figure with the boxplots and their legend."""
     legend(figure, variants, draw_boxes(figure.subplots(), summary, variants))
 
 
 def draw_boxes(axes: Any, summary: pd.DataFrame, variants: list[str]) -> list[Any]:
-    """A box holds the mean gaps of the instances. Returns the legend's handles."""
+    """Draw a box of the instances' mean gaps for each level and solver; return legend handles."""
     levels, width = sorted(summary.level.unique()), 0.8 / len(variants)
     handles: list[Any] = []
     for index, name in enumerate(variants):

@@ -1,4 +1,4 @@
-"""How the incumbent improves over time."""
+"""Draws convergence curves, which show how the incumbent's gap falls over time."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ POINTS_PER_CURVE = 150
 
 
 class Curve(NamedTuple):
-    """One solver's traces, in per cent above the reference, and when its runs end."""
+    """One solver's traces, as gaps in per cent, and the time at which its curve ends."""
 
     traces: list[Trace]
     end: float
@@ -26,14 +26,14 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Curves:
-    """What one panel shows."""
+    """The title of one panel, and its curve for each solver."""
 
     title: str
     by_variant: dict[str, Curve]
 
 
 def curves_of(runs: pd.DataFrame, results: ResultsFolder) -> list[Curves]:
-    """A panel for each case that has traces and a positive reference."""
+    """Return a panel's curves for each case that has traces and a positive reference."""
     chosen = runs[runs.status.isin(SOLVED)].groupby("cell_id").head(MAX_TRACES_PER_CURVE)
     traces = read_traces(results, list(chosen.run_id))
     found = []
@@ -52,7 +52,7 @@ def curves_of(runs: pd.DataFrame, results: ResultsFolder) -> list[Curves]:
 
 
 def pooled(cases: list[Curves]) -> Curves:
-    """All cases in one panel, for the solvers that have traces on each."""
+    """Return one panel that pools all cases, for the solvers that have traces on every case."""
     if len(cases) == 1:
         return cases[0]
     by_variant = {}
@@ -65,17 +65,18 @@ def pooled(cases: list[Curves]) -> Curves:
 
 
 def draw_convergence(figure: Any, instances: list[Curves], variants: list[str]) -> None:
+    """Fill a figure with a panel of curves for each instance, and one legend."""
     for axes, curves in zip(panels(figure, len(instances)), instances, strict=True):
         draw_curves(axes, curves, variants)
     legend(figure, variants)
 
 
 def draw_curves(axes: Any, curves: Curves, variants: list[str]) -> None:
-    """For each solver the median gap over time, in a band between the quartiles."""
+    """Draw each solver's median gap over time, in a band between the quartiles."""
     shown = [np.empty(0)]
     for name, (traces, end) in curves.by_variant.items():
         times, look = time_grid(traces, POINTS_PER_CURVE, end), line(variants.index(name))
-        # Rounded, or an axis would magnify floating-point noise.
+        # The gaps are rounded, since the axis would otherwise magnify floating-point noise.
         by_run = incumbents_at(traces, times * (1 + 1e-9)).round(9)
         low, median, high = np.quantile(by_run, [0.25, 0.5, 0.75], axis=0)
         axes.fill_between(

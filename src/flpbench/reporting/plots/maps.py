@@ -7,16 +7,16 @@ import numpy as np
 
 from flpbench.reporting.plots.style import COLOURS, legend, panels, wrapped
 
-# Above this a vector file gets too heavy to open.
+# With more customers than this, points and lines are rasterised to keep a vector file small.
 MAX_VECTOR_POINTS = 5000
 MAX_LABELS = 30
 
-# A title, the instance's ids and coordinates, and a solution as plain data.
+# A map consists of a title, the instance's ids and coordinates, and a solution as plain data.
 Map = tuple[str, dict[str, Any], dict[str, Any]]
 
 
 def draw_maps(figure: Any, maps: list[Map], label_open: bool = False) -> None:
-    """A panel for each map. `label_open` names the open facilities, if they are few."""
+    """Draw a panel for each map. `label_open` names the open facilities, if they are few."""
     handles: dict[str, Any] = {}
     for axes, (title, places, solution) in zip(
         panels(figure, len(maps), per_row=2), maps, strict=True
@@ -31,7 +31,7 @@ def draw_maps(figure: Any, maps: list[Map], label_open: bool = False) -> None:
 
 
 def links(places: dict[str, Any], solution: dict[str, Any]) -> list[list[list[float]]]:
-    """The lines of a solution: its routes, or its flows."""
+    """Return the points of each line of a solution: its routes if it has any, or else its flows."""
     facility = dict(zip(places["facility_ids"], places["facility_points"], strict=True))
     customer = dict(zip(places["customer_ids"], places["customer_points"], strict=True))
     tours = [
@@ -48,7 +48,7 @@ def links(places: dict[str, Any], solution: dict[str, Any]) -> list[list[list[fl
 
 
 def draw_map(axes: Any, places: dict[str, Any], solution: dict[str, Any]) -> dict[str, Any]:
-    """Returns the legend's handles by their labels."""
+    """Draw a solution's facilities, customers and lines, and return legend handles by label."""
     from matplotlib.collections import LineCollection
 
     facilities, customers = np.array(places["facility_points"]), np.array(places["customer_points"])

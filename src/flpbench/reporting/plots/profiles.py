@@ -1,4 +1,11 @@
-"""Performance profiles (Dolan & Moré 2002)."""
+"""Draws performance profiles (Dolan & Moré 2002).
+
+With v(i, s) the score of solver s on instance i, and b(i) the least score on that instance, the
+profile of s at x is the share of instances with
+
+    v(i, s) / b(i) ≤ x    for CPU times
+    v(i, s) − b(i) ≤ x    for gaps, where b(i) is often 0
+"""
 
 from typing import Any
 
@@ -9,7 +16,11 @@ from flpbench.reporting.plots.style import gap_scale, legend, line, plain_log_ti
 
 
 def draw_profiles(figure: Any, gaps: pd.DataFrame, seconds: pd.DataFrame) -> None:
-    """Both tables are instances × solvers, infinite where a run failed."""
+    """Draw the profiles of gaps and of times side by side.
+
+    Both tables have a row for each instance and a column for each solver, and are infinite where a
+    run failed.
+    """
     quality, speed = figure.subplots(1, 2, sharey=True)
     draw_gap_profile(quality, gaps)
     draw_time_profile(speed, seconds)
@@ -18,12 +29,14 @@ def draw_profiles(figure: Any, gaps: pd.DataFrame, seconds: pd.DataFrame) -> Non
 
 
 def draw_gap_profile(axes: Any, gaps: pd.DataFrame) -> None:
+    """Draw the profile of each solver's gap above the best solver's, in percentage points."""
     excess = gaps.sub(gaps.min(axis=1), axis=0)
     gap_scale(axes, "x", _draw_shares(axes, excess, start=0.0))
     axes.set_xlabel("Gap above the best solver's (percentage points)")
 
 
 def draw_time_profile(axes: Any, seconds: pd.DataFrame) -> None:
+    """Draw the profile of each solver's time as a multiple of the fastest solver's."""
     floored = seconds.clip(lower=1e-6)
     _draw_shares(axes, floored.div(floored.min(axis=1), axis=0), start=1.0)
     axes.set(xscale="log", xlabel="CPU time, as a multiple of the fastest solver's")
@@ -31,7 +44,7 @@ def draw_time_profile(axes: Any, seconds: pd.DataFrame) -> None:
 
 
 def _draw_shares(axes: Any, table: pd.DataFrame, start: float) -> Any:
-    """For each column, the share of instances up to each value. Returns the finite values."""
+    """Draw each column's cumulative distribution, and return the table's finite values."""
     finite = table.to_numpy()[np.isfinite(table.to_numpy())]
     end = 1.5 * max(finite.max(initial=start), start + 0.01)
     for index, name in enumerate(table):

@@ -8,11 +8,12 @@ from flpbench.reporting.plots.style import wrapped
 
 
 def draw_critical_difference(figure: Any, comparison: Comparison) -> None:
+    """Fill a figure with the critical-difference diagram."""
     draw_ranks(figure.subplots(), comparison)
 
 
 def draw_ranks(axes: Any, comparison: Comparison) -> None:
-    """Solvers by mean rank, with bars over those that do not differ (Demšar 2006)."""
+    """Draw the solvers by mean rank, with bars that join those that do not differ (Demšar 2006)."""
     ranks, cliques = comparison.mean_ranks, comparison.cliques()
     count, half = len(ranks), math.ceil(len(ranks) / 2)
     top, overhang = 0.8 + 0.35 * len(cliques), 0.06 * count

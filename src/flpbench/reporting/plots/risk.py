@@ -6,12 +6,12 @@ from flpbench.reporting.plots.style import MARKERS, line, wrapped
 
 
 def draw_risk(figure: Any, profiles: dict[str, dict[str, Any]]) -> None:
-    """`profiles` maps each solution's name to its simulated statistics."""
+    """Draw a boxplot of costs for each solution. `profiles` has their statistics by name."""
     _draw_boxes(figure.add_subplot(), profiles)
 
 
 def _draw_boxes(axes: Any, profiles: dict[str, dict[str, Any]]) -> None:
-    """Each solution's quartiles, with whiskers at the 1% and 99% quantiles."""
+    """Draw each solution's quartiles, with whiskers at the 1% and 99% quantiles."""
     parts = {"whislo": "0.01", "q1": "0.25", "med": "0.5", "q3": "0.75", "whishi": "0.99"}
     for index, profile in enumerate(profiles.values()):
         colour = line(index)["color"]

@@ -14,7 +14,7 @@ STYLE: Any = {
     "axes.formatter.limits": (-5, 9),
     "legend.frameon": False,
     "lines.linewidth": 1.4,
-    # A dollar sign in a name is a dollar sign.
+    # Matplotlib would otherwise read a dollar sign in a name as the start of a formula.
     "text.parse_math": False,
     # Journals refuse Type 3 fonts.
     "pdf.fonttype": 42,
@@ -29,18 +29,22 @@ LINE_INCHES = 0.18
 
 
 def line(index: int) -> dict[str, Any]:
+    """Return the colour and the dashes of the series with this index."""
     return {"color": COLOURS[index % MAX_SERIES], "linestyle": DASHES[index % MAX_SERIES]}
 
 
 def wrapped(text: str, width: int) -> str:
+    """Return the text wrapped to `width` characters, and cut after four lines."""
     return "\n".join(textwrap.wrap(text, width, max_lines=4, placeholder="…"))
 
 
 def panel_size(count: int, height: float = 2.4, per_row: int = 3) -> tuple[float, float]:
+    """Return the width and height in inches of a figure with `count` panels."""
     return 7.0 if count > 1 else 4.6, 0.6 + height * math.ceil(count / per_row)
 
 
 def panels(figure: Any, count: int, per_row: int = 3, **options: Any) -> list[Any]:
+    """Add a grid of `count` panels to the figure, and return their axes."""
     columns = 2 if count == 4 and per_row == 3 else min(count, per_row)
     axes = list(figure.subplots(math.ceil(count / columns), columns, squeeze=False, **options).flat)
     for unused in axes[count:]:
@@ -49,7 +53,7 @@ def panels(figure: Any, count: int, per_row: int = 3, **options: Any) -> list[An
 
 
 def legend(figure: Any, names: Sequence[str], handles: Sequence[Any] | None = None) -> None:
-    """One legend below all panels."""
+    """Add one legend below all panels. By default its handles are the series' lines."""
     from matplotlib.lines import Line2D
 
     handles = handles or [Line2D([], [], **line(index)) for index in range(len(names))]
@@ -70,7 +74,10 @@ def legend(figure: Any, names: Sequence[str], handles: Sequence[Any] | None = No
 
 
 def plain_log_ticks(axis: Any) -> None:
-    """Matplotlib's own labels for logarithmic axes need the maths that `STYLE` turns off."""
+    """Label a logarithmic axis with plain numbers.
+
+    Matplotlib's own labels need the parsing of formulas, which `STYLE` turns off.
+    """
     from matplotlib import ticker
 
     low, high = axis.get_view_interval()
@@ -83,7 +90,11 @@ def plain_log_ticks(axis: Any) -> None:
 
 
 def gap_scale(axes: Any, which: str, values: Any) -> None:
-    """Gaps span decades and reach 0: linear up to 0.01%, logarithmic beyond."""
+    """Give the axis `which` ("x" or "y") a scale that suits these gaps.
+
+    Gaps span decades and reach 0. So if any exceeds 0.3%, the scale is linear up to 0.01% and
+    logarithmic beyond. Otherwise it stays linear.
+    """
     if values.size and values.max() > 0.3:
         getattr(axes, f"set_{which}scale")("symlog", linthresh=0.01, linscale=0.5)
         plain_log_ticks(getattr(axes, f"{which}axis"))

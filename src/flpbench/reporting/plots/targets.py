@@ -9,7 +9,7 @@ from flpbench.reporting.plots.style import legend, line, plain_log_ticks
 
 
 def draw_times_to_target(figure: Any, scores: pd.DataFrame, variants: list[str]) -> None:
-    """For each solver, the share of its runs that have reached the target by each time."""
+    """Draw for each solver the share of its runs that have reached the target by each time."""
     axes, seconds = figure.subplots(), scores.to_target.clip(lower=1e-6)
     finite = seconds[np.isfinite(seconds)]
     for name, own in seconds.groupby(scores.variant):

@@ -10,7 +10,10 @@ from flpbench.reporting.plots.style import MARKERS, legend, line, panels, wrappe
 def draw_tradeoffs(
     figure: Any, points: pd.DataFrame, labels: tuple[str, str], steps: bool = False
 ) -> None:
-    """`points` has the columns panel, series, x and y."""
+    """Draw a curve for each series in each panel, as steps if `steps` is set.
+
+    `points` has the columns panel, series, x and y. `labels` are those of the two axes.
+    """
     names, groups, handles = list(points.series.unique()), points.groupby("panel", sort=False), {}
     for axes, (title, group) in zip(panels(figure, groups.ngroups), groups, strict=True):
         for name, curve in group.sort_values("x").groupby("series"):
