@@ -74,7 +74,10 @@ def ranks(results: Results, ax: Axes | None = None) -> Axes:
 
 
 def boxes(results: Results, ax: Axes | None = None) -> Axes:
-    """Draw gaps by uncertainty level. Boxes span the quartiles over instances; markers are means."""
+    """Draw the gaps by uncertainty level.
+
+    Boxes span the quartiles over instances, and markers are means.
+    """
     runs = _runs(results)
     summary, variants = _common_lines(runs), sorted(runs.variant.unique())
     if summary.mean_gap.isna().all():

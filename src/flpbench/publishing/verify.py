@@ -62,7 +62,7 @@ def _problem(name: str, own: str | None) -> ProblemRef:
 def _load(
     results: ResultsFolder, config: dict[str, Any], name: str, key: str, problem: ProblemRef
 ) -> LoadedInstance:
-    """Load the rows' instance, and raise `InputError` if its content does not have the hash `key`."""
+    """Load the rows' instance, and raise `InputError` unless its content has the hash `key`."""
     packed = results.document(PLACES, {}).get(key)
     path = results.folder / packed if packed else instance_path(results, config, name)
     public = results.document(f"instances/{key}", {}).get("catalogue_names") or [name]

@@ -23,7 +23,7 @@ def write_assignments(path: Path, rows: list[dict[str, Any]]) -> None:
 
 
 def write_geojson(path: Path, places: dict[str, Any], solution: dict[str, Any]) -> None:
-    """Write a GeoJSON file with facilities and customers as points, and flows or routes as lines."""
+    """Write GeoJSON with facilities and customers as points, and flows or routes as lines."""
 
     def feature(shape: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
         return {

@@ -32,7 +32,7 @@ def time_grid(traces: list[Trace], num_points: int, until: float = 0.0) -> Float
 
 
 def incumbents_at(traces: list[Trace], times: Floats) -> Floats:
-    """Return each trace's objective at each time, as a row that is NaN before its first incumbent."""
+    """Return a row for each trace: its objective at each time, or NaN before the first one."""
     return np.array(
         [
             np.append(np.nan, costs)[np.searchsorted(seconds, times, side="right")]

@@ -39,7 +39,7 @@ def database_file(uri: str) -> Path | None:
 
 
 def without_password(text: str, uri: str = "") -> str:
-    """Return the text without the credentials in its addresses, and with `uri`'s password masked."""
+    """Return the text without credentials in its addresses, and with `uri`'s password masked."""
     if secret := re.match(r"[\w+]+://[^:/]*:(.+)@", uri):
         text = text.replace(f":{secret[1]}@", "@")
         for spelling in {secret[1], unquote(secret[1])}:

@@ -236,7 +236,7 @@ class Mirror:
         self._client.set_experiment_tag(self.experiment_id, LATEST_VIEW_TAG, self._folder)
 
     def _adopt(self, key: str, is_ours: Callable[[_Mirrored], bool]) -> None:
-        """Tag as this folder's each unowned run with this key that `is_ours` accepts, and its seeds."""
+        """Claim for this folder the key's unowned runs that `is_ours` accepts, and their seeds."""
         for mirrored in filter(is_ours, self._unowned.pop(key, [])):
             children = [
                 each
