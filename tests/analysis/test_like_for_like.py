@@ -40,7 +40,7 @@ def instances(own_folder):
 
 
 def keys(mine, picky, **more):
-    """Each solver's sites on the easy and on the hard instance."""
+    """Return a campaign's keys, given each solver's sites on the easy and the hard instance."""
     solvers = [
         {"name": f"{name}.py", "easy": sites[0], "hard": sites[1]}
         for name, sites in (("mine", mine), ("picky", picky))
@@ -52,7 +52,9 @@ def keys(mine, picky, **more):
     } | more
 
 
-def test_overall_means_are_over_the_common_instances_and_name_the_others(cli):
+@pytest.mark.slow
+def test_overall_means_are_over_the_common_instances(cli):
+    """A skipped instance leaves every solver's mean, and the terminal and the report name it."""
     outcome = cli("run", campaign_file(**keys((1, 1), (2, -1), report=True)))
     means, notes = overall(summarise(flpbench.read_results("results/test")))
     assert dict(zip(means.variant, means.mean_gap, strict=True)) == {"mine": 2.5, "picky": 7.5}
@@ -63,6 +65,7 @@ def test_overall_means_are_over_the_common_instances_and_name_the_others(cli):
 
 @pytest.mark.parametrize("picky", [(0, -1), (-1, -1)])
 def test_another_solvers_skip_hides_no_regression(cli, picky):
+    """Each solver is compared with its own baseline, whatever the others have skipped."""
     for output, mine in (("before", (0, 0)), ("after", (0, 1))):
         flpbench.run_campaign(
             campaign(**keys(mine, (0, -1) if output == "before" else picky, output=output))
@@ -72,18 +75,30 @@ def test_another_solvers_skip_hides_no_regression(cli, picky):
     assert ("20.25 against 0" if outcome.status == 1 else "ran no instance") in outcome.err
 
 
-def test_a_reference_of_zero_gives_no_gap_and_still_gates(cli):
-    for output, mine in (("before", (0, 0)), ("after", (0, 1))):
-        runs = flpbench.run_campaign(
-            campaign(**keys(mine, (0, 0), output=output, instances=["easy", "free"]))
-        )
+def run_with_a_free_instance(output, mine):
+    return flpbench.run_campaign(
+        campaign(**keys(mine, (0, 0), output=output, instances=["easy", "free"]))
+    )
+
+
+def test_a_reference_of_zero_gives_no_gap():
+    """The rows have no gap, and the overall means say why the case is left out."""
+    runs = run_with_a_free_instance("after", (0, 1))
     assert runs[runs.instance == "free"].gap_pct.isna().all()
     assert "free (no gap" in overall(summarise(runs))[1][0]
+
+
+def test_a_loss_on_a_reference_of_zero_is_a_regression(cli):
+    """A higher cost fails the check although it has no gap."""
+    run_with_a_free_instance("before", (0, 0))
+    run_with_a_free_instance("after", (0, 1))
     outcome = cli("compare", "before", "after", "--fail-on-regression")
     assert (outcome.status, "whose reference is 0" in outcome.err) == (1, True)
 
 
-def test_a_best_found_follows_the_best_solution_also_in_parquet_and_mlflow():
+@pytest.mark.slow
+def test_a_best_found_follows_the_best_solution_in_every_store():
+    """A better solution updates the earlier rows' gaps, both in Parquet and in MLflow."""
     routing = campaign(instances=["routing/80x6-1"], seeds=1, reference={"time_limit": 1e-3})
     routing["tracking"] = {"name": "mlflow", "uri": "sqlite:///mlflow.db"}
     first = flpbench.run_campaign(routing | {"solvers": [{"name": "auto", "steps": 1}]})
@@ -103,6 +118,7 @@ def test_a_best_found_follows_the_best_solution_also_in_parquet_and_mlflow():
 
 @pytest.mark.parametrize("seeds", [1, 2])
 def test_stored_rows_take_a_changed_kind_of_reference(seeds, caplog):
+    """Changing `reference.unproved` updates the stored rows, with or without new runs."""
     first = campaign(instances=["cornuejols/40x60-3-1"], seeds=1, reference={"time_limit": 0.05})
     first["solvers"] = [{"name": "random_ls", "iterations": 1}]
     assert list(flpbench.run_campaign(first).reference_kind) == ["bound"]
@@ -131,10 +147,13 @@ def test_stored_rows_take_a_changed_kind_of_reference(seeds, caplog):
     ],
 )
 def test_levels_have_their_natural_order(levels):
+    """Words, signs and numbers with units are ordered from low to high."""
     assert natural_order(levels[::-1]) == natural_order(sorted(levels, key=str)) == levels
 
 
-def test_an_effect_is_high_less_low_and_unordered_names_are_explained(cli):
+@pytest.fixture
+def found(cli):
+    """The ANOVA of a table in which high heat adds 6 and olive oil adds 2."""
     lines = [
         f"{heat},{oil},{10 + 6 * (heat == 'high') + 2 * (oil == 'olive') + noise}"
         for heat in ("high", "low")
@@ -142,6 +161,14 @@ def test_an_effect_is_high_less_low_and_unordered_names_are_explained(cli):
         for noise in (0, 1)
     ]
     Path("runs.csv").write_text("\n".join(["heat,oil,y", *lines]))
-    found = cli("anova", "runs.csv", "--response", "y", "--factors", "heat,oil", "--json").json
+    return cli("anova", "runs.csv", "--response", "y", "--factors", "heat,oil", "--json").json
+
+
+def test_an_effect_is_high_less_low(found):
+    """The planted effects come back with their signs, though "high" is listed first."""
     assert [term["effect"] for term in found["terms"][:2]] == pytest.approx([6, 2])
+
+
+def test_the_effect_of_unordered_names_is_explained(found):
+    """A note gives the direction of an effect whose levels have no natural order."""
     assert "The effect of oil is the mean at olive less that at corn." in found["notes"]

@@ -39,7 +39,9 @@ def kernel(tmp_path):
     manager.shutdown_kernel()
 
 
+@pytest.mark.slow
 def test_a_notebooks_solver_runs_on_ray_under_a_progress_bar(kernel):
+    """A solver from a cell runs on Ray, resumes, and runs again after its helper is redefined."""
     messages = []
     for cell in CELLS.split("---"):
         reply = kernel.execute_interactive(cell, output_hook=messages.append, timeout=240)[

@@ -12,14 +12,14 @@ RECORDS = sorted((ROOT / "benchmarks" / "records").glob("schneider-*.json"))
 
 
 def distance(a, b):
-    """100 times the Euclidean one, rounded up, in whole numbers throughout."""
+    """Return 100 times the Euclidean distance, rounded up, in integer arithmetic."""
     square = 10_000 * ((a["x"] - b["x"]) ** 2 + (a["y"] - b["y"]) ** 2)
     return isqrt(square - 1) + 1 if square else 0
 
 
 @pytest.mark.parametrize("path", RECORDS, ids=lambda path: path.stem)
 def test_a_record_is_feasible_and_below_the_published_value(cli, data, path):
-    """Priced from the authors' file, with none of our code."""
+    """A record holds when it is priced from the authors' file with none of flpbench's code."""
     record = json.loads(path.read_text())
     (entry,) = catalogue.named(record["instance"])
     instance = json.loads((data / entry.file).read_text())

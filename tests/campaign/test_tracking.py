@@ -1,4 +1,4 @@
-"""On a real MLflow store, and a real server."""
+"""Tracking, on a real MLflow store and a real server."""
 
 import re
 import shutil
@@ -6,18 +6,22 @@ import signal
 import socket
 import subprocess
 import urllib.request
+from contextlib import chdir
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import flpbench
 from flpbench.campaign.tracking.client import connect
+from flpbench.campaign.tracking.entries import cell_entry
 from tests.helpers import MOODY, campaign, campaign_file, is_gone, num_rows, start, wait_until
 
 URI = "sqlite:///results/mlflow.db"
 
 
 def tracked(uri=URI, name="test"):
+    """Return a client and the experiment's runs by name, which must be unique."""
     client = connect(uri)
     experiment = client.get_experiment_by_name(name)
     runs = client.search_runs([experiment.experiment_id]) if experiment else []
@@ -25,17 +29,45 @@ def tracked(uri=URI, name="test"):
     return client, {run.info.run_name: run for run in runs}
 
 
-def test_a_run_for_each_cell_and_no_duplicates():
-    keys = campaign(
-        instances=["med/500-1000"],
-        solvers=[{"name": "tspr", "starts": 3}, {"name": MOODY, "mood": "raises"}],
-        tracking="mlflow",
-        seeds=3,
-    )
-    rows = flpbench.run_campaign(keys, {"report": True}).query("solver == 'tspr'")
-    client, runs = tracked()
+KEYS = campaign(
+    instances=["med/500-1000"],
+    solvers=[{"name": "tspr", "starts": 3}, {"name": MOODY, "mood": "raises"}],
+    tracking="mlflow",
+    seeds=3,
+)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """The working folder of a tracked campaign with one solver that works and one that fails."""
+    folder = tmp_path_factory.mktemp("tracked")
+    with chdir(folder):
+        flpbench.run_campaign(KEYS, {"report": True})
+    return folder
+
+
+@pytest.fixture
+def rows(finished, monkeypatch):
+    """The working solver's rows. The test runs in the campaign's folder, and must add no runs."""
+    monkeypatch.chdir(finished)
+    return flpbench.read_results("results/test").query("solver == 'tspr'")
+
+
+def test_a_cells_entry_has_the_gaps_of_its_trace():
+    """Costs of 300 and 210 against a reference of 200 give a curve from 50% to 5%."""
+    runs = flpbench.run_campaign(campaign(seeds=1)).assign(reference=200.0)
+    trace = (np.array([0.001, 1.0]), np.array([300.0, 210.0]))
+    entry = cell_entry(runs, {runs.run_id[0]: trace})
+    curve = {step: value for name, value, step in entry.points if name == "convergence_gap_pct"}
+    assert (curve[1], curve[1000]) == pytest.approx((50, 5))
+    assert (entry.name, entry.failed) == ("moody · med-like/20-10-1", False)
+
+
+def test_a_run_for_each_cell(rows):
+    """Each cell has one MLflow run, with the parameters, gaps and time of its rows."""
+    _, runs = tracked()
     assert set(runs) == {"tspr · med/500-1000", "moody · med/500-1000", "tspr", "moody", "report"}
-    good, bad = runs["tspr · med/500-1000"], runs["moody · med/500-1000"]
+    good = runs["tspr · med/500-1000"]
     assert (good.data.params["solver.starts"], good.data.params["instance"]) == (
         "3",
         "med/500-1000",
@@ -43,11 +75,22 @@ def test_a_run_for_each_cell_and_no_duplicates():
     assert [
         good.data.metrics[f"gap_pct_{name}"] for name in ("best", "mean", "std")
     ] == pytest.approx(rows.gap_pct.agg(["min", "mean", "std"]).tolist())
-    summary = runs["tspr"]
-    assert good.data.tags["mlflow.parentRunId"] == summary.info.run_id
-    assert summary.data.metrics["gap_pct_mean"] == pytest.approx(rows.gap_pct.mean())
     duration = good.info.end_time - good.info.start_time
     assert duration == pytest.approx(1000 * rows.seconds.sum(), abs=1)
+
+
+def test_a_cell_is_a_child_of_its_solvers_summary(rows):
+    """The summary is the cell's parent, and has the mean gap."""
+    _, runs = tracked()
+    good, summary = runs["tspr · med/500-1000"], runs["tspr"]
+    assert good.data.tags["mlflow.parentRunId"] == summary.info.run_id
+    assert summary.data.metrics["gap_pct_mean"] == pytest.approx(rows.gap_pct.mean())
+
+
+def test_a_cell_has_its_series(rows):
+    """A cell has each seed's gap, and a convergence curve that falls to the mean gap."""
+    client, runs = tracked()
+    good = runs["tspr · med/500-1000"]
     series = client.get_metric_history(good.info.run_id, "by_seed/gap_pct")
     assert {point.step: point.value for point in series} == dict(
         zip(rows.seed, rows.gap_pct, strict=True)
@@ -60,17 +103,40 @@ def test_a_run_for_each_cell_and_no_duplicates():
     ]
     assert curve == sorted(curve, reverse=True)
     assert curve[-1] == pytest.approx(rows.gap_pct.mean())
+
+
+@pytest.mark.usefixtures("rows")
+def test_a_cell_without_solutions_is_failed():
+    """The run's status is FAILED, and it counts the failures."""
+    bad = tracked()[1]["moody · med/500-1000"]
     assert (bad.info.status, bad.data.metrics["failures"]) == ("FAILED", 3)
+
+
+@pytest.mark.usefixtures("rows")
+def test_the_report_is_an_artifact():
+    """The report has a run of its own that holds the HTML page."""
+    client, runs = tracked()
     assert [each.path for each in client.list_artifacts(runs["report"].info.run_id)] == [
         "report.html"
     ]
 
-    flpbench.run_campaign(keys)
+
+@pytest.mark.usefixtures("rows")
+def test_a_second_start_makes_no_duplicates():
+    """Starting a finished campaign again leaves the same MLflow runs."""
+    _, runs = tracked()
+    flpbench.run_campaign(KEYS)
     assert {run.info.run_id for run in tracked()[1].values()} == {
         run.info.run_id for run in runs.values()
     }
+
+
+@pytest.mark.slow
+def test_more_seeds_replace_a_cells_runs():
+    """With `per_seed`, each seed ends with exactly one run, below its cell's."""
+    flpbench.run_campaign(KEYS, {"report": True})
     for seeds in (4, 5):
-        flpbench.run_campaign(keys, {"seeds": seeds, "tracking.per_seed": True})
+        flpbench.run_campaign(KEYS, {"seeds": seeds, "tracking.per_seed": True})
     runs = tracked()[1]
     assert len(runs) == 1 + 2 * (1 + 1 + 5)
     assert (
@@ -79,7 +145,9 @@ def test_a_run_for_each_cell_and_no_duplicates():
     )
 
 
-def test_folders_of_one_name_keep_their_runs_notes_and_artifacts(monkeypatch):
+@pytest.mark.slow
+def test_folders_of_one_name_share_a_store_that_moves(monkeypatch):
+    """Each folder keeps its own runs, a user's note survives an update, and artifacts follow."""
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri := f"sqlite:///{Path.cwd()}/team/mlflow.db")
     Path("team").mkdir()
     flpbench.run_campaign(campaign(tracking="mlflow", output="mine", report=True))
@@ -98,7 +166,9 @@ def test_folders_of_one_name_keep_their_runs_notes_and_artifacts(monkeypatch):
     assert [each.path for each in client.list_artifacts(report)] == ["report.html"]
 
 
-def test_a_broken_store_loses_nothing_and_the_next_run_catches_up(cli):
+@pytest.mark.slow
+def test_the_next_run_catches_up_after_a_broken_store(cli):
+    """A corrupt store costs a warning and no rows, and a later start mirrors them."""
     Path("results").mkdir()
     Path("results/mlflow.db").write_text("not a database, and long enough to be taken for one" * 9)
     outcome = cli("run", campaign_file(tracking="mlflow"))
@@ -108,7 +178,9 @@ def test_a_broken_store_loses_nothing_and_the_next_run_catches_up(cli):
     assert tracked()[1]["moody · med-like/20-10-1"].data.metrics["runs"] == 2
 
 
-def test_a_copied_folder_in_the_ui_whose_server_then_goes_down_and_comes_back(cli):
+@pytest.mark.slow
+def test_tracking_outlasts_a_restart_of_the_ui_server(cli):
+    """The UI serves a copied folder, and a running campaign catches up when the server returns."""
     flpbench.run_campaign(campaign(name="copied", output="cluster"))
     shutil.move("cluster", "laptop")
     with socket.create_server(("127.0.0.1", 0)) as probe:

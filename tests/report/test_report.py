@@ -3,12 +3,15 @@ import io
 import json
 import re
 import shutil
+import signal
+from contextlib import chdir
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import flpbench
+from flpbench.cli.main import main
 from flpbench.reporting.latex import latex_table
 from flpbench.reporting.tables import Column, Table
 from flpbench.results.store import open_store
@@ -21,19 +24,29 @@ def headings(folder="results/test"):
     return re.findall(r"<h2[^>]*>(.*?)</h2>", Path(folder, "report.html").read_text())
 
 
-def test_names_stay_text_in_every_export():
-    table = Table.of(
+@pytest.fixture
+def table():
+    """A table whose text looks like formulas and markup."""
+    return Table.of(
         "t",
         "",
         pd.DataFrame({"name": [*NAMES, "a|b"], "value": -1.5}),
         [Column("name", "=Name"), Column("value", "Gap (%)", ".2f")],
     )
+
+
+def test_names_stay_text_in_csv(table):
+    """Text that a spreadsheet would run gets an apostrophe, and negative numbers do not."""
     assert list(csv.reader(io.StringIO(table.csv())))[:4] == [
         ["'=Name", "Gap (%)"],
         ["<b>", "-1.5"],
         ["a_b%", "-1.5"],
         ["'=1+1", "-1.5"],
     ]
+
+
+def test_names_stay_text_in_latex(table):
+    """LaTeX's special characters are escaped."""
     for escaped in (
         r"\textless{}b\textgreater{} & -1.50 \\",
         r"a\_b\%",
@@ -41,11 +54,16 @@ def test_names_stay_text_in_every_export():
         r"\toprule",
     ):
         assert escaped in latex_table(table)
+
+
+def test_names_stay_text_in_markdown(table):
+    """Tags and column separators are escaped."""
     for escaped in (r"| \<b\> | -1.50 |", r"a\|b"):
         assert escaped in table.markdown()
 
 
-def test_a_full_report_from_the_stored_rows_alone(cli):
+def run_with_awkward_names():
+    """Run a campaign into `out` whose names look like markup, and delete its instances."""
     for number, name in enumerate(NAMES):
         shutil.copytree(ROOT / "examples/depots", name)
         with Path(name, "customers.csv").open("a") as file:
@@ -69,9 +87,31 @@ def test_a_full_report_from_the_stored_rows_alone(cli):
     )
     for name in NAMES:
         shutil.rmtree(name)
-    assert cli("report", "out").status == 0
 
-    page = Path("out/report.html").read_text()
+
+@pytest.fixture(scope="module")
+def reported(tmp_path_factory):
+    """A working folder whose report was written from the stored rows alone."""
+    folder = tmp_path_factory.mktemp("report")
+    handler = signal.getsignal(signal.SIGTERM)
+    with chdir(folder):
+        run_with_awkward_names()
+        status = main(["report", "out"])
+    signal.signal(signal.SIGTERM, handler)
+    assert status == 0
+    return folder
+
+
+@pytest.fixture
+def full_report(reported, monkeypatch):
+    """Run the test in the folder of the shared report."""
+    monkeypatch.chdir(reported)
+
+
+@pytest.mark.usefixtures("full_report")
+@pytest.mark.slow
+def test_a_full_report_from_the_stored_rows_alone():
+    """The report has all its sections although the instances are gone."""
     assert headings("out") == [
         "Warnings",
         "Failures",
@@ -84,10 +124,23 @@ def test_a_full_report_from_the_stored_rows_alone(cli):
         "Solutions",
         "Provenance",
     ]
+
+
+@pytest.mark.usefixtures("full_report")
+@pytest.mark.slow
+def test_the_page_is_inert():
+    """Names are escaped, and the page has no script, no outside link and no NaN."""
+    page = Path("out/report.html").read_text()
     assert "&lt;b&gt;" in page
     assert not re.search(
         r"<[biu]>|<script|(src|href)=\"(?!data:|#)|\bnan\b", re.sub(r"base64,[^\"]*", "", page)
     )
+
+
+@pytest.mark.usefixtures("full_report")
+@pytest.mark.slow
+def test_figures_are_exported():
+    """Each figure is written as PDF and as PNG."""
     for figure in (
         "gaps_by_level",
         "profiles",
@@ -98,6 +151,12 @@ def test_a_full_report_from_the_stored_rows_alone(cli):
     ):
         assert Path(f"out/report/{figure}.pdf").read_bytes().startswith(b"%PDF")
         assert Path(f"out/report/{figure}.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.usefixtures("full_report")
+@pytest.mark.slow
+def test_the_summary_has_the_rows_gaps():
+    """A line of the exported summary has the best, mean and deviation of its rows' gaps."""
     summary, runs = pd.read_csv("out/report/summary.csv"), flpbench.read_results("out")
     line = summary[
         (summary.Instance == "'=1+1")
@@ -113,6 +172,7 @@ def test_a_full_report_from_the_stored_rows_alone(cli):
 
 
 def test_published_values_stand_beside_ours_only_for_the_papers_model(cli):
+    """A published gap is shown for the paper's threshold, and not for another."""
     thresholds = {"penalty": "replace", "threshold": [1123, 1000], "replications": 0}
     flpbench.run_campaign(
         campaign(
@@ -131,7 +191,8 @@ def test_published_values_stand_beside_ours_only_for_the_papers_model(cli):
     assert gaps.isna().sum() == 1
 
 
-def test_an_unfinished_or_empty_campaign(cli):
+def test_an_unfinished_campaign(cli):
+    """The report counts the missing runs, and has the sections that its rows allow."""
     flpbench.run_campaign(campaign(seeds=3))
     grid = Path("results/test/grid.json")
     grid.write_text(json.dumps(json.loads(grid.read_text()) | {"seeds": 10, "num_runs": 10}))
@@ -144,12 +205,18 @@ def test_an_unfinished_or_empty_campaign(cli):
         "Solutions",
         "Provenance",
     ]
+
+
+def test_an_empty_campaign(cli):
+    """A folder without rows gives a report without sections."""
     with open_store(Path("empty")):
         assert cli("report", "empty").status == 0
     assert headings("empty") == []
 
 
-def test_robust_and_routing_sections(cli):
+@pytest.mark.slow
+def test_a_folder_of_two_problems_has_the_sections_of_both(cli):
+    """Robust runs add the scenarios, and stochastic routing runs add risk and their metrics."""
     robust = {"name": "robust_cflp", "p": 2, "scenarios": 3, "rho": [0.5, 0.9]}
     flpbench.run_campaign(
         campaign(problem=robust, instances=["rahmaniani/8-1"], solvers=["vns"], levels=[0.5])
