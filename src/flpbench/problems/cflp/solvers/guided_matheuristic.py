@@ -16,7 +16,11 @@ DUAL_STEPS, DUAL_SHARE = 300, 0.1
 
 
 @solver(
-    "guided_matheuristic", problem="cflp", params=SubproblemParams, warm_up=matheuristic.WARM_UP
+    "guided_matheuristic",
+    problem="cflp",
+    params=SubproblemParams,
+    warm_up=matheuristic.WARM_UP,
+    cite="lagos2016",
 )
 def solve(
     instance: CflpInstance, params: SubproblemParams, rng: np.random.Generator, budget: Budget

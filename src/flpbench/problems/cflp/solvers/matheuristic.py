@@ -13,7 +13,7 @@ from flpbench.problems.cflp.subproblems import Ranking, SubproblemParams, Subpro
 WARM_UP = ({"iterations": 0, "gap": 1.0},)
 
 
-@solver("matheuristic", problem="cflp", params=SubproblemParams, warm_up=WARM_UP)
+@solver("matheuristic", problem="cflp", params=SubproblemParams, warm_up=WARM_UP, cite="lagos2016")
 def solve(
     instance: CflpInstance, params: SubproblemParams, rng: np.random.Generator, budget: Budget
 ) -> Result:

@@ -21,7 +21,9 @@ from flpbench.problems.cflp.site_tabu import (
 )
 
 
-@solver("random_ls", problem="cflp", params=TabuParams, warm_up=({"iterations": 1},))
+@solver(
+    "random_ls", problem="cflp", params=TabuParams, warm_up=({"iterations": 1},), cite="lagos2016"
+)
 def solve(
     instance: CflpInstance, params: TabuParams, rng: np.random.Generator, budget: Budget
 ) -> Result:

@@ -61,6 +61,7 @@ class _Candidate:
     params=SimIlsParams,
     stochastic=True,
     warm_up=({"maps": 5, "perturbations": 3, "savings_iterations": 2, "long_runs": 2},),
+    cite="tordecilla2020",
 )
 def solve(
     instance: LrpInstance, params: SimIlsParams, rng: np.random.Generator, budget: Budget

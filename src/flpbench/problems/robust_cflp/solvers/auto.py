@@ -41,7 +41,14 @@ class AutoParams(ThreadedParams):
     )
 
 
-@solver("auto", problem="robust_cflp", params=AutoParams, warm_up=({"rounds": 2},), revision=2)
+@solver(
+    "auto",
+    problem="robust_cflp",
+    params=AutoParams,
+    warm_up=({"rounds": 2},),
+    revision=2,
+    starts_from="the scenarios' optima",
+)
 def solve(
     instance: RobustCflpInstance, params: AutoParams, rng: np.random.Generator, budget: Budget
 ) -> Result:

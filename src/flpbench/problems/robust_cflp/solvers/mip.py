@@ -13,7 +13,7 @@ from flpbench.problems.robust_cflp.model import ExtensiveForm
 from flpbench.problems.robust_cflp.reformulation import Reformulation
 
 
-@solver("mip", problem="robust_cflp", params=MipParams, warm_up=WARM_UP)
+@solver("mip", problem="robust_cflp", params=MipParams, warm_up=WARM_UP, cite="rahmaniani2013")
 def solve(
     instance: RobustCflpInstance, params: MipParams, rng: np.random.Generator, budget: Budget
 ) -> Result:

@@ -27,7 +27,14 @@ class SaParams(Parameters):
     )
 
 
-@solver("sa", problem="robust_cflp", params=SaParams, warm_up=({},))
+@solver(
+    "sa",
+    problem="robust_cflp",
+    params=SaParams,
+    warm_up=({},),
+    cite="rahmaniani2013",
+    starts_from="the scenarios' optima",
+)
 def solve(
     instance: RobustCflpInstance, params: SaParams, rng: np.random.Generator, budget: Budget
 ) -> Result:

@@ -27,7 +27,14 @@ class VnsParams(Parameters):
     )
 
 
-@solver("vns", problem="robust_cflp", params=VnsParams, warm_up=({},))
+@solver(
+    "vns",
+    problem="robust_cflp",
+    params=VnsParams,
+    warm_up=({},),
+    cite="rahmaniani2013",
+    starts_from="the scenarios' optima",
+)
 def solve(
     instance: RobustCflpInstance, params: VnsParams, rng: np.random.Generator, budget: Budget
 ) -> Result:

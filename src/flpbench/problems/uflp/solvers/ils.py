@@ -32,7 +32,7 @@ class IlsParams(Parameters):
         return self
 
 
-@solver("ils", problem="uflp", params=IlsParams, warm_up=({"iterations": 20},))
+@solver("ils", problem="uflp", params=IlsParams, warm_up=({"iterations": 20},), cite="dearmas2017")
 def solve(
     instance: UflpInstance, params: IlsParams, rng: np.random.Generator, budget: Budget
 ) -> Result:

@@ -21,6 +21,7 @@ from flpbench.problems.uflp.rules import allowing_shortage
     stochastic=True,
     warm_up=WARM_UP,
     honours=(COUNT, SHORTAGE),
+    cite="erlenkotter1978",
 )
 @allowing_shortage
 def solve(

@@ -18,7 +18,7 @@ class SavingsParams(Parameters):
     starts: int = Field(1, ge=1, description="constructions, of which the best is kept")
 
 
-@solver("savings", problem="uflp", params=SavingsParams, warm_up=({},))
+@solver("savings", problem="uflp", params=SavingsParams, warm_up=({},), cite="dearmas2017")
 def solve(
     instance: UflpInstance, params: SavingsParams, rng: np.random.Generator, budget: Budget
 ) -> Result:

@@ -25,6 +25,7 @@ class SimIlsParams(SimulationParams, ils.IlsParams):
     params=SimIlsParams,
     stochastic=True,
     warm_up=({"iterations": 20, "long_runs": 2, "report_runs": 2},),
+    cite="dearmas2017",
 )
 def solve(
     instance: UflpInstance, params: SimIlsParams, rng: np.random.Generator, budget: Budget

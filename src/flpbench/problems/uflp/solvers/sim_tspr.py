@@ -22,6 +22,7 @@ class SimTsprParams(SimulationParams, tspr.TsprParams):
     params=SimTsprParams,
     stochastic=True,
     warm_up=({"starts": 4, "patience": 2, "long_runs": 2, "report_runs": 2},),
+    cite="peidro2024",
 )
 def solve(
     instance: UflpInstance, params: SimTsprParams, rng: np.random.Generator, budget: Budget

@@ -36,7 +36,13 @@ class Observer(Protocol):
     def relink(self, state: State, reference: Bools) -> tuple[Ints, Floats]: ...
 
 
-@solver("tspr", problem="uflp", params=TsprParams, warm_up=({"starts": 4, "patience": 2},))
+@solver(
+    "tspr",
+    problem="uflp",
+    params=TsprParams,
+    warm_up=({"starts": 4, "patience": 2},),
+    cite="peidro2024",
+)
 def solve(
     instance: UflpInstance, params: TsprParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
