@@ -1,4 +1,4 @@
-"""The papers' results, to stand beside ours."""
+"""Adds the results that papers have published to a campaign's summary."""
 
 import json
 from pathlib import Path
@@ -6,14 +6,16 @@ from pathlib import Path
 import pandas as pd
 
 from flpbench.results.folder import ResultsFolder
+from flpbench.results.gaps import gaps
 
 TABLE = Path(__file__).with_name("published.csv")
 
 
 def with_published(summary: pd.DataFrame, results: ResultsFolder) -> pd.DataFrame:
-    """Add `published`, `published_gap` and `published_by`, where instance and model are a paper's.
+    """Return the summary with the columns `published`, `published_gap` and `published_by`.
 
-    A solver stands beside its own published figure, and else beside the best one.
+    They are filled where a paper has the same instance, level and settings. A solver gets its own
+    published cost if there is one, and otherwise the lowest published cost.
     """
     table = pd.read_csv(TABLE)
     names = {
@@ -23,14 +25,8 @@ def with_published(summary: pd.DataFrame, results: ResultsFolder) -> pd.DataFram
     by_case = dict(list(table.groupby(["instance", "level"])))
     found = []
     for line in summary.itertuples():
-        rows = next(
-            (
-                by_case[key]
-                for name in names[line.instance_digest]
-                if (key := (name, line.level)) in by_case
-            ),
-            table[:0],
-        )
+        keys = [(name, line.level) for name in names[line.instance_digest]]
+        rows = next((by_case[key] for key in keys if key in by_case), table[:0])
         rows = rows[rows.settings.map(json.loads) == _model(line.settings)] if len(rows) else rows
         own = rows[rows.solver == line.solver]
         best = (own if len(own) else rows).nsmallest(1, "objective")
@@ -38,11 +34,11 @@ def with_published(summary: pd.DataFrame, results: ResultsFolder) -> pd.DataFram
             (best.objective.iloc[0], best.label.iloc[0]) if len(best) else (float("nan"), None)
         )
     added = pd.DataFrame(found, columns=["published", "published_by"], index=summary.index)
-    gaps = 100 * (added.published.astype(float) / summary.reference - 1)
-    return summary.join(added.assign(published_gap=gaps))
+    published_gaps = gaps(added.published.astype(float), summary.reference)
+    return summary.join(added.assign(published_gap=published_gaps))
 
 
 def _model(settings: str) -> dict[str, object]:
-    """The settings without those that leave the objective as it is."""
+    """Return the settings that define the objective, without those that only estimate it."""
     incidental = ("uncertainty.replications", "uncertainty.scoring")
     return {key: value for key, value in json.loads(settings).items() if key not in incidental}

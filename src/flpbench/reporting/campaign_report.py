@@ -1,4 +1,4 @@
-"""The parts of a campaign's report, made from its results folder alone."""
+"""Builds the sections of a campaign's report from its results folder alone."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -42,6 +42,7 @@ from flpbench.results.rows import FAILED, SOLVED
 from flpbench.results.runs import in_last_grid
 from flpbench.results.traces import read_traces
 
+# A run reaches the target when it is within this many per cent of the best cost known.
 TARGET_PCT = 0.1
 
 
@@ -61,12 +62,13 @@ def campaign_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Se
     """Yield the sections that every campaign's report has, in order."""
     if len(runs):
         summary = with_published(summarise(runs), results)
-        # Ranks within each case, since the solvers may have run different ones.
+        # The solvers are ranked within each case, since they may have run different cases.
         ranks = summary.groupby(["case", "level"]).mean_objective.rank(pct=True)
         by_rank = ranks.groupby(summary.variant).mean().sort_values(kind="stable")
         variants = sorted(by_rank.index[:MAX_SERIES])
         common, left_out = common_lines(summary[summary.variant.isin(variants)])
-        if len((failures := failure_table(runs)).frame):
+        failures = failure_table(runs)
+        if len(failures.frame):
             yield Section("Failures", [failures])
         if len(records := find_records(runs)):
             yield Section("Records", [record_table(records)])
@@ -106,8 +108,9 @@ def campaign_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Se
 
 
 def _comparison_section(runs: pd.DataFrame) -> Section:
-    """Profiles, ranks and tests, if there are two solvers with two instances in common."""
-    section, (gaps, left_out) = Section("Comparison"), instance_scores(runs)
+    """Return the section of profiles, ranks and tests, which need two solvers on two instances."""
+    section = Section("Comparison")
+    gaps, left_out = instance_scores(runs)
     if min(gaps.shape) < 2:
         if left_out and runs.variant.nunique() > 1:
             section.items += ["The solvers have too little in common for a test.", *left_out]
@@ -140,7 +143,7 @@ def _comparison_section(runs: pd.DataFrame) -> Section:
 def _convergence_section(
     runs: pd.DataFrame, results: ResultsFolder, variants: list[str]
 ) -> Section:
-    """A panel for each of a few cases, spread over the campaign."""
+    """Return the section with convergence curves for a few cases, spread over the campaign."""
     solved = runs[runs.status.isin(SOLVED)]
     cases = spread(solved[["case", "level"]].drop_duplicates(), MAX_PANELS)
     instances = curves_of(solved.merge(cases), results)
@@ -155,7 +158,10 @@ def _convergence_section(
 
 
 def _anytime_section(runs: pd.DataFrame, results: ResultsFolder, variants: list[str]) -> Section:
-    """Of the runs on the cases that all solvers solved."""
+    """Return the section on the time to target and the primal integral.
+
+    `runs` must be limited to the cases that all solvers solved.
+    """
     section = Section("Time to target")
     chosen = runs[runs.status != "skipped"].groupby("cell_id").head(MAX_TRACES_PER_CURVE)
     if chosen.empty:
@@ -188,7 +194,7 @@ def _anytime_section(runs: pd.DataFrame, results: ResultsFolder, variants: list[
 
 
 def _provenance_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:
-    """When, where and with which versions the runs were made."""
+    """Return the section on when, where and with which versions the runs were made."""
     starts = pd.DataFrame(results.document("provenance", []))
     if len(starts):
         starts["versions"] = [

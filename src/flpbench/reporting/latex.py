@@ -1,22 +1,22 @@
-"""Tables and text for pdfLaTeX, with no package but booktabs and longtable.
+"""Writes tables and text for pdfLaTeX, with no package but booktabs and longtable.
 
-Widths are estimated in ems of Computer Modern, on the generous side.
+Widths are in ems of Computer Modern. They are estimates that err on the wide side.
 """
 
 import re
 import unicodedata
 from functools import cache
 from itertools import groupby
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from flpbench.reporting.tables import Table
+from flpbench.reporting.tables import Table
 
-# 160 mm, in the small size of a 12 pt document.
+# The width of a line is 160 mm, in the small font of a 12 pt document.
 LINE = 41.0
 PADDING = 0.8
-# A column of text wraps at the first width. With its fellow labels it keeps to the second.
-WIDEST_TEXT, WIDEST_LABELS = 16.0, 22.0
+# A column of text wraps at this width.
+WIDEST_TEXT = 16.0
+# The columns that label the rows are together at most this wide.
+WIDEST_LABELS = 22.0
 # A table of more lines may break across pages, and can then not stand in a float.
 MAX_LINES_ON_A_PAGE = 40
 MAX_CHARACTERS = 400
@@ -64,11 +64,15 @@ _ACCENTS = dict(
 
 
 def escaped(text: str) -> str:
-    """Text as text. A character that the standard fonts lack is written as its code point."""
+    """Return LaTeX that prints the text literally, with runs of white space as one space.
+
+    A character that the standard fonts lack is written as its code point.
+    """
     return "".join(map(_character, " ".join(unicodedata.normalize("NFC", text).split())))
 
 
-def latex_table(table: "Table") -> str:
+def latex_table(table: Table) -> str:
+    """Return the table as LaTeX that fits A4 with margins of 25 mm, in parts if it is wide."""
     rows = [[cell[:MAX_CHARACTERS] for cell in row] for row in table.cells()]
     natural = [
         max([*(_width(row[at]) for row in rows), *map(_width, column.title.split()), 1.0])
@@ -95,13 +99,15 @@ def latex_table(table: "Table") -> str:
 
 
 def _part(
-    table: "Table",
+    table: Table,
     rows: list[list[str]],
     part: list[int],
     widths: list[float],
     wrapped: list[bool],
     kind: str,
 ) -> str:
+    """Return one `tabular` or `longtable` with the columns at the positions in `part`."""
+
     def cell(text: str, at: int, bold: bool = False) -> str:
         if wrapped[at]:
             return _box(text, widths[at], "t", "raggedright")
@@ -128,8 +134,8 @@ def _part(
     return "\n".join([*lines, r"\bottomrule", f"\\end{{{kind}}}", ""])
 
 
-def _group_lines(table: "Table", part: list[int], widths: list[float]) -> list[str]:
-    """The titles that span several columns, and the rules below them."""
+def _group_lines(table: Table, part: list[int], widths: list[float]) -> list[str]:
+    """Return the header line of titles that span several columns, and the rules below them."""
     cells, rules, first = [], [], 1
     for name, group in groupby(part, lambda at: table.columns[at].group):
         span = [widths[at] + PADDING for at in group]
@@ -142,7 +148,7 @@ def _group_lines(table: "Table", part: list[int], widths: list[float]) -> list[s
 
 
 def _box(text: str, width: float, anchor: str, justification: str) -> str:
-    """Text that wraps, also inside a word that is too long for a line."""
+    """Return a `parbox` in which the text wraps, even inside a word that is too long for a line."""
     words = []
     for word in text[:MAX_CHARACTERS].split():
         pieces = re.findall(".", word) if _width(word) > width else [word]
@@ -153,6 +159,7 @@ def _box(text: str, width: float, anchor: str, justification: str) -> str:
 
 
 def _character(character: str) -> str:
+    """Return the LaTeX for one character."""
     if character in _SYMBOLS or (character.isascii() and character.isprintable()):
         return _SYMBOLS.get(character, character)
     letter, *accents = list(unicodedata.normalize("NFD", character))
@@ -167,7 +174,7 @@ def _width(text: str) -> float:
 
 @cache
 def _character_width(character: str) -> float:
-    """Digits count as bold ones."""
+    """Return a character's estimated width in ems. Digits are taken to be bold."""
     if _character(character).startswith("{[}U+"):
         return 4.8
     if character in "il.,:;'!|[] ":

@@ -1,4 +1,4 @@
-"""The table that every paper has: instances down the side, and solvers along the top."""
+"""Builds the usual results table of a paper, with instances as rows and solvers as columns."""
 
 from collections.abc import Iterator
 
@@ -23,10 +23,9 @@ MAX_VERDICTS = 10
 
 
 def paper_tables(summary: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Table]:
-    """One for each problem and level that has gaps."""
-    groups = summary[summary.groupby(["problem", "level"]).mean_gap.transform("count") > 0].groupby(
-        ["problem", "level"]
-    )
+    """Yield a table for each problem and level that has gaps."""
+    has_gaps = summary.groupby(["problem", "level"]).mean_gap.transform("count") > 0
+    groups = summary[has_gaps].groupby(["problem", "level"])
     for (problem, level), own in groups:
         if own.variant.nunique() <= MAX_VARIANTS:
             name = "paper" if groups.ngroups == 1 else f"paper_{file_stem(f'{problem}_{level:g}')}"
@@ -35,6 +34,7 @@ def paper_tables(summary: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Table]:
 
 
 def _table(name: str, title: str, summary: pd.DataFrame, runs: pd.DataFrame) -> Table:
+    """Return the table of one problem and level, with means by family, marks and notes."""
     variants = sorted(summary.variant.unique())
     records = set(find_records(runs)[["case", "variant"]].itertuples(index=False))
     common, left_out = common_lines(summary)
@@ -42,6 +42,7 @@ def _table(name: str, title: str, summary: pd.DataFrame, runs: pd.DataFrame) -> 
     marks, rules = {}, set()
 
     def add_means(label: str, own: pd.DataFrame) -> None:
+        """Append a row of means, if `own` has more than one case."""
         if own.case.nunique() > 1:
             means = own.groupby("variant")[list(MEASURES)].mean().stack()
             rules.add(len(lines))
@@ -60,9 +61,8 @@ def _table(name: str, title: str, summary: pd.DataFrame, runs: pd.DataFrame) -> 
                 marks[len(lines), _key(each.variant, "best_gap")] = "".join(
                     mark for mark in earned if earned[mark]
                 )
-                marks[len(lines), _key(each.variant, "mean_gap")] = "!" * bool(
-                    each.failed
-                ) + "§" * bool(each.late)
+                caveats = ("!" if each.failed else "") + ("§" if each.late else "")
+                marks[len(lines), _key(each.variant, "mean_gap")] = caveats
             lines.append(line)
         if families.nunique() > 1:
             add_means(f"Mean of {family or 'the others'}", common[common.case.isin(members.case)])
@@ -86,11 +86,15 @@ def _table(name: str, title: str, summary: pd.DataFrame, runs: pd.DataFrame) -> 
 
 
 def _key(variant: str, measure: str) -> str:
+    """Return the key of the column that holds one measure of one variant."""
     return f"{measure} {variant}"
 
 
 def _least(frame: pd.DataFrame, variants: list[str]) -> frozenset[tuple[int, str]]:
-    """As printed, so that equal-looking numbers are all bold."""
+    """Return the (row, column key) of the least gaps in each row, which are printed in bold.
+
+    Gaps are compared after rounding, so that numbers that look equal are all bold.
+    """
     found: set[tuple[int, str]] = set()
     if len(variants) == 1:
         return frozenset()
@@ -102,7 +106,7 @@ def _least(frame: pd.DataFrame, variants: list[str]) -> frozenset[tuple[int, str
 
 
 def _verdicts(runs: pd.DataFrame) -> list[str]:
-    """The best-ranked solver against each of the others."""
+    """Return a note on the tests of the best-ranked solver against the others, if possible."""
     try:
         comparison = compare(runs)
     except InputError:

@@ -38,14 +38,14 @@ SCENARIO_COLUMNS = [
 
 
 def spread(frame: pd.DataFrame, count: int) -> pd.DataFrame:
-    """At most `count` rows, evenly from the first to the last."""
+    """Return at most `count` rows, evenly spaced from the first to the last."""
     if len(frame) <= count:
         return frame
     return frame.iloc[[round(step * (len(frame) - 1) / (count - 1)) for step in range(count)]]
 
 
 def risk_section(runs: pd.DataFrame) -> Section:
-    """The risk profiles of the best solutions, for a few cases."""
+    """Return the section with the risk profiles of the best solutions, for a few cases."""
     section = Section("Risk")
     best = best_runs(runs[runs.metrics.str.contains('"risk":|"candidates":')], CELL)
     parsed = map(parse_metrics, best.metrics)
@@ -76,17 +76,15 @@ def risk_section(runs: pd.DataFrame) -> Section:
 
 
 def scenario_section(runs: pd.DataFrame) -> Section:
-    """For robust problems: costs by scenario, and the price of robustness."""
+    """Return the section on robust problems: costs by scenario, and the price of robustness."""
     section = Section("Scenarios")
     best = best_runs(runs[runs.metrics.str.contains('"scenarios":')], CELL)
     best = best.loc[[bool(scenario_lines(parse_metrics(text))) for text in best.metrics]]
     points = []
     for run in best.itertuples():
         settings = json.loads(run.settings)
-        if (
-            isinstance(rho := settings.pop("problem.rho", None), float)
-            and "problem.objective" not in settings
-        ):
+        rho = settings.pop("problem.rho", None)
+        if isinstance(rho, float) and "problem.objective" not in settings:
             others = "".join(
                 f", {key.partition('.')[2]}={value}" for key, value in settings.items()
             )
@@ -98,9 +96,10 @@ def scenario_section(runs: pd.DataFrame) -> Section:
                     "y": run.objective,
                 }
             )
-    if points and len(
-        curves := pd.DataFrame(points).groupby("panel").filter(lambda group: group.x.nunique() > 1)
-    ):
+    curves = pd.DataFrame(points)
+    if points:
+        curves = curves.groupby("panel").filter(lambda group: group.x.nunique() > 1)
+    if len(curves):
         curves = curves[curves.panel.isin(curves.panel.unique()[:MAX_PANELS])]
         draw = partial(
             draw_tradeoffs, points=curves, labels=("Regret limit ρ", "Expected cost"), steps=True
@@ -126,7 +125,7 @@ def scenario_section(runs: pd.DataFrame) -> Section:
 
 
 def solution_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:
-    """The best solutions, as a table and as maps."""
+    """Return the section with the best solutions, as a table and as maps."""
     best = best_runs(runs, ["instance_digest", "level"]).drop_duplicates("instance_digest")
     section = Section("Solutions", [best_solution_table(runs)] if len(best) else [])
     chosen = spread(best, MAX_MAPS)
@@ -134,16 +133,12 @@ def solution_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:
         row["run_id"]: row["solution"]
         for row in results.details("solutions", list(chosen.run_id)).to_pylist()
     }
-    maps = [
-        (
-            f"{case_title(run.case, run.level)}: {run.variant}",
-            places,
-            json.loads(solutions[run.run_id]),
-        )
-        for run in chosen.itertuples()
-        if "facility_points" in (places := results.document(f"instances/{run.instance_digest}", {}))
-        and '"open":' in (solutions.get(run.run_id) or "")
-    ]
+    maps = []
+    for run in chosen.itertuples():
+        places = results.document(f"instances/{run.instance_digest}", {})
+        if "facility_points" in places and '"open":' in (solutions.get(run.run_id) or ""):
+            title = f"{case_title(run.case, run.level)}: {run.variant}"
+            maps.append((title, places, json.loads(solutions[run.run_id])))
     if maps:
         caption = f"The best solutions of {len(maps)} of the {len(best)} instances"
         section.items.append(

@@ -27,18 +27,22 @@ from flpbench.results.labels import with_labels
 from flpbench.results.own_files import own_path
 from flpbench.results.traces import Trace, read_traces
 
-KEY_TAG, CONTENT_TAG, FOLDER_TAG = "flpbench.key", "flpbench.content", "flpbench.folder"
-PARENT_TAG, NOTE_TAG = "mlflow.parentRunId", "mlflow.note.content"
-# The experiment's tag for the view that `flpbench ui` links to.
+# What a run stands for, such as a cell; a hash of what it shows; and its folder's identity.
+KEY_TAG = "flpbench.key"
+CONTENT_TAG = "flpbench.content"
+FOLDER_TAG = "flpbench.folder"
+PARENT_TAG = "mlflow.parentRunId"
+NOTE_TAG = "mlflow.note.content"
+# This tag of the experiment names the view that `flpbench ui` links to.
 LATEST_VIEW_TAG = "flpbench.view"
-# A summary's curve is of this many seeds of each cell.
+# A summary's convergence curve uses at most this many seeds of each cell.
 SEEDS_IN_SUMMARY = 30
 _SUMMARY_KEY = ["problem", "level", "solver", "params", "time_limit", "memory_limit"]
 
 
 @dataclass
 class _Mirrored:
-    """What is known of a run in the store."""
+    """The id, tags and a few values of a run that is already in the MLflow store."""
 
     run_id: str
     tags: dict[str, str]
@@ -47,7 +51,7 @@ class _Mirrored:
 
 
 class Mirror:
-    """The runs of one results folder, which `folder` names, in an experiment that others share.
+    """The MLflow runs of one results folder, in an experiment that other folders may share.
 
     Invariant: an MLflow run gets its content tag last, so one with the right tag is complete. Any
     other run of this folder with the same key is deleted and written anew, with the user's notes
@@ -58,7 +62,7 @@ class Mirror:
         self._client, self._folder = connect(uri), folder
         self.experiment_id = experiment_id(self._client, uri, experiment)
         self._own: dict[str, list[_Mirrored]] = {}
-        # Runs that were mirrored before folders had identities.
+        # These runs have no folder tag, because they were mirrored before folders had identities.
         self._unowned: dict[str, list[_Mirrored]] = {}
         for run in self._all_runs():
             tags, data = dict(run.data.tags), run.data
@@ -69,12 +73,15 @@ class Mirror:
                 int(data.metrics.get("runs", 0)),
             )
             if KEY_TAG in tags and tags.get(FOLDER_TAG) in (folder, None):
-                (self._own if FOLDER_TAG in tags else self._unowned).setdefault(
-                    tags[KEY_TAG], []
-                ).append(found)
+                by_key = self._own if FOLDER_TAG in tags else self._unowned
+                by_key.setdefault(tags[KEY_TAG], []).append(found)
 
     def sync(self, results: ResultsFolder, per_seed: bool, complete_only: bool = False) -> None:
-        """Publish each solver's summary, each cell whose rows have changed, and the report."""
+        """Publish each solver's summary, each cell whose rows have changed, and the report.
+
+        With `per_seed`, each seed also gets a run of its own. With `complete_only`, as while a
+        campaign runs, unfinished cells and the report wait, and existing summaries are not updated.
+        """
         runs = with_labels(results.runs().drop_columns("metrics").to_pandas())
         seeds = results.document("grid", {}).get("seeds", 0)
         least = (seeds if isinstance(seeds, int) else len(seeds)) if complete_only else 0
@@ -82,12 +89,15 @@ class Mirror:
         due = {}
         for key, cell in runs.groupby("cell_id", sort=False):
             self._adopt(key, partial(_holds_first_rows_of, cell))
-            # A best found moves on with other cells' rows.
-            reference = None if pd.isna(value := cell.reference.iloc[0]) else str(value)
+            # A "best found" reference can improve through other cells' rows, which makes this
+            # cell's gaps outdated.
+            value = cell.reference.iloc[0]
+            reference = None if pd.isna(value) else str(value)
             for mirrored in self._own.get(key, []):
                 if mirrored.reference != reference:
                     mirrored.tags.pop(CONTENT_TAG, None)
-            if self._is_current(key, content := _content(cell, per_seed)):
+            content = _content(cell, per_seed)
+            if self._is_current(key, content):
                 self._tag(self._own[key][0], PARENT_TAG, parents[key])
             elif len(cell) >= least:
                 due[key] = (cell, content)
@@ -112,13 +122,19 @@ class Mirror:
         entry: Entry,
         add_children: Callable[[str], None] | None = None,
     ) -> str:
-        """Make `entry` the one run with this key, unless that has this content. Returns its id."""
+        """Write `entry` as the only run with this key, and return the run's id.
+
+        `content` is a hash of what the entry shows. If the key's run already has this hash, nothing
+        is written. `add_children` is called with the id of the new run.
+        """
         from mlflow.entities import Metric, Param
 
         self._adopt(key, lambda mirrored: mirrored.tags.get(CONTENT_TAG) == content)
         if self._is_current(key, content):
             return self._own[key][0].run_id
-        client, now, outdated = self._client, int(1000 * time.time()), self._own.pop(key, [])
+        client = self._client
+        now = int(1000 * time.time())
+        outdated = self._own.pop(key, [])
         started = now if entry.started is None else int(1000 * entry.started)
         tags = {
             name: value for each in outdated for name, value in each.tags.items() if _is_users(name)
@@ -147,7 +163,8 @@ class Mirror:
             self._delete_seeds(key)
         status = "FAILED" if entry.failed else "FINISHED"
         client.set_terminated(run_id, status, started + round(1000 * entry.seconds))
-        self._own[key] = [mirrored := _Mirrored(run_id, tags, params.get("reference"))]
+        mirrored = _Mirrored(run_id, tags, params.get("reference"))
+        self._own[key] = [mirrored]
         self._tag(mirrored, CONTENT_TAG, content)
         return run_id
 
@@ -155,13 +172,17 @@ class Mirror:
         """Set the experiment's description, unless a user has written one."""
         tags = self._client.get_experiment(self.experiment_id).tags
         if NOTE_TAG not in tags or digest(tags[NOTE_TAG]) == tags.get(CONTENT_TAG):
-            self._client.set_experiment_tag(self.experiment_id, NOTE_TAG, text := text[:5000])
+            text = text[:5000]
+            self._client.set_experiment_tag(self.experiment_id, NOTE_TAG, text)
             self._client.set_experiment_tag(self.experiment_id, CONTENT_TAG, digest(text))
 
     def _sync_summaries(
         self, runs: pd.DataFrame, results: ResultsFolder, keep: bool
     ) -> dict[str, str]:
-        """Gives each cell's summary run. With `keep`, an existing one is not updated."""
+        """Publish each solver's summary, and return the id of the summary run for each cell.
+
+        With `keep`, an existing summary is not updated.
+        """
         parents: dict[str, str] = {}
         keys: set[str] = set()
         for _, level in runs.groupby(["problem", "level"]):
@@ -169,7 +190,9 @@ class Mirror:
             for colour, (variant, own) in zip(cycle(COLOURS), level.groupby("variant")):
                 key = f"summary {digest(*own.iloc[0][_SUMMARY_KEY].astype(str))}"
                 # With changed_code=keep, one setting can be two variants.
-                keys.add(key := f"{key} {variant}" if key in keys else key)
+                if key in keys:
+                    key = f"{key} {variant}"
+                keys.add(key)
                 counted = common[common.variant == variant]
                 content = digest(
                     variant,
@@ -188,17 +211,20 @@ class Mirror:
         return parents
 
     def _add_seeds(self, cell: pd.DataFrame, traces: dict[str, Trace], parent: str) -> None:
+        """Publish a child of the run `parent` for each seed of the cell."""
         for _, run in cell.iterrows():
             entry = seed_entry(run, traces)
             entry.tags[PARENT_TAG] = parent
             self.publish(run.run_id, parent, entry)
 
     def _delete_seeds(self, key: str) -> None:
+        """Delete the runs of the single seeds of the cell with this key."""
         for seed in [each for each in self._own if each.startswith(f"{key}-")]:
             for each in self._own.pop(seed):
                 self._client.delete_run(each.run_id)
 
     def _save_view(self, runs: pd.DataFrame) -> None:
+        """Store the folder's saved view in the experiment, and mark it as the latest."""
         factors = []
         if runs.solver.nunique() == 1:
             settings = pd.DataFrame(map(json.loads, runs.params.unique())).astype(str)
@@ -210,7 +236,7 @@ class Mirror:
         self._client.set_experiment_tag(self.experiment_id, LATEST_VIEW_TAG, self._folder)
 
     def _adopt(self, key: str, is_ours: Callable[[_Mirrored], bool]) -> None:
-        """Take over an unowned run, with its seeds, if its content shows it to be this folder's."""
+        """Claim for this folder the key's unowned runs that `is_ours` accepts, and their seeds."""
         for mirrored in filter(is_ours, self._unowned.pop(key, [])):
             children = [
                 each
@@ -223,14 +249,17 @@ class Mirror:
                 self._own.setdefault(each.tags[KEY_TAG], []).append(each)
 
     def _tag(self, mirrored: _Mirrored, name: str, value: str) -> None:
+        """Set a run's tag, unless it already has this value."""
         if mirrored.tags.get(name) != value:
             self._client.set_tag(mirrored.run_id, name, value)
             mirrored.tags[name] = value
 
     def _is_current(self, key: str, content: str) -> bool:
+        """Return whether the key has exactly one run, and that run has this content hash."""
         return [each.tags.get(CONTENT_TAG) for each in self._own.get(key, [])] == [content]
 
     def _all_runs(self) -> Iterator[Any]:
+        """Yield the experiment's active runs, page by page."""
         token = None
         while True:
             page = self._client.search_runs(
@@ -242,19 +271,23 @@ class Mirror:
 
 
 def _content(cell: pd.DataFrame, per_seed: bool) -> str:
+    """Return a hash that changes with the cell's rows, its labels or `per_seed`."""
     return digest(sorted(cell.finished_at), per_seed, cell.variant.iloc[0], cell.case.iloc[0])
 
 
 def _holds_first_rows_of(cell: pd.DataFrame, mirrored: _Mirrored) -> bool:
+    """Return whether the MLflow run was made from the earliest rows of this cell."""
     first = cell.nsmallest(max(mirrored.num_runs, 1), "finished_at")
     return mirrored.tags.get(CONTENT_TAG) in (_content(first, False), _content(first, True))
 
 
 def _is_users(tag: str) -> bool:
+    """Return whether a tag is a user's, and so must be kept when its run is replaced."""
     return tag == NOTE_TAG or not (
         tag.startswith(("mlflow.", "flpbench.")) or tag in ("error", "status")
     )
 
 
 def _legal(name: str) -> str:
+    """Return the name within MLflow's length limit, with `_` for each character that it refuses."""
     return re.sub(r"[^\w\-.:/ ]|\.(?=\.)|/(?=[/.]|$)", "_", name)[:250]

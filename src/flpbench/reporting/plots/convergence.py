@@ -1,4 +1,4 @@
-"""How the incumbent improves over time."""
+"""Draws convergence curves, which show how the incumbent's gap falls over time."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ import pandas as pd
 from flpbench.analysis.like_for_like import case_title
 from flpbench.reporting.plots.style import gap_scale, legend, line, panels, plain_log_ticks, wrapped
 from flpbench.results.folder import ResultsFolder
+from flpbench.results.gaps import gaps
 from flpbench.results.rows import SOLVED
 from flpbench.results.traces import Trace, incumbents_at, read_traces, time_grid
 
@@ -17,7 +18,7 @@ POINTS_PER_CURVE = 150
 
 
 class Curve(NamedTuple):
-    """One solver's traces, in per cent above the reference, and when its runs end."""
+    """One solver's traces, as gaps in per cent, and the time at which its curve ends."""
 
     traces: list[Trace]
     end: float
@@ -25,31 +26,33 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Curves:
-    """What one panel shows."""
+    """The title of one panel, and its curve for each solver."""
 
     title: str
     by_variant: dict[str, Curve]
 
 
 def curves_of(runs: pd.DataFrame, results: ResultsFolder) -> list[Curves]:
-    """A panel for each case that has traces and a positive reference."""
+    """Return a panel's curves for each case that has traces and a positive reference."""
     chosen = runs[runs.status.isin(SOLVED)].groupby("cell_id").head(MAX_TRACES_PER_CURVE)
-    traces, found = read_traces(results, list(chosen.run_id)), []
+    traces = read_traces(results, list(chosen.run_id))
+    found = []
     chosen = chosen[chosen.run_id.isin(list(traces))]
     for (case, level), group in chosen.groupby(["case", "level"], sort=False):
-        if (reference := group.reference.fillna(group.objective.min()).min()) <= 0:
+        reference = group.reference.fillna(group.objective.min()).min()
+        if reference <= 0:
             continue
         by_variant = {}
         for name, own in group.groupby("variant"):
             costs = [traces[run] for run in own.run_id]
-            gaps = [(seconds, 100 * (cost / reference - 1)) for seconds, cost in costs]
-            by_variant[name] = Curve(gaps, own.seconds.median())
+            gap_traces = [(seconds, gaps(cost, reference)) for seconds, cost in costs]
+            by_variant[name] = Curve(gap_traces, own.seconds.median())
         found.append(Curves(case_title(case, level), by_variant))
     return found
 
 
 def pooled(cases: list[Curves]) -> Curves:
-    """All cases in one panel, for the solvers that have traces on each."""
+    """Return one panel that pools all cases, for the solvers that have traces on every case."""
     if len(cases) == 1:
         return cases[0]
     by_variant = {}
@@ -62,19 +65,20 @@ def pooled(cases: list[Curves]) -> Curves:
 
 
 def draw_convergence(figure: Any, instances: list[Curves], variants: list[str]) -> None:
+    """Fill a figure with a panel of curves for each instance, and one legend."""
     for axes, curves in zip(panels(figure, len(instances)), instances, strict=True):
         draw_curves(axes, curves, variants)
     legend(figure, variants)
 
 
 def draw_curves(axes: Any, curves: Curves, variants: list[str]) -> None:
-    """For each solver the median gap over time, in a band between the quartiles."""
+    """Draw each solver's median gap over time, in a band between the quartiles."""
     shown = [np.empty(0)]
     for name, (traces, end) in curves.by_variant.items():
         times, look = time_grid(traces, POINTS_PER_CURVE, end), line(variants.index(name))
-        # Rounded, or an axis would magnify floating-point noise.
-        gaps = incumbents_at(traces, times * (1 + 1e-9)).round(9)
-        low, median, high = np.quantile(gaps, [0.25, 0.5, 0.75], axis=0)
+        # The gaps are rounded, since the axis would otherwise magnify floating-point noise.
+        by_run = incumbents_at(traces, times * (1 + 1e-9)).round(9)
+        low, median, high = np.quantile(by_run, [0.25, 0.5, 0.75], axis=0)
         axes.fill_between(
             times, low, high, step="post", color=look["color"], alpha=0.2, linewidth=0
         )

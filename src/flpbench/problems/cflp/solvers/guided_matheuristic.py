@@ -24,7 +24,11 @@ STEPS_PER_EVALUATION = DUAL_STEPS // 5
 
 
 @solver(
-    "guided_matheuristic", problem="cflp", params=SubproblemParams, warm_up=matheuristic.WARM_UP
+    "guided_matheuristic",
+    problem="cflp",
+    params=SubproblemParams,
+    warm_up=matheuristic.WARM_UP,
+    cite="lagos2016",
 )
 def solve(
     instance: CflpInstance, params: SubproblemParams, rng: np.random.Generator, budget: Budget

@@ -24,7 +24,9 @@ from flpbench.problems.cflp.site_tabu import (
 WIDENING = 1.2
 
 
-@solver("random_ls", problem="cflp", params=TabuParams, warm_up=({"iterations": 1},))
+@solver(
+    "random_ls", problem="cflp", params=TabuParams, warm_up=({"iterations": 1},), cite="lagos2016"
+)
 def solve(
     instance: CflpInstance, params: TabuParams, rng: np.random.Generator, budget: Budget
 ) -> Result:

@@ -23,7 +23,7 @@ class SavingsParams(Parameters):
     starts: int = Field(1, ge=1, description="number of constructions, of which the best is kept")
 
 
-@solver("savings", problem="uflp", params=SavingsParams, warm_up=({},))
+@solver("savings", problem="uflp", params=SavingsParams, warm_up=({},), cite="dearmas2017")
 def solve(
     instance: UflpInstance, params: SavingsParams, rng: np.random.Generator, budget: Budget
 ) -> Result:

@@ -58,7 +58,13 @@ class Observer(Protocol):
         """Move the state to `reference`, and return the flips and the cost after each."""
 
 
-@solver("tspr", problem="uflp", params=TsprParams, warm_up=({"starts": 4, "patience": 2},))
+@solver(
+    "tspr",
+    problem="uflp",
+    params=TsprParams,
+    warm_up=({"starts": 4, "patience": 2},),
+    cite="peidro2024",
+)
 def solve(
     instance: UflpInstance, params: TsprParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
