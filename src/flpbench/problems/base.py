@@ -1,4 +1,4 @@
-"""What a problem is: all that the runner needs to know of one, ours or a user's."""
+"""The interface between the runner and a problem, whether it is built in or a user's."""
 
 import dataclasses
 from abc import ABC, abstractmethod
@@ -30,9 +30,10 @@ class Evaluation:
     metrics
         Further figures for the row, as plain data.
     scale
-        Tolerances are relative to the objective, or to this if it is larger.
+        Tolerances are relative to the objective, or to this scale if that is larger.
     certain
-        False where the objective rests on an unproved value, so that no bound makes it optimal.
+        False if the objective depends on a value that is not proved, such as a scenario's optimum.
+        No bound then proves the solution optimal.
     """
 
     objective: float | None
@@ -50,9 +51,9 @@ class Sample:
     instance
         An instance of the problem, or a generator's name for one.
     settings
-        Keys such as `"problem.p"`.
+        The settings to run it with, under keys such as `"problem.p"`.
     timed
-        Whether it serves only to test that a solver stops in time. Such a one may be larger.
+        Whether it serves only to test that a solver stops in time. Such a sample may be larger.
     """
 
     instance: Any
@@ -69,13 +70,13 @@ class Preparation:
 
     compute: Callable[..., Any]
     arguments: tuple[Any, ...] = ()
-    # The solver whose kernels it runs, and which is therefore warmed up first.
+    # If `compute` runs a solver's kernels, that solver is named here to be warmed up first.
     uses_solver: str | None = None
-    # Other preparations that it builds on. Their results, by name, are its last argument.
+    # The results of the preparations named here become the last argument of `compute`.
     needs: tuple[str, ...] = ()
 
     def given(self, prepared: Mapping[str, Any]) -> "Preparation":
-        """With the results that it needs."""
+        """Return this preparation with the results that it `needs` added as its last argument."""
         if not self.needs:
             return self
         results = {name: prepared[name] for name in self.needs}
@@ -96,18 +97,27 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
     Attributes
     ----------
     name
-        What `@flpbench.solver(problem=…)` and the rows call it.
+        The problem's name in `@flpbench.solver(problem=…)` and in the rows of results.
     settings
         The `problem.*` keys, as a subclass of `flpbench.Parameters`.
     default_solver
         The solver that runs when none is named. A problem's only solver is its default anyway.
     reference_solver
-        Runs once on each instance that has no best-known value. By default the default solver.
+        The solver that runs once on each instance that has no best-known value. If None, the
+        default solver does.
     loose_bounds
-        Whether its bounds are too far off to measure gaps against. The best solution counts then.
+        Whether the problem's lower bounds are too weak to measure gaps against. Gaps are then
+        measured against the best solution.
     revision
         For a built-in problem, a number that is raised when its checker is corrected, so that its
-        stored rows are run again. Your own problem is watched by its code, and needs none.
+        stored rows are run again. Your own problem needs none, because a change to its code is
+        detected.
+    uncertainty
+        The `uncertainty.*` keys. With the default, only level 0 is accepted.
+    formats
+        The layouts of benchmark files that the problem can read.
+    generators
+        The generators of random instances, each with a pattern for its instances' names.
     """
 
     name: ClassVar[str]
@@ -130,7 +140,7 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
 
     @abstractmethod
     def samples(self) -> Sequence[Sample]:
-        """A few small instances, for `test-solver` and for warming solvers up."""
+        """Return a few small instances, for `test-solver` and for warming solvers up."""
 
     def revision_of(self, settings: Any, uncertainty: Any) -> int:
         """Return the last revision that changed the evaluation under these settings."""
@@ -144,7 +154,7 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
     def configure(
         self, instance: InstanceT, settings: Any, uncertainty: Any, prepared: Mapping[str, Any]
     ) -> InstanceT:
-        """The instance as solvers and the checker see it.
+        """Return the instance with the settings applied, as solvers and the checker see it.
 
         By default each setting goes into the field of the same name, if the instance is a
         dataclass that has one. `prepared` has the results of the `preparations`.
@@ -152,7 +162,8 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
         names = set()
         if dataclasses.is_dataclass(instance):
             names = {each.name for each in dataclasses.fields(instance)}
-        if stranded := sorted(type(settings).model_fields.keys() - names):
+        stranded = sorted(type(settings).model_fields.keys() - names)
+        if stranded:
             raise InputError(
                 f"problem.{stranded[0]} would reach no solver: give the instance a field of that "
                 f"name, or {type(self).__name__} a method `configure`"
@@ -160,26 +171,26 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
         return dataclasses.replace(instance, **dict(settings)) if dict(settings) else instance  # type: ignore[type-var]
 
     def encode(self, instance: InstanceT, solution: SolutionT) -> dict[str, Any]:
-        """The solution as plain data, with the user's ids. `open` lists the open facilities."""
+        """Return the solution as plain data with the user's ids, and its facilities in `open`."""
         if not isinstance(solution, dict):
             raise InvalidSolution(f"expected a dictionary, not {type(solution).__name__}")
         return solution
 
     def decode(self, instance: InstanceT, data: Mapping[str, Any]) -> SolutionT:
-        """The reverse of `encode`. Raises `InputError` on malformed data."""
+        """Return the solution that `encode` wrote. Raise `InputError` on malformed data."""
         return dict(data)  # type: ignore[return-value]
 
     def describe(self, instance: InstanceT) -> dict[str, Any]:
-        """`num_facilities`, `num_customers` and, for maps, any ids and coordinates."""
+        """Return `num_facilities`, `num_customers` and any ids and coordinates for drawing maps."""
         network = getattr(instance, "network", None)
         return network.describe() if isinstance(network, Network) else {}
 
     def assignments(self, instance: InstanceT, solution: SolutionT) -> list[dict[str, Any]]:
-        """Who is served from where, as the rows of a table, with the user's ids."""
+        """Return the rows of a table that says who is served from where, with the user's ids."""
         raise InputError(f"problem={self.name} has no table of assignments")
 
     def exported(self, instance: InstanceT) -> dict[str, Any]:
-        """What an external program gets as JSON."""
+        """Return the fields of the instance that an external program gets as JSON."""
         if dataclasses.is_dataclass(instance):
             names = [each.name for each in dataclasses.fields(instance) if each.metadata != DERIVED]
         else:
@@ -191,7 +202,10 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
         raise NotImplementedError
 
     def warm_up_instances(self) -> Sequence[InstanceT]:
-        """Tiny configured instances that between them reach every kernel."""
+        """Return tiny configured instances on which the solvers call all their kernels.
+
+        By default these are the samples that are not `timed`.
+        """
         found = []
         for sample in (each for each in self.samples() if not each.timed):
             settings, uncertainty = (
@@ -209,54 +223,62 @@ class Problem(ABC, Generic[InstanceT, SolutionT]):
         return found
 
     def optional_rules(self, instance: InstanceT) -> dict[str, str]:
-        """What a solver must declare in `honours` to run on a configured instance, with words."""
+        """Return the optional rules that are in force on a configured instance.
+
+        Each key is a name that a solver must list in `honours` to run on the instance. Its value
+        describes the rule, for the message when a solver is skipped.
+        """
         return {}
 
     def warm_up_instances_for(self, rules: Sequence[str]) -> Sequence[InstanceT]:
-        """More of them, for the kernels that only these optional rules need."""
+        """Return further warm-up instances, for the kernels that only these optional rules need."""
         return []
 
     def unused_settings(self, settings: Any, uncertainty: Any) -> dict[str, Unused]:
-        """The keys, such as `problem.p_share`, that these values leave without effect."""
+        """Return the keys, such as `problem.p_share`, that these settings leave without effect."""
         return {}
 
     def assumptions(self, instance: InstanceT, settings: Any) -> list[str]:
-        """A sentence on each default that could change the answer on a user's tables."""
+        """Return a sentence on each default that could change the answer on a user's tables."""
         return []
 
     def why_infeasible(self, instance: InstanceT) -> str | None:
-        """A proof in words that a configured instance has no solution, if one can be found.
+        """Return a proof in words that a configured instance has no solution, or else None.
 
-        It is sought only after a solver has returned none.
+        This is called only after a solver has returned no solution.
         """
         return None
 
     def preparations(
         self, instance: InstanceT, settings: Any, uncertainty: Any
     ) -> dict[str, Preparation]:
-        """The work to do once before the runs, by the names under which `configure` gets it."""
+        """Return the work to do once before the runs, under the names that `configure` gets."""
         return {}
 
     def nominal(self, instance: InstanceT) -> InstanceT:
-        """A configured instance as a solver that is not `stochastic` sees it."""
+        """Return a configured instance as a solver that is not `stochastic` sees it."""
         return instance
 
     def ignores_level(self, solver: Solver, uncertainty: Any) -> bool:
-        """Whether the solver sees the same instance at every level, so that one run serves all."""
+        """Return whether the solver sees the same instance at every level of uncertainty.
+
+        One run then serves all levels.
+        """
         return False
 
     def simulation(self, instance: InstanceT, solution: SolutionT) -> Simulation | None:
-        """The random cost of a checked solution, if it has one."""
+        """Return a sampler of a checked solution's random cost, or None if the cost is certain."""
         return None
 
     def simulated_metrics(
         self, metrics: Mapping[str, Any], risk: Mapping[str, Any]
     ) -> dict[str, Any]:
-        """Further metrics of a solution, from the checker's and from its risk profile."""
+        """Return further metrics, computed from the checker's `metrics` and the risk profile."""
         return {}
 
 
 def _section(keys: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    """Return the entries whose keys start with the prefix, with the prefix removed."""
     return {
         key.removeprefix(prefix): value for key, value in keys.items() if key.startswith(prefix)
     }

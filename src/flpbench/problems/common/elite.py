@@ -15,7 +15,7 @@ class Member(NamedTuple, Generic[SolutionT]):
 
 
 class ElitePool(Generic[SolutionT]):
-    """Holds at most `size` solutions, cheapest first. Of equal costs the earlier ranks first."""
+    """At most `size` solutions, cheapest first. Of equal costs the earlier ranks first."""
 
     def __init__(self, size: int) -> None:
         self._size = size
@@ -29,15 +29,16 @@ class ElitePool(Generic[SolutionT]):
 
     @property
     def best(self) -> Member[SolutionT]:
+        """Return the cheapest member."""
         return next(iter(self))
 
     @property
     def entry_cost(self) -> float:
-        """What a solution must beat to get in."""
+        """Return the cost that a solution must beat to enter: infinity until the pool is full."""
         return next(reversed(self._members.values())).cost if len(self) == self._size else math.inf
 
     def offer(self, cost: float, solution: SolutionT, key: Hashable) -> None:
-        """Take the solution if it is good enough, and no member has the same `key`."""
+        """Add the solution if it beats `entry_cost` and no member has the same `key`."""
         if cost < self.entry_cost and key not in self._members:
             members = self._members | {key: Member(cost, solution)}
             ranked = sorted(members, key=lambda each: members[each].cost)

@@ -17,9 +17,10 @@ from flpbench.problems.base import Evaluation
 
 @dataclass(frozen=True, eq=False)
 class FlowSolution:
-    """Steps k sends `fractions[k]` of the demand of `customers[k]` to `facilities[k]`.
+    """Open facilities, and the flows of demand to them.
 
-    Facilities and customers are positions in the instance, counted from 0.
+    Flow k sends `fractions[k]` of the demand of `customers[k]` to `facilities[k]`. Facilities and
+    customers are positions in the instance, counted from 0.
     """
 
     open: Ints
@@ -29,34 +30,41 @@ class FlowSolution:
 
     @classmethod
     def assigned(cls, facilities: ArrayLike, also_open: ArrayLike = ()) -> "FlowSolution":
-        """Serve customer j wholly from `facilities[j]`, and open the facilities in use."""
+        """Return the single-source solution that serves customer j from `facilities[j]`.
+
+        The facilities in use are open, and so are those in `also_open`.
+        """
         chosen = as_positions(facilities)
         opened = np.union1d(chosen, as_positions(also_open))
         return cls(opened, np.arange(len(chosen)), chosen, np.ones(len(chosen)))
 
     @classmethod
     def split(cls, fractions: Floats, also_open: ArrayLike = ()) -> "FlowSolution":
-        """From a customers × facilities matrix of fractions."""
+        """Return the solution for a customers × facilities matrix of fractions of demand.
+
+        The facilities in use are open, and so are those in `also_open`.
+        """
         customers, facilities = np.nonzero(fractions)
         opened = np.union1d(facilities, as_positions(also_open))
         return cls(opened, customers, facilities, fractions[customers, facilities])
 
     def only(self, kept: Bools) -> "FlowSolution":
-        """With the same open facilities, and just these flows."""
+        """Return a solution with the same open facilities and only the flows marked in `kept`."""
         return FlowSolution(
             self.open, self.customers[kept], self.facilities[kept], self.fractions[kept]
         )
 
     def without_facility(self, facility: int) -> "FlowSolution":
-        """Its flows go too, and leave their demand unserved."""
+        """Return a solution without this facility, in which the demand it served goes unserved."""
         solution = self.only(self.facilities != facility)
         return replace(solution, open=self.open[self.open != facility])
 
 
 def check_flows(network: Network, solution: FlowSolution, may_fall_short: bool = False) -> Floats:
-    """Test that customers are served in full, and by open facilities only.
+    """Check the flows, and return each customer's unserved share of demand.
 
-    Returns each customer's unserved share, which is 0 unless it `may_fall_short`.
+    Raise `InvalidSolution` if a flow is malformed or uses a closed facility, or if a customer's
+    fractions do not sum to 1. With `may_fall_short` they may sum to less.
     """
     is_open = network.check_open(as_positions(solution.open))
     customers, facilities = as_positions(solution.customers), as_positions(solution.facilities)
@@ -70,7 +78,8 @@ def check_flows(network: Network, solution: FlowSolution, may_fall_short: bool =
     reject_flows(network, solution, ~is_open[facilities], "uses a facility that is not open")
     served = np.bincount(customers, fractions, minlength=network.num_customers)
     unserved = np.where(np.abs(served - 1) > FEASIBILITY_TOLERANCE, 1.0 - served, 0.0)
-    if (wrong := unserved < 0 if may_fall_short else unserved != 0).any():
+    wrong = (unserved < 0) if may_fall_short else (unserved != 0)
+    if wrong.any():
         customer = wrong.argmax()
         raise InvalidSolution(
             f"the fractions of customer {network.customer_ids[customer]!r} "
@@ -80,14 +89,18 @@ def check_flows(network: Network, solution: FlowSolution, may_fall_short: bool =
 
 
 def shares_of_demand(solution: FlowSolution) -> Floats:
-    """Checked flows' fractions. Those near 1 in all are scaled to it, and so shed no load."""
+    """Return the share of its customer's demand that each flow of a checked solution carries.
+
+    Where a customer's fractions sum to 1 within the tolerance, they are scaled to sum to exactly 1,
+    so that a solver cannot use the tolerance to shed load.
+    """
     served = np.bincount(solution.customers, solution.fractions)[solution.customers]
     shares: Floats = solution.fractions / np.where(served < 1 - FEASIBILITY_TOLERANCE, 1.0, served)
     return shares
 
 
 def reject_flows(network: Network, solution: FlowSolution, broken: Any, rule: str) -> None:
-    """Raise `InvalidSolution` for the first flow that breaks a rule."""
+    """Raise `InvalidSolution` for the first flow marked in `broken`. `rule` ends the message."""
     if broken.any():
         flow = broken.argmax()
         raise InvalidSolution(
@@ -97,7 +110,7 @@ def reject_flows(network: Network, solution: FlowSolution, broken: Any, rule: st
 
 
 def encode_flows(network: Network, solution: FlowSolution) -> dict[str, Any]:
-    """As plain data: `open`, and `flows` of [customer, facility, fraction]."""
+    """Return the solution as plain data: `open`, and `flows` of [customer, facility, fraction]."""
     flows = zip(
         solution.customers.tolist(),
         solution.facilities.tolist(),
@@ -114,7 +127,7 @@ def encode_flows(network: Network, solution: FlowSolution) -> dict[str, Any]:
 
 
 def decode_flows(network: Network, data: Mapping[str, Any]) -> FlowSolution:
-    """The reverse of `encode_flows`."""
+    """Return the solution that `encode_flows` wrote. `open` defaults to the facilities in use."""
     flows = data.get("flows")
     if not isinstance(flows, list):
         raise InputError("'flows': expected a list of [customer, facility, fraction]")
@@ -143,7 +156,7 @@ def flow_rows(
     """Return a row for each flow, and one without a facility for each unserved demand.
 
     `costs` has each flow's pair cost and `unserved_costs` each customer's cost of going unserved,
-    both for the whole demand.
+    both for the customer's entire demand.
     """
     amounts = zip(
         encode_flows(network, solution)["flows"],
@@ -175,7 +188,10 @@ def flow_rows(
 
 
 def evaluate_flows(fixed_costs: Floats, solution: FlowSolution, costs: Floats) -> Evaluation:
-    """`costs` has each flow's cost for its customer's whole demand."""
+    """Return the opening cost plus the service cost of a checked solution, with its metrics.
+
+    `costs[k]` is what flow k would cost if it carried its customer's entire demand.
+    """
     fixed, service = (
         math.fsum(fixed_costs[solution.open]),
         math.fsum(costs * shares_of_demand(solution)),
@@ -187,7 +203,10 @@ def evaluate_flows(fixed_costs: Floats, solution: FlowSolution, costs: Floats) -
 def with_shortage(
     evaluation: Evaluation, unserved: Floats, demands: Floats, rate: float | None
 ) -> Evaluation:
-    """Add the cost of each customer's unserved share, if demand may go unmet."""
+    """Return the evaluation with the cost of unmet demand added, at `rate` for each unit.
+
+    `unserved` has each customer's unserved share. If `rate` is None, nothing is added.
+    """
     if rate is None:
         return evaluation
     assert evaluation.objective is not None

@@ -1,4 +1,8 @@
-"""Successive halving (Jamieson & Talwalkar 2016): short runs for all, longer ones for the best."""
+"""Successive halving (Jamieson & Talwalkar 2016): short runs for all, longer ones for the best.
+
+Each round runs every remaining entrant once, and the best third goes on. A caller that gives each
+round the same total effort thus triples the effort for each survivor.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -9,12 +13,12 @@ from flpbench.kernels.threads import ONE_THREAD, ThreadPool
 
 T = TypeVar("T", bound=Hashable)
 
-# One in this many goes on to the next round.
+# One entrant in this many goes on to the next round.
 REDUCTION = 3
 
 
 class Round(NamedTuple):
-    """Rounds count from 0."""
+    """A round of a race: its number, counted from 0, and how many entrants it has."""
 
     number: int
     num_entrants: int
@@ -34,13 +38,19 @@ def successive_halving(
     Parameters
     ----------
     run
-        Runs one entrant in one round, and gives its score so far. Lower is better.
+        Runs one entrant in one round, and returns its score so far. Lower is better.
     num_rounds
-        By default the race ends with the round that has only `least_kept` entrants.
+        The number of rounds. By default the race ends with the first round that has at most
+        `least_kept` entrants.
+    least_kept
+        The fewest entrants that go on from a round.
     seeded
-        Those who enter the round of this number whatever their scores, if they were in the last.
-    threads, after_round
-        A round's runs go side by side, so what they share is updated only after it.
+        Given a round's number, returns the entrants that go on to it whatever their scores,
+        provided that they took part in the round before.
+    threads
+        Runs the entrants of a round in parallel.
+    after_round
+        Is called after each round. State that the runs share is safe to update only there.
     """
     alive, number = list(entrants), 0
     while True:

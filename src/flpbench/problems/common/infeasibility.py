@@ -1,4 +1,4 @@
-"""Proofs in words that capacities cannot hold the demand, where the totals would."""
+"""Explains why the demand cannot be served although the total capacity is large enough."""
 
 import math
 
@@ -9,27 +9,30 @@ from flpbench.core.notices import some_of
 from flpbench.core.numerics import exceeds_capacity, load_limit
 from flpbench.instances.network import Network
 
-# SciPy's maximum flow takes 32-bit amounts.
+# SciPy's maximum flow takes 32-bit amounts, so the total demand is scaled to this many units.
 TOTAL_UNITS = 2**30
-# Counting is tried for this many of the different demands.
+# To bound its time, `crowded_group` tries only this many of the largest distinct demands.
 MAX_SIZES = 200
 
 
 def overloaded_group(
     network: Network, demands: Floats, capacities: Floats, allowed: Bools
 ) -> str | None:
-    """Customers who together need more than all the facilities that may serve them hold.
+    """Describe a group of customers whose demand exceeds the capacity that may serve them.
 
-    By Hall's theorem there is such a group whenever even split demands do not fit, and a minimum
-    cut finds it.
+    By Hall's theorem there is such a group whenever even split demands do not fit. It is the source
+    side of a minimum cut in the network source → customers → facilities → sink. `allowed` is
+    customers × facilities. Return None if there is no such group.
     """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
     if not demands.any():
         return None
-    (m, n), unit = allowed.shape, demands.sum() / TOTAL_UNITS
-    source, sink, (customers, facilities) = m + n, m + n + 1, np.nonzero(allowed)
+    m, n = allowed.shape
+    unit = demands.sum() / TOTAL_UNITS
+    source, sink = m + n, m + n + 1
+    customers, facilities = np.nonzero(allowed)
     tails = np.concatenate([np.full(m, source), customers, m + np.arange(n)])
     heads = np.concatenate([np.arange(m), m + facilities, np.full(n, sink)])
     room = np.ceil(np.minimum(capacities / unit, TOTAL_UNITS))
@@ -52,7 +55,12 @@ def overloaded_group(
 def crowded_group(
     network: Network, demands: Floats, capacities: Floats, allowed: Bools
 ) -> str | None:
-    """Large customers, of whom the facilities that may serve them hold too few whole ones."""
+    """Describe a group of large customers who cannot all be served from single sources.
+
+    The group is all customers with at least some demand. A facility holds at most as many of them
+    as fit when the smallest are taken first. If these counts sum to less than the size of the
+    group, there is no solution. Return None if no such group is found.
+    """
     for size in np.unique(demands[demands > 0])[::-1][:MAX_SIZES]:
         group = demands >= size
         sites = allowed[group].any(axis=0)
@@ -68,4 +76,5 @@ def crowded_group(
 
 
 def _named(ids: tuple[int | str, ...], chosen: Bools | np.bool_) -> str:
+    """Return a short list of the chosen ids, for a message."""
     return some_of([str(ids[each]) for each in np.flatnonzero(chosen)])

@@ -1,34 +1,43 @@
-"""Pseudo-costs (Achterberg, Koch & Martin 2005): what branching on a site has gained so far."""
+"""Pseudo-costs (Achterberg, Koch & Martin 2005), which choose the site to branch on.
+
+Let y be a site's value in the relaxation, from 0 (closed) to 1 (open). Its pseudo-costs ψ⁻ and ψ⁺
+are the mean gains of the bound, per unit of change in y, when the site was closed and when it was
+opened. Its score is the product of the two expected gains: ψ⁻ y × ψ⁺ (1 − y).
+"""
 
 import numpy as np
 
 from flpbench.core.arrays import Bools, Floats, Ints
 
-# An openness this near to 0 or 1 counts as whole.
+# A value of y this near to 0 or 1 counts as integer.
 NEARLY_WHOLE = 0.05
+# The total gain is at least this share of the gap, so that no score is zero for want of data.
+LEAST_GAIN_SHARE = 1e-9
+# The mean over the candidates counts as this many observations of each site.
+PRIOR_WEIGHT = 0.1
 
 
 class PseudoCosts:
-    """Bound gained per unit of openness, for each side (0 closed, 1 open) and site."""
+    """The bound gained per unit of change in y, for each side (0 closed, 1 open) and site."""
 
     def __init__(self, num_sites: int, gap: float) -> None:
         self._gains, self._counts = np.zeros((2, 2, num_sites))
-        self._least_gain = 1e-9 * gap
+        self._least_gain = LEAST_GAIN_SHARE * gap
 
     def learn(self, site: int, side: int, distance: float, gain: float) -> None:
-        """Add the gain of a branch that moved the site's openness by `distance`."""
+        """Record the gain of a branch that changed the site's y by `distance`."""
         self._gains[side, site] += max(gain, 0.0) / max(distance, NEARLY_WHOLE)
         self._counts[side, site] += 1
 
     def untried(self, sites: Ints) -> Bools:
-        """Which of these sites have not been seen on both sides."""
+        """Return a mask of the sites that have not yet been both closed and opened."""
         untried: Bools = self._counts[:, sites].min(axis=0) == 0
         return untried
 
-    def scores(self, sites: Ints, openness: Floats) -> Floats:
-        """The product of both sides' expected gains."""
+    def scores(self, sites: Ints, y: Floats) -> Floats:
+        """Return each site's score, given its value `y` in the relaxation. Higher is better."""
         counts, gains = self._counts[:, sites], self._gains[:, sites]
         usual = (gains.sum(axis=1) + self._least_gain) / np.maximum(counts.sum(axis=1), 1)
-        closing, opening = (gains + 0.1 * usual[:, None]) / (counts + 0.1)
-        scores: Floats = closing * openness * opening * (1 - openness)
+        closing, opening = (gains + PRIOR_WEIGHT * usual[:, None]) / (counts + PRIOR_WEIGHT)
+        scores: Floats = closing * y * opening * (1 - y)
         return scores

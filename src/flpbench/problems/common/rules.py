@@ -13,20 +13,22 @@ from flpbench.core.numerics import SAME_VALUE
 from flpbench.core.params import Parameters
 from flpbench.instances.network import Network, NoOpeningCosts
 
-# The names for `honours`. The first also stands for `min_open` and `max_open`.
-COUNT, SHORTAGE = "p", "shortage_cost"
+# A solver lists these names in `honours`. COUNT also stands for `min_open` and `max_open`.
+COUNT = "p"
+SHORTAGE = "shortage_cost"
 
 
 class SiteRules(Parameters):
     """The `problem.*` keys on the number of sites and on distances."""
 
-    p: int | None = Field(None, ge=1, description="exactly this many sites open")
-    min_open: int | None = Field(None, ge=0, description="at least this many sites open")
-    max_open: int | None = Field(None, ge=1, description="at most this many sites open")
+    p: int | None = Field(None, ge=1, description="the exact number of sites to open")
+    min_open: int | None = Field(None, ge=0, description="the fewest sites that may open")
+    max_open: int | None = Field(None, ge=1, description="the most sites that may open")
     max_distance: float | None = Field(
         None,
         ge=0,
-        description="forbids pairs whose distance, or value in the costs table, is larger",
+        description="the largest distance, or value in the costs table, at which a site may serve "
+        "a customer",
     )
 
     @model_validator(mode="after")
@@ -41,11 +43,14 @@ class SiteRules(Parameters):
 
     @property
     def counts(self) -> dict[str, Any]:
-        """As the fields of an instance."""
+        """Return the limits as the instance fields `min_open` and `max_open`. None is no limit."""
         return {"min_open": self.p or self.min_open or None, "max_open": self.p or self.max_open}
 
     def require_opening_costs(self, absent: NoOpeningCosts | None) -> None:
-        """Without them and without a limit, every site would open."""
+        """Raise `InputError` if there are neither opening costs nor a limit on the open sites.
+
+        Every site would open then. `absent` is None if the tables have opening costs.
+        """
         if absent is not None and self.counts["max_open"] is None:
             raise InputError(f"{absent.error}, or set problem.p for the best p sites at no cost")
 
@@ -64,18 +69,24 @@ class SiteRules(Parameters):
 
 
 class ServiceRules(SiteRules):
-    """Those keys, and the ones for problems that serve customers directly."""
+    """The keys of `SiteRules`, and those of problems that serve customers without routes."""
 
     shortage_cost: float | None = Field(
-        None, ge=0, le=1e12, description="of a unit of demand left unserved; default: serve all"
+        None,
+        ge=0,
+        le=1e12,
+        description="the cost of a unit of demand left unserved; by default all demand is served",
     )
     near_distance: float | None = Field(
-        None, ge=0, description="rows give the share of demand within this distance; no constraint"
+        None,
+        ge=0,
+        description="the distance within which demand counts towards the metric near_share; "
+        "not a constraint",
     )
 
     @property
     def as_fields(self) -> dict[str, Any]:
-        """Of an instance."""
+        """Return the settings that become fields of an instance, by field name."""
         return self.counts | {
             "shortage_cost": self.shortage_cost,
             "near_distance": self.near_distance,
@@ -94,22 +105,24 @@ class Counted(Protocol):
 
 
 def is_counted(instance: Counted) -> bool:
+    """Return whether the instance limits the number of open sites."""
     return (instance.min_open, instance.max_open) != (None, None)
 
 
 def open_limits(instance: Counted) -> tuple[int, int]:
-    """The fewest and the most sites that may open, with those that are forced to."""
+    """Return the fewest and the most sites that may open. Both include those forced open."""
     num_sites = instance.network.num_facilities
     return instance.min_open or 0, min(instance.max_open or num_sites, num_sites)
 
 
 def rules_of(instance: Counted, shortage_cost: float | None = None) -> dict[str, str]:
-    """For `Problem.optional_rules`."""
+    """Return the shared rules that are in force, as `Problem.optional_rules` lists them."""
     rules = {COUNT: "a limit on the number of open sites"} if is_counted(instance) else {}
     return rules | ({} if shortage_cost is None else {SHORTAGE: "problem.shortage_cost"})
 
 
 def check_count(instance: Counted, num_open: int) -> None:
+    """Raise `InvalidSolution` if the number of open sites is outside the instance's limits."""
     fewest, most = open_limits(instance)
     if not fewest <= num_open <= most:
         wanted = f"{fewest}" if fewest == most else f"{fewest} to {most}"
@@ -117,7 +130,7 @@ def check_count(instance: Counted, num_open: int) -> None:
 
 
 def padded(instance: Counted, opened: Ints, fixed_costs: Floats) -> Ints:
-    """With the cheapest idle sites, if more must open than serve anyone."""
+    """Return the open sites, with the cheapest other sites added until `min_open` is reached."""
     if (missing := (instance.min_open or 0) - len(opened)) <= 0:
         return opened
     idle = np.setdiff1d(np.flatnonzero(~instance.network.forced_closed), opened)
@@ -125,14 +138,18 @@ def padded(instance: Counted, opened: Ints, fixed_costs: Floats) -> Ints:
 
 
 def too_far(distances: Floats, limit: float) -> Any:
-    """A distance that is the limit but for rounding error is within it."""
+    """Return a mask of the distances that exceed the limit by more than rounding error."""
     return distances > limit * (1 + SAME_VALUE)
 
 
 def distance_metrics(
     distances: Floats, amounts: Floats, total_demand: float, near: float | None
 ) -> Mapping[str, float]:
-    """Of flows that carry these amounts so far. Unserved demand is within no distance."""
+    """Return the flows' mean and longest distance, and the share of demand within `near`.
+
+    Flow k carries `amounts[k]` over `distances[k]`, and the mean is weighted by these amounts.
+    Unserved demand is part of `total_demand`, and never counts as near.
+    """
     if not amounts.any():
         return {}
     metrics = {

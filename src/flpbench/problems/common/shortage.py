@@ -1,4 +1,4 @@
-"""Unmet demand as one more facility, which is always open and has room for everyone."""
+"""Models unmet demand as a dummy facility, which is always open and has room for all demand."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,7 +15,10 @@ from flpbench.problems.common.rules import Counted
 
 
 def with_one_more_site(instance: Counted) -> dict[str, Any]:
-    """The network and the limits of the larger instance, as its fields."""
+    """Return the fields `network`, `min_open` and `max_open` with the dummy facility added last.
+
+    The dummy facility is forced open, so each limit on the number of open sites rises by one.
+    """
     network = instance.network
     larger = Network.of(
         network.num_facilities + 1,
@@ -31,7 +34,11 @@ def with_one_more_site(instance: Counted) -> dict[str, Any]:
 
 
 def by_shortage_site(enlarge: Callable[[Any], Any]) -> Callable[[SolveFunction], SolveFunction]:
-    """Let a solver that serves all demand honour `shortage_cost`, on what `enlarge` makes."""
+    """Return a decorator that lets a solver which serves all demand honour `shortage_cost`.
+
+    `enlarge` returns the instance with the dummy facility added. The solver runs on that instance,
+    and the dummy facility is removed from each solution that it reports.
+    """
 
     def decorate(solve: SolveFunction) -> SolveFunction:
         @wraps(solve)

@@ -3,5 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-CLOSED, FREE, OPEN = -1, 0, 1
+CLOSED = -1
+FREE = 0
+OPEN = 1
 Status = NDArray[np.int8]
