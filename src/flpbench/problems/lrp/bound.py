@@ -1,10 +1,15 @@
 """A lower bound on the cost of location routing.
 
-Each customer is left once and entered once, so it can be charged a part of its cheapest arcs in
-advance. With those charges taken off the arcs, a route still costs at least the shortest trip to
-any of its customers and back, and so each customer's share of a full vehicle's trip (Haimovich &
-Rinnooy Kan 1985). What remains is a capacitated location problem, which has a Lagrangian bound.
-Recourse never costs less than nothing, so the bound holds under uncertainty too.
+1. Each customer j is left once and entered once. So it can be charged u[j] for leaving and v[j] for
+   entering in advance, as long as no arc (a, b) costs less than u[a] + v[b].
+2. With those charges taken off the arcs, let t[i, j] be the shortest path from depot i to customer
+   j and back. A route costs at least the largest t[i, j] of its customers, and so at least Σ t[i,
+   j] d[j] / Q, for the demands d and the vehicle's capacity Q (Haimovich & Rinnooy Kan 1985).
+3. What remains is a capacitated location problem with the service costs t[i, j] d[j] / Q. Let L be
+   a lower bound on it, from its Lagrangian dual and a short branch-and-bound.
+
+With the vehicle's cost F, the bound is L + Σ (u[j] + v[j]) + F ⌈Σ d[j] / Q⌉. Recourse never costs
+less than 0, so the bound holds under uncertainty too.
 """
 
 import math
@@ -19,16 +24,22 @@ from flpbench.kernels.jit import kernel
 from flpbench.problems.capacitated.search import SiteSearch
 from flpbench.problems.capacitated.sites import total_cost
 from flpbench.problems.capacitated.tree import SiteTree
-from flpbench.problems.lrp.depot_sets import largest_depots, stand_in
+from flpbench.problems.lrp.depot_sets import largest_depots, location_problem
 from flpbench.problems.lrp.instance import LrpInstance
 
-# The shares of the cheapest arcs that are charged in advance. The best bound of these is taken.
+# The bound is computed with each of these shares of the charges, and the best is taken.
 CHARGED = (0.0, 1.0)
-DUAL_STEPS, BRANCHING_WORK = 40, 3e7
+DUAL_STEPS = 40
+BRANCHING_WORK = 3e7
+# The margin for rounding error is capped, so that an infinite bound does not become NaN.
+LARGEST_FINITE = 1e300
 
 
 def lower_bound(instance: LrpInstance, budget: Budget) -> float:
-    """It is weaker where time runs out: a trip that has not been measured counts as free."""
+    """Return a lower bound on the optimum.
+
+    The bound is weaker if time runs out, since a trip that has not been measured counts as free.
+    """
     m, distances, demands = instance.num_customers, instance.distances, instance.demands
     vehicle = float(load_limit(instance.vehicle_capacity))
     fleet = instance.vehicle_cost * max(math.ceil(demands.sum() / vehicle), 1)
@@ -44,14 +55,17 @@ def lower_bound(instance: LrpInstance, budget: Budget) -> float:
         costs = np.where(instance.allowed, trips * demands / vehicle, np.inf)
         located = _location_bound(instance, costs, budget)
         certain = fleet + share * charges.sum()
-        bounds.append(located + certain - NEGLIGIBLE * (min(abs(located), 1e300) + certain))
+        bounds.append(
+            located + certain - NEGLIGIBLE * (min(abs(located), LARGEST_FINITE) + certain)
+        )
         if budget.expired:
             break
     return float(max(bounds))
 
 
 def _location_bound(instance: LrpInstance, costs: Floats, budget: Budget) -> float:
-    sites, offset = stand_in(instance, instance.demands, costs)
+    """Return a lower bound on the location problem with these depots × customers costs."""
+    sites, offset = location_problem(instance, instance.demands, costs)
     search = SiteSearch(sites, total_cost(), generator(0), lambda *_: None)
     search.offer(np.array(largest_depots(instance)))
     search.raise_bound(DUAL_STEPS, budget)
@@ -62,7 +76,11 @@ def _location_bound(instance: LrpInstance, costs: Floats, budget: Budget) -> flo
 
 
 def _cheapest_arcs(distances: Floats, m: int) -> Floats:
-    """A charge for leaving each customer, and one for entering. No arc costs less than its two."""
+    """Return the charges u for leaving and v for entering each customer, as two rows.
+
+    u starts as half of the cheapest arc out. Then v, and after it u, are raised as far as the arcs
+    allow.
+    """
     leaving, entering = np.zeros((2, len(distances)))
     for customer in range(m):
         leaving[customer] = np.delete(distances[customer], customer).min() / 2
@@ -77,7 +95,11 @@ def _cheapest_arcs(distances: Floats, m: int) -> Floats:
 def shortest_paths(
     distances: Floats, leaving: Floats, entering: Floats, home: int, backwards: bool
 ) -> Floats:
-    """From a depot to each customer, or back, on the arcs less their charges (Dijkstra 1959)."""
+    """Return the length of the shortest path from the node `home` to each customer.
+
+    With `backwards` the paths lead to `home`. Each arc costs its distance less the charges at its
+    ends. The method is that of Dijkstra (1959).
+    """
     m = len(leaving)
     lengths, done = np.empty(m), np.zeros(m, np.bool_)
     for node in range(m):

@@ -14,7 +14,11 @@ from flpbench.problems.lrp.instance import LrpInstance, LrpSolution
 
 
 def check(instance: LrpInstance, solution: LrpSolution) -> Evaluation:
-    """Above level 0 the objective is left to the simulation."""
+    """Check a solution and return its evaluation, or raise `InvalidSolution`.
+
+    The objective is the opening costs, plus the distances, plus the vehicle's cost for each route.
+    Above level 0 it is None, because only the simulation can tell the recourse cost.
+    """
     is_open = instance.network.check_open(as_positions(list(solution.sizes)))
     check_count(instance, len(solution.sizes))
     _check_visits(instance, solution)
@@ -23,7 +27,8 @@ def check(instance: LrpInstance, solution: LrpSolution) -> Evaluation:
     for number, (depot, customers) in enumerate(solution.routes, start=1):
         if not (0 <= depot < instance.num_depots and is_open[depot]):
             raise InvalidSolution(f"route {number} starts at a depot that is not open")
-        if not (near := instance.allowed[depot, customers]).all():
+        near = instance.allowed[depot, customers]
+        if not near.all():
             name = instance.network.customer_ids[customers[near.argmin()]]
             raise InvalidSolution(
                 f"route {number} serves customer {name!r} from beyond problem.max_distance"
@@ -57,7 +62,7 @@ def check(instance: LrpInstance, solution: LrpSolution) -> Evaluation:
 
 
 def _check_visits(instance: LrpInstance, solution: LrpSolution) -> None:
-    """Each customer must be on exactly one route."""
+    """Raise `InvalidSolution` unless each customer is visited once and no route is empty."""
     stops = np.concatenate(
         [np.empty(0, np.int64), *(as_positions(route.customers) for route in solution.routes)]
     )
@@ -77,7 +82,7 @@ def _check_visits(instance: LrpInstance, solution: LrpSolution) -> None:
 
 
 def _opening_cost(instance: LrpInstance, depot: int, size: float, load: float) -> float:
-    """Of the open depots at their sizes, which must hold their loads."""
+    """Return a depot's cost at this size, which must be on offer and must hold the load."""
     name, (sizes, costs) = instance.network.facility_ids[depot], instance.sizes()
     offered = sizes[depot].tolist()
     step = 0 if size == offered[0] else int(np.abs(sizes[depot] - size).argmin())

@@ -1,4 +1,15 @@
-"""Ranks sets of depots by a capacitated location problem that stands in for the routes."""
+"""Ranks sets of depots by a capacitated location problem that approximates the routing.
+
+Its customers are loads, which may be split among depots. Serving all of load k from depot i costs
+c[i, k], and there are two choices of loads:
+
+- A customer j with the demand d[j] costs (the trip from i to j and back) × d[j] / Q, where Q is the
+  vehicle's capacity.
+- A route costs the least detour that takes its tour through depot i (after Prins et al. 2007).
+
+A depot's sizes lie on a line, a + b × capacity. The location problem charges a for opening the
+depot and b for each unit of load, and gives the depot its largest capacity.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,19 +27,23 @@ from flpbench.problems.lrp.instance import LrpInstance, Route
 
 POOL_SIZE = 200
 DUAL_STEPS = 60
-# The annealing's work for each pair, its most work, and the heat of each of its runs.
-WORK_PER_PAIR, MOST_WORK, HEATS = 8000, 6e7, (3.0, 10.0)
+# An annealing run on the location problem gets this much work for each pair, up to MOST_WORK.
+WORK_PER_PAIR = 8000
+MOST_WORK = 6e7
+# There is one run at each of these heats.
+HEATS = (3.0, 10.0)
+# A depot is swapped only with this many of the nearest closed depots.
 NUM_SWAPS = 8
 
 DepotSet = tuple[int, ...]
 
 
 class DepotSets:
-    """Serving load k wholly from depot i costs `costs[i, k]`. A load may be split."""
+    """A location problem in which serving all of load k from depot i costs `costs[i, k]`."""
 
     def __init__(self, instance: LrpInstance, loads: Floats, costs: Floats) -> None:
         self._instance, m = instance, instance.num_customers
-        self.sites, self.offset = stand_in(instance, loads, costs)
+        self.sites, self.offset = location_problem(instance, loads, costs)
         self._usable = np.flatnonzero(~instance.network.forced_closed).tolist()
         self._between = instance.distances[m:, m:]
         self._base = _linear_costs(instance)[0]
@@ -36,7 +51,7 @@ class DepotSets:
 
     @classmethod
     def of_customers(cls, instance: LrpInstance) -> "DepotSets":
-        """A customer pays its share of a full vehicle's trip to its depot and back."""
+        """Return the location problem whose loads are the customers."""
         m, distances = instance.num_customers, instance.distances
         trips = distances[m:, :m] + distances[:m, m:].T
         costs = trips * instance.demands / instance.vehicle_capacity
@@ -44,7 +59,7 @@ class DepotSets:
 
     @classmethod
     def of_routes(cls, instance: LrpInstance, routes: Sequence[Route]) -> "DepotSets":
-        """A route pays for joining the depot at its best place (after Prins et al. 2007)."""
+        """Return the location problem whose loads are these routes."""
         costs = [_joining_costs(instance, route).min(axis=1) for route in routes]
         loads = [instance.demands[route.customers].sum() for route in routes]
         return cls(instance, np.array(loads), np.array(costs).T)
@@ -52,7 +67,11 @@ class DepotSets:
     def ranked(
         self, rng: np.random.Generator, budget: Budget, around: DepotSet | None = None
     ) -> list[DepotSet]:
-        """The sets that the capacitated search finds, and the neighbours of one, best first."""
+        """Return promising feasible sets of depots, cheapest first.
+
+        They are the sets that the capacitated search finds, the neighbours of the best of those,
+        and the neighbours of `around`, from which the search starts if it is given.
+        """
         sites = self.sites
         search = SiteSearch(sites, total_cost(), rng, lambda *_: None, POOL_SIZE)
         search.offer(np.array(around or largest_depots(self._instance)))
@@ -72,15 +91,16 @@ class DepotSets:
         return sorted((k for k, cost in self._estimates.items() if cost < math.inf), key=self._key)
 
     def shares(self, depots: DepotSet) -> Floats:
-        """Depots of the set × loads: the best amounts."""
+        """Return the amounts of the cheapest allocation, as depots of the set × loads."""
         duals = np.zeros(self._instance.num_depots)
         return allocate(self.sites, 0, np.array(depots), duals, math.inf)[1]
 
     def _key(self, depots: DepotSet) -> tuple[float, DepotSet]:
+        """Return the key that sorts sets by their estimated cost, and ties by their depots."""
         return self._estimate(depots), depots
 
     def _estimate(self, depots: DepotSet) -> float:
-        """Infinite if the depots are too small, or too few or many."""
+        """Return a set's cost in the location problem, or infinity if the set is infeasible."""
         if depots not in self._estimates:
             sites, cost = self.sites, math.inf
             if max(sites.fewest, 1) <= len(depots) <= sites.most:
@@ -91,7 +111,7 @@ class DepotSets:
         return self._estimates[depots]
 
     def _neighbours(self, depots: DepotSet) -> list[DepotSet]:
-        """Close one, open one, or swap one for one of its nearest."""
+        """Return the sets that open one depot, close one, or swap one for a closed one nearby."""
         closed = [depot for depot in self._usable if depot not in depots]
         found = [{*depots, depot} for depot in closed]
         for leaving in (each for each in depots if not self.sites.required[each]):
@@ -100,10 +120,11 @@ class DepotSets:
         return [tuple(sorted(each)) for each in found]
 
 
-def stand_in(instance: LrpInstance, loads: Floats, costs: Floats) -> tuple[Sites, float]:
-    """The capacitated problem, and the negative costs that it leaves out.
+def location_problem(instance: LrpInstance, loads: Floats, costs: Floats) -> tuple[Sites, float]:
+    """Return the location problem as `Sites`, and the sum of the negative costs it leaves out.
 
-    Together they never cost more than the depots' true sizes and these `costs` do.
+    The kernels take no negative opening costs. A solution's cost in the `Sites` plus that sum never
+    exceeds its cost with the depots' true sizes and these `costs`.
     """
     (base, per_unit), closed = _linear_costs(instance), instance.network.forced_closed
     masses = np.where(loads > 0, loads, 1.0)
@@ -122,20 +143,24 @@ def stand_in(instance: LrpInstance, loads: Floats, costs: Floats) -> tuple[Sites
 
 
 def largest_depots(instance: LrpInstance) -> DepotSet:
-    """As many as may open."""
+    """Return as many depots as may open: first those that are always open, then the largest."""
     order = np.lexsort((-instance.capacities, ~instance.always_open))
     usable = order[~instance.network.forced_closed[order]]
     return tuple(sorted(usable[: open_limits(instance)[1]].tolist()))
 
 
 def rejoined(instance: LrpInstance, route: Route, depot: int) -> Route:
-    """The route from another depot, which joins it where that costs least."""
+    """Return the route moved to another depot, which enters the tour where the detour is least."""
     first = int(_joining_costs(instance, route)[depot].argmin())
     return Route(depot, np.roll(route.customers, -first))
 
 
 def _joining_costs(instance: LrpInstance, route: Route) -> Floats:
-    """Depots × stops: what it adds to the closed tour to pass the depot before that stop."""
+    """Return the detour of passing a depot before a stop of the tour, as depots × stops.
+
+    The tour is the cycle of the route's customers. A depot that may not serve them all costs
+    infinity.
+    """
     m, distances = instance.num_customers, instance.distances
     before, after = np.roll(route.customers, 1), route.customers
     detours = distances[before, m:].T + distances[m:, after] - distances[before, after]
@@ -144,7 +169,7 @@ def _joining_costs(instance: LrpInstance, route: Route) -> Floats:
 
 
 def _linear_costs(instance: LrpInstance) -> tuple[Floats, Floats]:
-    """Size as if it were continuous: each depot's base cost, and its rate for a unit of load."""
+    """Return each depot's a and b, such that its sizes cost a + b × capacity."""
     sizes, costs = instance.sizes()
     if not instance.size_step:
         return costs[:, 0], np.zeros(len(costs))

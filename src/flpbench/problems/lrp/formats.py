@@ -16,7 +16,10 @@ _AKCA_ROUNDING: tuple[Rounding, ...] = ("none", "up", "nearest")
 
 
 def read_akca(numbers: Numbers) -> LrpInstance:
-    """The file's own bounds on the optimum are not read: no solver may see them."""
+    """Read an instance in the `akca` format.
+
+    The file's own bounds on the optimum are skipped, so that no solver can see them.
+    """
     m, n = numbers.sizes()
     numbers.expect(8 + 4 * m + 6 * n, f"akca, {n:,} depots and {m:,} customers")
     vehicle_capacity, vehicle_cost, unit_cost = numbers.block(2, 3).amounts(
@@ -40,7 +43,7 @@ def read_akca(numbers: Numbers) -> LrpInstance:
 
 
 def read_prodhon(numbers: Numbers) -> LrpInstance:
-    """The layout of Prins, Prodhon & Wolfler Calvo (2006)."""
+    """Read an instance in the layout of Prins, Prodhon & Wolfler Calvo (2006)."""
     m, n = numbers.sizes()
     # One of Barreto's files has two more columns on its depot lines.
     width = 4 if len(numbers) == 5 + 6 * n + 3 * m and _has_wide_depot_lines(numbers, n) else 2
@@ -69,12 +72,17 @@ def read_prodhon(numbers: Numbers) -> LrpInstance:
 
 
 def _has_wide_depot_lines(numbers: Numbers, num_depots: int) -> bool:
+    """Return whether each depot's line has four numbers instead of two."""
     widths = [len(words) for line in numbers.text.split("\n") if (words := line.split())]
     return widths[:2] == [1, 1] and widths[2 : 2 + num_depots] == [4] * num_depots
 
 
 def schneider_numbers(text: str) -> str:
-    """The JSON of Schneider & Löffler (2019) as: m n Q cost; m × (x y d); n × (x y s f)."""
+    """Convert the JSON of Schneider & Löffler (2019) to lines of numbers.
+
+    The first line has the numbers of customers and depots, and the vehicle's capacity and cost.
+    Then each customer has a line of x, y and demand, and each depot one of x, y, capacity and cost.
+    """
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
@@ -96,6 +104,7 @@ def schneider_numbers(text: str) -> str:
 
 
 def _fields(entry: Any, names: tuple[str, ...], place: str) -> list[float]:
+    """Return the named numbers of a JSON object, or raise an `InputError` that names `place`."""
     for name in names:
         value = entry.get(name) if isinstance(entry, dict) else None
         least = -LARGEST_VALUE if name in ("x", "y") else 0
@@ -113,23 +122,27 @@ def _fields(entry: Any, names: tuple[str, ...], place: str) -> list[float]:
 
 
 def read_schneider(numbers: Numbers) -> LrpInstance:
-    """After `schneider_numbers`. A distance is 100 times the Euclidean one, rounded up."""
+    """Read an instance from the lines that `schneider_numbers` returns.
+
+    A distance is 100 times the Euclidean one, rounded up.
+    """
     m, n = numbers.sizes()
     customers, depots = numbers.block(4, m, 3).values, numbers.block(4 + 3 * m, n, 4).values
     return LrpInstance.from_points(
-        depots[:, 3],
-        depots[:, 2],
-        customers[:, 2],
-        depots[:, :2],
-        customers[:, :2],
-        numbers.values[2],
-        numbers.values[3],
+        fixed_costs=depots[:, 3],
+        capacities=depots[:, 2],
+        demands=customers[:, 2],
+        facility_points=depots[:, :2],
+        customer_points=customers[:, :2],
+        vehicle_capacity=numbers.values[2],
+        vehicle_cost=numbers.values[3],
         cost_per_distance=100,
         rounding="up",
     )
 
 
 def write_prodhon(instance: LrpInstance) -> list[str]:
+    """Return the lines of a `prodhon` file, or raise `Skip` if it cannot hold the instance."""
     depots, customers = instance.network.facility_points, instance.network.customer_points
     if depots is None or customers is None:
         raise Skip("the prodhon format needs coordinates; use json")

@@ -8,12 +8,16 @@ from flpbench.instances.generator import Generator
 from flpbench.problems.lrp.instance import LrpInstance
 
 VEHICLE_CAPACITY = 150
-# Total depot capacity over total demand.
+# The depots together hold about this multiple of the total demand.
 CAPACITY_RATIO = 3
 
 
 def random_routing_instance(num_customers: int, num_depots: int, seed: int) -> LrpInstance:
-    """Uniform points on a square of side 100, with about ten customers to a vehicle."""
+    """Return an instance with uniform points on a square of side 100.
+
+    Demands are integers from 10 to 20, so a vehicle holds about ten customers. Opening costs grow
+    with the square root of the mean capacity.
+    """
     rng = np.random.RandomState(seed)
     depots, customers = 100 * rng.rand(num_depots, 2), 100 * rng.rand(num_customers, 2)
     demands, shares = rng.randint(10, 21, num_customers), rng.uniform(0.8, 1.2, num_depots)

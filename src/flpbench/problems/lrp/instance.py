@@ -19,19 +19,21 @@ from flpbench.problems.common.read_only import ReadOnlyArrays
 from flpbench.problems.common.rules import open_limits, padded
 from flpbench.simulation.distributions import SimulatedUncertainty
 
-# The distance matrix takes 8 bytes for each pair.
+# The distance matrix takes 8 bytes for each pair of nodes, which is 1.2 GB at this limit.
 MAX_NODES = 12_000
 
 Rounding = Literal["none", "up", "nearest"]
-# The names for `honours`, beside the count of depots.
-REACH, ONE_WAY = "max_distance", "one_way"
+# A solver lists these names in `honours`, as it does `COUNT` for the number of depots.
+REACH = "max_distance"
+ONE_WAY = "one_way"
 
 
 class LrpUncertainty(SimulatedUncertainty):
-    """A demand has the variance level × its mean."""
+    """The `uncertainty.*` keys of location routing. A demand's variance is level × its mean."""
 
     rounding: Literal["none", "down"] = Field(
-        "none", description="down: sampled demands are whole units"
+        "none",
+        description="whether sampled demands are rounded down to integers (down) or not (none)",
     )
 
     @model_validator(mode="after")
@@ -48,18 +50,19 @@ class LrpInstance(ReadOnlyArrays):
     fixed_costs: Floats
     capacities: Floats
     demands: Floats
-    # Costs of driving, from × to. Customer j is node j, and depot i is node `num_customers` + i.
+    # `distances[a, b]` is the cost of driving from node a to node b. Customer j is node j, and
+    # depot i is node `num_customers` + i.
     distances: Floats
     vehicle_capacity: float
     vehicle_cost: float
     network: Network
-    # Set from `problem.size_step` and, above level 0, from `uncertainty.*`.
+    # These are set from `problem.size_step` and, above level 0, from `uncertainty.*`.
     size_step: float = 0.0
     risk: LrpUncertainty | None = None
-    # Set from the `problem.*` keys of these names, or from `problem.p`. None is no rule.
+    # These are set from the `problem.*` keys of the same names or `problem.p`. None is no limit.
     min_open: int | None = None
     max_open: int | None = None
-    # Set from `problem.max_distance`: which depot may serve which customer.
+    # `may_serve[i, j]` says whether customer j is within `problem.max_distance` of depot i.
     may_serve: Bools | None = None
     cost_per_distance: float = field(default=1.0, metadata=DERIVED)
     no_opening_costs: NoOpeningCosts | None = field(default=None, metadata=DERIVED)
@@ -79,7 +82,11 @@ class LrpInstance(ReadOnlyArrays):
         rounding: Rounding = "none",
         **network: Any,
     ) -> "LrpInstance":
-        """Rounding applies after `cost_per_distance`. Further keywords go to `Network.of`."""
+        """Return an instance whose distances are computed from coordinates.
+
+        Distances are multiplied by `cost_per_distance` and then rounded. Further keywords go to
+        `Network.of`.
+        """
         fixed = amounts("fixed_costs", fixed_costs, [None])
         loads = amounts("demands", demands, [None])
         if len(fixed) + len(loads) > MAX_NODES:
@@ -107,38 +114,52 @@ class LrpInstance(ReadOnlyArrays):
         sizes = amounts("capacities", capacities, [len(fixed)], allow_infinite=True)
         capacity, cost, rate = vehicle.tolist()
         return cls(
-            fixed, sizes, loads, frozen(costs), capacity, cost, sites, cost_per_distance=rate
+            fixed_costs=fixed,
+            capacities=sizes,
+            demands=loads,
+            distances=frozen(costs),
+            vehicle_capacity=capacity,
+            vehicle_cost=cost,
+            network=sites,
+            cost_per_distance=rate,
         )
 
     @property
     def num_depots(self) -> int:
+        """Return the number of candidate depots."""
         return len(self.fixed_costs)
 
     @property
     def num_customers(self) -> int:
+        """Return the number of customers."""
         return len(self.demands)
 
     @cached_property
     def is_symmetric(self) -> bool:
-        """Whether every route costs the same in both directions."""
+        """Return whether every route costs the same in both directions."""
         m = self.num_customers
         return bool(np.array_equal(self.distances[:m], self.distances[:, :m].T))
 
     @cached_property
     def allowed(self) -> Bools:
-        """Depots × customers: the pairs that a solution may use."""
+        """Return a depots × customers mask of the pairs that a solution may use."""
         usable = np.tile(~self.network.forced_closed[:, None], self.num_customers)
         return frozen(usable if self.may_serve is None else usable & self.may_serve, bool)
 
     def sizes(self) -> tuple[Floats, Floats]:
-        """Each depot's sizes, ascending, and their costs (Tordecilla et al. 2020, equation 1)."""
+        """Return the capacities and the opening costs of the sizes, each as depots × sizes.
+
+        With the size step r, a depot of capacity b and cost f comes in the sizes b (1 + k r) for k
+        from −2 to 2. They cost f + k r F / 2, where F is the mean of all depots' costs (Tordecilla
+        et al. 2020, equation 1). With r = 0 a depot has one size.
+        """
         return self._sizes
 
     @cached_property
     def _sizes(self) -> tuple[Floats, Floats]:
         if not self.size_step:
             return frozen(self.capacities[:, None]), frozen(self.fixed_costs[:, None])
-        # In decimals, so that 45 × 1.4 is 63 and not a hair less.
+        # Decimal arithmetic makes 45 × 1.4 exactly 63, where floats give slightly less.
         steps = [Decimal(str(self.size_step)) * number for number in range(-2, 3)]
         sizes = [[Decimal(str(size)) * (1 + step) for step in steps] for size in self.capacities]
         extra_costs = np.array(steps, dtype=float) / 2 * self.fixed_costs.mean()
@@ -146,25 +167,37 @@ class LrpInstance(ReadOnlyArrays):
 
     @property
     def always_open(self) -> Bools:
-        """The depots that are forced open, or that pay to open and crowd out no other."""
-        always: Bools = self.network.forced_open | (self._pays & (self.max_open is None))
+        """Return a mask of the depots that are open whatever the routes are.
+
+        These are the depots that are forced open and, unless `max_open` is set, those with a
+        negative opening cost.
+        """
+        always: Bools = self.network.forced_open | (
+            self._has_negative_cost & (self.max_open is None)
+        )
         return always
 
     @property
-    def _pays(self) -> Bools:
-        """Whether a depot's smallest size has a negative cost."""
+    def _has_negative_cost(self) -> Bools:
+        """Return a mask of the depots that may open and whose smallest size costs less than 0."""
         pays: Bools = (self.sizes()[1][:, 0] < 0) & ~self.network.forced_closed
         return pays
 
     def solution(self, routes: list["Route"]) -> "LrpSolution":
-        """Open the depots in use and any that must or pay, in the cheapest sizes that fit."""
+        """Return the solution with these routes, and each depot in its cheapest size that fits.
+
+        Besides the depots in use, it opens those that are forced open, the cheapest that are needed
+        to reach `min_open`, and those of negative cost as far as `max_open` allows.
+        """
         routes = [route for route in routes if len(route.customers)]
         used = np.array([route.depot for route in routes], np.int64)
         least = self.sizes()[1][:, 0]
         opened = padded(self, np.union1d(used, np.flatnonzero(self.always_open)), least)
-        paying = sorted(set(np.flatnonzero(self._pays)) - set(opened), key=least.__getitem__)
+        profitable = sorted(
+            set(np.flatnonzero(self._has_negative_cost)) - set(opened), key=least.__getitem__
+        )
         room = max(open_limits(self)[1] - len(opened), 0)
-        loads = dict.fromkeys(map(int, [*opened, *paying[:room]]), 0.0)
+        loads = dict.fromkeys(map(int, [*opened, *profitable[:room]]), 0.0)
         for depot, customers in routes:
             loads[depot] += self.demands[customers].sum()
         sizes, fitted = self.sizes()[0], {}
@@ -178,13 +211,12 @@ class Route(NamedTuple):
     """A depot and its customers in the order of their visits, all by position."""
 
     depot: int
-    # In driving order.
     customers: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class LrpSolution:
-    """By position in the instance. `sizes` has the capacity of each open depot."""
+    """The routes, and in `sizes` the capacity of each open depot, by position in the instance."""
 
     routes: list[Route]
     sizes: dict[int, float]

@@ -1,4 +1,16 @@
-"""The set-partitioning model of location routing, with a variable for every possible route."""
+"""The set-partitioning model of location routing, with a variable for every possible route.
+
+Route k has the depot i(k), a set of customers S(k) that fits a vehicle, their load q[k], and the
+cost c[k] of the shortest tour plus the vehicle. Size s of depot i holds b[i, s] and costs f[i, s].
+The binary x[k] drives route k, y[i, s] opens depot i in size s, and z[i] leaves depot i closed.
+
+    minimise   Σ c[k] x[k] + Σ f[i, s] y[i, s]
+    such that  Σ{k: j in S(k)} x[k] = 1                        for each customer j
+               Σ{k: j in S(k), i(k) = i} x[k] + z[i] ≤ 1       for each depot i and customer j
+               Σ{k: i(k) = i} q[k] x[k] ≤ Σ{s} b[i, s] y[i, s] for each depot i
+               Σ{s} y[i, s] + z[i] = 1                         for each depot i
+               fewest ≤ Σ y[i, s] ≤ most
+"""
 
 import math
 
@@ -14,9 +26,9 @@ from flpbench.problems.lrp.instance import LrpInstance, LrpSolution, Route
 
 
 class RouteModel(Formulation[LrpSolution]):
-    """Variables `drives[k]` for each depot and set of customers, and `sized[i, s]`.
+    """The model, in which `drives` is x, and `sized` is y with z as its last column.
 
-    A set is a number whose bit j stands for customer j. A depot's last "size" is to stay closed.
+    A set of customers is an integer whose bit j stands for customer j.
     """
 
     def __init__(self, instance: LrpInstance) -> None:
@@ -49,7 +61,10 @@ class RouteModel(Formulation[LrpSolution]):
         self.add_terms(rooms[:, None], sized[:, :-1], -np.minimum(limits, load_limit(loads[-1])))
 
     def _add_sizes(self) -> Ints:
-        """Each depot takes one. Negative costs go into the offset."""
+        """Add and return the variables that choose one size for each depot, or close it.
+
+        Each depot's least cost goes into the offset, so that no variable has a negative cost.
+        """
         instance, network = self._instance, self._instance.network
         costs = np.column_stack([instance.sizes()[1], np.zeros(instance.num_depots)])
         least = costs.min(axis=1, keepdims=True)
@@ -61,6 +76,7 @@ class RouteModel(Formulation[LrpSolution]):
         return sized
 
     def evaluate(self, values: Floats) -> tuple[LrpSolution | None, float]:
+        """Return the solution and its checked cost less the offset, or None and infinity."""
         chosen = np.flatnonzero(values[self._drives] > 0.5)
         routes = [self._route(int(self._depots[k]), int(self._sets[k])) for k in chosen]
         solution = self._instance.solution(routes)
@@ -72,24 +88,27 @@ class RouteModel(Formulation[LrpSolution]):
         return solution, cost - self.offset
 
     def exclude(self, values: Floats) -> None:
+        """Add a constraint that forbids this combination of routes."""
         chosen = self._drives[values[self._drives] > 0.5]
         self.add_terms(self.add_rows(1, upper=len(chosen) - 1.0), chosen)
 
     def _route(self, depot: int, customers: int) -> Route:
-        """Trace the shortest tour back from its end."""
+        """Return the shortest route through a set of customers, traced back from its end."""
         m, stops = self._instance.num_customers, []
         following = m + depot
         while customers:
             lengths = self._paths[depot][customers] + self._instance.distances[:m, following]
-            stops.append(following := int(lengths.argmin()))
+            following = int(lengths.argmin())
+            stops.append(following)
             customers ^= 1 << following
         return Route(depot, np.array(stops[::-1]))
 
 
 def _paths(instance: LrpInstance, depot: int, members: np.ndarray) -> Floats:
-    """Sets × customers: the shortest way from the depot through a set that ends at that customer.
+    """Return the lengths of the shortest paths from the depot, as sets × last customers.
 
-    This is the dynamic programme of Held & Karp (1962).
+    This is the dynamic programme of Held & Karp (1962): P[S, j] = min P[S − {j}, k] + d[k, j] over
+    the customers k. `members[S, j]` says whether customer j is in the set S.
     """
     m, distances = instance.num_customers, instance.distances
     paths, sizes = np.full(members.shape, np.inf), members.sum(axis=1)

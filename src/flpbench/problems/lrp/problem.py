@@ -1,4 +1,4 @@
-"""Location routing as the runner sees it."""
+"""Location routing as the runner sees it: its settings, validation and solution format."""
 
 import math
 from collections.abc import Mapping
@@ -39,7 +39,11 @@ class LrpSettings(SiteRules):
     """The `problem.*` keys of location routing."""
 
     size_step: float = Field(
-        0.0, ge=0, lt=0.5, description="r: depots come in 1 + r × (-2 … 2) times their size"
+        0.0,
+        ge=0,
+        lt=0.5,
+        description="the step r between a depot's five sizes, which are 1 − 2r to 1 + 2r times its "
+        "capacity; 0 gives one size",
     )
 
 
@@ -54,6 +58,7 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
     uncertainty = LrpUncertainty
 
     def from_tables(self, tables: "Tables") -> LrpInstance:
+        """Build an instance from a user's tables. Without capacities, depots are unlimited."""
         description, capacities = tables.description, tables.capacities()
         if not description.vehicle_capacity:
             raise InputError("problem=lrp needs vehicle_capacity in instance.yaml")
@@ -69,13 +74,15 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
         )
         fixed_costs, absent = tables.fixed_costs_if_any()
         return LrpInstance(
-            fixed_costs,
-            frozen(np.full(len(fixed_costs), np.inf)) if capacities is None else capacities,
-            tables.demands(),
-            frozen(description.cost_per_distance * distances),
-            float(description.vehicle_capacity),
-            float(description.vehicle_cost),
-            network,
+            fixed_costs=fixed_costs,
+            capacities=frozen(np.full(len(fixed_costs), np.inf))
+            if capacities is None
+            else capacities,
+            demands=tables.demands(),
+            distances=frozen(description.cost_per_distance * distances),
+            vehicle_capacity=float(description.vehicle_capacity),
+            vehicle_cost=float(description.vehicle_cost),
+            network=network,
             cost_per_distance=description.cost_per_distance,
             no_opening_costs=absent,
         )
@@ -83,6 +90,7 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
     def validate(
         self, instance: LrpInstance, settings: LrpSettings, uncertainty: LrpUncertainty
     ) -> None:
+        """Raise `InputError` on unfit settings, and `Infeasible` if the demand cannot fit."""
         settings.require_opening_costs(instance.no_opening_costs)
         settings.validate_counts(instance.network)
         instance = self.configure(instance, settings, uncertainty, {})
@@ -90,7 +98,8 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
             raise InputError("problem.size_step needs a capacity for every depot")
         sizes, costs = instance.sizes()
         usable = ~instance.network.forced_closed
-        if (negative := usable & (costs[:, 0] < 0)).any():
+        negative = usable & (costs[:, 0] < 0)
+        if negative.any():
             depot = negative.argmax()
             warn(
                 f"problem.size_step={settings.size_step:g} gives the smallest size of depot "
@@ -111,7 +120,8 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
                 f"total demand {as_text(demands.sum())} is above the {as_text(roomiest.sum())} "
                 f"that {most} depots hold at most"
             )
-        if not (reached := instance.allowed.any(axis=0)).all():
+        reached = instance.allowed.any(axis=0)
+        if not reached.all():
             raise Infeasible(
                 f"customer {ids[reached.argmin()]!r}: no depot that may open is within "
                 "problem.max_distance"
@@ -133,6 +143,7 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
         uncertainty: LrpUncertainty,
         prepared: Mapping[str, Any],
     ) -> LrpInstance:
+        """Return the instance with its limits, its size step and any uncertainty."""
         may_serve, m = None, instance.num_customers
         if (limit := settings.max_distance) is not None:
             beyond = too_far(instance.distances[m:, :m], limit * instance.cost_per_distance)
@@ -146,6 +157,7 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
         )
 
     def optional_rules(self, instance: LrpInstance) -> dict[str, str]:
+        """Return the rules in force: a count of depots, a longest distance, one-way distances."""
         rules = rules_of(instance)
         if instance.may_serve is not None:
             rules[REACH] = "problem.max_distance"
@@ -154,33 +166,41 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
         return rules
 
     def assumptions(self, instance: LrpInstance, settings: LrpSettings) -> list[str]:
+        """Return a sentence on missing opening costs, if the tables may have meant to give them."""
         absent = instance.no_opening_costs
         return [absent.doubt] if absent and absent.doubt else []
 
     def nominal(self, instance: LrpInstance) -> LrpInstance:
+        """Return the instance at its mean demands."""
         return instance if instance.risk is None else replace(instance, risk=None)
 
     def ignores_level(self, solver: Solver, uncertainty: LrpUncertainty) -> bool:
+        """Return True unless the solver is stochastic, since the level changes no mean."""
         return not solver.stochastic
 
     def why_infeasible(self, instance: LrpInstance) -> str | None:
+        """Describe a group of customers that the depots cannot hold at their largest, if found."""
         largest = np.minimum(instance.sizes()[0][:, -1], instance.demands.sum())
         data = (instance.network, instance.demands, largest, instance.allowed.T)
         return overloaded_group(*data) or crowded_group(*data)
 
     def check(self, instance: LrpInstance, solution: LrpSolution) -> Evaluation:
+        """Check a solution, and return its evaluation."""
         return check(instance, solution)
 
     def simulation(self, instance: LrpInstance, solution: LrpSolution) -> LrpSimulation | None:
+        """Return a sampler of the solution's total cost, or None at level 0."""
         return None if instance.risk is None else LrpSimulation(instance, solution)
 
     def simulated_metrics(
         self, metrics: Mapping[str, Any], risk: Mapping[str, Any]
     ) -> dict[str, Any]:
+        """Return the mean recourse cost, and the probability that no route exceeds a vehicle."""
         recourse = risk["mean"] - metrics["opening_cost"] - metrics["routing_cost"]
         return {"stochastic_cost": max(recourse, 0.0), "reliability": risk["reliability"]}
 
     def encode(self, instance: LrpInstance, solution: LrpSolution) -> dict[str, Any]:
+        """Return `open`, `routes` and the finite `sizes` as plain data, with the user's ids."""
         depots, customers = instance.network.facility_ids, instance.network.customer_ids
         return {
             "open": [depots[depot] for depot in solution.sizes],
@@ -196,7 +216,11 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
         }
 
     def decode(self, instance: LrpInstance, data: Mapping[str, Any]) -> LrpSolution:
-        """`open` defaults to the depots in use, and a size to the cheapest that fits."""
+        """Return the solution that `encode` wrote.
+
+        `open` defaults to the depots that are in use, forced open or given a size. A size defaults
+        to the cheapest that fits.
+        """
         network, listed, sizes = instance.network, data.get("routes"), data.get("sizes") or {}
         if not isinstance(listed, list) or not all(
             isinstance(each, dict) and "depot" in each for each in listed
@@ -228,6 +252,7 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
         return LrpSolution(fitted.routes, {d: known.get(d, smallest[d]) for d in opened})
 
     def assignments(self, instance: LrpInstance, solution: LrpSolution) -> list[dict[str, Any]]:
+        """Return a row for each customer, with its depot, its route and its place on the route."""
         depots, customers = instance.network.facility_ids, instance.network.customer_ids
         return [
             {
@@ -242,6 +267,7 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
         ]
 
     def samples(self) -> list[Sample]:
+        """Return two tiny instances, one with sizes and uncertainty, and one for timing."""
         return [
             Sample("routing/9x3-1"),
             Sample("routing/9x3-2", {"problem.size_step": 0.25, "uncertainty.level": 0.5}),
@@ -249,19 +275,21 @@ class Lrp(Problem[LrpInstance, LrpSolution]):
         ]
 
     def warm_up_instances(self) -> list[LrpInstance]:
+        """Return a tiny instance without and with depot sizes and uncertainty."""
         rng = np.random.default_rng(0)
         instance = LrpInstance.from_points(
-            np.full(3, 50),
-            np.full(3, 90),
-            rng.integers(5, 15, 12),
-            100 * rng.random((3, 2)),
-            100 * rng.random((12, 2)),
-            40,
+            fixed_costs=np.full(3, 50),
+            capacities=np.full(3, 90),
+            demands=rng.integers(5, 15, 12),
+            facility_points=100 * rng.random((3, 2)),
+            customer_points=100 * rng.random((12, 2)),
+            vehicle_capacity=40,
         )
         return [instance, replace(instance, size_step=0.25, risk=LrpUncertainty(level=0.5))]
 
 
 def _distances(tables: "Tables") -> Floats:
+    """Return the distances between all nodes, customers first, from the tables' coordinates."""
     facility_points, customer_points, metric = tables.points()
     points = np.vstack([customer_points, facility_points])
     return rounded(distance_matrix(points, points, metric), tables.description.distance_rounding)

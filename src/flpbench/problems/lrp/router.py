@@ -1,4 +1,9 @@
-"""Runs the annealing kernel on sets of depots, and keeps the best solution of all."""
+"""Runs the annealing kernel on sets of depots, and keeps the best solution of all.
+
+A run is cut into K chunks of steps, between which the clock is checked. It cools geometrically:
+chunk k, counted from 1, has the temperature u H (COLD / H)^(k / K). Here H is the larger of heat ×
+HOT and COLD, and the unit u is the mean distance from a customer to its nearest customers.
+"""
 
 import math
 import threading
@@ -20,34 +25,45 @@ from flpbench.problems.lrp.kernels.plan import Data, Plan, new_plan
 from flpbench.problems.lrp.simulation import scenarios
 
 NUM_NEIGHBOURS = 100
+# The unit of temperature is measured over this many nearest customers, the first at distance 0.
+NUM_SPACING_NEIGHBOURS = 6
 STEPS_PER_CLOCK_CHECK = 500
 REPORT_SECONDS = 0.25
+# A run of fewer steps than this raises its penalty weights faster.
 SHORT_RUN = 20_000
 SEARCH_REPLICATIONS = 1024
-# In typical distances between neighbouring customers.
-HOT, COLD = 2.5, 0.07
-# In mean demands.
+# These are the first and the last temperature of a run from scratch, in that unit.
+HOT = 2.5
+COLD = 0.07
+# A strict run multiplies the first penalty weights by this, which makes capacities nearly hard.
+STRICT_FACTOR = 1e5
+# Any overload is penalised as at least this share of the mean demand.
 LEAST_OVERLOAD = 0.01
 
 
 class RoutePlan(NamedTuple):
-    """Routes from these depots, with their cost. That is infinite if they break a capacity."""
+    """Routes from a set of depots, with their cost: infinity if no feasible plan was found.
+
+    `last_cost` is the cost of the routes that the run ended on, feasible or not, with every depot
+    of the set at its largest size. It ranks sets that have no feasible plan yet.
+    """
 
     cost: float
     routes: list[Route]
     depots: DepotSet = ()
-    # Of the routes that a run ended on, were their capacities no object.
     last_cost: float = math.inf
 
 
-NOTHING = RoutePlan(math.inf, [])
+NO_PLAN = RoutePlan(math.inf, [])
 
 
 class Task(NamedTuple):
-    """One annealing run. Routes of `start` from other depots are dissolved.
+    """One annealing run on a set of depots.
 
-    The `frozen` routes are not touched, and only take up room in their depots. `heat` scales the
-    first temperature, and `strict` starts with capacities all but hard.
+    The run begins with the routes of `start`. A route that its depot may not serve, or whose depot
+    is not in the set, is dissolved. The `frozen` routes are not changed, and only take up room in
+    their depots. `heat` scales the first temperature, and `strict` starts with penalties so high
+    that capacities are nearly hard.
     """
 
     depots: DepotSet
@@ -69,17 +85,20 @@ class Router:
         m, self._data = instance.num_customers, kernel_data(instance)
         between, neighbours = instance.distances[:m], self._data.neighbours
         self.instance, self.budget = instance, budget
-        spacing = float(np.take_along_axis(between, neighbours[:, :6], axis=1).mean())
+        spacing = float(
+            np.take_along_axis(between, neighbours[:, :NUM_SPACING_NEIGHBOURS], axis=1).mean()
+        )
         self._unit = spacing or float(instance.distances.mean()) or 1.0
+        # At first, an overload of one mean demand costs about as much as another route would.
         extra_trip = 4 * self._unit + instance.vehicle_cost + float(instance.distances[m:].mean())
         self._first_weight = extra_trip / (float(instance.demands.mean()) or 1.0)
         self._drawn = scenarios(instance, new_key(rng), 0, SEARCH_REPLICATIONS)
         self._own, self._owner = threading.local(), threading.current_thread()
-        self.best = NOTHING
+        self.best = NO_PLAN
         self._steps_done, self._seconds_taken = 0, 0.0
 
     def affordable_steps(self, seconds: float) -> int:
-        """How many steps fit into this time on one thread, at the pace so far."""
+        """Return how many steps one thread makes in this time, at the speed measured so far."""
         return int(seconds * self._steps_done / max(self._seconds_taken, 1e-9))
 
     def keep(self, found: RoutePlan) -> None:
@@ -89,20 +108,22 @@ class Router:
             self.budget.record(found.cost, lambda: self.instance.solution(found.routes))
 
     def price(self, depots: DepotSet, routes: Sequence[Route], stream: Stream) -> RoutePlan:
-        """These routes as a plan."""
+        """Return these routes as a plan with its cost, without annealing them."""
         return self.run(Task(depots, 0, stream, routes))
 
     def run(self, task: Task) -> RoutePlan:
-        """The best plan of a run. Its outcome depends on the task alone, so threads can share."""
+        """Make an annealing run, and return its best feasible plan, frozen routes included.
+
+        Each thread has its own work space, so several threads may call this at once.
+        """
         if not self.instance.allowed[list(task.depots)].any(axis=0).all():
-            return NOTHING
-        (plan, search), data, budget = self._workspace(), self._data_for(task), self.budget
-        allowed, hottest, started = (
-            np.array(task.depots),
-            max(task.heat * HOT, COLD),
-            budget.elapsed,
-        )
-        search.weights[:] = self._first_weight * (1e5 if task.strict else 1)
+            return NO_PLAN
+        plan, search = self._workspace()
+        data, budget = self._data_for(task), self.budget
+        allowed = np.array(task.depots)
+        hottest = max(task.heat * HOT, COLD)
+        started = budget.elapsed
+        search.weights[:] = self._first_weight * (STRICT_FACTOR if task.strict else 1)
         search.best_cost[0] = math.inf
         annealing.complete(data, plan, search, allowed, _load(data, plan, task), task.stream)
         num_chunks, reported = math.ceil(task.num_steps / STEPS_PER_CLOCK_CHECK), started
@@ -119,7 +140,8 @@ class Router:
             # A long run's progress must not be lost if it is killed.
             if may_report and budget.elapsed > reported + REPORT_SECONDS:
                 reported = budget.elapsed
-                if (found := _best_of(search, task)).cost < self.best.cost:
+                found = _best_of(search, task)
+                if found.cost < self.best.cost:
                     budget.record(found.cost, partial(self.instance.solution, found.routes))
         self._seconds_taken += budget.elapsed - started
         last_cost = float(plan.routes.cost.sum() + data.size_costs[allowed, -1].sum())
@@ -129,6 +151,7 @@ class Router:
         return found
 
     def _workspace(self) -> tuple[Plan, annealing.Search]:
+        """Return the calling thread's own arrays for the kernels, which are made on first use."""
         if not hasattr(self._own, "plan"):
             drawn = self._drawn._replace(
                 load=self._drawn.load.copy(), costs=self._drawn.costs.copy()
@@ -138,7 +161,7 @@ class Router:
         return self._own.plan, self._own.search
 
     def _data_for(self, task: Task) -> Data:
-        """Without the frozen routes' customers, and without the room that they take."""
+        """Return the kernels' data without the frozen routes' customers or the room they take."""
         data = self._data
         loads, paid = np.zeros(len(data.sizes)), data.forced_open.copy()
         in_play = np.ones(len(data.demands), dtype=bool)
@@ -153,7 +176,7 @@ class Router:
 
 
 def _load(data: Data, plan: Plan, task: Task) -> Ints:
-    """Returns the customers that are left without a route."""
+    """Write the task's starting routes into the plan, and return the customers left without one."""
     kept = [
         route
         for route in task.start
@@ -170,9 +193,10 @@ def _load(data: Data, plan: Plan, task: Task) -> Ints:
 
 
 def _best_of(search: annealing.Search, task: Task) -> RoutePlan:
+    """Return a copy of the run's best feasible routes, or `NO_PLAN` if it has met none."""
     best, cost = search.best, float(search.best_cost[0])
     if cost == math.inf:
-        return NOTHING
+        return NO_PLAN
     routes = [
         Route(int(best.depot[r]), best.nodes[r, : best.length[r]].copy())
         for r in np.flatnonzero(best.length)
@@ -181,27 +205,29 @@ def _best_of(search: annealing.Search, task: Task) -> RoutePlan:
 
 
 def kernel_data(instance: LrpInstance) -> Data:
-    """The instance as the kernels take it."""
+    """Return the instance as the kernels take it."""
     m, (sizes, size_costs) = instance.num_customers, instance.sizes()
     return Data(
-        instance.distances,
-        instance.distances if instance.is_symmetric else frozen(instance.distances.T.copy()),
-        instance.is_symmetric,
-        np.ascontiguousarray(np.where(instance.allowed.T, 0.0, np.inf)),
-        np.arange(m),
-        instance.demands,
-        float(whole_customer_limit(instance.vehicle_capacity, instance.demands)),
-        instance.vehicle_cost,
-        whole_customer_limit(sizes, instance.demands),
-        size_costs,
-        instance.always_open,
-        _nearest(instance.distances[:m, :m]),
-        LEAST_OVERLOAD * float(instance.demands.mean()),
+        distances=instance.distances,
+        arrivals=instance.distances
+        if instance.is_symmetric
+        else frozen(instance.distances.T.copy()),
+        symmetric=instance.is_symmetric,
+        barriers=np.ascontiguousarray(np.where(instance.allowed.T, 0.0, np.inf)),
+        customers=np.arange(m),
+        demands=instance.demands,
+        capacity=float(whole_customer_limit(instance.vehicle_capacity, instance.demands)),
+        vehicle_cost=instance.vehicle_cost,
+        sizes=whole_customer_limit(sizes, instance.demands),
+        size_costs=size_costs,
+        forced_open=instance.always_open,
+        neighbours=_nearest(instance.distances[:m, :m]),
+        least_overload=LEAST_OVERLOAD * float(instance.demands.mean()),
     )
 
 
 def _nearest(between: Floats) -> Ints:
-    """Each customer's nearest customers, itself first."""
+    """Return a row for each customer that lists its nearest customers, starting with itself."""
     rows, last = [], min(NUM_NEIGHBOURS, len(between)) - 1
     for customer, distances in enumerate(between):
         farthest = np.partition(distances, last)[last]

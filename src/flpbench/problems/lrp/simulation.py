@@ -1,4 +1,8 @@
-"""Draws the total cost of a location-routing solution."""
+"""Simulates the total cost of a location-routing solution under random demands.
+
+A replication costs the depots and the routes as planned, plus each route's recourse cost, which
+`kernels.recourse` defines. Each route follows the policy that is cheaper for it on average.
+"""
 
 import numpy as np
 
@@ -14,14 +18,21 @@ from flpbench.problems.lrp.kernels.recourse import (
 from flpbench.simulation.samplers import BLOCK
 from flpbench.simulation.statistics import Batch
 
-# Each route's policy is chosen on these replications, which never score it.
-POLICY_KEY, POLICY_REPLICATIONS = 0, 16_384
-# Bounds the memory of the sampled demands.
+# Each route's policy is chosen on a sample of its own, so that the choice does not bias the score.
+POLICY_KEY = 0
+POLICY_REPLICATIONS = 16_384
+# Demands are sampled in pieces of at most about this size, to bound the memory.
 MAX_DRAWS_AT_ONCE = 2**21
+MAX_BLOCKS_AT_ONCE = 8
+# Simulating a customer's visit takes about as long as this many random draws.
+DRAWS_PER_VISIT = 5
 
 
 def scenarios(instance: LrpInstance, key: int, first: int, count: int) -> Scenarios:
-    """At level 0 there are no replications."""
+    """Return `count` replications of the demands, from number `first` of the stream `key`.
+
+    At level 0 the result has no replications.
+    """
     risk, drawn = instance.risk, np.empty((instance.num_customers, 0))
     if risk is not None:
         drawn = draw_demands(
@@ -34,20 +45,20 @@ def scenarios(instance: LrpInstance, key: int, first: int, count: int) -> Scenar
         )
     size = drawn.shape[1]
     return Scenarios(
-        instance.distances,
-        instance.demands,
-        instance.vehicle_capacity,
-        drawn,
-        np.empty(size),
-        np.empty(size),
-        float(load_limit(instance.vehicle_capacity)) - instance.vehicle_capacity,
+        distances=instance.distances,
+        means=instance.demands,
+        capacity=instance.vehicle_capacity,
+        drawn=drawn,
+        load=np.empty(size),
+        costs=np.empty(size),
+        slack=float(load_limit(instance.vehicle_capacity)) - instance.vehicle_capacity,
     )
 
 
 def mean_recourse(
     instance: LrpInstance, routes: list[Route], key: int, replications: int
 ) -> Floats:
-    """For each route, its mean recourse cost when reactive and when preventive."""
+    """Return the mean recourse costs as routes × policies, with the reactive policy first."""
     totals = np.zeros((len(routes), 2))
     for first, count in _pieces(instance, 0, replications):
         drawn = scenarios(instance, key, first, count)
@@ -62,9 +73,9 @@ def mean_recourse(
 def best_directions(
     instance: LrpInstance, routes: list[Route], key: int, replications: int
 ) -> tuple[list[Route], float]:
-    """Each route in the direction that simulates better, and the recourse cost of them all.
+    """Return each route in the direction of lower recourse cost, and the total of those costs.
 
-    On one-way streets the search has chosen the directions already.
+    If the distances are not symmetric, the routes keep the directions that the search chose.
     """
     reversed_routes = [Route(depot, customers[::-1].copy()) for depot, customers in routes]
     costs = (
@@ -81,7 +92,7 @@ def best_directions(
 
 
 class LrpSimulation:
-    """Draws the total cost of one solution under random demands."""
+    """A sampler of one solution's total cost under random demands."""
 
     def __init__(self, instance: LrpInstance, solution: LrpSolution) -> None:
         self._instance = instance
@@ -92,10 +103,13 @@ class LrpSimulation:
         metrics = check(instance, solution).metrics
         self._certain_cost = metrics["opening_cost"] + metrics["routing_cost"]
         self._preventive: list[bool] | None = None
-        # Driving a replication costs several times as much as drawing it.
-        self.draws_per_replication = 5 * instance.num_customers
+        self.draws_per_replication = DRAWS_PER_VISIT * instance.num_customers
 
     def sample(self, key: int, first: int, count: int) -> Batch:
+        """Return the total costs of `count` replications, and how many of them were reliable.
+
+        A replication is reliable if no route's demand exceeds the vehicle's capacity.
+        """
         instance, totals, num_reliable = self._instance, [], 0
         full = load_limit(instance.vehicle_capacity)
         if self._preventive is None:
@@ -114,7 +128,9 @@ class LrpSimulation:
 
 
 def _pieces(instance: LrpInstance, first: int, count: int) -> list[tuple[int, int]]:
-    size = min(max(MAX_DRAWS_AT_ONCE // instance.num_customers // BLOCK, 1) * BLOCK, 8 * BLOCK)
+    """Split the replications into pieces that fit in memory. Return each one's start and size."""
+    num_blocks = max(MAX_DRAWS_AT_ONCE // instance.num_customers // BLOCK, 1)
+    size = min(num_blocks, MAX_BLOCKS_AT_ONCE) * BLOCK
     return [
         (begin, min(size, first + count - begin)) for begin in range(first, first + count, size)
     ]

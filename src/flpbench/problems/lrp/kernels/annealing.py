@@ -1,7 +1,17 @@
-"""Annealing over ruin-and-recreate steps, for one set of depots.
+"""Simulated annealing over ruin-and-recreate steps, for one set of depots.
 
-Capacities are soft. Invariant: `best` is the cheapest plan met that keeps them all, at its true
-cost, in which depots without routes are closed and each other one has its cheapest fitting size.
+Capacities are soft. The search minimises
+
+    Σ over routes (distance + vehicle cost + mean recourse + w[0] × overload)
+    + Σ over depots min over sizes (the size's cost + w[1] × overload).
+
+A step sometimes moves a route to another depot, and then ruins and recreates the routes. At the
+temperature T it is accepted if it raises the value by at most −T ln U, where U is uniform on (0,
+1]. The penalty weights w adapt, so that each kind of capacity holds about half of the time.
+
+Invariant: `best` is the cheapest plan met that keeps all capacities, at its true cost. In that cost
+a depot without routes is closed unless it is forced open, and each open depot has its cheapest size
+that fits.
 """
 
 import math
@@ -29,32 +39,43 @@ from flpbench.problems.lrp.kernels.plan import (
 from flpbench.problems.lrp.kernels.recourse import Scenarios, least_recourse
 from flpbench.problems.lrp.kernels.ruin_recreate import reassign_route, recreate, ruin
 
+# This share of the steps begins by moving a route to another depot.
 REASSIGN_RATE = 0.04
-STEPS_PER_WEIGHING, WEIGHT_FACTOR, URGENT_FACTOR = 100, 1.05, 1.5
-# The share of the time for which each kind of capacity should hold.
+# If a neighbouring route has another depot, the two exchange depots with this probability.
+EXCHANGE_RATE = 0.5
+# After this many steps, each penalty weight is multiplied or divided by WEIGHT_FACTOR.
+STEPS_PER_WEIGHING = 100
+WEIGHT_FACTOR = 1.05
+URGENT_FACTOR = 1.5
+# A weight may fall to its first value divided by this, and rise to WEIGHT_RANGE times that floor.
+MAX_WEIGHT_DECLINE = 1000
+WEIGHT_RANGE = 1e9
+# Each kind of capacity should hold for this share of the steps.
 FEASIBLE_SHARE = 0.5
-# Routes with more standard deviations to spare are taken to need no recourse.
+# A route with this many standard deviations of its load to spare is taken to need no recourse.
 SAFE_DEVIATIONS = 5.0
 CACHE_SLOTS = 2**18
 
 
 class Search(NamedTuple):
-    """What an annealing run keeps beside its plan.
+    """The state that an annealing run keeps beside its plan.
 
     - `weights`: the penalties on a unit of excess load, for vehicles and for depots.
-    - `best`, `best_cost[0]`: the cheapest feasible routes met.
+    - `least_weight`: the floor of both weights.
+    - `best`, `best_cost[0]`: the cheapest feasible routes met, and their cost.
     - `removed`, `scratch`, `num_routes_at`: work space.
+    - `scenarios`: the sampled demands on which recourse is priced.
+    - `moments[0, j]`, `moments[1, j]`: the sample mean and variance of customer j's demand.
+    - `cached_keys`, `cached_costs`: a hash table of the recourse costs of routes.
     """
 
     weights: Floats
-    # The bounds of the weights.
     least_weight: float
     best: Routes
     best_cost: Floats
     removed: Ints
     scratch: Floats
     num_routes_at: Ints
-    # For the expected recourse: each demand's sample moments, and routes' costs by their hash.
     scenarios: Scenarios
     moments: Floats
     cached_keys: Ints
@@ -62,13 +83,13 @@ class Search(NamedTuple):
 
 
 def new_search(data: Data, plan: Plan, scenarios: Scenarios, weight: float) -> Search:
-    """`weight` is the first penalty on a unit of excess load."""
+    """Return the state for a new run. `weight` is the first penalty on a unit of excess load."""
     m, n, drawn = len(data.demands), len(data.sizes), scenarios.drawn
     slots = CACHE_SLOTS if drawn.size else 1
     moments = np.array([drawn.mean(axis=1), drawn.var(axis=1)]) if drawn.size else np.zeros((2, m))
     return Search(
         weights=np.full(2, weight),
-        least_weight=weight / 1000,
+        least_weight=weight / MAX_WEIGHT_DECLINE,
         best=new_routes(*plan.routes.nodes.shape),
         best_cost=np.full(1, np.inf),
         removed=np.zeros(m, np.int64),
@@ -85,7 +106,7 @@ def new_search(data: Data, plan: Plan, scenarios: Scenarios, weight: float) -> S
 def complete(
     data: Data, plan: Plan, search: Search, depots: Ints, waiting: Ints, stream: Stream
 ) -> None:
-    """Insert the waiting customers into a plan whose routes are set, and evaluate all of it."""
+    """Insert the waiting customers into a newly loaded plan, and compute all loads and costs."""
     for route in range(plan.top[0]):
         update_route(data, plan.routes, route)
     add_up_depot_loads(plan)
@@ -108,7 +129,10 @@ def anneal(
     short: bool,
     stream: Stream,
 ) -> None:
-    """Make ruin-and-recreate steps at one temperature."""
+    """Make `num_steps` ruin-and-recreate steps at one temperature.
+
+    `short` says that the run has few steps in all, so its penalty weights may have to rise fast.
+    """
     routes = plan.routes
     value, vehicles_fit, depots_fit = _soft_value(data, plan, search, depots)
     num_vehicles_fit = num_depots_fit = 0
@@ -145,13 +169,18 @@ def anneal(
 
 @inner
 def _reweigh(search: Search, kind: int, num_fit: int, short: bool) -> None:
-    """Raise the penalty on a kind of capacity that holds too seldom, and else lower it."""
+    """Raise the penalty on a kind of capacity that holds too seldom, and otherwise lower it.
+
+    `kind` is 0 for vehicles and 1 for depots. The capacity held after `num_fit` of the last
+    `STEPS_PER_WEIGHING` steps.
+    """
     factor = WEIGHT_FACTOR if num_fit < FEASIBLE_SHARE * STEPS_PER_WEIGHING else 1 / WEIGHT_FACTOR
-    # A short run cannot wait for a weight that is far too low.
+    # A run that is short, or has no feasible plan yet, cannot wait for a weight that is far too
+    # low.
     if num_fit == 0 and (short or search.best_cost[0] == np.inf):
         factor = URGENT_FACTOR
     least = search.least_weight
-    search.weights[kind] = min(max(search.weights[kind] * factor, least), 1e9 * least)
+    search.weights[kind] = min(max(search.weights[kind] * factor, least), WEIGHT_RANGE * least)
 
 
 @inner
@@ -162,14 +191,14 @@ def _change_depots(data: Data, plan: Plan, depots: Ints, stream: Stream) -> None
     second = plan.route_of[data.neighbours[customer, below(stream, data.neighbours.shape[1])]]
     second = first if second < 0 else second
     own, other = plan.routes.depot[first], plan.routes.depot[second]
-    if own != other and uniform(stream) < 0.5:
+    if own != other and uniform(stream) < EXCHANGE_RATE:
         reassign_route(data, plan, second, own)
     reassign_route(data, plan, first, other if own != other else depots[below(stream, len(depots))])
 
 
 @inlined
 def _soft_value(data: Data, plan: Plan, search: Search, depots: Ints) -> tuple[float, bool, bool]:
-    """The cost with penalties, and whether the vehicles and the depots are without any."""
+    """Return the cost with penalties, and whether the vehicles and the depots pay no penalty."""
     routes, value, excess, depots_fit = plan.routes, 0.0, 0.0, True
     for route in range(plan.top[0]):
         value += routes.cost[route] + routes.recourse[route]
@@ -202,7 +231,10 @@ def _keep_if_best(data: Data, plan: Plan, search: Search) -> None:
 
 @inner
 def _recourse(data: Data, search: Search, routes: Routes, route: int) -> float:
-    """The sample mean of a route's recourse cost, in its better direction if both cost alike."""
+    """Return the sample mean of a route's recourse cost, from the cache if it is there.
+
+    If the distances are symmetric, the route is driven in its cheaper direction.
+    """
     scenarios, stops = search.scenarios, stops_of(routes, route)
     if len(scenarios.costs) == 0:
         return 0.0

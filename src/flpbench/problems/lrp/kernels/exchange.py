@@ -1,5 +1,9 @@
 """The local search of Tordecilla et al. (2020): exchanges of chains between routes.
 
+A chain is up to `MAX_CHAIN` consecutive customers, and may be empty. An exchange swaps a chain of
+one route with a chain of another, keeping the order within each. The search takes the routes in
+turn, and makes the best exchange of each with a later route, until no exchange saves anything.
+
 Invariant: `nodes[r]` is route r with its depot's node at both ends, and `length[r]` its number of
 customers. Every exchange keeps the vehicles and the depots within their capacities.
 """
@@ -11,10 +15,11 @@ from flpbench.kernels.jit import inlined, inner, kernel
 from flpbench.problems.lrp.kernels.plan import Data
 
 MAX_CHAIN = 3
-# A saving below this share of the costs that it comes from is rounding error, and would cycle.
+# A saving below this share of the costs that it comes from is rounding error. Accepting it would
+# make the search cycle.
 RELATIVE_NOISE = 1e-9
 
-# In each of two routes: the stop after which a chain starts, and its number of customers.
+# An exchange is (a, size_a, b, size_b): each chain starts after the stop a or b of its route.
 Chains = tuple[int, int, int, int]
 
 
@@ -28,9 +33,11 @@ def exchange_chains(
     progress: tuple[int, int],
     steps: int,
 ) -> tuple[int, int]:
-    """Go round the routes for some steps, and return the progress to resume from.
+    """Make up to `steps` attempts to improve a route, and return the progress to resume from.
 
-    `progress` is the next route to try, and how many are still to fail before no exchange is left.
+    `progress` is the next route to try, and the number of routes that must still fail to improve
+    before the search is at a local optimum. `nodes`, `length` and `depot_room`, which is each
+    depot's unused capacity, are changed in place.
     """
     route, unsettled = progress
     for _ in range(steps):
@@ -47,7 +54,7 @@ def exchange_chains(
 def _improve_route(
     data: Data, nodes: Ints, length: Ints, route: int, capacity: float, depot_room: Floats
 ) -> bool:
-    """Make the best exchange between this route and any later one. True if it saves anything."""
+    """Make the best exchange between this route and a later one. Return whether there was one."""
     m, loads = len(data.demands), np.zeros((len(length), nodes.shape[1]))
     for other in range(route, len(length)):
         for stop in range(1, length[other] + 1):
@@ -84,21 +91,25 @@ def _best_chains(
     allowed_load: tuple[float, float],
     best: float,
 ) -> tuple[float, Chains]:
-    """The exchange between two routes that saves most, if that is more than `best`."""
+    """Return the saving and the chains of the best exchange between two routes.
+
+    The load that the first route gains must lie in the range `allowed_load`. If no exchange saves
+    more than `best`, return `best` and empty chains.
+    """
     route, other = routes
     own, theirs, chains = nodes[route], nodes[other], (0, 0, 0, 0)
     for a in range(length[route] + 1):
         for size_a in range(min(MAX_CHAIN, length[route] - a) + 1):
-            own_joint = _joint(data, own, a, size_a, own, a, size_a)
+            own_links = _link_cost(data, own, a, size_a, own, a, size_a)
             for b in range(length[other] + 1):
                 for size_b in range(min(MAX_CHAIN, length[other] - b) + 1):
                     taken = _load_taken(loads, route, other, (a, size_a, b, size_b))
                     longest = max(length[route] + size_b - size_a, length[other] + size_a - size_b)
                     if not allowed_load[0] <= taken <= allowed_load[1] or longest > len(own) - 2:
                         continue
-                    before = own_joint + _joint(data, theirs, b, size_b, theirs, b, size_b)
-                    saving = before - _joint(data, own, a, size_a, theirs, b, size_b)
-                    saving -= _joint(data, theirs, b, size_b, own, a, size_a)
+                    before = own_links + _link_cost(data, theirs, b, size_b, theirs, b, size_b)
+                    saving = before - _link_cost(data, own, a, size_a, theirs, b, size_b)
+                    saving -= _link_cost(data, theirs, b, size_b, own, a, size_a)
                     if saving > best + RELATIVE_NOISE * (abs(before) + data.vehicle_cost):
                         best, chains = saving, (a, size_a, b, size_b)
     return best, chains
@@ -106,7 +117,7 @@ def _best_chains(
 
 @inlined
 def _load_taken(loads: Floats, route: int, other: int, chains: Chains) -> float:
-    """What `route` gains. `loads` are running sums along the routes."""
+    """Return the load that `route` gains by an exchange. `loads` has running sums of demand."""
     a, size_a, b, size_b = chains
     return float(
         loads[other, b + size_b] - loads[other, b] - loads[route, a + size_a] + loads[route, a]
@@ -138,10 +149,14 @@ def _move_stop(nodes: Ints, length: Ints, source: int, stop: int, target: int, p
 
 
 @inlined
-def _joint(
+def _link_cost(
     data: Data, host: Ints, after: int, gap: int, donor: Ints, begin: int, size: int
 ) -> float:
-    """What it costs to join the donor's chain into the host, in place of `gap` customers."""
+    """Return the cost of the arcs that link a chain of route `donor` into route `host`.
+
+    The chain is the `size` customers after the stop `begin`. It replaces the `gap` customers after
+    the stop `after`.
+    """
     before, following = host[after], host[after + gap + 1]
     if size == 0:
         # A route that is left empty needs no vehicle.

@@ -1,7 +1,7 @@
 """Routes as arrays, with the undo log of one ruin-and-recreate step.
 
 Invariant: route r is `nodes[r, :length[r]]` from `depot[r]`; `load`, `cost` and `depot_load` match
-it once `close_step` has run. Routes from `top[0]` on have never been used.
+it once `close_step` has run. Routes from `top[0]` on are empty.
 """
 
 from typing import NamedTuple
@@ -13,15 +13,20 @@ from flpbench.kernels.jit import inlined, view
 
 
 class Data(NamedTuple):
-    """An instance for the kernels. `capacity` and `sizes` are the largest loads that fit."""
+    """An instance as the kernels take it.
+
+    Customer j is node j, and depot i is node m + i, where m is the number of customers. `capacity`
+    is the largest load that fits a vehicle. `sizes[i, s]` is the largest load that fits depot i in
+    its size s, which costs `size_costs[i, s]`.
+    """
 
     distances: Floats
     # `arrivals[b, a]` is `distances[a, b]`, so that a row can be read in both directions.
     arrivals: Floats
     symmetric: bool
-    # Customers × depots: 0, or infinite where the depot may not serve the customer.
+    # `barriers[j, i]` is infinite if depot i may not serve customer j, and otherwise 0.
     barriers: Floats
-    # Those whose routes are in play.
+    # Only these customers may be moved. The others are on frozen routes.
     customers: Ints
     demands: Floats
     capacity: float
@@ -29,14 +34,18 @@ class Data(NamedTuple):
     sizes: Floats
     size_costs: Floats
     forced_open: Bools
-    # Each customer's nearest customers, itself first.
+    # Row j lists the customers nearest to customer j, starting with j itself.
     neighbours: Ints
-    # Any overload is penalised as at least this much, or one unit in 10¹⁰ would go unfelt.
+    # Any overload is penalised as at least this much, since a tiny one would otherwise cost too
+    # little to be repaired.
     least_overload: float
 
 
 class Routes(NamedTuple):
-    """A row or an entry for each route: its customers, their number, its depot, load and costs."""
+    """Routes as parallel arrays, with one row or entry for each route.
+
+    `cost` is the distance plus the vehicle's cost, and `recourse` is the mean recourse cost.
+    """
 
     nodes: Ints
     length: Ints
@@ -47,12 +56,14 @@ class Routes(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Routes under change.
+    """The routes that the annealing is changing, with what it needs to undo a step.
 
-    - `route_of[j]`: customer j's route, or -1.
-    - `stop_of[j]`: its place there, on routes that this step has not changed.
+    - `route_of[j]`: customer j's route, or -1 if it has none.
+    - `stop_of[j]`: customer j's position on its route, unless this step has changed the route.
     - `depot_load[i]`: the load of all routes from depot i.
-    - `changed[:num_changed[0]]`: the routes of this step, which `is_changed` marks.
+    - `top[0]`: the number of rows of `routes` up to the last one in use.
+    - `saved`: the routes that this step has changed, as they were before it.
+    - `changed[:num_changed[0]]`: the numbers of those routes, which `is_changed` marks.
     """
 
     routes: Routes
@@ -60,7 +71,6 @@ class Plan(NamedTuple):
     stop_of: Ints
     depot_load: Floats
     top: Ints
-    # The routes changed in this step, as they were.
     saved: Routes
     changed: Ints
     num_changed: Ints
@@ -68,6 +78,7 @@ class Plan(NamedTuple):
 
 
 def new_routes(count: int, width: int) -> Routes:
+    """Return `count` empty routes, each with room for `width` customers."""
     return Routes(
         nodes=np.zeros((count, width), np.int64),
         length=np.zeros(count, np.int64),
@@ -79,9 +90,9 @@ def new_routes(count: int, width: int) -> Routes:
 
 
 def new_plan(data: Data) -> Plan:
-    """With no routes, and room for one for each customer."""
+    """Return a plan with no routes, and with room for a route to each customer."""
     m = len(data.demands)
-    # Soft capacities let a route run over, but not by more than a whole vehicle.
+    # Soft capacities let a route run over, so a row holds the most customers that fit two vehicles.
     lightest_first = np.cumsum(np.sort(data.demands))
     width = min(int(np.searchsorted(lightest_first, 2 * data.capacity, side="right")) + 1, m)
     return Plan(
@@ -99,12 +110,13 @@ def new_plan(data: Data) -> Plan:
 
 @view
 def stops_of(routes: Routes, route: int) -> Ints:
+    """Return a route's customers in driving order, as a view that can be written to."""
     return routes.nodes[route, : routes.length[route]]
 
 
 @inlined
 def touch(plan: Plan, route: int) -> None:
-    """Call before changing a route."""
+    """Save a route for undoing, unless this step has done so. Call it before changing the route."""
     if not plan.is_changed[route]:
         plan.is_changed[route] = True
         plan.changed[plan.num_changed[0]] = route
@@ -114,6 +126,7 @@ def touch(plan: Plan, route: int) -> None:
 
 @inlined
 def copy_route(source: Routes, target: Routes, route: int) -> None:
+    """Copy one route from `source` to the same row of `target`."""
     for stop in range(source.length[route]):
         target.nodes[route, stop] = source.nodes[route, stop]
     target.length[route], target.depot[route] = source.length[route], source.depot[route]
@@ -123,7 +136,7 @@ def copy_route(source: Routes, target: Routes, route: int) -> None:
 
 @inlined
 def route_cost(data: Data, depot: int, stops: Ints) -> float:
-    """The distance from the depot and back, and the vehicle's cost."""
+    """Return the length of the tour from the depot through the stops, plus the vehicle's cost."""
     home = previous = len(data.demands) + depot
     cost = 0.0
     for customer in stops:
@@ -133,7 +146,7 @@ def route_cost(data: Data, depot: int, stops: Ints) -> float:
 
 @inlined
 def update_route(data: Data, routes: Routes, route: int) -> None:
-    """Recompute a route's load and cost from its stops."""
+    """Recompute a route's load and cost from its stops, and reset its recourse cost to 0."""
     stops, load = stops_of(routes, route), 0.0
     for customer in stops:
         load += data.demands[customer]
@@ -159,6 +172,7 @@ def close_step(plan: Plan, keep: bool) -> None:
 
 @inlined
 def add_up_depot_loads(plan: Plan) -> None:
+    """Recompute each depot's load from the loads of its routes."""
     plan.depot_load[:] = 0.0
     for route in range(plan.top[0]):
         plan.depot_load[plan.routes.depot[route]] += plan.routes.load[route]
@@ -166,7 +180,7 @@ def add_up_depot_loads(plan: Plan) -> None:
 
 @inlined
 def depot_cost(data: Data, depot: int, load: float) -> float:
-    """Of the cheapest size that fits; infinite if none does."""
+    """Return the cost of the depot's cheapest size that holds the load, or else infinity."""
     for size in range(data.sizes.shape[1]):
         if load <= data.sizes[depot, size]:
             return float(data.size_costs[depot, size])
@@ -175,13 +189,13 @@ def depot_cost(data: Data, depot: int, load: float) -> float:
 
 @inlined
 def overload(data: Data, load: float, limit: float) -> float:
-    """The load above a limit, as the penalties count it."""
+    """Return the load above a limit: 0 if the load fits, or else at least `least_overload`."""
     return max(load - limit, data.least_overload) if load > limit else 0.0
 
 
 @inlined
 def soft_depot_cost(data: Data, depot: int, load: float, weight: float) -> float:
-    """The cheapest size, if a unit of load above a size costs `weight`."""
+    """Return the depot's least cost over its sizes, if a unit of overload costs `weight`."""
     best = np.inf
     for size in range(data.sizes.shape[1]):
         best = min(

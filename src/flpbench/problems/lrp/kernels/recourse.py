@@ -1,6 +1,15 @@
-"""What random demands add to the cost of a route. Replications are the inner, vectorised loop.
+"""The recourse cost: what random demands add to the cost of a route.
 
-Invariant: `load[r]` is what the vehicle still carries in replication r, from 0 to its capacity.
+A vehicle of capacity Q leaves its depot 0 full, and learns a demand when it arrives. With d for the
+distances, there are two policies:
+
+- Reactive. If customer j asks for D and the vehicle carries q, it makes max(⌈(D − q) / Q⌉, 0) round
+  trips to the depot, each at the cost d[j, 0] + d[0, j].
+- Preventive. The vehicle also refills between j and the next customer k if it carries less than the
+  mean demand of the rest of the route. That costs max(d[j, 0] + d[0, k] − d[j, k], 0).
+
+Replications are the inner loop, so that it is vectorised. Invariant: `load[r]` is what the vehicle
+still carries in replication r, from 0 to its capacity.
 """
 
 from typing import NamedTuple
@@ -20,7 +29,11 @@ from flpbench.simulation.samplers import (
 
 
 class Scenarios(NamedTuple):
-    """`drawn[j, r]` is customer j's demand in replication r. `load` and `costs` are work space."""
+    """Sampled demands, with the data that are needed to drive a route through them.
+
+    `drawn[j, r]` is customer j's demand in replication r, and `means[j]` is its demand in the
+    instance. `load` and `costs` are work space, with an entry for each replication.
+    """
 
     distances: Floats
     means: Floats
@@ -28,17 +41,21 @@ class Scenarios(NamedTuple):
     drawn: Floats
     load: Floats
     costs: Floats
-    # A shortfall up to this is rounding error.
+    # A shortfall up to this amount is rounding error, and causes no trip.
     slack: float = 0.0
 
 
 @kernel
 def draw_demands(
-    sampler: Sampler, means: Floats, level: float, whole: bool, first: int, count: int
+    sampler: Sampler, means: Floats, level: float, round_down: bool, first: int, count: int
 ) -> Floats:
-    """Customers × replications, from the replication `first` on. `whole` rounds them down."""
+    """Return demands as customers × replications, for `count` replications from `first` on.
+
+    With `round_down` they are rounded down to integers.
+    """
     drawn, factors = np.empty((len(means), count)), np.empty(BLOCK, np.float32)
     for customer, mean in enumerate(means):
+        # A demand of variance level × mean is its mean times a factor of variance level / mean.
         spread = level / mean if mean > 0 else 0.0
         if needs_precision(sampler, spread):
             for index in range(count):
@@ -53,10 +70,10 @@ def draw_demands(
             target = drawn[customer, begin - first : end - first]
             for draw in range(len(target)):
                 target[draw] = mean * source[draw]
-    if whole:
+    if round_down:
         for customer in range(len(means)):
             for index in range(count):
-                # 0.29 × 100 is 29, though it is computed as a hair less.
+                # The margin keeps 0.29 × 100, which is computed as just below 29, from becoming 28.
                 demand = drawn[customer, index]
                 drawn[customer, index] = np.floor(demand + min(SAME_VALUE * demand, MAX_OVERLOAD))
     return drawn
@@ -66,10 +83,10 @@ def draw_demands(
 def drive(
     scenarios: Scenarios, depot_node: int, customers: Ints, backwards: bool, preventive: bool
 ) -> float:
-    """The mean recourse cost of a route. That of each replication is left in `scenarios.costs`.
+    """Return a route's mean recourse cost, and leave each replication's in `scenarios.costs`.
 
-    A vehicle that runs out at a customer drives to the depot and back, as often as it takes. With
-    `preventive` it also refills on its way on, if it carries less than it expects to deliver.
+    `backwards` visits the customers in reverse order. `preventive` chooses the preventive policy
+    instead of the reactive one.
     """
     distances = scenarios.distances
     capacity, slack = scenarios.capacity, scenarios.slack
@@ -104,7 +121,7 @@ def drive(
 def least_recourse(
     scenarios: Scenarios, depot_node: int, customers: Ints, backwards: bool
 ) -> float:
-    """Under the better of the two policies."""
+    """Return a route's mean recourse cost under the cheaper of the two policies."""
     reactive = drive(scenarios, depot_node, customers, backwards, False)
     return (
         min(reactive, drive(scenarios, depot_node, customers, backwards, True))

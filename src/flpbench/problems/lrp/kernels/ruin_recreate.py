@@ -1,5 +1,16 @@
 """String removals and greedy insertion with blinks (Christiaens & Vanden Berghe 2020).
 
+A string is a run of consecutive customers on a route. One step has two parts:
+
+1. Ruin. Let L be the smaller of `MAX_STRING` and the mean number of customers on a route. Draw a
+   number of strings k = ⌊U(1, 4 c / (1 + L))⌋, where c is `MEAN_REMOVED` and U is uniform. Go
+   through the neighbours of a random customer, nearest first, and remove a string of up to about L
+   customers around each, from k different routes. A split string leaves a run of customers in its
+   middle on the route.
+2. Recreate. Sort the removed customers by a random rule, and insert each where the detour plus the
+   penalties on overloads is least. A blink overlooks one random position, which keeps the insertion
+   from always making the same choice.
+
 Invariant: a customer is on the route `route_of` names, or that is -1 and it waits in `removed`.
 Loads are kept current throughout; costs are brought up to date by the caller.
 """
@@ -19,15 +30,30 @@ from flpbench.problems.lrp.kernels.plan import (
     touch,
 )
 
-MEAN_REMOVED, MAX_STRING = 10.0, 10.0
-BLINK_RATE, ENDS_RATE = 0.01, 0.2
-# Up to this many customers, every place is tried.
-MAX_FULL_SCAN, NUM_NEAR = 60, 14
+MEAN_REMOVED = 10.0
+MAX_STRING = 10.0
+# A string is split with this probability.
+SPLIT_RATE = 0.5
+# The run that a split string spares stops growing with this probability after each customer.
+SPLIT_END_RATE = 0.1
+# An insertion overlooks any one position with this probability.
+BLINK_RATE = 0.01
+# This share of the insertions also tries both ends of every route.
+ENDS_RATE = 0.2
+# With up to this many customers, an insertion can afford to try every position.
+MAX_FULL_SCAN = 60
+# With more, it tries the positions beside this many nearest customers.
+NUM_NEAR = 14
+# These are the running totals of the odds 4 : 4 : 2 : 1 of the four orders of insertion.
+RANDOM_ORDER = 4
+LARGEST_FIRST = 8
+FARTHEST_FIRST = 10
+NEAREST_FIRST = 11
 
 
 @inner
 def ruin(data: Data, plan: Plan, removed: Ints, stream: Stream) -> int:
-    """Remove strings from routes near a random customer. Returns how many customers wait."""
+    """Move strings of customers near a random one to `removed`, and return how many it holds."""
     routes, m, num_routes = plan.routes, len(data.customers), 0
     for route in range(plan.top[0]):
         num_routes += routes.length[route] > 0
@@ -43,9 +69,9 @@ def ruin(data: Data, plan: Plan, removed: Ints, stream: Stream) -> int:
         touch(plan, route)
         stops, position, spared = stops_of(routes, route), 0, 0
         length = min(int(uniform(stream) * min(len(stops), longest) + 1), len(stops))
-        if 1 < length < len(stops) and uniform(stream) < 0.5:
+        if 1 < length < len(stops) and uniform(stream) < SPLIT_RATE:
             spared = 1
-            while length + spared < len(stops) and uniform(stream) > 0.1:
+            while length + spared < len(stops) and uniform(stream) > SPLIT_END_RATE:
                 spared += 1
         while stops[position] != customer:
             position += 1
@@ -69,7 +95,10 @@ def ruin(data: Data, plan: Plan, removed: Ints, stream: Stream) -> int:
 
 @inner
 def reassign_route(data: Data, plan: Plan, route: int, depot: int) -> None:
-    """Give a route to a depot, if that may serve it. It joins where that costs least."""
+    """Move a route to another depot, which enters the tour where the detour is least.
+
+    Do nothing if the depot may not serve one of the route's customers.
+    """
     routes, home = plan.routes, len(data.demands) + depot
     stops, best, start = stops_of(routes, route), np.inf, 0
     for stop in range(len(stops)):
@@ -99,7 +128,8 @@ def recreate(
 ) -> None:
     """Insert each waiting customer where it costs least, on a new route if need be.
 
-    `weights` are the penalties on a unit of excess load on a vehicle and on a depot.
+    `weights` are the penalties on a unit of excess load on a vehicle and on a depot. `scratch` is
+    work space, first for the sort keys and then for what a customer adds to each depot's cost.
     """
     _order(data, waiting, depots, scratch, stream)
     m = len(data.demands)
@@ -130,10 +160,12 @@ def _best_place(
     best: float,
     blink: int,
 ) -> tuple[int, int]:
-    """The route and stop that cost least, if less than `best`; else route -1.
+    """Return the route and position of the best insertion, or route -1 if none beats `best`.
 
-    It tries beside the nearest customers, all along the routes that this step has changed, and
-    now and then at both ends of every route. The stop of the number `blink` is overlooked.
+    On a large instance, try only beside the nearest customers, all along the routes that this step
+    has changed, and now and then at both ends of every route. The position `blink` is overlooked on
+    every route. `weight` is the penalty on a unit of vehicle overload, and `depot_costs` has what
+    the customer would add to each depot's cost.
     """
     routes, demand, place = plan.routes, data.demands[customer], (-1, 0)
     is_small = len(data.customers) <= MAX_FULL_SCAN
@@ -164,7 +196,7 @@ def _best_place(
 
 @inlined
 def _detour(data: Data, routes: Routes, customer: int, route: int, stop: int) -> float:
-    """What it adds to drive to the customer before this stop."""
+    """Return the distance that is added by visiting the customer before this stop of the route."""
     home = len(data.demands) + routes.depot[route]
     before = np.uint64(routes.nodes[route, np.uint64(stop - 1)] if stop > 0 else home)
     after = np.uint64(routes.nodes[route, np.uint64(stop)] if stop < routes.length[route] else home)
@@ -174,7 +206,7 @@ def _detour(data: Data, routes: Routes, customer: int, route: int, stop: int) ->
 
 @inner
 def _new_route(plan: Plan, depot: int) -> int:
-    """Start an empty route in the first free row."""
+    """Start an empty route in the first free row, and return its number."""
     route = 0
     while plan.routes.length[route] > 0:
         route += 1
@@ -199,14 +231,18 @@ def _insert(data: Data, plan: Plan, customer: int, route: int, stop: int) -> Non
 
 @inlined
 def _order(data: Data, waiting: Ints, depots: Ints, keys: Floats, stream: Stream) -> None:
-    """At random, by demand, farthest first or nearest first, in the odds 4 : 4 : 2 : 1."""
+    """Sort the waiting customers by a random rule. `keys` is work space.
+
+    The rules are: at random, largest demand first, farthest from a depot first, and nearest first.
+    """
     shuffle(stream, waiting)
-    rule = below(stream, 11)
-    for position in range(len(waiting) if rule >= 4 else 0):
+    rule = below(stream, NEAREST_FIRST)
+    for position in range(len(waiting) if rule >= RANDOM_ORDER else 0):
         customer, nearest = waiting[position], np.inf
         for depot in depots:
             nearest = min(nearest, data.distances[customer, len(data.demands) + depot])
-        key = -data.demands[customer] if rule < 8 else -nearest if rule < 10 else nearest
+        by_distance = -nearest if rule < FARTHEST_FIRST else nearest
+        key = -data.demands[customer] if rule < LARGEST_FIRST else by_distance
         while position > 0 and keys[position - 1] > key:
             waiting[position], keys[position] = waiting[position - 1], keys[position - 1]
             position -= 1

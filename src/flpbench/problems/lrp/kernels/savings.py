@@ -1,5 +1,15 @@
 """Biased-randomised allocation and savings (Tordecilla et al. 2020, section 3).
 
+Both are greedy heuristics that pick from a sorted queue. Instead of always taking the best item,
+they skip a geometrically distributed number of items, with the parameter β. A larger β is greedier.
+With d for the distances:
+
+- The allocation ranks customer j for depot i by the marginal saving min d[k, j] − d[i, j], where
+  the minimum is over the other open depots k.
+- The routing (Clarke & Wright 1964) starts with one route for each customer of depot 0. It joins
+  the route ends a and b in the order of the saving d[0, a] + d[0, b] − d[a, b] + F, where F is the
+  vehicle's cost.
+
 Invariant: a queue is sorted with its best item last, and taking one keeps the others in order.
 """
 
@@ -10,16 +20,16 @@ from flpbench.kernels.draws import Stream, below, geometric, uniform
 from flpbench.kernels.jit import inner, kernel
 from flpbench.problems.lrp.kernels.plan import Data
 
-# Of each customer's savings, only those with this many nearest customers are listed.
+# To keep the savings list short, a customer is paired only with this many nearest customers.
 MAX_PARTNERS = 40
 
 
 @kernel
 def allocate_customers(data: Data, depots: Ints, room: Floats, beta: float, stream: Stream) -> Ints:
-    """The depot with most room picks next, near the top of its marginal savings.
+    """Return each customer's depot, or an empty array if some customer fits nowhere.
 
-    A marginal saving is how much nearer a customer is than to its best other depot. Returns each
-    customer's depot, or nothing if one does not fit.
+    The depot with the most room left picks next, near the top of its marginal savings. `room` has
+    the capacity of each of the `depots`.
     """
     m, room = len(data.demands), room.copy()
     queues, lengths = np.empty((len(depots), m), np.int64), np.full(len(depots), m)
@@ -51,10 +61,13 @@ def savings_routes(
     tries: int,
     stream: Stream,
 ) -> tuple[float, Ints, Ints]:
-    """The best of `tries` randomised runs of Clarke & Wright: its cost, its tour and route ends.
+    """Route one depot's customers `tries` times, and return the cheapest outcome.
 
-    Invariant: `links[c]` are c's neighbours on its route, and for a route's end c, `far_end[c]`
-    is the other end and `load[c]` the route's load.
+    The result is the cost, all customers in driving order, and the position in that order at which
+    each route ends. Each try draws its β uniformly from the range `betas`.
+
+    Invariant: `links[c]` are c's neighbours on its route, and for a route's end c, `far_end[c]` is
+    the other end and `load[c]` the route's load.
     """
     home, count = data.distances[len(data.demands) + depot], len(customers)
     pairs, savings = _savings_list(data, home, customers)
@@ -89,7 +102,10 @@ def savings_routes(
 
 @kernel
 def _savings_list(data: Data, home: Floats, customers: Ints) -> tuple[Ints, Floats]:
-    """Pairs of positions in `customers`, in rising order of their savings."""
+    """Return pairs of positions in `customers` and their positive savings, in rising order.
+
+    `home` has the distance from the depot to each node.
+    """
     position = np.full(len(data.demands), -1)
     position[customers] = np.arange(len(customers))
     pairs = np.empty((len(customers) * MAX_PARTNERS, 2), np.int64)
@@ -111,7 +127,7 @@ def _savings_list(data: Data, home: Floats, customers: Ints) -> tuple[Ints, Floa
 
 @inner
 def _take_biased(queue: Ints, length: int, beta: float, stream: Stream) -> int:
-    """Remove an item near the end of `queue[:length]`, keeping the order of the others."""
+    """Remove and return an item near the end of `queue[:length]`, keeping the others in order."""
     skipped = geometric(stream, beta)
     index = length - 1 - (skipped if skipped < length else below(stream, length))
     item = queue[index]
@@ -122,7 +138,7 @@ def _take_biased(queue: Ints, length: int, beta: float, stream: Stream) -> int:
 
 @kernel
 def _walk(links: Ints) -> tuple[Ints, Ints]:
-    """Follow the links into routes: all stops in order, and where each route ends."""
+    """Follow the links, and return all stops in order and the position where each route ends."""
     tour = np.empty(len(links), np.int64)
     ends = np.empty(len(links), np.int64)
     seen = np.zeros(len(links), np.bool_)

@@ -1,4 +1,4 @@
-"""The default solver, blind to the uncertainty."""
+"""The default solver run on the mean demands, as a baseline that ignores the uncertainty."""
 
 import numpy as np
 

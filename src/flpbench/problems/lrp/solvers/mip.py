@@ -1,4 +1,4 @@
-"""The plain MIP, for very small instances."""
+"""Solves the set-partitioning model of `lrp.model`, which suits only very small instances."""
 
 import numpy as np
 
@@ -18,7 +18,8 @@ def solve(
     instance: LrpInstance, params: MipParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
     """Choose among all possible routes, at mean demands. It takes up to 14 customers."""
-    if (count := instance.num_customers) > MAX_CUSTOMERS:
+    count = instance.num_customers
+    if count > MAX_CUSTOMERS:
         raise Skip(f"mip lists every route, for up to {MAX_CUSTOMERS} customers and not {count:,}")
     require_size(instance.num_depots * 2**count)
     return run_as_solver(RouteModel(instance), params, rng, budget)

@@ -1,4 +1,15 @@
-"""The three-stage simheuristic of Tordecilla et al. (2020), section 3."""
+"""The three-stage simheuristic of Tordecilla et al. (2020), section 3.
+
+A map is a choice of open depots, their sizes and each customer's depot. A safety stock is a share
+of the vehicle's capacity that the planned routes leave unused.
+
+1. Draw random maps, route each with one savings run and a local search, and keep the cheapest.
+2. For each kept map, choose the safety stock of least expected cost, and run an iterated local
+   search. It perturbs the base map, routes it, and estimates its expected cost by a short
+   simulation. The new map becomes the base if it is worse by at most the credit, which is the gain
+   of the last move that was accepted, or 0 if that move was a loss.
+3. Simulate the elite solutions at length, and return the one of least expected cost.
+"""
 
 import math
 from dataclasses import dataclass
@@ -17,37 +28,68 @@ from flpbench.problems.lrp.kernels.recourse import least_recourse
 from flpbench.problems.lrp.maps import Map, MapSearch
 from flpbench.problems.lrp.simulation import best_directions, scenarios
 
-# Shares of a time limit.
-FIRST_STAGE, SECOND_STAGE = 0.25, 0.9
-# Further maps, with every depot at its largest, if no random one fits the customers.
+# Each stage takes at most this share of the time that is left when it starts.
+FIRST_STAGE = 0.25
+SECOND_STAGE = 0.9
+# If no random map fits the customers, up to this many more open every depot at its largest size.
 SPARE_MAPS = 20
 # A map comes close if its quick routes cost at most this multiple of the base's.
 CLOSE = 1.01
 
 
 class SimIlsParams(Parameters):
-    maps: int = Field(1000, ge=1, description="random maps in the first stage")
-    kept_maps: int = Field(2, ge=1, description="maps that go on to the second stage")
-    perturbations: int = Field(350, ge=0, description="iterations on each kept map")
+    """The parameters of `sim_ils`."""
+
+    maps: int = Field(
+        1000,
+        ge=1,
+        description="the number of random maps (open depots, their sizes and their customers) "
+        "in the first stage",
+    )
+    kept_maps: int = Field(2, ge=1, description="the number of maps that go on to the second stage")
+    perturbations: int = Field(
+        350, ge=0, description="the number of local search iterations on each kept map"
+    )
     savings_iterations: int = Field(
-        150, ge=1, description="randomised savings runs that route a promising map"
+        150, ge=1, description="the number of randomised savings runs that route a promising map"
     )
     splitting_iterations: int = Field(
-        150, ge=0, description="groups of routes that are routed again"
+        150,
+        ge=0,
+        description="the number of groups of neighbouring routes that are routed again on a "
+        "promising map",
     )
     max_safety_stock: int = Field(
-        10, ge=0, le=50, description="per cent of a vehicle that may be held back"
+        10,
+        ge=0,
+        le=50,
+        description="the largest safety stock that is tried, in per cent of a vehicle's capacity",
     )
-    short_runs: int = Field(100, ge=1, le=100_000, description="replications inside the search")
-    long_runs: int = Field(5000, ge=1, le=10_000_000, description="replications of the elite")
-    elite_size: int = Field(10, ge=1, description="solutions that get the long runs")
+    short_runs: int = Field(
+        100,
+        ge=1,
+        le=100_000,
+        description="the number of replications that score a solution in the search",
+    )
+    long_runs: int = Field(
+        5000,
+        ge=1,
+        le=10_000_000,
+        description="the number of replications that score an elite solution",
+    )
+    elite_size: int = Field(
+        10, ge=1, description="the number of best solutions that get the long simulation"
+    )
 
 
 @dataclass(frozen=True)
 class _Candidate:
-    """A routed map, with the per cent of each vehicle that its routes hold back."""
+    """A routed map.
 
-    # With the short simulation's recourse.
+    `cost` is its cost at mean demands, and `expected_cost` adds the recourse cost from the short
+    simulation. `safety_stock` is the per cent of each vehicle that its routes leave unused.
+    """
+
     expected_cost: float
     cost: float
     plan: Map
@@ -86,13 +128,14 @@ class _Run:
         self._elite = ElitePool[_Candidate](params.elite_size)
 
     def promising_maps(self, budget: Budget) -> list[Map]:
-        """The first stage: the cheapest maps, one for each choice of depots and sizes."""
+        """Run the first stage, and return the cheapest maps, no two with the same depot sizes."""
         best: dict[bytes, tuple[float, Map]] = {}
         capacity = self._capacity(0)
         for draw in range(self._params.maps + SPARE_MAPS):
             if best and (budget.expired or draw >= self._params.maps):
                 break
-            if (plan := self._maps.random_map(everything=draw >= self._params.maps)) is not None:
+            plan = self._maps.random_map(open_all=draw >= self._params.maps)
+            if plan is not None:
                 plan, routes = self._maps.improve(
                     plan, self._maps.route(plan, capacity, 1), capacity
                 )
@@ -103,7 +146,7 @@ class _Run:
         return [plan for _, plan in ranked[: self._params.kept_maps]]
 
     def iterate(self, plan: Map, budget: Budget) -> None:
-        """The second stage: a safety stock, then the iterated local search."""
+        """Run the second stage on a map: choose a safety stock, then iterate the local search."""
         params = self._params
         tried: list[_Candidate] = []
         for percent in range(params.max_safety_stock + 1 if self._instance.risk else 1):
@@ -114,6 +157,7 @@ class _Run:
         for iteration in range(params.perturbations):
             if budget.expired:
                 return
+            # The share of the customers that may swap depots grows from a half to all.
             plan = self._maps.perturbed(
                 base.plan, share=0.5 + 0.5 * iteration / params.perturbations
             )
@@ -125,11 +169,12 @@ class _Run:
             if is_new and trial.cost < CLOSE * base.cost:
                 thorough = self._thorough(trial.plan, percent)
                 trial = min(trial, thorough, key=lambda each: each.expected_cost)
-            if (change := trial.expected_cost - base.expected_cost) <= credit:
+            change = trial.expected_cost - base.expected_cost
+            if change <= credit:
                 base, credit = trial, max(-change, 0.0)
 
     def refine(self) -> Result:
-        """The third stage."""
+        """Run the third stage, and return the elite solution of least simulated cost."""
         elite, key = [member.solution for member in self._elite], new_key(self._rng)
         if self._instance.risk is None:
             return Result(self._instance.solution(elite[0].routes))
@@ -146,14 +191,17 @@ class _Run:
         )
 
     def _thorough(self, plan: Map, percent: int) -> _Candidate:
-        """Route a map with all savings and splitting runs."""
+        """Return the candidate from all savings and splitting runs, at this safety stock."""
         capacity = self._capacity(percent)
         routes = self._maps.route(plan, capacity, self._params.savings_iterations)
         routes = self._maps.split(routes, capacity, self._params.splitting_iterations)
         return self._evaluate(*self._maps.improve(plan, routes, capacity), percent)
 
     def _evaluate(self, plan: Map, routes: list[Route], percent: int) -> _Candidate:
-        """Simulate routes briefly, and offer them to the elite."""
+        """Score routes by the short simulation, and return them as a candidate.
+
+        The candidate is also offered to the elite, and recorded in the trace.
+        """
         instance, cost, recourse = self._instance, self._maps.cost(routes), 0.0
         if instance.risk is not None:
             for depot, stops in routes:
@@ -168,4 +216,5 @@ class _Run:
         return candidate
 
     def _capacity(self, safety_percent: int) -> float:
+        """Return the largest load that a vehicle may be planned to carry at this safety stock."""
         return float(load_limit(self._instance.vehicle_capacity * (1 - safety_percent / 100)))
