@@ -14,7 +14,11 @@ from flpbench.problems.robust_cflp.instance import RobustCflpInstance, SiteSolut
 
 
 def check(instance: RobustCflpInstance, solution: SiteSolution) -> Evaluation:
-    """The expected cost or the largest regret, with each scenario's figures as metrics."""
+    """Check a set of sites and return its evaluation, or raise `InvalidSolution`.
+
+    The objective is the expected cost or the largest regret. The metrics have both, and each
+    scenario's figures.
+    """
     opened = np.flatnonzero(instance.network.check_open(as_positions(solution.open)))
     if len(opened) != instance.num_open:
         raise InvalidSolution(f"{len(opened)} sites are open, not {instance.num_open}")
@@ -67,7 +71,10 @@ def check(instance: RobustCflpInstance, solution: SiteSolution) -> Evaluation:
 
 
 def _regret_interval(instance: RobustCflpInstance, costs: Floats) -> dict[str, float]:
-    """Where the true largest regret lies, as each optimum lies between its bound and its cost."""
+    """Return the range of the true largest regret, given the set's cost in each scenario.
+
+    Each scenario's true optimum lies between its lower bound and the best cost found.
+    """
     bounds = np.array([optimum.bound for optimum in instance.optima])
     with np.errstate(divide="ignore"):
         highest = float((costs / np.maximum(bounds, 0.0)).max() - 1)
@@ -76,8 +83,10 @@ def _regret_interval(instance: RobustCflpInstance, costs: Floats) -> dict[str, f
 
 
 def allocation(instance: RobustCflpInstance, scenario: int, opened: Ints) -> tuple[Floats, Floats]:
-    """The best flows and their costs, as customers × sites. A last column has the unmet demand."""
+    """Return a scenario's cheapest flows and their costs, each as customers × open sites.
 
+    An extra last column has the unmet demand.
+    """
     assert instance.capacities is not None
     demands = instance.demands[scenario]
     rates = np.column_stack(

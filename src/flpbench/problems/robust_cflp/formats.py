@@ -1,4 +1,4 @@
-"""Sets of nodes, each a customer and a site, on which the robust problem lays its scenarios."""
+"""The `daskin`, `snyder` and `swain` formats, in which each node is a customer and a site."""
 
 import re
 
@@ -11,12 +11,12 @@ from flpbench.instances.numbers import Block, Numbers
 from flpbench.problems.robust_cflp.generator import node_instance, random_fixed_costs
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance
 
-# Daskin's files give populations; Snyder's gives them in this unit already.
+# Daskin's populations are divided by this, to match the unit of demand in Snyder's file.
 PEOPLE_PER_UNIT = 10_000
 
 
 def read_daskin(numbers: Numbers) -> RobustCflpInstance:
-    """The node tables of Daskin (1995)."""
+    """Read a node table of Daskin (1995)."""
     if len(numbers) == 0:
         raise InputError(f"{numbers.path}: there are no nodes below the header")
     count = -(-len(numbers) // 6)
@@ -29,7 +29,7 @@ def read_daskin(numbers: Numbers) -> RobustCflpInstance:
 
 
 def read_snyder(numbers: Numbers) -> RobustCflpInstance:
-    """The scenario tables of Snyder & Daskin (2006)."""
+    """Read a table of Snyder & Daskin (2006), as an instance of one scenario."""
     (count,) = numbers.sizes(1)
     numbers.expect(1 + 6 * count, f"snyder, {count:,} nodes")
     rows = _numbered(numbers.block(1, count, 6))
@@ -42,7 +42,10 @@ def read_snyder(numbers: Numbers) -> RobustCflpInstance:
 
 
 def read_swain(numbers: Numbers) -> RobustCflpInstance:
-    """The file has no opening costs, so they are drawn as in the paper's generator."""
+    """Read a table of nodes in the `swain` format.
+
+    The file has no opening costs, so they are drawn as in `rahmaniani_instance`, with a fixed seed.
+    """
     (count,) = numbers.sizes(1)
     numbers.expect(1 + 4 * count, f"swain, {count:,} nodes")
     rows = _numbered(numbers.block(1, count, 4))
@@ -56,6 +59,7 @@ def read_swain(numbers: Numbers) -> RobustCflpInstance:
 
 
 def _numbered(rows: Block) -> Block:
+    """Return the rows, after checking that their first column counts up by one."""
     rows.column(0).require(
         np.diff(rows.values[:, 0], prepend=rows.values[0, 0] - 1) == 1,
         "expected the next node's number",
@@ -64,6 +68,7 @@ def _numbered(rows: Block) -> Block:
 
 
 def _on_earth(rows: Block, west: int, north: int) -> Floats:
+    """Return longitudes east and latitudes, from the columns of degrees west and north."""
     for column, limit in ((west, 180), (north, 90)):
         rows.column(column).require(
             np.abs(rows.values[:, column]) <= limit, f"expected degrees from -{limit} to {limit}"
@@ -72,6 +77,7 @@ def _on_earth(rows: Block, west: int, north: int) -> Floats:
 
 
 def _daskin_numbers(text: str) -> str:
+    """Return each line's first six words, without the header or commas between thousands."""
     rows = re.sub(r"(?i)\A(\s*)No\..*", r"\1", text).split("\n")
     return "\n".join(re.sub(r"(?<=\d),(?=\d{3}\b)", "", " ".join(row.split()[:6])) for row in rows)
 

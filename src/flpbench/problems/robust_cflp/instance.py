@@ -17,7 +17,7 @@ from flpbench.problems.common.read_only import ReadOnlyArrays
 
 @dataclass(frozen=True, eq=False)
 class ScenarioOptimum(ReadOnlyArrays):
-    """The best solution found for one scenario alone."""
+    """The best solution found for one scenario alone, with a lower bound on its optimum."""
 
     cost: float
     bound: float
@@ -27,16 +27,17 @@ class ScenarioOptimum(ReadOnlyArrays):
 
 @dataclass(frozen=True, eq=False)
 class RobustCflpInstance(ReadOnlyArrays):
-    """Open `num_open` sites, before knowing which scenario comes. Arrays go by scenario first.
+    """Open `num_open` sites, before knowing which scenario comes.
 
-    With a single scenario, the uncertainty level generates more from it.
+    The first axis of `fixed_costs`, `demands` and `unit_costs` is the scenario. If there is only
+    one scenario, an uncertainty level above 0 generates more from it.
     """
 
     fixed_costs: Floats
-    # None leaves them to `problem.capacity`, or to the paper's rule.
+    # If None, the capacities come from `problem.capacity`, or are the largest total demand / p.
     capacities: Floats | None
     demands: Floats
-    # Scenarios × customers × facilities, per unit of demand. Infinity forbids the pair.
+    # The costs of a unit of demand are scenarios × customers × facilities. Infinity forbids a pair.
     unit_costs: Floats
     probabilities: Floats
     scenario_ids: tuple[Id, ...]
@@ -47,7 +48,7 @@ class RobustCflpInstance(ReadOnlyArrays):
     minimises_regret: bool = False
     regret_limits: Floats | None = None
     optima: tuple[ScenarioOptimum, ...] = ()
-    # Under `problem.rho=tightest`: whether no lower limit can be met, by proof.
+    # Under `problem.rho=tightest`, this says whether it is proved that no lower limit can be met.
     limit_is_tightest: bool | None = None
     cost_per_distance: float = field(default=1.0, metadata=DERIVED)
 
@@ -62,7 +63,11 @@ class RobustCflpInstance(ReadOnlyArrays):
         scenario_ids: Sequence[Id] | None = None,
         **network: Any,
     ) -> "RobustCflpInstance":
-        """An array without the scenario axis holds for all. Further keywords go to `Network.of`."""
+        """Return an instance from arrays whose first axis is the scenario.
+
+        An array without that axis holds for all scenarios. `unit_costs` is customers × facilities
+        in each scenario. Further keywords go to `Network.of`.
+        """
         chances = amounts("probabilities", probabilities, [None])
         if abs(chances.sum() - 1) > PROBABILITY_TOLERANCE:
             raise InputError(f"the scenarios' probabilities sum to {as_text(chances.sum())}, not 1")
@@ -78,23 +83,25 @@ class RobustCflpInstance(ReadOnlyArrays):
         loads = by_scenario("demands", demands, [None])
         n, m = fixed.shape[1], loads.shape[1]
         return cls(
-            fixed,
-            None
+            fixed_costs=fixed,
+            capacities=None
             if capacities is None
             else amounts("capacities", capacities, [n], allow_infinite=True),
-            loads,
-            by_scenario("unit_costs", unit_costs, [m, n], forbids=True),
-            frozen(chances / chances.sum()),
-            identifiers("scenario ids", scenario_ids, len(chances)),
-            Network.of(n, m, **network),
+            demands=loads,
+            unit_costs=by_scenario("unit_costs", unit_costs, [m, n], forbids=True),
+            probabilities=frozen(chances / chances.sum()),
+            scenario_ids=identifiers("scenario ids", scenario_ids, len(chances)),
+            network=Network.of(n, m, **network),
         )
 
     @property
     def num_scenarios(self) -> int:
+        """Return the number of scenarios."""
         return len(self.probabilities)
 
     @property
     def optimal_costs(self) -> Floats:
+        """Return the cost of the best solution found for each scenario alone."""
         return np.array([optimum.cost for optimum in self.optima])
 
 

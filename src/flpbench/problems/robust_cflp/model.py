@@ -1,4 +1,22 @@
-"""The extensive form: equations (2) to (14) of Rahmaniani et al. (2013), with x ≤ y added."""
+"""The extensive form: equations (2) to (14) of Rahmaniani et al. (2013), with x ≤ y added.
+
+The binary y[i] opens site i, which has the capacity b[i]. In scenario s, customer j has the demand
+d[s, j], of which site i serves the share x[s, i, j] and the share u[s, j] goes unmet. With the
+opening costs f, the unit costs c and the shortage cost θ, scenario s costs
+
+    C[s] = Σ f[s, i] y[i] + Σ d[s, j] c[s, i, j] x[s, i, j] + θ Σ d[s, j] u[s, j].
+
+The constraints are
+
+    Σ{i} x[s, i, j] + u[s, j] = 1
+    Σ{j} d[s, j] x[s, i, j] ≤ b[i] y[i]
+    x[s, i, j] ≤ y[i]
+    Σ y[i] = p.
+
+Let C*[s] be scenario s's own optimum and q[s] its probability. The model minimises either the
+expected cost Σ q[s] C[s], subject to any regret limits C[s] ≤ (1 + ρ[s]) C*[s], or the largest
+ratio C[s] / C*[s], which is 1 + the largest regret.
+"""
 
 import numpy as np
 
@@ -10,9 +28,10 @@ from flpbench.problems.capacitated.verified import verified_allocation, verified
 
 
 class ExtensiveForm(Formulation[Ints]):
-    """One copy of the allocation for each scenario. Its solutions are the open sites.
+    """The model, with one allocation for each scenario. Its solutions are the open sites.
 
-    A minimax objective's value less 1 is the regret.
+    A pair has a variable only if `allowed` marks it, it has demand, and it is cheaper than a
+    shortage.
     """
 
     def __init__(self, sites: Sites, objective: Objective, allowed: Bools | bool = True) -> None:
@@ -55,6 +74,7 @@ class ExtensiveForm(Formulation[Ints]):
             self.magnitude = float(weights @ (opening + (sites.demands * nearest).sum(axis=1)))
 
     def evaluate(self, values: Floats) -> tuple[Ints | None, float]:
+        """Return the open sites and their verified value, or None and infinity if infeasible."""
         opened = np.flatnonzero(values[self._is_open] > 0.5)
         costs = verified_costs(self._sites, opened)
         if overrun(self._objective, costs) > 0:
@@ -62,10 +82,11 @@ class ExtensiveForm(Formulation[Ints]):
         return opened, value_of(self._objective, costs)
 
     def exclude(self, values: Floats) -> None:
+        """Add a constraint that forbids this set of sites."""
         self.exclude_sites(self._is_open, self._sites.fixed.max(axis=0), values)
 
     def values_of(self, opened: Ints) -> Floats:
-        """A set of sites with its best allocations as the variables' values, for a warm start."""
+        """Return the variables' values for these sites and their best allocations, as a start."""
         sites, values = self._sites, np.zeros(self.num_variables)
         shares, costs = np.zeros(sites.rates.shape), np.zeros(len(sites.fixed))
         for scenario in range(len(costs)):

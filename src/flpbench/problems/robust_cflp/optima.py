@@ -1,4 +1,8 @@
-"""Each scenario's own optimum, against which regret is measured, and the tightest limit."""
+"""Computes each scenario's own optimum, and the tightest limit on the regret.
+
+The regret of a set of sites in scenario s is C[s] / C*[s] − 1, where C[s] is its cost and C*[s] the
+scenario's own optimum. The tightest limit is the least largest regret of any set.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,7 +23,14 @@ from flpbench.problems.robust_cflp.reformulation import Reformulation
 from flpbench.problems.robust_cflp.scenarios import RobustSettings, with_scenarios
 from flpbench.problems.robust_cflp.solvers import auto
 
-FIRST_STEPS, WORK_PER_PAIR, BRANCHING_WORK = 100, 1000, 1e9
+# The dual gets this many steps. It and its sharpening each take at most this share of the time.
+FIRST_STEPS = 100
+DUAL_SHARE = 0.2
+# The first annealing run gets this much work for each pair, up to MOST_WORK.
+WORK_PER_PAIR = 1000
+MOST_WORK = 4e8
+# The tree gets this much work at a time, with a tenth as much annealing in between.
+BRANCHING_WORK = 1e9
 # The search for the tightest limit gets this many times a scenario's time.
 TIGHTEST_TIME = 1.5
 
@@ -27,15 +38,18 @@ TIGHTEST_TIME = 1.5
 def scenario_optimum(
     instance: RobustCflpInstance, settings: RobustSettings, level: float, scenario: int
 ) -> dict[str, Any]:
-    """The best sites for one scenario alone, which regrets are measured against."""
+    """Solve one scenario alone, and return its `cost`, `bound`, `proved` and `open` sites.
+
+    The search is a branch-and-bound, which stops at `problem.optimum_time_limit`.
+    """
     reformulation = Reformulation(
         with_scenarios(instance, settings, level), slice(scenario, scenario + 1)
     )
     search = SiteSearch(reformulation.sites, total_cost(), generator(0), lambda *_: None)
     budget = Budget(settings.optimum_time_limit)
-    search.raise_bound(FIRST_STEPS, budget.at_most(0.2 * budget.remaining))
-    search.sharpen_bound(budget.at_most(0.2 * budget.remaining))
-    search.anneal(min(WORK_PER_PAIR * reformulation.sites.rates.size, 4e8), budget)
+    search.raise_bound(FIRST_STEPS, budget.at_most(DUAL_SHARE * budget.remaining))
+    search.sharpen_bound(budget.at_most(DUAL_SHARE * budget.remaining))
+    search.anneal(min(WORK_PER_PAIR * reformulation.sites.rates.size, MOST_WORK), budget)
     tree = SiteTree(search)
     while not (tree.finished or budget.expired):
         tree.explore(BRANCHING_WORK, budget)
@@ -45,7 +59,7 @@ def scenario_optimum(
     return {
         "cost": tree.cost,
         "bound": bound,
-        # Tighter than a run's proof, since its error goes into every regret.
+        # The tolerance is tighter than a run's, since the error goes into every regret.
         "proved": bound >= tree.cost * (1 - 3 * NEGLIGIBLE),
         "open": reformulation.solution(tree.best).open.tolist(),
     }
@@ -54,9 +68,9 @@ def scenario_optimum(
 def tightest_limit(
     instance: RobustCflpInstance, settings: RobustSettings, level: float, optima: dict[str, Any]
 ) -> dict[str, Any]:
-    """The least regret limit that a set of sites meets, or the least that `auto` finds.
+    """Return as `rho` the least regret limit that `auto` can meet, and whether it is `proved`.
 
-    The set itself is not passed on: finding it is part of a solver's task.
+    The set of sites that meets the limit is not returned, since finding it is a solver's task.
     """
     instance = with_optima(with_scenarios(instance, settings, level), optima)
     instance = replace(instance, minimises_regret=True)
@@ -67,7 +81,10 @@ def tightest_limit(
 
 
 def with_optima(instance: RobustCflpInstance, optima: Mapping[str, Any]) -> RobustCflpInstance:
-    """`optima` has what `scenario_optimum` gave, under each scenario's position."""
+    """Return the instance with its scenarios' optima attached.
+
+    `optima` has the results of `scenario_optimum`, each under its scenario's position as a string.
+    """
     found = [optima[str(each)] for each in range(instance.num_scenarios)]
     for name, optimum in zip(instance.scenario_ids, found, strict=True):
         if optimum["cost"] <= 0:

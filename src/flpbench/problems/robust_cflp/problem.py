@@ -1,4 +1,4 @@
-"""The robust CFLP as the runner sees it."""
+"""The robust CFLP as the runner sees it: its settings, validation and preparations."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -34,6 +34,7 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
     uncertainty = Spread
 
     def from_tables(self, tables: "Tables") -> RobustCflpInstance:
+        """Build an instance from a user's tables, whose costs must be per unit of demand."""
         if not tables.costs_are_per_unit:
             raise InputError("problem=robust_cflp needs costs per unit of demand")
         scenarios = tables.scenarios()
@@ -51,6 +52,7 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
     def validate(
         self, instance: RobustCflpInstance, settings: RobustSettings, uncertainty: Spread
     ) -> None:
+        """Raise `InputError` on unfit settings, and `Infeasible` if p sites cannot open."""
         network = instance.network
         num_open = settings.num_open(network.num_facilities)
         num_usable = int((~network.forced_closed).sum())
@@ -75,6 +77,7 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
             _regret_limits(settings, ids)
 
     def unused_settings(self, settings: RobustSettings, uncertainty: Spread) -> dict[str, Unused]:
+        """Return `p_share` if `p` is set, and the scenario generator's keys at level 0."""
         found = {}
         if settings.p is not None:
             found["problem.p_share"] = Unused("problem.p", "beside problem.p")
@@ -84,6 +87,7 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
         return found
 
     def assumptions(self, instance: RobustCflpInstance, settings: RobustSettings) -> list[str]:
+        """Return a sentence on each of p, the capacity and the shortage cost that was not given."""
         num_open, given = (
             settings.num_open(instance.network.num_facilities),
             settings.model_fields_set,
@@ -106,6 +110,7 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
     def preparations(
         self, instance: RobustCflpInstance, settings: RobustSettings, uncertainty: Spread
     ) -> dict[str, Preparation]:
+        """Return a preparation for each scenario's optimum, and one for a `tightest` limit."""
         # Both objectives and all limits share the optima.
         shared = settings.model_copy(update={"objective": "expected", "rho": None})
         count = len(_scenario_ids(instance, settings, uncertainty))
@@ -127,6 +132,7 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
         uncertainty: Spread,
         prepared: Mapping[str, Any],
     ) -> RobustCflpInstance:
+        """Return the instance with its scenarios, their optima, its objective and its limits."""
         instance = with_optima(with_scenarios(instance, settings, uncertainty.level), prepared)
         if settings.rho == TIGHTEST:
             settings = settings.model_copy(update={"rho": prepared[TIGHTEST]["rho"]})
@@ -138,18 +144,21 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
         )
 
     def check(self, instance: RobustCflpInstance, solution: SiteSolution) -> Evaluation:
+        """Check a set of sites, and return its evaluation."""
         return check(instance, solution)
 
     def encode(self, instance: RobustCflpInstance, solution: SiteSolution) -> dict[str, Any]:
+        """Return the ids of the open sites, under `open`."""
         return {"open": [instance.network.facility_ids[site] for site in solution.open]}
 
     def decode(self, instance: RobustCflpInstance, data: Mapping[str, Any]) -> SiteSolution:
+        """Return the solution that opens the sites listed under `open`."""
         return SiteSolution(instance.network.facilities_named(data.get("open"), "'open'"))
 
     def assignments(
         self, instance: RobustCflpInstance, solution: SiteSolution
     ) -> list[dict[str, Any]]:
-        """Demand that goes unmet has no facility."""
+        """Return a row for each flow in each scenario. Demand that goes unmet has no facility."""
         sources = [*(instance.network.facility_ids[site] for site in solution.open), None]
         rows = []
         for position, scenario in enumerate(instance.scenario_ids):
@@ -170,6 +179,7 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
         return rows
 
     def samples(self) -> list[Sample]:
+        """Return a tiny instance under each objective, and a larger one for timing."""
         small = {"problem.p": 2, "problem.scenarios": 3, "uncertainty.level": 0.5}
         return [
             Sample("rahmaniani/8-1", small | {"problem.objective": "expected"}),
@@ -180,9 +190,13 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
         ]
 
     def warm_up_instances(self) -> list[RobustCflpInstance]:
+        """Return a tiny instance under the regret objective, and under a regret limit."""
         rng, spread = np.random.default_rng(0), Spread(level=0.5)
         base = RobustCflpInstance.from_scenarios(
-            rng.uniform(50, 99, 9), None, rng.uniform(1, 9, 9), rng.uniform(0, 50, (9, 9))
+            fixed_costs=rng.uniform(50, 99, 9),
+            capacities=None,
+            demands=rng.uniform(1, 9, 9),
+            unit_costs=rng.uniform(0, 50, (9, 9)),
         )
         regret = RobustSettings(objective="regret", p=3, scenarios=3)
         prepared = {
@@ -195,13 +209,14 @@ class RobustCflp(Problem[RobustCflpInstance, SiteSolution]):
 def _scenario_ids(
     instance: RobustCflpInstance, settings: RobustSettings, uncertainty: Spread
 ) -> tuple[Id, ...]:
+    """Return the ids that the scenarios will have once the instance is configured."""
     return (
         tuple(range(1, settings.scenarios + 1)) if uncertainty.level > 0 else instance.scenario_ids
     )
 
 
 def _regret_limits(settings: RobustSettings, ids: tuple[Id, ...]) -> Floats | None:
-    """`problem.rho` as a limit for each scenario."""
+    """Return `problem.rho` as a limit for each scenario, or None if it is not set."""
     rho, names = settings.rho, list(map(str, ids))
     if isinstance(rho, dict):
         by_name = {str(name): limit for name, limit in rho.items()}

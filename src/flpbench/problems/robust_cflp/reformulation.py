@@ -34,46 +34,57 @@ class Reformulation:
 
     @property
     def cost_limits(self) -> Floats:
+        """Return the largest cost that the regret limits allow in each scenario, or infinity."""
         limits = self.instance.regret_limits
         return self.instance.optimal_costs * (1 + (np.inf if limits is None else limits))
 
     def kernel_objective(self, penalty: float) -> Objective:
-        """Its value is the expected cost, or 1 + the largest regret."""
+        """Return the objective for the kernels: the expected cost, or 1 + the largest regret.
+
+        Under the expected cost, `penalty` is charged for each unit of cost above a scenario's
+        limit.
+        """
         if self.instance.minimises_regret:
             return self.worst_ratio_to(self.instance.optimal_costs)
         return Objective(self.instance.probabilities.copy(), self.cost_limits, False, penalty)
 
     @staticmethod
     def worst_ratio_to(costs: Floats) -> Objective:
-        """The objective that is the largest ratio of a scenario's cost to these."""
+        """Return the objective that is the largest ratio of a scenario's cost to `costs`."""
         return Objective(1 / costs, np.full(len(costs), np.inf), True)
 
     def objective(self, value: float) -> float:
-        """A kernel's value as the problem's objective."""
+        """Convert a value of the kernels' objective to a value of the problem's."""
         return value - 1 if self.instance.minimises_regret else value
 
     def solution(self, opened: Ints) -> SiteSolution:
+        """Return the solution that opens these sites, which are numbered as in the kernels."""
         return SiteSolution(np.sort(self.usable[opened]))
 
     def record(self, budget: Budget, opened: Ints, value: float) -> None:
+        """Report a set of sites and its value in the kernels' objective to the budget's trace."""
         budget.record(self.objective(value), self.solution(opened))
 
     def scenario_optima(self) -> list[Ints]:
-        """The sites of each scenario's own optimum, the most probable scenario first."""
+        """Return the sites of each scenario's own optimum, the most probable scenario first."""
         order = np.argsort(-self.instance.probabilities, kind="stable")
         return [
             np.searchsorted(self.usable, self.instance.optima[scenario].open) for scenario in order
         ]
 
     def costs(self, opened: Ints) -> Floats:
-        """A set's verified cost in each scenario."""
+        """Return a set's verified cost in each scenario."""
         return verified_costs(self.sites, opened)
 
     def within_limits(self, costs: Floats) -> bool:
+        """Return whether these costs, one for each scenario, meet the regret limits."""
         return overrun(self.kernel_objective(0.0), costs) == 0
 
     def beyond_limits(self, closest: Ints, proved: bool) -> Result:
-        """The result when no set met the regret limits; `closest` came nearest."""
+        """Return the result of a run in which no set of sites met the regret limits.
+
+        `closest` is the set that came nearest, and `proved` says that no set can meet them.
+        """
         regret = float((self.costs(closest) / self.instance.optimal_costs).max() - 1)
         claim = "no set of sites meets" if proved else "no set of sites was found that meets"
         ids = [self.instance.network.facility_ids[site] for site in self.solution(closest).open]

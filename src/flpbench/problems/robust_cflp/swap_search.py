@@ -1,4 +1,9 @@
-"""What the paper's two searches share: their start, their moves and their memory."""
+"""The start, the moves and the memory that the solvers `sa` and `vns` share.
+
+A move swaps open sites for as many closed ones. Solving a set's allocations yields dual cuts, which
+bound the costs of other sets from below. A neighbour is solved only if it has not been visited and
+the cuts do not already put it above the threshold of acceptance.
+"""
 
 import math
 
@@ -14,10 +19,12 @@ from flpbench.problems.common.elite import Member
 from flpbench.problems.robust_cflp.instance import RobustCflpInstance
 from flpbench.problems.robust_cflp.reformulation import Reformulation
 
-# So large that sets beyond the regret limits rank by their violation.
+# The penalty is so large that sets beyond the regret limits rank by their violation.
 PENALTY = 1e6
-# Visited sets that an iteration may draw before it gives up.
+# An iteration gives up after drawing this many sets that were visited before.
 MAX_REVISITS = 50
+# As in the paper, a search ends after this many iterations without improvement for each site.
+PATIENCE_PER_SITE = 3
 
 
 class SwapSearch:
@@ -26,11 +33,9 @@ class SwapSearch:
     def __init__(
         self, instance: RobustCflpInstance, rng: np.random.Generator, budget: Budget
     ) -> None:
-        self._reformulation, self._stream, self._budget = (
-            Reformulation(instance),
-            new_stream(rng),
-            budget,
-        )
+        self._reformulation = Reformulation(instance)
+        self._stream = new_stream(rng)
+        self._budget = budget
         self._objective = self._reformulation.kernel_objective(PENALTY)
         sites = self._reformulation.sites
         self._free = np.flatnonzero(~sites.required)
@@ -40,15 +45,15 @@ class SwapSearch:
         self._feasible: Member[Ints] | None = None
         self.best, self.best_value = self._reformulation.scenario_optima()[0], math.inf
         self._evaluate(self.best, math.inf)
-        # The paper's stopping rule.
-        self.patience = 3 * instance.network.num_facilities
+        self.patience = PATIENCE_PER_SITE * instance.network.num_facilities
 
     def try_swaps(
         self, origin: Ints, count: int, threshold: float, max_draws: int
     ) -> tuple[Ints, float] | None:
-        """Solve one random neighbour that is new, and that the dual bounds do not rule out.
+        """Solve one random neighbour of `origin` that is new, and that the cuts do not rule out.
 
-        Returns it with its value if that is at most `threshold`.
+        The neighbour swaps `count` sites, and is sought in up to `max_draws` draws. Return it with
+        its value if that is at most `threshold`, and otherwise None.
         """
         leaving, entering = np.intersect1d(origin, self._free), np.setdiff1d(self._free, origin)
         count = min(count, len(leaving), len(entering))
@@ -65,12 +70,14 @@ class SwapSearch:
             )
             if len(swapped) == 0:
                 break
-            if (sites := np.setxor1d(origin, swapped)).tobytes() not in self._visited:
+            sites = np.setxor1d(origin, swapped)
+            if sites.tobytes() not in self._visited:
                 value = self._evaluate(sites, threshold)
                 return (sites, value) if value <= threshold else None
         return None
 
     def result(self) -> Result:
+        """Return the best set within the regret limits, or a result that says none was found."""
         if self._feasible is None:
             return self._reformulation.beyond_limits(self.best, proved=False)
         return Result(
@@ -79,7 +86,10 @@ class SwapSearch:
         )
 
     def _evaluate(self, sites: Ints, threshold: float) -> float:
-        """A set's value, or a bound above `threshold`. Keeps the best, and the best feasible."""
+        """Return a set's value, or a lower bound on it that is above `threshold`.
+
+        Record the set if it is the best so far, or the best within the regret limits.
+        """
         self._visited.add(sites.tobytes())
         value, costs = self._problem.evaluate(sites, threshold)
         if costs is None:
@@ -93,7 +103,10 @@ class SwapSearch:
         return value
 
     def _is_feasible(self, sites: Ints, costs: Floats) -> bool:
-        """The kernels' `costs` may be too low on badly scaled data, so a pass is verified."""
+        """Return whether a set meets the regret limits.
+
+        The kernels' `costs` may be too low on badly scaled data, so a set that passes is verified.
+        """
         reformulation = self._reformulation
         return reformulation.instance.regret_limits is None or (
             reformulation.within_limits(costs)

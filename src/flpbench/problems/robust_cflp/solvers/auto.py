@@ -1,4 +1,14 @@
-"""The default solver of the robust CFLP."""
+"""The default solver of the robust CFLP.
+
+It runs the capacitated search on the objective that `robust_cflp.model` states:
+
+1. If there are regret limits, minimise the largest ratio of a scenario's cost to its limit, until a
+   set of sites meets the limits. If none is found, report the least regret.
+2. Start from that set and from each scenario's own optimum. In rounds of doubling effort, raise the
+   Lagrangian bound and anneal the sites. After the second round, enumerate the sets for a proof if
+   they are few.
+3. Verify the best set's costs. If the kernels misjudged them, solve a small instance as a MIP.
+"""
 
 import itertools
 import math
@@ -22,22 +32,34 @@ from flpbench.problems.robust_cflp.instance import RobustCflpInstance
 from flpbench.problems.robust_cflp.model import ExtensiveForm
 from flpbench.problems.robust_cflp.reformulation import Reformulation
 
-# In pairs visited: about a twentieth of a second.
-FIRST_WORK, MAX_DOUBLINGS = 5e7, 6
-# Per unit of cost above a regret limit: low enough to let the annealing cross such sets.
+# The first round's annealing visits this many pairs, which takes about a twentieth of a second.
+FIRST_WORK = 5e7
+MAX_DOUBLINGS = 6
+# The dual gets these steps in the first and in each later round, within this share of the time.
+FIRST_DUAL_STEPS = 300
+LATER_DUAL_STEPS = 60
+DUAL_SHARE = 0.2
+DUAL_STEPS_PER_EVALUATION = 30
+# The penalty on a unit of cost above a regret limit is low, so the annealing can cross such sets.
 PENALTY = 1.0
-# The largest ratio of a cost to its limit.
+# A set meets the limits if no ratio of a scenario's cost to its limit is above this.
 WITHIN_LIMITS = 1 + FEASIBILITY_TOLERANCE
 # Where the kernels cannot tell sets apart, a MIP of at most this many pairs does.
 MAX_MIP_PAIRS = 20_000
 # If no set met the regret limits, the search for the least regret goes on for these seconds of a
 # time limit. Without one it goes on for these rounds, which take about as long.
-EXTRA_SECONDS, EXTRA_ROUNDS = 2.0, 5
+EXTRA_SECONDS = 2.0
+EXTRA_ROUNDS = 5
 
 
 class AutoParams(ThreadedParams):
+    """The parameters of `auto`."""
+
     rounds: Annotated[int, UNTIMED] = Field(
-        5, ge=1, description="rounds of doubling effort, if there is no time limit"
+        5,
+        ge=1,
+        description="the number of search rounds, each with twice the effort of the last, if there "
+        "is no time limit",
     )
 
 
@@ -57,6 +79,7 @@ def _search(
     budget: Budget,
     threads: ThreadPool,
 ) -> Result:
+    """Find a set of sites within any regret limits, improve it, and return the verified result."""
     reformulation = Reformulation(instance)
     starts = reformulation.scenario_optima()
     if instance.regret_limits is not None:
@@ -96,7 +119,11 @@ def _search(
 
 
 def _verify(reformulation: Reformulation, search: SiteSearch, budget: Budget) -> Result:
-    """On badly scaled data the kernels' costs are only lower bounds, and can favour a wrong set."""
+    """Return the search's result, after checking its best set against verified costs.
+
+    On badly scaled data the kernels' costs are only lower bounds, and can favour a wrong set. A MIP
+    then decides, if the instance is small enough.
+    """
     best = search.best if len(search.best) else reformulation.scenario_optima()[0]
     bound, costs = (search.value if search.proved else search.bound), reformulation.costs(best)
     feasible = reformulation.within_limits(costs)
@@ -118,7 +145,11 @@ def improve(
     budget: Budget,
     enough: Callable[[], bool] = lambda: False,
 ) -> None:
-    """From these starts, alternate the dual and the annealing, with doubling effort."""
+    """Offer the starts to the search, then alternate the dual and the annealing in rounds.
+
+    The annealing's effort doubles in each round. The rounds end at a proof, once `enough` returns
+    True, or at the time limit. Without a time limit there are at most `rounds` of them.
+    """
     for number, start in enumerate(starts):
         if number == 0 or not (budget.expired or enough()):
             search.offer(start)
@@ -128,9 +159,9 @@ def improve(
         if search.objective.minimax and number > 0:
             search.reweigh()
         search.raise_bound(
-            300 if number == 0 else 60,
-            budget.at_most(0.2 * budget.remaining),
-            steps_per_evaluation=30,
+            FIRST_DUAL_STEPS if number == 0 else LATER_DUAL_STEPS,
+            budget.at_most(DUAL_SHARE * budget.remaining),
+            steps_per_evaluation=DUAL_STEPS_PER_EVALUATION,
         )
         search.anneal(FIRST_WORK * 2 ** min(number, MAX_DOUBLINGS), budget)
         if number == 1 and not enough():

@@ -1,4 +1,4 @@
-"""The extensive form, as the paper solves it."""
+"""Solves the extensive form of `robust_cflp.model`, as Rahmaniani et al. (2013) do."""
 
 import math
 from dataclasses import replace
@@ -27,6 +27,7 @@ def solve(
     result = run_as_solver(model, params, rng, budget, start, reformulation.solution)
     if result.solution is not None or instance.regret_limits is None:
         return result
+    # With no solution, the result reports the scenario optimum that is nearest to the limits.
     closest = min(
         reformulation.scenario_optima(),
         key=lambda opened: (reformulation.costs(opened) / reformulation.cost_limits).max(),

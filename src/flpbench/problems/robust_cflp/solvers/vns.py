@@ -1,4 +1,10 @@
-"""The variable neighbourhood search of Rahmaniani et al. (2013), section 4.3."""
+"""The variable neighbourhood search of Rahmaniani et al. (2013), section 4.3.
+
+Neighbourhood k swaps k open sites of the best set for closed ones. Each iteration solves one random
+neighbour that the dual bounds do not reject. An improvement takes the search back to k = 1. After
+`failures[k − 1]` iterations without one it goes on to k + 1, and from the last neighbourhood to the
+first.
+"""
 
 from typing import Annotated
 
@@ -14,16 +20,25 @@ from flpbench.problems.robust_cflp.swap_search import SwapSearch
 
 
 class VnsParams(Parameters):
+    """The parameters of `vns`."""
+
     failures: list[Annotated[int, Field(ge=1)]] = Field(
         [15, 10, 5],
         min_length=1,
-        description="failures after which swaps of 1, 2, … sites give way to the next",
+        description="for swaps of 1, 2, … sites, the number of iterations without improvement "
+        "before the next neighbourhood is tried",
     )
     draws: int = Field(
-        5000, ge=1, description="neighbours that the dual bounds may reject in an iteration"
+        5000,
+        ge=1,
+        description="the most random neighbours to draw in search of one that the dual bounds do "
+        "not reject",
     )
     patience: int | None = Field(
-        None, ge=1, description="failures in a row that end the search; default 3 × sites"
+        None,
+        ge=1,
+        description="the number of iterations without improvement that end the search; by default "
+        "3 × the number of sites",
     )
 
 
