@@ -1,3 +1,5 @@
+"""Every built-in solver keeps the solver contract, and the contract's check finds faults."""
+
 import sys
 
 import numba
@@ -29,7 +31,7 @@ QUICK = {
 
 
 def compiled():
-    """Every kernel signature that has been loaded."""
+    """Return every kernel signature that has been loaded."""
     modules = [module for name, module in sys.modules.items() if name.startswith("flpbench.")]
     kernels = {
         each
@@ -42,6 +44,7 @@ def compiled():
 
 @pytest.mark.parametrize(("problem", "name"), SOLVERS)
 def test_every_solver_keeps_the_contract(problem, name):
+    """Each built-in solver passes the checks that `test-solver` makes of a user's solver."""
     flpbench.check_solver(name, problem, QUICK.get((problem, name), QUICK.get(name)))
 
 
@@ -69,6 +72,7 @@ def test_every_solver_keeps_the_contract(problem, name):
     ],
 )
 def test_nothing_is_compiled_on_the_clock(problem, instance, settings):
+    """After its warm-up, a solver loads no further kernel on a larger instance."""
     for name in sorted(set(solver_names(find_problem(problem))) - {"external", "mip"}):
         warm_up(SolverVariant(named_solver(find_problem(problem), name), {}))
         before = compiled()
@@ -96,6 +100,7 @@ def test_nothing_is_compiled_on_the_clock(problem, instance, settings):
     ],
 )
 def test_the_contract_catches_a_faulty_solver(cli, mood, complaint):
+    """`test-solver` fails on each kind of faulty solver, and names the fault."""
     outcome = cli("test-solver", MOODY, f"solver.mood={mood}")
     assert outcome.status == 1
     assert complaint in outcome.out

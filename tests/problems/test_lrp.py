@@ -1,5 +1,8 @@
+"""The recourse, the checker and the solvers of location routing."""
+
 import itertools
 import re
+from functools import cache
 
 import numpy as np
 import pytest
@@ -15,7 +18,7 @@ QUICK = {"solver.steps": 20_000}
 
 
 def line_instance(**more):
-    """A depot at 0 and customers at 10, 20 and 30 on a line; a second depot at 100."""
+    """Return depots at 0 and 100 on a line, with customers at 10, 20 and 30."""
     return flpbench.LrpInstance.from_points(
         [40, 80],
         [100, 100],
@@ -27,6 +30,7 @@ def line_instance(**more):
 
 
 def plain_recourse(distances, depot, route, means, demands, capacity, preventive):
+    """Return a route's recourse cost for one draw of demands, by a plain loop."""
     load, cost = capacity, 0.0
     for stop, customer in enumerate(route):
         load -= demands[customer]
@@ -57,6 +61,7 @@ def plain_recourse(distances, depot, route, means, demands, capacity, preventive
     ],
 )
 def test_recourse_by_hand(demands, backwards, reactive, preventive):
+    """Both policies cost what was worked out by hand for three customers on a line."""
     instance = line_instance()
     drawn = Scenarios(
         instance.distances,
@@ -74,6 +79,7 @@ def test_recourse_by_hand(demands, backwards, reactive, preventive):
 
 @pytest.mark.parametrize("rounding", ["none", "down"])
 def test_scoring_against_a_plain_simulation(rounding):
+    """The recourse cost, reliability and safety stock agree with a simulation in plain Python."""
     rng = np.random.default_rng(0)
     means = frozen([20, 25, 30, 22, 45, 50, 0])
     instance = flpbench.LrpInstance.from_points(
@@ -128,6 +134,7 @@ def test_scoring_against_a_plain_simulation(rounding):
     ],
 )
 def test_the_checker_by_hand(routes, sizes, objective, complaint):
+    """The checker prices depot sizes and routes as by hand, and names each broken rule."""
     solution = {
         "routes": [{"depot": depot, "customers": stops} for depot, stops in routes],
         "sizes": sizes,
@@ -140,6 +147,7 @@ def test_the_checker_by_hand(routes, sizes, objective, complaint):
 
 
 def test_the_checker_prices_published_solutions(beside_data):
+    """The checker gives each of the 30 published solutions of the Prins set its stated cost."""
     names = {
         entry.name.removeprefix("prins/").replace("-", ""): entry.name
         for entry in catalogue.entries()
@@ -162,6 +170,7 @@ def test_the_checker_prices_published_solutions(beside_data):
 
 
 def brute_force(instance, step):
+    """Return the optimum for two depots, by trying every order and every split into routes."""
     m, best = instance.num_customers, np.inf
     sizes, mean_cost = 1 + step * np.arange(-2, 3), instance.fixed_costs.mean()
     for order in itertools.permutations(range(m)):
@@ -191,9 +200,9 @@ def brute_force(instance, step):
     return best
 
 
-@pytest.mark.parametrize(("seed", "step"), [(0, 0), (1, 0.25), (2, 0), (3, 0.25)])
-def test_against_brute_force(seed, step):
-    """With a zero demand and coincident points."""
+@cache
+def enumerated(seed, step):
+    """Return an instance with a zero demand and coincident points, and its optimum."""
     rng = np.random.default_rng(seed)
     points = rng.uniform(0, 100, (5, 2))[[0, 0, 1, 2, 3]]
     instance = flpbench.LrpInstance.from_points(
@@ -205,10 +214,30 @@ def test_against_brute_force(seed, step):
         20,
         5,
     )
-    optimum = brute_force(instance, step)
+    return instance, brute_force(instance, step)
+
+
+SEEDS_AND_STEPS = [
+    (0, 0),
+    (1, 0.25),
+    pytest.param(2, 0, marks=pytest.mark.slow),
+    pytest.param(3, 0.25, marks=pytest.mark.slow),
+]
+
+
+@pytest.mark.parametrize(("seed", "step"), SEEDS_AND_STEPS)
+def test_auto_against_brute_force(seed, step):
+    """`auto` finds the optimum of five customers, with one depot size or five."""
+    instance, optimum = enumerated(seed, step)
     assert flpbench.solve(
         instance, settings=QUICK | {"problem.size_step": step}
     ).objective == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize(("seed", "step"), SEEDS_AND_STEPS)
+def test_sim_ils_against_brute_force(seed, step):
+    """`sim_ils` comes within 5% of the optimum of five customers, and never below it."""
+    instance, optimum = enumerated(seed, step)
     assert (
         optimum - 1e-9
         <= flpbench.solve(
@@ -229,12 +258,14 @@ def test_against_brute_force(seed, step):
     ],
 )
 def test_published_costs(data, name, step, cost):
+    """`auto` reaches the published costs of small benchmark instances."""
     assert flpbench.solve(
         name, settings={"problem.size_step": step, "solver.steps": 100_000}
     ).objective == pytest.approx(cost, abs=0.01)
 
 
 def test_auto_beats_its_deterministic_solution_under_risk():
+    """Planning for random demands costs significantly less than planning for their means."""
     settings = {"uncertainty.level": 3, "solver.steps": 60_000, "uncertainty.replications": 100_000}
     aware, blind = (
         flpbench.solve("routing/40x4-1", name, settings=settings)
@@ -244,16 +275,22 @@ def test_auto_beats_its_deterministic_solution_under_risk():
 
 
 def test_forced_depots():
+    """The solvers use the distant depot when it is forced open and the near one closed."""
     instance = line_instance(forced_open=[1], forced_closed=[0])
     for name in ("auto", "sim_ils"):
         assert flpbench.solve(instance, name, time_limit=0.2).objective == 80 + 180
 
 
-def test_impossible_data_is_refused_with_its_numbers():
+def test_a_demand_above_the_vehicle_is_refused():
+    """The message gives the customer, its demand and the vehicle's capacity."""
     with pytest.raises(
         flpbench.InputError, match="customer 0 has demand 30, above the vehicle's capacity of 29"
     ):
         flpbench.solve(line_instance(vehicle_capacity=29))
+
+
+def test_a_total_demand_above_the_depots_is_refused():
+    """The message gives the total demand, and what the depots hold at their largest."""
     small = flpbench.LrpInstance.from_points([1], [10], [8, 8], [[0, 0]], [[1, 1], [2, 2]], 10)
     with pytest.raises(flpbench.InputError, match="total demand 16 is above the 15"):
         flpbench.solve(small, settings={"problem.size_step": 0.25})
@@ -261,7 +298,7 @@ def test_impossible_data_is_refused_with_its_numbers():
 
 @pytest.mark.parametrize("seed", range(20))
 def test_exchanges_end_where_customers_stand_at_the_depots(seed):
-    """There, exchanges that save nothing can seem to save a rounding error, for ever."""
+    """The local search ends, although rounding errors there can look like savings for ever."""
     rng = np.random.default_rng(seed)
     points = rng.uniform(0, 100, (20, 2))
     instance = flpbench.LrpInstance.from_points(

@@ -11,6 +11,7 @@ from flpbench.core.arrays import frozen
 
 
 def random_lrp(seed, num_customers, one_way):
+    """Return a random instance of three depots. With `one_way`, distances differ by direction."""
     rng = np.random.default_rng(seed)
     instance = flpbench.LrpInstance.from_points(
         rng.integers(10, 90, 3),
@@ -26,7 +27,7 @@ def random_lrp(seed, num_customers, one_way):
 
 
 def by_enumeration(instance):
-    """Every order of the customers, cut into routes in every way, with every choice of depots."""
+    """Return the optimum over every order, every split into routes and every choice of depots."""
     m, best = instance.num_customers, np.inf
     for order in itertools.permutations(range(m)):
         # Each customer either starts a route at a depot, or follows the one before.
@@ -47,6 +48,7 @@ def by_enumeration(instance):
 
 @pytest.mark.parametrize("one_way", [False, True])
 def test_the_mip_against_enumeration(one_way):
+    """The MIP proves the enumerated optimum, with symmetric and with one-way distances."""
     instance = random_lrp(0, 4, one_way)
     run = flpbench.solve(instance, "mip")
     assert (run.status, run.objective) == ("optimal", pytest.approx(by_enumeration(instance)))
@@ -57,7 +59,8 @@ RULES = [{}, {"size_step": 0.25}, {"p": 3}, {"max_open": 2}, {"max_distance": 1.
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_auto_reaches_and_bounds_the_proved_optimum_of_ten_customers(seed):
+def test_auto_against_the_mip_on_ten_customers(seed):
+    """Under each rule, `auto` finds the MIP's optimum and a bound above 40% of it."""
     instance = random_lrp(seed, 10, one_way=seed % 2)
     keys = {f"problem.{key}": value for key, value in RULES[seed % 5].items()}
     if "problem.max_distance" in keys:
@@ -69,8 +72,13 @@ def test_auto_reaches_and_bounds_the_proved_optimum_of_ten_customers(seed):
     assert 0.4 * proved.objective < found.bound <= proved.objective
 
 
-def test_what_cannot_be_done_is_skipped():
+def test_sim_ils_skips_one_way_distances():
+    """`sim_ils` says that it cannot run where distances differ by direction."""
     assert "differ by direction" in flpbench.solve(random_lrp(0, 5, True), "sim_ils").error
+
+
+def test_the_mip_skips_more_than_14_customers():
+    """The MIP names its limit instead of listing the routes of 15 customers."""
     assert "up to 14 customers" in flpbench.solve("routing/15x3-1", "mip").error
 
 

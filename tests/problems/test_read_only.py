@@ -113,7 +113,10 @@ def shared_and_writable(instance):
 
 
 def assert_protected(problem, instance):
-    """The copies are made after the walk, which has filled the cached properties."""
+    """Assert that the instance, its nominal form and their pickled copies share nothing writable.
+
+    The copies are made after the walk, which has filled the cached properties.
+    """
     for seen in (instance, get_problem(problem).nominal(instance)):
         assert shared_and_writable(seen) == []
         assert shared_and_writable(pickle.loads(pickle.dumps(seen, protocol=5))) == []
@@ -144,7 +147,7 @@ def tables(problem, layout):
     return folder
 
 
-def test_the_walk_finds_what_is_kept_and_spares_copies():
+def test_the_walk_finds_only_shared_writable_arrays():
     """A writable cached array is found through its method, and a fresh copy is not."""
 
     @dataclasses.dataclass(frozen=True, eq=False)
@@ -160,11 +163,16 @@ def test_the_walk_finds_what_is_kept_and_spares_copies():
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
-def test_samples_and_warm_up_instances(problem):
-    """Every array of a problem's own instances is read-only or a fresh copy."""
+def test_samples(problem):
+    """Every array of a problem's samples is read-only or a fresh copy."""
     for sample in get_problem(problem).samples():
         keys = {"problem": problem, **sample.settings}
         assert_protected(problem, SingleRun(sample.instance, keys).configured)
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_warm_up_instances(problem):
+    """Every array of a problem's warm-up instances is read-only or a fresh copy."""
     for instance in get_problem(problem).warm_up_instances():
         assert_protected(problem, instance)
 

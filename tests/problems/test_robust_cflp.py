@@ -1,3 +1,5 @@
+"""The solvers, the checker and the scenario generator of the robust CFLP."""
+
 import itertools
 from functools import cache
 
@@ -17,7 +19,7 @@ SETTINGS = {"problem.p": P, "problem.shortage_cost": SHORTAGE}
 
 @cache
 def enumerated(seed, max_distance=np.inf):
-    """An instance, its sets of sites, and each set's cost in each scenario by SciPy."""
+    """Return a random instance, and SciPy's cost of each allowed set of sites in each scenario."""
     rng = np.random.default_rng(seed)
     costs = rng.uniform(0, 70, (3, 9, 7))
     costs[rng.random(costs.shape) < 0.1] = np.inf
@@ -58,6 +60,7 @@ def enumerated(seed, max_distance=np.inf):
     ],
 )
 def test_both_objectives_against_enumeration(seed, name, more):
+    """Each solver finds the least regret, and the least expected cost under each kind of limit."""
     instance, costs = enumerated(seed)
     regrets, expected = costs / costs.min(axis=0) - 1, costs @ instance.probabilities
     least = regrets.max(axis=1).min()
@@ -78,6 +81,7 @@ def test_both_objectives_against_enumeration(seed, name, more):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_lagrangian_bound_holds_without_enumeration(seed, monkeypatch):
+    """With its enumeration turned off, `auto` finds the optimum and a valid bound close to it."""
     instance, costs = enumerated(seed)
     flpbench.solve(instance, settings=SETTINGS)
     monkeypatch.setattr(search, "MAX_SETS_ENUMERATED", 0)
@@ -97,6 +101,7 @@ def test_the_lagrangian_bound_holds_without_enumeration(seed, monkeypatch):
     [("auto", "infeasible"), ("mip", "infeasible"), ("vns", "timeout"), ("sa", "timeout")],
 )
 def test_a_limit_that_nothing_meets(name, status):
+    """The run reports the least regret found, and is infeasible only if its solver has a proof."""
     instance, costs = enumerated(0)
     least = (costs / costs.min(axis=0)).max(axis=1).min() - 1
     found = flpbench.solve(instance, name, settings=SETTINGS | {"problem.rho": least / 2})
@@ -140,7 +145,7 @@ def test_a_limit_near_the_least_regret(margin, anneals, monkeypatch):
         if (rho := regrets.min() + margin) < 0:
             continue
         run = SingleRun(instance, SETTINGS | {"problem.rho": rho, "solver.rounds": 1})
-        # The scenarios' optima are prepared first, by the whole search.
+        # The scenarios' optima are prepared first, by the search at its usual effort.
         assert run.configured.optimal_costs == pytest.approx(costs.min(axis=0))
         with monkeypatch.context() as patch:
             patch.setattr(auto, "FIRST_WORK", 1e5)
@@ -172,12 +177,17 @@ def test_an_untimed_run_ignores_the_clock(monkeypatch):
             assert (result.bound, result.metrics["least_regret"]) == (np.inf, pytest.approx(least))
 
 
-def test_unmet_demand_by_hand():
-    instance = flpbench.RobustCflpInstance.from_scenarios(
+def two_sites():
+    """Return two sites and one customer, whose demand exceeds the first site when it is busy."""
+    return flpbench.RobustCflpInstance.from_scenarios(
         [10, 30], [5, 8], [[4], [7]], [[1, 2]], [0.75, 0.25], ["calm", "busy"]
     )
+
+
+def test_unmet_demand_by_hand():
+    """Each scenario's cost, unmet demand and optimum are as worked out by hand."""
     checked = flpbench.check(
-        instance, {"open": [0]}, {"problem.p": 1, "problem.shortage_cost": 100}
+        two_sites(), {"open": [0]}, {"problem.p": 1, "problem.shortage_cost": 100}
     )
     rows = [
         (row["scenario"], row["cost"], row["unmet_demand"], row["optimum"])
@@ -185,19 +195,28 @@ def test_unmet_demand_by_hand():
     ]
     assert rows == [("calm", 14, 0, 14), ("busy", 215, 2, 44)]
     assert checked.objective == 0.75 * 14 + 0.25 * 215
+
+
+def test_the_checker_names_the_scenario_beyond_its_limit():
+    """A solution whose regret is too large in one scenario is rejected with that one's name."""
     assert (
         "'busy'"
         in flpbench.check(
-            instance, {"open": [0]}, {"problem.p": 1, "problem.rho": {"calm": 0, "busy": 1}}
+            two_sites(), {"open": [0]}, {"problem.p": 1, "problem.rho": {"calm": 0, "busy": 1}}
         ).error
     )
+
+
+def test_the_checker_counts_the_open_sites():
+    """A solution that opens more than p sites is rejected with both numbers."""
     assert (
         "2 sites are open, not 1"
-        in flpbench.check(instance, {"open": [0, 1]}, {"problem.p": 1}).error
+        in flpbench.check(two_sites(), {"open": [0, 1]}, {"problem.p": 1}).error
     )
 
 
 def test_the_generator_follows_the_paper():
+    """At level 0.5 the multipliers, the probabilities and the capacities are the paper's."""
     instance = SingleRun("rahmaniani/12-1", {"uncertainty.level": 0.5, "problem.p": 2}).configured
     demand_ratios = instance.demands[1:] / instance.demands[0]
     apart = instance.unit_costs[0] > 0
@@ -209,7 +228,8 @@ def test_the_generator_follows_the_paper():
     assert instance.capacities == pytest.approx(totals.max() / 2)
 
 
-def test_scenario_optima_are_computed_once_and_timed_apart(tmp_path):
+def test_runs_share_the_scenario_optima(tmp_path):
+    """All runs of a campaign share one stored optimum for each scenario, and its timing."""
     problem = {"name": "robust_cflp", "p": 2, "scenarios": 3, "objective": ["expected", "regret"]}
     runs = flpbench.run_campaign(
         campaign(problem=problem, instances=["rahmaniani/9-7"], solvers=["vns", "sa"], levels=[0.5])
@@ -219,11 +239,24 @@ def test_scenario_optima_are_computed_once_and_timed_apart(tmp_path):
     assert len(list((tmp_path / "results/test/shared").iterdir())) == 3
 
 
-def test_bad_input_is_named(cli):
+def test_more_open_sites_than_sites_are_refused(cli):
+    """The message gives p and the number of sites."""
     cli("solve", "rahmaniani/10", "problem.p=11").refuses("p=11", "10")
+
+
+def test_too_few_regret_limits_are_refused(cli):
+    """The message gives the numbers of limits and of scenarios."""
     cli("solve", "rahmaniani/10", "uncertainty.level=0.5", "problem.rho=[0.1,0.2]").refuses(
         "2 limits for 10 scenarios"
     )
+
+
+def test_a_level_above_one_is_refused(cli):
+    """The message names the key and its value."""
     cli("solve", "rahmaniani/10", "uncertainty.level=5").refuses("uncertainty.level=5")
+
+
+def test_probabilities_must_sum_to_one():
+    """The message gives the sum that was found."""
     with pytest.raises(flpbench.InputError, match=r"sum to 0\.9, not 1"):
         flpbench.RobustCflpInstance.from_scenarios([1], None, [1], [[1]], [0.5, 0.4])

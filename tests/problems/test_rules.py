@@ -11,8 +11,16 @@ from flpbench.problems.uflp.certified import sifting
 from tests.helpers import campaign, random_uflp, transport_by_lp
 
 
+def quick_then_slow(num_quick, num_seeds):
+    """Return two ranges of seeds as parameters: the first few, and the rest marked slow."""
+    return [
+        pytest.param(range(num_quick), id="first"),
+        pytest.param(range(num_quick, num_seeds), id="rest", marks=pytest.mark.slow),
+    ]
+
+
 def random_rules(rng, n, costs):
-    """A count, a distance and a shortage cost, each in some of the cases."""
+    """Return random rules: a count, a distance and a shortage cost, each in some of the cases."""
     low, high = sorted(rng.integers(1, n + 1, 2).tolist())
     counts = [
         {"p": low},
@@ -33,10 +41,12 @@ def random_rules(rng, n, costs):
 
 
 def as_keys(rules):
+    """Return the rules as `problem.*` keys."""
     return {f"problem.{key}": value for key, value in rules.items()}
 
 
 def allowed_sets(network, rules):
+    """Yield each set of sites that keeps the limits on the count and the forced sites."""
     n = network.num_facilities
     fewest, most = (
         rules.get("p", rules.get("min_open", 0)),
@@ -50,6 +60,7 @@ def allowed_sets(network, rules):
 
 
 def uflp_optimum(instance, costs, rules):
+    """Return the optimum of a UFLP under the rules, by trying every set of sites."""
     unserved = rules.get("shortage_cost", np.inf) * instance.demands
     totals = (
         instance.fixed_costs[opened].sum()
@@ -60,6 +71,7 @@ def uflp_optimum(instance, costs, rules):
 
 
 def assert_solves(instance, solver, keys, optimum):
+    """Assert that the solver finds the optimum with a valid bound, or that there is none."""
     try:
         run = flpbench.solve(instance, solver, settings=keys)
     except flpbench.InputError:
@@ -74,8 +86,10 @@ def assert_solves(instance, solver, keys, optimum):
 
 
 @pytest.mark.parametrize("solver", ["auto", "exact", "mip"])
-def test_uflp_against_enumeration(solver):
-    for seed in range(120):
+@pytest.mark.parametrize("seeds", quick_then_slow(20, 120))
+def test_uflp_against_enumeration(solver, seeds):
+    """Each solver finds the optimum of small random UFLPs under random rules."""
+    for seed in seeds:
         instance = random_uflp(seed)
         costs = instance.cost_matrix()
         rules = random_rules(np.random.default_rng(seed), instance.num_facilities, costs)
@@ -85,7 +99,7 @@ def test_uflp_against_enumeration(solver):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_uflp_on_short_lists_against_the_mip(seed):
-    """With 90 points, the lists leave most pairs out."""
+    """`exact` agrees with the MIP on 90 points, where the customers' lists omit most pairs."""
     rng = np.random.default_rng(seed)
     points = 100 * rng.random((90, 2))
     instance = flpbench.UflpInstance.from_points(
@@ -98,6 +112,7 @@ def test_uflp_on_short_lists_against_the_mip(seed):
 
 
 def test_sifting_keeps_the_optimum(monkeypatch):
+    """A p-median has the same optimum when it is treated as too large to list its pairs."""
     points = 1000 * np.random.default_rng(0).random((700, 2))
     instance = flpbench.UflpInstance.from_points(np.zeros(700), points, points, forced_open=[5])
     listed = flpbench.solve(instance, "exact", settings={"problem.p": 3})
@@ -108,7 +123,10 @@ def test_sifting_keeps_the_optimum(monkeypatch):
 
 @pytest.mark.parametrize("solver", ["auto", "exact", "mip"])
 def test_rules_under_uncertainty(solver):
-    """The expected costs are those that the checker gives for each facility alone."""
+    """A count and a shortage cost give the right optimum and simulated mean under uncertainty.
+
+    The expected costs are those that the checker gives for each facility alone.
+    """
     rng = np.random.default_rng(1)
     costs, fixed = rng.integers(10, 90, (7, 5)), rng.integers(20, 40, 5)
     noise = {"uncertainty.level": 20, "uncertainty.penalty": "add", "uncertainty.threshold": 50}
@@ -133,6 +151,7 @@ def test_rules_under_uncertainty(solver):
 
 
 def cflp_optimum(instance, costs, rules, sourcing):
+    """Return the optimum of a CFLP under the rules, by trying every set of sites."""
     demands, best = instance.demands, np.inf
     rates = np.column_stack(
         [costs / demands[:, None], np.full(len(demands), rules.get("shortage_cost", np.inf))]
@@ -151,8 +170,10 @@ def cflp_optimum(instance, costs, rules, sourcing):
 
 
 @pytest.mark.parametrize("sourcing", ["single", "multi"])
-def test_cflp_against_enumeration(sourcing):
-    for seed in range(25):
+@pytest.mark.parametrize("seeds", quick_then_slow(5, 25))
+def test_cflp_against_enumeration(sourcing, seeds):
+    """Each solver finds the optimum of small random CFLPs under random rules."""
+    for seed in seeds:
         rng = np.random.default_rng(seed)
         costs = rng.integers(1, 60, (5, 4)).astype(float)
         forced = {"forced_open": [0] * (seed % 4 == 0), "forced_closed": [1] * (seed % 5 == 0)}
@@ -167,6 +188,8 @@ def test_cflp_against_enumeration(sourcing):
 
 
 def test_a_solver_that_does_not_know_a_rule_is_skipped():
+    """A solver that does not list a rule in `honours` is skipped when the rule is in force."""
+
     @flpbench.solver("released", problem="uflp")
     def released(instance, params, rng, budget):
         return flpbench.Result(instance.solution([0, 1]))
@@ -177,12 +200,14 @@ def test_a_solver_that_does_not_know_a_rule_is_skipped():
 
 
 def test_the_checker_counts():
+    """The checker rejects a solution that opens more sites than `max_open`."""
     run = flpbench.check("med-like/20-10-1", {"open": [0, 1, 2]}, {"problem.max_open": 2})
     assert run.status == "invalid"
     assert "3 sites are open" in run.error
 
 
 def test_a_best_known_value_belongs_to_its_model():
+    """A best-known value is not used once a rule changes the model."""
     assert flpbench.solve("med/500-1000").row["best_known"] == 99_169
     assert flpbench.solve("med/500-1000", settings={"problem.p": 300}).row["best_known"] is None
 
@@ -191,11 +216,13 @@ def test_a_best_known_value_belongs_to_its_model():
     ("name", "optimum"), [("pmed/pmed1", 5819), ("tsplib/rl1304_p300", 177_326)]
 )
 def test_published_p_medians(data, name, optimum):
+    """`exact` proves the published optima of p-median benchmarks."""
     run = flpbench.solve(name, "exact")
     assert (run.status, run.objective, run.gap_pct) == ("optimal", optimum, 0)
 
 
 def test_against_spopt():
+    """The p-median optima agree with spopt's, with and without capacities."""
     locate = pytest.importorskip("spopt.locate", reason="spopt is not installed")
     pulp, rng = pytest.importorskip("pulp"), np.random.default_rng(0)
     distances, demands = rng.integers(1, 99, (25, 10)), rng.integers(1, 9, 25)
@@ -212,6 +239,7 @@ def test_against_spopt():
 
 
 def test_a_sweep_of_p_shows_in_the_report():
+    """A campaign over several values of p reports the cost and the distances for each."""
     line = np.array([[0, 0], [1, 0], [10, 0], [14, 0]])
     instance = flpbench.UflpInstance.from_points(np.zeros(4), line, line)
     keys = {"problem": {"name": "uflp", "p": [1, 2], "near_distance": 2}, "solvers": ["auto"]}

@@ -37,6 +37,7 @@ RISKS = [
 
 
 def uncertainty(family, source, level=LEVEL, **more):
+    """Return the `uncertainty.*` keys for a family of distributions and a source of risk."""
     keys = {"level": level, "distribution": family, "source": source, "replications": 0} | more
     keys |= {"observations": OBSERVATIONS} if family == "empirical" else {}
     return {f"uncertainty.{key}": value for key, value in keys.items()}
@@ -68,6 +69,7 @@ def outcomes(family, nominal, mean):
 
 
 def moments(values, weights):
+    """Return the mean and the variance of weighted values."""
     mean = weights @ values
     return mean, weights @ (values - mean) ** 2
 
@@ -90,6 +92,7 @@ def option_moments(family, source, risk, rules):
 
 
 def least_objective(instance, rules, values):
+    """Return the optimum over all allowed sets of sites, given each option's value."""
     totals = (
         FIXED[opened].sum() + values[:, [*opened, -1]].min(axis=1).sum()
         for opened in allowed_sets(instance.network, rules)
@@ -156,7 +159,10 @@ def test_the_tail_of_unserved_demand_against_scipy():
 
 
 def test_the_frontier_trades_a_shortage_for_an_opening_cost():
-    """Going unserved costs 5 D and being served 450 + D, where D has mean 100 and deviation 20."""
+    """The frontier has one point that leaves the customer unserved, and one that serves it.
+
+    Going unserved costs 5 D and being served 450 + D, where D has mean 100 and deviation 20.
+    """
     instance = flpbench.UflpInstance.from_matrix([450], [[100]], [100])
     keys = uncertainty("lognormal", "demand", level=4) | {"problem.shortage_cost": 5}
     points = [[each.mean, each.std] for each in frontier(instance, keys, 4)]
@@ -165,7 +171,10 @@ def test_the_frontier_trades_a_shortage_for_an_opening_cost():
 
 @pytest.mark.parametrize("rules", [{}, {"p": 9}, {"max_distance": 20}])
 def test_short_lists_against_the_mip_on_explicit_costs(rules):
-    """With 90 points the lists leave most pairs out. A cost c has the variance level × c² / d."""
+    """`exact` agrees with a MIP on explicit costs, where the customers' lists omit most pairs.
+
+    The explicit costs use that a cost c of a demand d has the variance level × c² / d.
+    """
     rng = np.random.default_rng(0)
     points, fixed, demands = (
         100 * rng.random((90, 2)),
@@ -190,7 +199,7 @@ def test_short_lists_against_the_mip_on_explicit_costs(rules):
 @pytest.mark.parametrize("source", ["cost", "demand"])
 @pytest.mark.parametrize("solver", ["savings", "sim_ils", "sim_tspr"])
 def test_heuristics_under_the_rules_that_they_honour(solver, source):
-    """Their solutions keep the rules and are priced right, and a shortage cost skips them."""
+    """The heuristics' solutions keep the longest distance, and are priced right."""
     instance = flpbench.UflpInstance.from_matrix(FIXED, COSTS, DEMANDS, forced_open=[2])
     rules = {"max_distance": 40}
     short = {"solver.long_runs": 2000, "solver.report_runs": 2} if "sim" in solver else {}
@@ -201,5 +210,14 @@ def test_heuristics_under_the_rules_that_they_honour(solver, source):
         run = flpbench.solve(instance, solver, settings=keys)
         service = sum(values[j, i] for j, i, _ in run.solution["flows"])
         assert run.objective == pytest.approx(FIXED[run.solution["open"]].sum() + service)
+
+
+@pytest.mark.parametrize("source", ["cost", "demand"])
+@pytest.mark.parametrize("solver", ["savings", "sim_ils", "sim_tspr"])
+def test_heuristics_skip_a_shortage_cost(solver, source):
+    """A heuristic that serves all demand is skipped when demand may go unmet."""
+    instance = flpbench.UflpInstance.from_matrix(FIXED, COSTS, DEMANDS, forced_open=[2])
+    short = {"solver.long_runs": 2000, "solver.report_runs": 2} if "sim" in solver else {}
+    keys = as_keys({"max_distance": 40}) | uncertainty("gamma", source, **RISKS[-1]) | short
     keys["problem.shortage_cost"] = 3
     assert flpbench.solve(instance, solver, settings=keys).status == "skipped"
