@@ -2,8 +2,10 @@
 
 import shutil
 
+import pytest
+
 import flpbench
-from tests.release.releases import SHARDS, copy_release, each_of
+from tests.release.releases import SHARDS, Folder, copy_release, each_of
 
 
 def merged(cli):
@@ -42,3 +44,19 @@ def test_a_released_shard_resumes_without_running_anything(folder, cli):
     runs = flpbench.read_results(folder.path)
     assert len(runs) == len(folder.rows())
     folder.assert_kept_in(runs)
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["released first", "new first"])
+def test_released_and_new_rows_of_an_own_problem_merge_and_compare(order, cli):
+    """The release knew the instance by another key, and both stand for one instance."""
+    released = Folder("95a1119", "own_problem")
+    released.copy_to_carry_on()
+    assert cli("run", "own_problem.yaml", "output=new", "seed=77").status == 0
+    folders, new = [released.path, "new"][::order], flpbench.read_results("new")
+    assert not set(new.instance_digest) & set(released.rows().instance_digest)
+    assert cli("compare", *folders, "--json").json["instances"] == new.instance.nunique()
+    for _ in range(2):
+        assert cli("merge", "both", *folders, "tracking=none", "report=false").status == 0
+    runs = flpbench.read_results("both")
+    assert (len(runs), set(runs.case)) == (len(new) + len(released.rows()), set(new.case))
+    assert all(flpbench.read_solution("both", run_id) for run_id in runs.run_id)

@@ -33,7 +33,7 @@ def run(options: argparse.Namespace) -> int:
             count += 1
         objectives = results.runs()["objective"]
     if count:
-        print(f"Not verified: {count:,} findings.")
+        print(f"Not verified: {count:,} finding{'s' * (count > 1)}.")
     else:
         print(
             f"Verified: all {len(objectives) - objectives.null_count:,} solutions are "

@@ -155,7 +155,10 @@ def _changed_files(folder: Path) -> list[str]:
     """Return a sentence on each file that is changed or missing, and on each added data file."""
     if not (folder / CHECKSUMS).exists():
         return []
-    lines = (line.partition("  ") for line in (folder / CHECKSUMS).read_text().splitlines())
+    text = (folder / CHECKSUMS).read_text(encoding="utf-8", errors="replace")
+    lines = [line.partition("  ") for line in text.splitlines()]
+    if not all(name for _, _, name in lines):
+        return [f"{CHECKSUMS} is damaged"]
     listed = {name: checksum for checksum, _, name in lines}
     present = {
         str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).hexdigest()

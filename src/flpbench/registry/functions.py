@@ -22,6 +22,7 @@ from flpbench.core.errors import InputError
 from flpbench.core.solver import Solver
 from flpbench.registry.released_codes import RELEASED_HOMES
 
+# The fields of a solver are named here, so that a new one changes no stored hash.
 _HASHED_FIELDS = ("name", "problem", "params", "solve", "stochastic", "warm_up", "stage", "honours")
 
 
@@ -52,9 +53,7 @@ def pickled(solver: Solver) -> bytes:
 
 def function_digest(solver: Solver) -> str:
     """Return a hash of a solver's code and of the values it uses, the same in every process."""
-    # The fields are named, so that a new one changes no stored hash.
-    kind, fields = _Walk().describe(solver)
-    return digest([kind, [each for each in fields if each[0] in map(repr, _HASHED_FIELDS)]])
+    return digest(_Walk().describe(solver))
 
 
 class _Walk:
@@ -105,6 +104,8 @@ class _Walk:
                 return self.describe(inner)
         if hasattr(value, "to_csv"):
             return digest(value)
+        if isinstance(value, Solver):
+            return self.describe([Solver, {name: getattr(value, name) for name in _HASHED_FIELDS}])
         if dataclasses.is_dataclass(value) or self._is_users(type(value).__module__):
             return self.describe([type(value), getattr(value, "__dict__", None)])
         with suppress(Exception):

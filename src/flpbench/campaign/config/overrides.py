@@ -68,8 +68,10 @@ def parse_overrides(arguments: Iterable[str]) -> dict[str, Any]:
             raise InputError(f"argument {argument!r}: expected key=value")
         overrides[key] = _value(key, text)
     lengths = [each.length for each in overrides.values() if isinstance(each, _Range)]
+    lengths += [len(each) for each in overrides.values() if isinstance(each, Sweep)]
+    lengths += [seeds] if isinstance(seeds := overrides.get("seeds"), int) else []
     if (count := math.prod(lengths)) > MAX_RUNS:
-        raise InputError(f"these ranges make {count:,} runs or more; the limit is {MAX_RUNS:,}")
+        raise InputError(f"these settings make {count:,} runs or more; the limit is {MAX_RUNS:,}")
     return {
         key: value.listed() if isinstance(value, _Range) else value
         for key, value in overrides.items()
