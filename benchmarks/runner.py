@@ -4,6 +4,7 @@ import asyncio
 import json
 import math
 import os
+import pickle
 import subprocess
 import sys
 import time
@@ -142,7 +143,8 @@ def thousand_workers():
         def __init__(self, make_worker):
             self._worker, self._result = make_worker(), None
 
-        async def run(self, key, instance, calls):
+        async def run(self, batch, instance):
+            key, calls = pickle.loads(batch)
             if self._result is None:
                 data = await instance[0]
                 ((self._result, _),) = self._worker.run(key, lambda: data, calls[:1])
@@ -154,7 +156,7 @@ def thousand_workers():
         actor = (
             pool._ray.remote(Workers).options(max_concurrency=count).remote(pool._setup.make_worker)
         )
-        pool._idle = [ray_pool._Slot(actor, Reservation(None, "", 1)) for _ in range(count)]
+        pool._idle.extend(ray_pool._Slot(actor, Reservation(None, "", 1)) for _ in range(count))
 
     keys = {"instances": "med-like/10-10-1", "solvers": "savings", "seeds": rounds * count}
     keys |= {"tracking": "none", "report": False, "reference": {"enabled": False}}
@@ -167,7 +169,7 @@ def thousand_workers():
         ends = flpbench.run_campaign(keys, {"output": folder}).finished_at.sort_values().to_numpy()
     # From the end of the first round to the end of the last.
     busy = 100 * (rounds - 1) * run_seconds / (ends[-1] - ends[count - 1])
-    yield Figure("1,000 simulated workers on 2 s runs, time that they are busy (%)", busy)
+    yield at_least("1,000 simulated workers on 2 s runs, time that they are busy (%)", busy, 90)
 
 
 def executable():

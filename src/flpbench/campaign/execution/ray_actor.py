@@ -1,5 +1,6 @@
 """The Ray actor around a worker."""
 
+import pickle
 from collections.abc import Callable
 from typing import Any
 
@@ -28,7 +29,9 @@ class WorkerActor:
         # A failure here shows again in the solver's runs, which get rows for it.
         self._worker.run(None, lambda: None, warm_up)
 
-    def run(self, key: str, instance: list[Any], calls: list[Call]) -> Timed:
+    def run(self, batch: bytes, instance: list[Any] | bytes) -> Timed:
+        """Make a pickled batch of calls. `instance` is empty where the worker still holds it."""
         import ray
 
+        key, calls = pickle.loads(batch)
         return self._worker.run(key, lambda: ray.get(instance[0]), calls)

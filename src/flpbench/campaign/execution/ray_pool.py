@@ -2,12 +2,17 @@
 
 import logging
 import os
+import queue
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
+
+import cloudpickle
 
 from flpbench.campaign.config.schema import ExecutorConfig
 from flpbench.campaign.execution.cores import allowed_cores
@@ -22,10 +27,16 @@ from flpbench.registry.user_code import Bundle
 log = logging.getLogger(__name__)
 
 WAIT_SECONDS = 0.5
-SECONDS_BETWEEN_SURVEYS, QUICK_SURVEY_SECONDS = 1.0, 0.1
-SECONDS_BEFORE_TELLING, SECONDS_BETWEEN_TELLINGS = 10.0, 120.0
+ANSWERS_AT_A_TIME = 32
+# How often the cluster's nodes are looked at: as a rule, and while workers are on their way.
+SECONDS_BETWEEN_SURVEYS = 1.0
+QUICK_SURVEY_SECONDS = 0.1
+# When the user is told that no CPU is free: first, and again.
+SECONDS_BEFORE_TELLING = 10.0
+SECONDS_BETWEEN_TELLINGS = 120.0
 # A worker that the remaining work cannot use is kept this long, in case more work follows.
 IDLE_SECONDS = 10.0
+# So long after the start, more workers are still expected to arrive.
 SECONDS_TO_GATHER = 20.0
 
 
@@ -45,9 +56,13 @@ class _Slot:
 
     actor: Any
     reservation: Reservation
-    # None while the actor warms up.
+    # The ticket is None while the actor warms up.
     ticket: int | None = None
     idle_since: float = 0.0
+    # The instance that the actor holds.
+    instance_key: str | None = None
+    # Ray drops an answer to which no reference is left.
+    awaited: Any = None
 
     @property
     def node(self) -> str:
@@ -55,7 +70,7 @@ class _Slot:
 
 
 class RayPool:
-    """As many actors as the work can use and the cluster grants.
+    """Keeps as many actors as the work can use and the cluster grants.
 
     Invariant: each actor is idle, or has exactly one call in `_busy`.
     """
@@ -65,10 +80,12 @@ class RayPool:
         self._bundles = {bundle: [ray.put(bundle.pack())] for bundle in setup.bundles}
         self._actor_class = ray.remote(WorkerActor)
         self._nodes, self._reservations = Nodes(ray), Reservations(ray)
-        self._idle: list[_Slot] = []
-        self._busy: dict[Any, _Slot] = {}
+        self._idle: deque[_Slot] = deque()
+        self._busy: dict[Future[Timed], _Slot] = {}
+        self._answers: queue.SimpleQueue[Future[Timed]] = queue.SimpleQueue()
         # Reservations that wait for their node to be admitted or warm, or that fill a refused one.
         self._empty: list[Reservation] = []
+        self._num_warming_up = 0
         self._warm_nodes: set[str] = set()
         self._stored: dict[str, tuple[GridInstance, Any]] = {}
         self._opened = self._told = time.monotonic()
@@ -76,7 +93,7 @@ class RayPool:
 
     @property
     def num_workers(self) -> int:
-        return len(self._idle) + sum(slot.ticket is not None for slot in self._busy.values())
+        return len(self._idle) + len(self._busy) - self._num_warming_up
 
     def is_starting(self) -> bool:
         # On a shared cluster some actors may never get a CPU.
@@ -93,43 +110,50 @@ class RayPool:
         return next(self._nodes.name(s.node) for s in self._busy.values() if s.ticket == ticket)
 
     def submit(self, ticket: int, instance: GridInstance, calls: list[Call]) -> None:
-        slot = self._idle.pop(0)
-        slot.ticket = ticket
-        self._busy[slot.actor.run.remote(instance.key, [self._reference(instance)], calls)] = slot
+        slot = self._idle.popleft()
+        # Ray takes bytes as they are, and spends several times as long on objects and references.
+        data = b"" if slot.instance_key == instance.key else [self._reference(instance)]
+        slot.ticket, slot.instance_key = ticket, instance.key
+        self._await(slot.actor.run.remote(cloudpickle.dumps((instance.key, calls)), data), slot)
 
     def wait(self) -> list[tuple[int, Timed | Lost]]:
-        """The batches that finish within a moment. Also looks for new nodes now and then."""
+        """Return the batches that finish within a moment. Also look for new nodes now and then."""
         if time.monotonic() - self._surveyed > SECONDS_BETWEEN_SURVEYS:
             self._survey()
-        waiting = [*self._busy, *self._nodes.pending]
-        if not waiting:
-            time.sleep(QUICK_SURVEY_SECONDS)
-            return []
-        ready, _ = self._ray.wait(waiting, timeout=WAIT_SECONDS)
-        if ready and len(waiting) > 8:
-            ready, _ = self._ray.wait(waiting, num_returns=len(waiting), timeout=0)
-        ended = []
-        for reference in ready:
-            if reference not in self._busy:
+        if probes := list(self._nodes.pending):
+            for reference in self._ray.wait(probes, num_returns=len(probes), timeout=0)[0]:
                 self._nodes.receive(reference)
                 self._surveyed = 0.0
-                continue
-            ticket = self._busy[reference].ticket
-            result = self._receive(reference)
-            if ticket is not None:
-                ended.append((ticket, result))
-        return ended
+        is_quick = probes or not self._busy or self._reservations.num_pending
+        answers = []
+        with suppress(queue.Empty):
+            answers.append(
+                self._answers.get(timeout=QUICK_SURVEY_SECONDS if is_quick else WAIT_SECONDS)
+            )
+            # Workers whose answers are taken stay idle until all are, so only a few are at a time.
+            while len(answers) < ANSWERS_AT_A_TIME:
+                answers.append(self._answers.get_nowait())
+        ended = [(self._busy[answer].ticket, self._receive(answer)) for answer in answers]
+        return [(ticket, result) for ticket, result in ended if ticket is not None]
 
     def close(self) -> None:
         self._reservations.ask_for(0, 0, 0)
         for each in [*self._empty, *(s.reservation for s in [*self._idle, *self._busy.values()])]:
             self._reservations.give_back(each)
 
-    def _receive(self, reference: Any) -> Timed | Lost:
-        """Take an actor's answer. If it died, its batch is lost."""
-        slot = self._busy.pop(reference)
+    def _await(self, reference: Any, slot: _Slot) -> None:
+        """Have an actor's answer queued when it comes. `ray.wait` would look at every actor."""
+        answer = reference.future()
+        slot.awaited, self._busy[answer] = reference, slot
+        answer.add_done_callback(self._answers.put)
+
+    def _receive(self, answer: Future[Timed]) -> Timed | Lost:
+        """Return an actor's answer, and make the actor idle. If it has died, its batch is lost."""
+        slot = self._busy.pop(answer)
+        slot.awaited = None
+        self._num_warming_up -= slot.ticket is None
         try:
-            results: Timed = self._ray.get(reference)
+            results = answer.result()
         except self._ray.exceptions.RayError as error:
             self._reservations.give_back(slot.reservation)
             self._surveyed = 0.0
@@ -170,7 +194,7 @@ class RayPool:
         self._say_what_is_awaited(held, cpus, sum(cores.values()))
 
     def _start_actors(self, usable: set[str]) -> None:
-        """One actor fills a node's kernel cache alone; the others then only load it."""
+        """Start actors in the reservations. A node's first one fills its kernel cache alone."""
         from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
 
         occupied = {slot.node for slot in self._busy.values()}
@@ -184,7 +208,8 @@ class RayPool:
                     scheduling_strategy=PlacementGroupSchedulingStrategy(reservation.group),
                 ).remote(self._setup.make_worker)
                 prepared = actor.prepare.remote(self._bundles, list(self._setup.warm_up))
-                self._busy[prepared] = _Slot(actor, reservation)
+                self._num_warming_up += 1
+                self._await(prepared, _Slot(actor, reservation))
 
     def _say_what_is_awaited(self, num_held: int, cpus: int, total_cpus: int) -> None:
         now = time.monotonic()
@@ -200,7 +225,7 @@ class RayPool:
             self._told = now + SECONDS_BETWEEN_TELLINGS
 
     def _reference(self, instance: GridInstance) -> Any:
-        """The instance in Ray's object store, where it is put on first use."""
+        """Return a reference to the instance in Ray's object store, and put it there at first."""
         if instance.key not in self._stored:
             # The grid goes instance by instance, and calls in flight keep their own references.
             passing = [key for key, (each, _) in self._stored.items() if not each.resident]
@@ -212,7 +237,7 @@ class RayPool:
 
 @contextmanager
 def ray_pool(config: ExecutorConfig, setup: WorkerSetup) -> Iterator[RayPool]:
-    """A pool on the configured cluster, or on a local Ray that ends with the block."""
+    """Yield a pool on the configured cluster, or on a local Ray that ends with the block."""
     num_cpus = config.workers * setup.threads if config.workers else allowed_cores()
     address = config.address or os.environ.get(JOB_ADDRESS)
     can_grow = address is not None or is_connected()
