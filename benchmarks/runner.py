@@ -133,6 +133,7 @@ def driver():
 def thousand_workers():
     """The real driver and pool, over Ray. One actor stands for 1,000 workers with runs of 2 s."""
     from flpbench.campaign.execution import ray_pool
+    from flpbench.campaign.execution.ray_actor import pack
     from flpbench.campaign.execution.ray_reservations import Reservation
 
     count, run_seconds, rounds = 1000, 2.0, 10
@@ -149,13 +150,12 @@ def thousand_workers():
                 data = await instance[0]
                 ((self._result, _),) = self._worker.run(key, lambda: data, calls[:1])
             await asyncio.sleep(run_seconds * len(calls))
-            return [(self._result, run_seconds)] * len(calls)
+            return pack([(self._result, run_seconds)] * len(calls))
 
     def fill(pool):
         pool._surveyed = math.inf
-        actor = (
-            pool._ray.remote(Workers).options(max_concurrency=count).remote(pool._setup.make_worker)
-        )
+        options = {"max_concurrency": count, "enable_task_events": False}
+        actor = pool._ray.remote(**options)(Workers).remote(pool._setup.make_worker)
         pool._idle.extend(ray_pool._Slot(actor, Reservation(None, "", 1)) for _ in range(count))
 
     keys = {"instances": "med-like/10-10-1", "solvers": "savings", "seeds": rounds * count}

@@ -1,3 +1,5 @@
+"""A campaign makes each run of its grid once, whatever happens to the runs or the driver."""
+
 import json
 import resource
 import shutil
@@ -32,22 +34,37 @@ def num_calls():
     return len(Path("calls").read_text().split())
 
 
-def test_the_grid_its_rows_and_its_summary(cli):
+@pytest.fixture
+def grid_outcome(cli):
+    """Run two solvers, one of them swept, on two instances with two seeds."""
     solvers = ["savings", {"name": "tspr", "starts": 2, "elite_size": [2, 3]}]
     outcome = cli("run", campaign_file(instances=["med/500-1*00"], solvers=solvers, seeds=[4, 9]))
     assert outcome.status == 0
+    return outcome
+
+
+def test_the_grid_has_a_row_with_its_gap_for_each_run(grid_outcome):
+    """The gaps are to the catalogue's values."""
     runs = pd.read_parquet("results/test/runs.parquet")
     assert len(runs) == runs.run_id.nunique() == 2 * 3 * 2
     assert set(runs.best_known) == {326790, 99169}
     assert runs.gap_pct.tolist() == pytest.approx(
         (100 * (runs.objective / runs.best_known - 1)).tolist()
     )
-    assert ["med/500-100", "savings", "2", "0", "2.028", "2.028", "0.000"] in [
-        line.split()[:7] for line in outcome.out.splitlines()
-    ]
-    assert "tspr(elite_size=3)" in outcome.out
-    assert "12/12 runs" in outcome.err
 
+
+def test_a_campaign_prints_its_summary_and_its_progress(grid_outcome):
+    """The summary tells swept settings apart."""
+    assert ["med/500-100", "savings", "2", "0", "2.028", "2.028", "0.000"] in [
+        line.split()[:7] for line in grid_outcome.out.splitlines()
+    ]
+    assert "tspr(elite_size=3)" in grid_outcome.out
+    assert "12/12 runs" in grid_outcome.err
+
+
+def test_a_stored_run_is_the_one_that_solve_makes(grid_outcome):
+    """Its solution and its trace have the row's cost, and `solve` repeats it."""
+    runs = pd.read_parquet("results/test/runs.parquet")
     run, results = runs[runs.solver == "tspr"].iloc[0], ResultsFolder("results/test")
     solution = json.loads(results.details("solutions", [run.run_id])["solution"][0].as_py())
     assert flpbench.check(run.instance, solution).objective == run.objective
@@ -61,10 +78,15 @@ def test_the_grid_its_rows_and_its_summary(cli):
         settings={f"solver.{k}": v for k, v in json.loads(run.params).items()},
     )
     assert (alone.solution, alone.row["run_id"]) == (solution, run.run_id)
+
+
+def test_the_stored_config_runs_the_same_grid(grid_outcome, cli):
+    """Nothing is left to run."""
     assert "12 of 12 runs are already stored" in cli("run", "results/test/config.yaml").err
 
 
 def test_a_rerun_does_only_what_is_missing():
+    """A third seed costs one more call, and the first two rows stay."""
     first = flpbench.run_campaign(campaign(), LOGGED)
     more = flpbench.run_campaign(campaign(seeds=3), LOGGED)
     assert num_calls() == 3
@@ -80,6 +102,7 @@ def test_a_rerun_does_only_what_is_missing():
     ],
 )
 def test_changed_settings_never_reuse_a_row_nor_share_a_summary_line(change):
+    """A parameter, a limit and an uncertainty key each make runs of their own."""
     first, second = (
         flpbench.run_campaign(campaign(levels=[1]), LOGGED | each) for each in ({}, change)
     )
@@ -91,23 +114,33 @@ def test_changed_settings_never_reuse_a_row_nor_share_a_summary_line(change):
     ]
 
 
-def test_changed_content_and_code_are_said_and_set_aside(cli):
-    shutil.copy(MOODY, "mine.py")
+def test_changed_content_is_said_and_run_again(cli):
+    """The rows then have the cost on the new content."""
     Path("net").write_text("1 1\n0 5\n1\n3\n")
+    cli("run", campaign_file(instances=["net"]))
+    Path("net").write_text("1 1\n0 6\n1\n3\n")
+    assert "content of net has changed" in cli("run", "test.yaml").err
+    assert flpbench.read_results("results/test").objective.tolist() == [9, 9]
+    assert pd.read_parquet("results/test/superseded").objective.tolist() == [8, 8]
+
+
+def test_rows_of_changed_code_are_kept_apart_or_set_aside(cli):
+    """`changed_code=keep` keeps them as a variant of their own, until a command without it."""
+    shutil.copy(MOODY, "mine.py")
+    Path("net").write_text("1 1\n0 6\n1\n3\n")
     command = ["run", campaign_file(instances=["net"], solvers=["mine.py"])]
     cli(*command)
-    Path("net").write_text("1 1\n0 6\n1\n3\n")
-    assert "content of net has changed" in cli(*command).err
-    assert flpbench.read_results("results/test").objective.tolist() == [9, 9]
     Path("mine.py").write_text(Path(MOODY).read_text() + "\nEDITED = True\n")
     assert "They are kept" in cli(*command, "changed_code=keep", "seeds=3").err
     assert flpbench.read_results("results/test").variant.nunique() == 2
     assert "code of moody has changed" in cli(*command, "seeds=3").err
     assert flpbench.read_results("results/test").solver_code.nunique() == 1
-    assert pd.read_parquet("results/test/superseded").objective.tolist() == [8, 8, 9, 9]
+    assert pd.read_parquet("results/test/superseded").objective.tolist() == [9, 9]
 
 
+@pytest.mark.slow
 def test_every_ending_gets_its_row_and_the_campaign_goes_on(cli):
+    """A solver that raises, lies, dies, hangs or bloats gets the status that says so."""
     moods = {
         "fine": "feasible",
         "raises": "error",
@@ -138,16 +171,27 @@ def test_every_ending_gets_its_row_and_the_campaign_goes_on(cli):
     assert 2.5 <= runs.seconds["hangs"] < 60
 
 
-def test_fail_fast_and_retry_failed(cli):
-    command = ["run", campaign_file(seeds=5), "solver.mood=raises", "solver.log=calls"]
+FAILING = ["solver.mood=raises", "solver.log=calls"]
+
+
+def test_fail_fast_stops_at_the_first_failure(cli):
+    """The same command without it makes the other runs."""
+    command = ["run", campaign_file(seeds=5), *FAILING]
     assert cli(*command, "fail_fast=true").status == 1
     assert num_rows() == 1
     assert (cli(*command).status, num_calls()) == (1, 5)
+
+
+def test_retry_failed_replaces_the_failed_rows(cli):
+    """Each run is made twice, and has one row."""
+    command = ["run", campaign_file(seeds=5), *FAILING]
+    cli(*command)
     cli(*command, "retry_failed=true")
     assert (num_rows(), num_calls()) == (5, 10)
 
 
 def test_references_are_computed_once_and_named():
+    """A computed reference is kept in the folder, and `reference.unproved` picks its kind."""
     keys = campaign(instances=["med-like/60-10-5"], reference={"enabled": True})
     runs = flpbench.run_campaign(keys)
     optimum = flpbench.solve("med-like/60-10-5", "mip").objective
@@ -167,6 +211,7 @@ def test_references_are_computed_once_and_named():
 
 
 def test_shards_merge_into_the_whole(cli):
+    """Three shards give the rows of one campaign, however often they are merged."""
     file = campaign_file(instances=["med-like/20-10-1", "med-like/25-10-1"], seeds=5, levels=[0, 2])
     for shard in ("1/3", "2/3", "3/3"):
         assert cli("run", file, f"shard={shard}", "solver.log=calls").status == 0
@@ -182,22 +227,28 @@ def test_shards_merge_into_the_whole(cli):
 
 
 def test_instances_that_do_not_fit_are_read_again(monkeypatch):
+    """The rows are the same when the driver keeps no instance in memory."""
     keys = campaign(instances=["med-like/20-10-1", "med-like/25-10-1"], shuffle=True)
     kept = flpbench.run_campaign(keys)
     monkeypatch.setattr(grid, "RESIDENT_BYTES", 0)
     assert stable(flpbench.run_campaign(keys, {"output": "again"})).equals(stable(kept))
 
 
-def test_a_half_written_journal_and_a_second_driver(cli):
-    file = campaign_file()
-    cli("run", file)
+def test_what_a_kill_left_half_written_is_passed_over(cli):
+    """The whole rows are read, and the campaign goes on."""
+    cli("run", file := campaign_file())
     Path("results/test/journal.jsonl").write_text('{"run_id": "cut sho')
     Path("results/test/.runs.parquet.1.tmp").write_text("half")
     assert num_rows() == 2
+    assert (cli("run", file, "seeds=3").status, num_rows()) == (0, 3)
+
+
+def test_a_second_driver_is_refused(cli):
+    """`status` sees the first one."""
+    cli("run", file := campaign_file())
     with open_store(Path("results/test")):
         cli("run", file).refuses("another flpbench")
         assert cli("status", "test", "--json").json["state"] == "running"
-    assert (cli("run", file, "seeds=3").status, num_rows()) == (0, 3)
 
 
 def test_a_full_disk_keeps_the_rows(cli):
@@ -218,10 +269,12 @@ def test_a_full_disk_keeps_the_rows(cli):
     assert sorted(flpbench.read_results("results/test").seed) == list(range(1, 301))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
 )
 def test_a_stopped_driver_keeps_its_rows_and_leaves_nothing(number, status):
+    """After any signal the rows are there, and the child processes are gone."""
     driver = start(
         "run",
         campaign_file(seeds=500, time_limit=99),
@@ -239,6 +292,7 @@ def test_a_stopped_driver_keeps_its_rows_and_leaves_nothing(number, status):
 
 
 def test_results_of_a_later_format_are_refused(cli):
+    """The file is left as it is."""
     cli("run", campaign_file())
     table = pq.read_table("results/test/runs.parquet")
     pq.write_table(
@@ -250,6 +304,7 @@ def test_results_of_a_later_format_are_refused(cli):
 
 
 def test_cores_respect_cgroups_and_slurm(tmp_path, monkeypatch):
+    """The tightest of the affinity, Slurm's allocation and a parent cgroup's quota holds."""
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64))
     assert allowed_cores({}, tmp_path) == 64
     assert allowed_cores({"SLURM_CPUS_PER_TASK": "12"}, tmp_path) == 12

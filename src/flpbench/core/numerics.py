@@ -43,7 +43,7 @@ def load_limit(capacity: Amount) -> Amount:
     return limit
 
 
-def whole_customer_limit(capacity: Amount, demands: Floats) -> Amount:
+def single_source_limit(capacity: Amount, demands: Floats) -> Amount:
     """Return the largest load that fits a capacity under single sourcing.
 
     This is `load_limit`, rounded down if all demands are integers, so that a solver's sums and

@@ -1,7 +1,9 @@
 """A pool of warmed Ray actors that follows the cluster as nodes come and go."""
 
+import gc
 import logging
 import os
+import pickle
 import queue
 import sys
 import time
@@ -12,11 +14,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-import cloudpickle
-
 from flpbench.campaign.config.schema import ExecutorConfig
 from flpbench.campaign.execution.cores import allowed_cores
-from flpbench.campaign.execution.ray_actor import WorkerActor
+from flpbench.campaign.execution.ray_actor import WorkerActor, pack
 from flpbench.campaign.execution.ray_nodes import Nodes
 from flpbench.campaign.execution.ray_reservations import Reservation, Reservations
 from flpbench.campaign.execution.ray_session import JOB_ADDRESS, is_connected, ray_session
@@ -78,11 +78,12 @@ class RayPool:
     def __init__(self, ray: Any, limit: int | None, setup: WorkerSetup) -> None:
         self._ray, self._limit, self._setup = ray, limit or sys.maxsize, setup
         self._bundles = {bundle: [ray.put(bundle.pack())] for bundle in setup.bundles}
-        self._actor_class = ray.remote(WorkerActor)
+        # Task events feed only Ray's dashboard, and cost a message for each call.
+        self._actor_class = ray.remote(enable_task_events=False)(WorkerActor)
         self._nodes, self._reservations = Nodes(ray), Reservations(ray)
         self._idle: deque[_Slot] = deque()
-        self._busy: dict[Future[Timed], _Slot] = {}
-        self._answers: queue.SimpleQueue[Future[Timed]] = queue.SimpleQueue()
+        self._busy: dict[Future[bytes | None], _Slot] = {}
+        self._answers: queue.SimpleQueue[Future[bytes | None]] = queue.SimpleQueue()
         # Reservations that wait for their node to be admitted or warm, or that fill a refused one.
         self._empty: list[Reservation] = []
         self._num_warming_up = 0
@@ -111,10 +112,10 @@ class RayPool:
 
     def submit(self, ticket: int, instance: GridInstance, calls: list[Call]) -> None:
         slot = self._idle.popleft()
-        # Ray takes bytes as they are, and spends several times as long on objects and references.
+        # Passing a reference costs Ray more than all the rest of the call.
         data = b"" if slot.instance_key == instance.key else [self._reference(instance)]
         slot.ticket, slot.instance_key = ticket, instance.key
-        self._await(slot.actor.run.remote(cloudpickle.dumps((instance.key, calls)), data), slot)
+        self._await(slot.actor.run.remote(pack((instance.key, calls)), data), slot)
 
     def wait(self) -> list[tuple[int, Timed | Lost]]:
         """Return the batches that finish within a moment. Also look for new nodes now and then."""
@@ -147,13 +148,13 @@ class RayPool:
         slot.awaited, self._busy[answer] = reference, slot
         answer.add_done_callback(self._answers.put)
 
-    def _receive(self, answer: Future[Timed]) -> Timed | Lost:
+    def _receive(self, answer: Future[bytes | None]) -> Timed | Lost:
         """Return an actor's answer, and make the actor idle. If it has died, its batch is lost."""
         slot = self._busy.pop(answer)
         slot.awaited = None
         self._num_warming_up -= slot.ticket is None
         try:
-            results = answer.result()
+            packed = answer.result()
         except self._ray.exceptions.RayError as error:
             self._reservations.give_back(slot.reservation)
             self._surveyed = 0.0
@@ -166,6 +167,7 @@ class RayPool:
             self._surveyed = 0.0
         slot.idle_since = time.monotonic()
         self._idle.append(slot)
+        results: Timed = [] if packed is None else pickle.loads(packed)
         return results
 
     def _survey(self) -> None:
@@ -244,7 +246,10 @@ def ray_pool(config: ExecutorConfig, setup: WorkerSetup) -> Iterator[RayPool]:
     with ray_session(address, num_cpus) as ray:
         limit = config.workers if can_grow else max(num_cpus // setup.threads, 1)
         pool = RayPool(ray, limit, setup)
+        # A full collection walks all that was imported, and no worker is fed for that long.
+        gc.freeze()
         try:
             yield pool
         finally:
+            gc.unfreeze()
             pool.close()

@@ -26,7 +26,7 @@ from flpbench.problems.capacitated.node_dual import NodeDual, Schedule, dual_asc
 from flpbench.problems.capacitated.search import SiteSearch
 from flpbench.problems.capacitated.sites import first_status, needed_capacity, only
 from flpbench.problems.capacitated.verified import verified_allocation
-from flpbench.problems.common.pseudo_costs import NEARLY_WHOLE, PseudoCosts
+from flpbench.problems.common.pseudo_costs import NEARLY_INTEGER, PseudoCosts
 from flpbench.problems.common.status import CLOSED, FREE, OPEN
 
 # Nodes are bounded this many at a time, whatever the number of threads.
@@ -213,7 +213,7 @@ class SiteTree:
         """Return the site to branch on: that with the largest product of both children's gains."""
         free, y = np.flatnonzero(node.parent.status == FREE), node.parent.y
         fractionality = np.minimum(y[free], 1 - y[free])
-        if fractionality.max() < NEARLY_WHOLE:
+        if fractionality.max() < NEARLY_INTEGER:
             return int(free[fractionality.argmax()])
         sites = free[fractionality >= CANDIDATE_SHARE * fractionality.max()]
         scores = self._pseudo_costs.scores(sites, y[sites])

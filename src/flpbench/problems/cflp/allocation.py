@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flpbench.core.arrays import Floats, Ints
-from flpbench.core.numerics import RELATIVE_DUST, overloaded, whole_customer_limit
+from flpbench.core.numerics import RELATIVE_DUST, overloaded, single_source_limit
 from flpbench.problems.capacitated.cuts import allocate
 from flpbench.problems.capacitated.sites import make_sites
 from flpbench.problems.capacitated.verified import verified_allocation
@@ -53,7 +53,7 @@ class Allocator:
         if is_counted(instance):
             self.sites.required[:] = instance.network.forced_open
         if instance.single_source:
-            limits = whole_customer_limit(instance.room, instance.demands)
+            limits = single_source_limit(instance.room, instance.demands)
             self.sites = self.sites._replace(capacities=limits)
         self._capacities = instance.room
 

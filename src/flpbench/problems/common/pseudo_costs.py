@@ -10,7 +10,7 @@ import numpy as np
 from flpbench.core.arrays import Bools, Floats, Ints
 
 # A value of y this near to 0 or 1 counts as integer.
-NEARLY_WHOLE = 0.05
+NEARLY_INTEGER = 0.05
 # The total gain is at least this share of the gap, so that no score is zero for want of data.
 LEAST_GAIN_SHARE = 1e-9
 # The mean over the candidates counts as this many observations of each site.
@@ -26,7 +26,7 @@ class PseudoCosts:
 
     def learn(self, site: int, side: int, distance: float, gain: float) -> None:
         """Record the gain of a branch that changed the site's y by `distance`."""
-        self._gains[side, site] += max(gain, 0.0) / max(distance, NEARLY_WHOLE)
+        self._gains[side, site] += max(gain, 0.0) / max(distance, NEARLY_INTEGER)
         self._counts[side, site] += 1
 
     def untried(self, sites: Ints) -> Bools:

@@ -18,7 +18,7 @@ import numpy as np
 
 from flpbench.core.arrays import Floats
 from flpbench.core.budget import Budget
-from flpbench.core.numerics import whole_customer_limit
+from flpbench.core.numerics import single_source_limit
 from flpbench.problems.capacitated.cuts import allocate
 from flpbench.problems.capacitated.search import SiteSearch
 from flpbench.problems.capacitated.sites import Sites, make_sites, total_cost
@@ -133,7 +133,7 @@ def location_problem(instance: LrpInstance, loads: Floats, costs: Floats) -> tup
     # A depot that is forced closed serves no one, and must not make up the number either.
     fixed[closed] = fixed.max() + 1
     limits = np.where(
-        closed, 0.0, whole_customer_limit(instance.sizes()[0][:, -1], instance.demands)
+        closed, 0.0, single_source_limit(instance.sizes()[0][:, -1], instance.demands)
     )
     sites = make_sites(
         rates[None], loads[None], masses[None], fixed[None], limits, limits=open_limits(instance)

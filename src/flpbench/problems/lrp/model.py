@@ -19,7 +19,7 @@ import numpy as np
 from flpbench.backends.model import Formulation
 from flpbench.core.arrays import Floats, Ints
 from flpbench.core.errors import InvalidSolution
-from flpbench.core.numerics import load_limit, whole_customer_limit
+from flpbench.core.numerics import load_limit, single_source_limit
 from flpbench.problems.common.rules import open_limits
 from flpbench.problems.lrp.checker import check
 from flpbench.problems.lrp.instance import LrpInstance, LrpSolution, Route
@@ -56,7 +56,7 @@ class RouteModel(Formulation[LrpSolution]):
         self.add_terms(links[self._depots[routes], customers], drives[routes])
         self.add_terms(links, sized[:, -1:])
         rooms = self.add_rows(instance.num_depots, upper=0.0)
-        limits = whole_customer_limit(instance.sizes()[0], instance.demands)
+        limits = single_source_limit(instance.sizes()[0], instance.demands)
         self.add_terms(rooms[self._depots], drives, loads[self._sets])
         self.add_terms(rooms[:, None], sized[:, :-1], -np.minimum(limits, load_limit(loads[-1])))
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from flpbench.core.arrays import Floats, Ints, frozen
 from flpbench.core.budget import Budget
-from flpbench.core.numerics import SAME_VALUE, whole_customer_limit
+from flpbench.core.numerics import SAME_VALUE, single_source_limit
 from flpbench.core.seeds import new_key
 from flpbench.kernels.draws import Stream
 from flpbench.problems.lrp.depot_sets import DepotSet
@@ -216,9 +216,9 @@ def kernel_data(instance: LrpInstance) -> Data:
         barriers=np.ascontiguousarray(np.where(instance.allowed.T, 0.0, np.inf)),
         customers=np.arange(m),
         demands=instance.demands,
-        capacity=float(whole_customer_limit(instance.vehicle_capacity, instance.demands)),
+        capacity=float(single_source_limit(instance.vehicle_capacity, instance.demands)),
         vehicle_cost=instance.vehicle_cost,
-        sizes=whole_customer_limit(sizes, instance.demands),
+        sizes=single_source_limit(sizes, instance.demands),
         size_costs=size_costs,
         forced_open=instance.always_open,
         neighbours=_nearest(instance.distances[:m, :m]),

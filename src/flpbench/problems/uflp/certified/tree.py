@@ -20,7 +20,7 @@ import numpy as np
 from flpbench.core.arrays import Floats
 from flpbench.core.budget import Budget
 from flpbench.kernels.draws import Stream
-from flpbench.problems.common.pseudo_costs import NEARLY_WHOLE, PseudoCosts
+from flpbench.problems.common.pseudo_costs import NEARLY_INTEGER, PseudoCosts
 from flpbench.problems.common.status import CLOSED, FREE, OPEN, Status
 from flpbench.problems.uflp.certified.core import Core
 from flpbench.problems.uflp.certified.incumbent import Cutoff, Incumbent
@@ -192,7 +192,7 @@ class Tree:
         """
         free = np.flatnonzero(node.status == FREE)
         fractionality = np.minimum(y[free], 1 - y[free])
-        if fractionality.max() < NEARLY_WHOLE:
+        if fractionality.max() < NEARLY_INTEGER:
             return int(free[fractionality.argmax()])
         candidates = free[fractionality >= CANDIDATE_SHARE * fractionality.max()]
         sites, candidate_y = node.core.sites[candidates], y[candidates]
