@@ -15,7 +15,7 @@ import flpbench
 from flpbench.campaign.config import schema
 from flpbench.campaign.config.groups import default_keys
 from flpbench.cli.main import COMMANDS, module_of
-from flpbench.designs.study import DesignConfig
+from flpbench.designs.settings import DesignConfig
 from flpbench.registry.problems import BUILT_IN, find_problem
 from flpbench.registry.solvers import EXTERNAL, named_solver, solver_names
 from flpbench.reporting.tables import Column, Table

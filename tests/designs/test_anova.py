@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from flpbench.designs.anova import anova
-from flpbench.designs.designs import fractional_factorial
+from flpbench.designs.factorials import fractional_factorial
 from flpbench.designs.recommend import recommend
 
 # Peidro et al. (2024), Table 2: sum of squares, F and p. BD's sum of squares is misprinted there.

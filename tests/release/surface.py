@@ -15,7 +15,7 @@ from flpbench.campaign.config.schema import (
     TrackingConfig,
 )
 from flpbench.cli.main import COMMANDS
-from flpbench.designs.study import DesignConfig
+from flpbench.designs.settings import DesignConfig
 from flpbench.registry.external.solver import ExternalParams
 from flpbench.registry.problems import find_problem, get_problem, problem_names
 from flpbench.registry.solvers import named_solver, solver_names

@@ -45,7 +45,7 @@ def run_campaign(campaign: Campaign, settings: Mapping[str, Any] | None = None) 
 
 
 def doe(design: Campaign, settings: Mapping[str, Any] | None = None) -> "DesignAnalysis":
-    """Run a factorial design as a campaign, and analyse its variance.
+    """Run a designed experiment, analyse it, and draw advice from it.
 
     Parameters
     ----------
@@ -54,13 +54,15 @@ def doe(design: Campaign, settings: Mapping[str, Any] | None = None) -> "DesignA
     """
     from flpbench.api.statistics import DesignAnalysis
     from flpbench.campaign.config.campaign_file import read_campaign
-    from flpbench.designs.study import plan_design, run_design
+    from flpbench.designs.study import PRESET, plan_design, run_design
     from flpbench.publishing.session import open_session
+    from flpbench.results.own_files import own_path
 
     plan = plan_design(read_campaign(design, settings))
-    with open_session(plan.grid, plan.jobs) as runner:
+    with open_session(plan.grid, plan.known_jobs) as runner:
         _, experiment = run_design(plan, runner)
-    return DesignAnalysis.of(experiment, runner.store.folder)
+    preset = own_path(runner.store, PRESET)
+    return DesignAnalysis.of(experiment, runner.store.folder, preset if preset.exists() else None)
 
 
 def tune(study: Campaign, settings: Mapping[str, Any] | None = None) -> "Tuned":

@@ -1,9 +1,9 @@
 """Comparisons and analyses of variance, as data frames."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from flpbench.api.results import Results, as_runs
 from flpbench.core.errors import unknown
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from flpbench.designs.anova import Anova
     from flpbench.designs.experiment import Experiment
+    from flpbench.designs.recommend import Recommendation
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,6 +61,12 @@ class AnovaTable:
         The p-values of tests on the residuals.
     notes
         What was left out, or could not be estimated.
+    lack_of_fit
+        Its `f` and `p`, where replicates allow the test.
+    stationary_point, stationary_kind
+        A quadratic model's point by factor, and whether it is a `minimum`, `maximum` or `saddle`.
+    recommended, advice
+        From `anova`: the setting with the least response, and the reasons in words.
     """
 
     response: str
@@ -70,21 +77,35 @@ class AnovaTable:
     residual: dict[str, float]
     checks: dict[str, float]
     notes: list[str]
+    lack_of_fit: dict[str, float | None] | None = None
+    stationary_point: dict[str, float] | None = None
+    stationary_kind: str | None = None
+    recommended: dict[str, Any] | None = None
+    advice: str | None = None
 
     @classmethod
-    def of(cls, fitted: "Anova") -> "AnovaTable":
+    def of(cls, fitted: "Anova", advice: "Recommendation | None" = None) -> "AnovaTable":
+        """Return the public form of an analysis."""
         import pandas as pd
 
-        facts = fitted.as_dict()
-        del facts["alpha"]
+        known = {each.name for each in fields(cls)}
+        facts = {name: value for name, value in fitted.as_dict().items() if name in known}
+        if advice is not None:
+            facts |= {"recommended": advice.setting, "advice": advice.text}
         terms = pd.DataFrame(facts.pop("terms"))
-        numbers = terms.columns.difference(["term", "df"])
+        numbers = terms.columns.difference(["term", "df", "aliases", "partial_aliases"])
         return cls(terms=terms.astype(dict.fromkeys(numbers, float)), **facts)
 
     def __repr__(self) -> str:
         fit = "" if self.r2 is None else f", R² {self.r2:.4f}"
         title = f"Analysis of variance of {self.response}{fit}"
-        return "\n".join([title, self.terms.to_string(index=False), *self.notes])
+        names = [" = ".join([each.term, *each.aliases]) for each in self.terms.itertuples()]
+        shown = self.terms.assign(term=names).drop(
+            columns=["aliases", "partial_aliases", "error_df"]
+        )
+        return "\n".join(
+            [title, shown.to_string(index=False), *self.notes, *filter(None, [self.advice])]
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,13 +117,17 @@ class DesignAnalysis:
     anovas
         By response.
     observations
-        What they were fitted to: each cell's mean in each block.
+        What they were fitted to: each setting's mean in each block, or on each instance.
     recommended
-        The recommended level of each factor, if any response could be analysed.
+        The recommended value of each factor, if the first response could be analysed.
     notes
         The recommendation in words, and what was left out.
     folder
         The results folder.
+    confirmation
+        What fresh runs gave, with `predicted`, `low`, `high` and `observed`, as in `anova.json`.
+    preset
+        A file with the recommended parameters, for `solver=`.
     """
 
     anovas: dict[str, AnovaTable]
@@ -110,14 +135,24 @@ class DesignAnalysis:
     recommended: dict[str, Any] | None
     notes: list[str]
     folder: Path
+    confirmation: dict[str, Any] | None = None
+    preset: Path | None = None
 
     @classmethod
-    def of(cls, experiment: "Experiment", folder: Path) -> "DesignAnalysis":
+    def of(
+        cls, experiment: "Experiment", folder: Path, preset: Path | None = None
+    ) -> "DesignAnalysis":
+        """Return the public form of an experiment."""
         anovas = {each.response: AnovaTable.of(each) for each in experiment.anovas}
         if (advice := experiment.recommendation) is None:
             return cls(anovas, experiment.observations, None, experiment.notes, folder)
-        notes = [*experiment.notes, advice.text]
-        return cls(anovas, experiment.observations, advice.setting, notes, folder)
+        notes, confirmation = [*experiment.notes, advice.text], None
+        if experiment.confirmation is not None:
+            notes.append(experiment.confirmation.text)
+            confirmation = asdict(experiment.confirmation)
+        return cls(
+            anovas, experiment.observations, advice.setting, notes, folder, confirmation, preset
+        )
 
     def __repr__(self) -> str:
         return "\n\n".join([*map(repr, self.anovas.values()), *self.notes])
@@ -161,27 +196,32 @@ def anova(
     factors: Sequence[str],
     block: str | None = None,
     order: int = 3,
+    model: Literal["factorial", "quadratic"] = "factorial",
+    transform: Literal["none", "log"] | None = None,
+    instance: str | None = None,
 ) -> AnovaTable:
     """Analyse the variance of a column, with sums of squares of type III.
 
     Parameters
     ----------
     table
-        A data frame, or a CSV, Parquet or xlsx file.
+        A data frame, a CSV, Parquet or xlsx file, or a results folder.
     response, factors, block
-        Names of columns. Rows without a response are left out.
+        Names of columns, or of parameters in a campaign's rows. Rows without a response are left out.
     order
-        The highest interaction.
+        The highest interaction of a factorial model.
+    model
+        `quadratic` treats numeric factors as numbers, and finds their best values.
+    transform
+        `log` analyses the response's logarithm.
+    instance
+        A column of instances. Each term is then tested against its variation between them.
     """
-    from flpbench.designs import anova as analysis
-    from flpbench.designs.observations import observations, read_observations
-    from flpbench.io.spreadsheets.read import from_frame
-    from flpbench.io.spreadsheets.table import Dialect
+    from flpbench.designs.anova import Method
+    from flpbench.designs.any_table import analyse_table
 
     names = [factors] if isinstance(factors, str) else list(factors)
-    levels = names if block is None else [*names, block]
-    if isinstance(table, str | Path):
-        data = read_observations(Path(table), [response], levels, Dialect())
-    else:
-        data = observations(from_frame("table", table), [response], levels)
-    return AnovaTable.of(analysis.anova(data, response, names, block, order))
+    method = Method(model, order, block=block, instance=instance)
+    source = Path(table) if isinstance(table, str) else table
+    found = analyse_table(source, [response], names, method, transform)
+    return AnovaTable.of(found.anovas[0], found.recommendation)

@@ -10,27 +10,54 @@ from flpbench.cli import common
 
 if TYPE_CHECKING:
     from flpbench.designs.anova import Anova
-    from flpbench.designs.recommend import Recommendation
+    from flpbench.designs.any_table import TableAnalysis
 
 
 log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("table", type=Path, help="a CSV, Parquet or xlsx file")
+    parser.add_argument("table", type=Path, help="a CSV, Parquet or xlsx file, or a results folder")
     parser.add_argument("--response", required=True, metavar="Y", help="the column to explain")
     parser.add_argument(
-        "--factors", required=True, metavar="A,B", help='quote a name that has a comma: A,"B, C"'
+        "--factors",
+        required=True,
+        metavar="A,B",
+        help="the factors' columns, or parameters of a campaign's rows; "
+        'quote a name that has a comma: A,"B, C"',
     )
     parser.add_argument("--block", metavar="C", help="a column of blocks")
-    parser.add_argument("--order", type=int, default=3, help="the highest interaction (default: 3)")
+    parser.add_argument(
+        "--instance",
+        metavar="C",
+        help="a column of instances; each term is then tested against its variation between them",
+    )
+    parser.add_argument(
+        "--model",
+        choices=("factorial", "quadratic"),
+        default="factorial",
+        help="quadratic treats numeric factors as numbers, and finds their best values",
+    )
+    parser.add_argument(
+        "--transform", choices=("none", "log"), help="analyse the responses' logarithms"
+    )
+    parser.add_argument(
+        "--order",
+        type=int,
+        default=3,
+        help="the highest interaction of a factorial model (default: 3)",
+    )
     parser.add_argument(
         "--time", metavar="T", help="a second response, which the recommendation weighs against Y"
     )
     parser.add_argument("--maximise", action="store_true", help="a larger Y is better")
     parser.add_argument("--alpha", type=float, default=0.05, help="the level of the tests")
     parser.add_argument(
-        "--type", type=int, choices=(2, 3), default=3, help="of the sums of squares (default: 3)"
+        "--type",
+        type=int,
+        choices=(2, 3),
+        default=3,
+        help="the type of the sums of squares (default: 3)",
     )
     parser.add_argument(
         "--output",
@@ -38,18 +65,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="write the page, tables and plots here, and log them to MLflow",
     )
-    parser.add_argument("--tracking-uri", metavar="URI", help="where to log them, or `none`")
+    parser.add_argument(
+        "--tracking-uri", metavar="URI", help="the MLflow store for --output, or `none`"
+    )
     for name in ("encoding", "delimiter", "decimal", "sheet"):
-        parser.add_argument(f"--{name}", help="where the file leaves it open")
+        parser.add_argument(f"--{name}", help=f"the file's {name}, where it cannot be guessed")
     common.add_json(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     from flpbench.core.notices import collecting_warnings
     from flpbench.core.params import parse
-    from flpbench.designs.anova import anova
-    from flpbench.designs.observations import read_observations
-    from flpbench.designs.recommend import recommend
+    from flpbench.designs.anova import Method
+    from flpbench.designs.any_table import analyse_table
     from flpbench.io.spreadsheets.table import Dialect
 
     if options.tracking_uri not in (None, "none") and not options.output:
@@ -59,53 +87,58 @@ def run(options: argparse.Namespace) -> int:
     ]
     responses = [options.response, *filter(None, [options.time])]
     dialect = parse(Dialect, {name: getattr(options, name) for name in Dialect.model_fields}, "--")
+    method = Method(
+        options.model, options.order, options.alpha, options.type, options.block, options.instance
+    )
     with collecting_warnings() as warnings:
-        levels = [*factors, *filter(None, [options.block])]
-        data = read_observations(options.table, responses, levels, dialect, options.sheet)
-    anovas = [
-        anova(data, name, factors, options.block, options.order, options.alpha, options.type)
-        for name in responses
-    ]
-    recommendation = recommend(anovas[0], anovas[1] if options.time else None, options.maximise)
-    if options.json:
-        common.print_json(
-            anovas[0].as_dict() | {"recommendation": vars(recommendation), "warnings": warnings}
+        found = analyse_table(
+            options.table,
+            responses,
+            factors,
+            method,
+            options.transform,
+            options.maximise,
+            dialect,
+            options.sheet,
         )
+    if options.json:
+        advice = {"recommendation": vars(found.recommendation), "warnings": warnings}
+        common.print_json(found.anovas[0].as_dict() | advice)
     else:
-        print_anovas(anovas, recommendation)
+        print_anovas(found.anovas)
+        print_paragraphs([found.recommendation.text])
     if options.output:
-        _keep(options, anovas, recommendation)
+        _keep(options, found)
     return 0
 
 
-def print_anovas(anovas: list["Anova"], recommendation: "Recommendation") -> None:
+def print_anovas(anovas: list["Anova"]) -> None:
+    """Print each table with its remarks."""
     from flpbench.designs.tables import anova_remarks, anova_table
 
     for anova in anovas:
-        common.print_table(anova_table(anova))
-        print("\n".join(anova_remarks(anova)), end="\n\n")
-    print(recommendation.text, end="\n\n")
+        common.print_table(table := anova_table(anova, brief=True))
+        print("\n".join([*table.notes, *anova_remarks(anova)]), end="\n\n")
 
 
-def _keep(
-    options: argparse.Namespace, anovas: list["Anova"], recommendation: "Recommendation"
-) -> None:
+def print_paragraphs(paragraphs: list[str]) -> None:
+    for text in paragraphs:
+        print(text, end="\n\n")
+
+
+def _keep(options: argparse.Namespace, found: "TableAnalysis") -> None:
+    """Write the page with its tables and figures, and log them to MLflow."""
     from flpbench.campaign.config.compose import compose
     from flpbench.campaign.tracking.live import forgiving
     from flpbench.campaign.tracking.mirror import Mirror
     from flpbench.core.digest import digest
-    from flpbench.designs.output import publish_anovas, write_anovas
+    from flpbench.designs.output import as_document, track_analysis, write_analysis
+    from flpbench.designs.sections import table_sections
 
-    write_anovas(options.output, anovas, recommendation)
+    folder, anovas, advice = options.output, found.anovas, found.recommendation
+    sections = table_sections(anovas, advice, options.maximise)
+    write_analysis(folder, [advice.text], sections, as_document(anovas, advice))
     if (uri := options.tracking_uri or compose({}, {}).config.tracking.uri or "none") != "none":
         with forgiving(uri):
-            publish_anovas(
-                Mirror(
-                    uri,
-                    f"anova-{options.output.resolve().name}",
-                    digest(str(options.output.resolve())),
-                ),
-                options.output,
-                anovas,
-                recommendation,
-            )
+            mirror = Mirror(uri, f"anova-{folder.resolve().name}", digest(str(folder.resolve())))
+            track_analysis(mirror, folder, anovas, advice, advice.text)

@@ -20,7 +20,7 @@ COMMANDS = {
     "check": "check and evaluate a solution",
     "simulate": "draw a solution's risk profile",
     "frontier": "trace the trade-off between expected cost and risk",
-    "doe": "run a factorial design, then its ANOVA",
+    "doe": "run a designed experiment, and advise a setting",
     "anova": "analyse the variance of any table",
     "tune": "search for good solver parameters",
     "reproduce": "run a paper's campaigns, and set its tables beside ours",

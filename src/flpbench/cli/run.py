@@ -46,7 +46,9 @@ def _run(options: argparse.Namespace, campaign: "CampaignFile") -> int:
     if common.submitted(options, "run", campaign, grid.config):
         return 0
     if options.dry_run:
-        print_grid(grid)
+        print_cells(grid)
+        shard = f", of which shard {grid.config.shard} does its share" if grid.config.shard else ""
+        print(f"{grid.num_cells} cells × {len(grid.seeds)} seeds = {grid.num_runs} runs{shard}")
         return 0
     with open_session(grid, grid.jobs) as runner:
         with common.solver_output_to_stderr():
@@ -58,7 +60,7 @@ def _run(options: argparse.Namespace, campaign: "CampaignFile") -> int:
     return int(counts.failed > 0)
 
 
-def print_grid(grid: "Grid") -> None:
+def print_cells(grid: "Grid") -> None:
     """List the cells, for `--dry-run`."""
     from itertools import islice
 
@@ -77,8 +79,6 @@ def print_grid(grid: "Grid") -> None:
         print(f"{instance.name}  {variant.label}  level {cell.case.uncertainty.level:g}{settings}")
     if grid.num_cells > MAX_CELLS_LISTED:
         print(f"… and {grid.num_cells - MAX_CELLS_LISTED} more cells")
-    shard = f", of which shard {grid.config.shard} does its share" if grid.config.shard else ""
-    print(f"{grid.num_cells} cells × {len(grid.seeds)} seeds = {grid.num_runs} runs{shard}")
 
 
 def print_summary(results: "ResultsFolder") -> None:

@@ -14,7 +14,19 @@ from flpbench.core.digest import package_digest
 from flpbench.core.paths import PACKAGE
 from flpbench.core.version import VERSION
 
-LIBRARIES = ("numpy", "scipy", "numba", "ray", "highspy", "gurobipy", "pyarrow", "mlflow")
+LIBRARIES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "ray",
+    "highspy",
+    "gurobipy",
+    "pyarrow",
+    "mlflow",
+    "pydoe",
+    "statsmodels",
+    "optuna",
+)
 
 
 @cache

@@ -17,14 +17,14 @@ from flpbench.io.spreadsheets.table import Dialect, Table
 def read_observations(
     path: Path, responses: list[str], factors: list[str], dialect: Dialect, sheet: str | None = None
 ) -> pd.DataFrame:
-    """The responses and factors of a CSV, Parquet or xlsx file."""
+    """Return the responses and factors of a CSV, Parquet or xlsx file."""
     return observations(
         read_table(path, [*responses, *factors], dialect, sheet), responses, factors
     )
 
 
 def observations(table: Table, responses: list[str], factors: list[str]) -> pd.DataFrame:
-    """The columns under the names asked for. A response may be missing; a level may not."""
+    """Return the columns under the names asked for. A response may be missing; a level may not."""
     positions = {name: table.require(name) for name in (*responses, *factors)}
     table = _without_totals(table, [positions[name] for name in factors], positions[responses[0]])
     data = pd.DataFrame({name: table.text(positions[name]) for name in factors})
@@ -42,7 +42,7 @@ def observations(table: Table, responses: list[str], factors: list[str]) -> pd.D
 
 
 def _without_totals(table: Table, factors: list[int], response: int) -> Table:
-    """A spreadsheet's row of totals or means would pass for one more run.
+    """Return the table without rows of totals or means, which would pass for more runs.
 
     Such a word may also name a level. Then it has several rows, each with all its factors.
     """

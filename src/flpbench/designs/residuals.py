@@ -13,7 +13,7 @@ MAX_SHAPIRO = 5000
 
 
 def check_residuals(fit: Any, leverage: Floats, alpha: float) -> tuple[dict[str, float], list[str]]:
-    """The p-value of each check, and a remark for each that fails."""
+    """Return the p-value of each check, and a remark for each that fails."""
     from scipy import stats
     from statsmodels.stats.diagnostic import het_breuschpagan
 
@@ -36,7 +36,7 @@ def check_residuals(fit: Any, leverage: Floats, alpha: float) -> tuple[dict[str,
             "The residuals are not normal (Shapiro-Wilk, p = {:.2g}); read the p-values with care."
         ),
         "equal_variance_p": (
-            "The spread changes with the fitted value (Breusch-Pagan, p = {:.2g}); try a logarithm."
+            "The spread changes with the fitted value (Breusch-Pagan, p = {:.2g}); try the transform log."
         ),
         "outlier_p": "One row is an outlier (Bonferroni test of the largest residual, p = {:.2g}).",
     }

@@ -79,7 +79,7 @@ def run_part(planned: Planned) -> int:
     if planned.plan is None:
         results, _ = run_grid(planned.grid)
     else:
-        with open_session(planned.grid, planned.plan.jobs) as runner:
+        with open_session(planned.grid, planned.plan.known_jobs) as runner:
             run_design(planned.plan, runner)
         results = runner.store
     statuses = in_last_grid(load_runs(results), results).status

@@ -34,25 +34,38 @@ class _Identity(TypedDict):
     path: str
 
 
+class _Stage(TypedDict):
+    name: str
+    design: str
+    model: str
+    factors: list[dict[str, Any]]
+    fixed: dict[str, Any]
+    conclusion: str
+
+
 class _Design(TypedDict):
+    settings: dict[str, Any]
+    stages: list[_Stage]
+    points: list[dict[str, Any]]
+    aliases: list[str]
+    centre: dict[str, Any]
+    defaults: dict[str, Any] | None
+    transform: str | None
+    settled: dict[str, Any] | None
+    table: dict[Literal["run_id", "point", "stage", "block", "replicate", "order"], list[Any]]
+
+
+class _ReleasedDesign(TypedDict):
     factors: list[str]
     responses: list[str]
     aliases: list[str]
-    blocks: int
-    order: int
-    alpha: float
-
-
-class _DesignWithTable(_Design):
-    points: list[dict[str, Any]]
-    table: dict[Literal["run_id", "point", "block", "replicate", "order"], list[Any]]
-
-
-class _ReleasedDesign(_Design):
     cells: list[str]
     centre_cells: list[str]
+    blocks: int
     seeds_per_cell: int
     centre_points: int
+    order: int
+    alpha: float
 
 
 class _Tuning(TypedDict):
@@ -82,7 +95,7 @@ SHAPES: dict[str, Any] = {
     "grid": _Grid,
     "provenance": list[_Start],
     "identity": _Identity,
-    "design": _DesignWithTable | _ReleasedDesign,
+    "design": _Design | _ReleasedDesign,
     "tuning": _Tuning,
     "same_code": dict[str, _SameCode],
     "same_instances": dict[str, str],

@@ -47,11 +47,14 @@ class Requests:
 
     def jobs(self, request: Request) -> list[Job]:
         """Return the calls of the solver that a request needs."""
-        if request.instance not in self._instances:
-            raise unknown("instance", request.instance, self._instances)
-        instance, variant = self._instances[request.instance], self.variant(request.setting)
-        groups = self._grid.groups(instance, [variant])
-        return [Job(instance, variant, cells, request.seed) for _, cells in groups]
+        return self.jobs_of(self.variant(request.setting), request.instance, request.seed)
+
+    def jobs_of(self, variant: SolverVariant, name: str, seed: int) -> list[Job]:
+        """Return the calls of a variant on the instance of this name."""
+        if name not in self._instances:
+            raise unknown("instance", name, self._instances)
+        groups = self._grid.groups(instance := self._instances[name], [variant])
+        return [Job(instance, variant, cells, seed) for _, cells in groups]
 
 
 class Evaluator(Requests):

@@ -1,26 +1,11 @@
 """The parameter space of a tuning study."""
 
 from collections.abc import Mapping
-from typing import Any, Self
-
-from pydantic import model_validator
+from typing import Any
 
 from flpbench.core.errors import InputError, unknown
 from flpbench.core.params import Parameters, parse
-
-
-class Range(Parameters):
-    """The interval of a numeric parameter."""
-
-    low: float
-    high: float
-    log: bool = False
-
-    @model_validator(mode="after")
-    def _is_usable(self) -> Self:
-        if self.low >= self.high or (self.log and self.low <= 0):
-            raise ValueError("low must be below high, and above 0 on a log scale")
-        return self
+from flpbench.studies.ranges import Range
 
 
 class SearchSpace:

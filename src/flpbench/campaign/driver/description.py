@@ -1,11 +1,12 @@
 """Writes what a results folder says of the command that runs in it."""
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
 from flpbench.campaign.grid import stored_keys
 from flpbench.campaign.grid.instances import GridInstance
-from flpbench.campaign.grid.layout import Grid, Plan
+from flpbench.campaign.grid.layout import Grid, Job, Plan
 from flpbench.campaign.tracking.client import without_password
 from flpbench.core.provenance import provenance
 from flpbench.instances import catalogue
@@ -25,10 +26,17 @@ def describe_command(grid: Grid, plan: Plan | None, store: Store) -> None:
         _describe_instance(instance, store)
 
 
+def describe_runs(store: Store, jobs: Iterable[Job], total: int | None) -> None:
+    """Note the runs of a study that lays them out in stages. `total` is the most that it will make."""
+    listed = _listed_runs(jobs) | ({} if total is None else {"num_runs": total})
+    known = store.document("grid", {})
+    store.save("grid", {key: each for key, each in known.items() if key != "open_ended"} | listed)
+
+
 def mark_finished(store: Store) -> None:
     """Note that a study which chose its runs as it went has come to its end."""
-    ended = {"num_runs": len(store.runs()), "open_ended": "finished"}
-    store.save("grid", store.document("grid", {}) | ended)
+    if "open_ended" in (known := store.document("grid", {})):
+        store.save("grid", known | {"num_runs": len(store.runs()), "open_ended": "finished"})
 
 
 def _planned_runs(grid: Grid, plan: Plan | None) -> dict[str, Any]:
@@ -41,7 +49,11 @@ def _planned_runs(grid: Grid, plan: Plan | None) -> dict[str, Any]:
             "seeds": len(grid.seeds) if isinstance(grid.seeds, range) else grid.seeds,
             "cells": grid.cell_ids(),
         }
-    runs = [(cell, job.seed) for job in plan() for cell in job.cells]
+    return _listed_runs(plan())
+
+
+def _listed_runs(jobs: Iterable[Job]) -> dict[str, Any]:
+    runs = [(cell, job.seed) for job in jobs for cell in job.cells]
     return {
         "num_runs": len(runs),
         "seeds": sorted({seed for _, seed in runs}),

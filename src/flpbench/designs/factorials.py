@@ -2,45 +2,48 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import reduce
 from itertools import combinations, islice, product
 from operator import xor
-from typing import Any
+from typing import Any, NamedTuple
 
 from flpbench.core.errors import InputError, unknown
 
 MAX_POINTS = 100_000
 MAX_GENERATORS = 11
-# Words looked at in the search for a design of least aberration.
+# The search for a design of least aberration looks at no more words than this.
 MAX_SEARCH = 2_000_000
 
 # A product of factors, as the set of their positions: multiplying two cancels what they share.
 Word = frozenset[int]
 
 
-@dataclass(frozen=True)
-class Design:
-    """The settings to run and, for a fraction, what it confounds."""
+class Design(NamedTuple):
+    """The settings to run, what the design is called, and what a fraction of it confounds."""
 
     points: list[dict[str, Any]]
+    name: str
     # Chains of effects that the design cannot tell apart, up to three factors.
-    aliases: list[str]
+    aliases: Sequence[str] = ()
     resolution: int | None = None
+    centre: dict[str, Any] | None = None
 
 
 def full_factorial(factors: dict[str, list[Any]]) -> Design:
+    """Return the design that has every combination of the levels."""
     if math.prod(map(len, factors.values())) > MAX_POINTS:
         raise InputError(f"factors: more than {MAX_POINTS:,} combinations; use a fraction")
     return Design(
-        [dict(zip(factors, point, strict=True)) for point in product(*factors.values())], []
+        [dict(zip(factors, point, strict=True)) for point in product(*factors.values())],
+        "a full factorial design",
     )
 
 
 def fractional_factorial(
     factors: dict[str, list[Any]], fraction: int = 0, generators: dict[str, str] | None = None
 ) -> Design:
-    """A 2^(k-p) design: from `generators` such as {"d": "a*b*c"}, or with p = `fraction`."""
+    """Return a 2^(k−p) design from `generators` such as {"d": "a*b*c"}, or with p = `fraction`."""
     names = list(factors)
     if wide := [name for name, levels in factors.items() if len(levels) != 2]:
         raise InputError(f"factors.{wide[0]}: a fractional design needs two levels of each factor")
@@ -74,11 +77,15 @@ def fractional_factorial(
                         for word in sorted(chain, key=len)
                     )
                 ] = None
-    return Design(points, list(chains), min(map(len, relation)))
+    resolution = min(map(len, relation))
+    name = (
+        f"a 2^({len(names)}−{len(derived)}) fractional factorial design of resolution {resolution}"
+    )
+    return Design(points, name, list(chains), resolution)
 
 
 def centre_point(factors: dict[str, list[Any]]) -> dict[str, Any]:
-    """The setting halfway between the levels of every factor."""
+    """Return the setting halfway between the levels of every factor."""
     if len(factors) < 2:
         raise InputError(
             "centre_points: they need two factors; with one, list the centre as a level"
@@ -95,7 +102,7 @@ def centre_point(factors: dict[str, list[Any]]) -> dict[str, Any]:
 
 
 def _parse(generators: dict[str, str], names: list[str]) -> dict[int, Word]:
-    """Generators such as `D: A*B`, as sets of the factors' positions."""
+    """Return generators such as `D: A*B`, as sets of the factors' positions."""
     derived = {}
     for name, text in generators.items():
         parts = [part.strip() for part in re.split(r"[*:]", text)]
@@ -112,7 +119,7 @@ def _parse(generators: dict[str, str], names: list[str]) -> dict[int, Word]:
 
 
 def _least_aberration(num_factors: int, fraction: int) -> dict[int, Word]:
-    """The fewest short words in the defining relation, as far as a bounded search finds."""
+    """Return the generators with the fewest short words that a bounded search finds."""
     num_basic = num_factors - fraction
     if not 2 <= num_basic <= 16 or 2**num_basic <= num_factors:
         raise InputError(
@@ -133,7 +140,7 @@ def _least_aberration(num_factors: int, fraction: int) -> dict[int, Word]:
 
 
 def _defining_relation(derived: dict[int, Word]) -> list[Word]:
-    """The generators' words and all their products."""
+    """Return the generators' words and all their products."""
     words = [word | {position} for position, word in derived.items()]
     return [
         reduce(xor, group)

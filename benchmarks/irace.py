@@ -1,0 +1,66 @@
+"""Runs irace, with its default settings, on a function of ours.
+
+irace runs in R. It prints a line for each run that it wants, and reads the run's cost back.
+"""
+
+import subprocess
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+_DRIVER = """
+suppressMessages(library(irace))
+words <- commandArgs(TRUE)
+answers <- file("stdin", "r")
+say <- function(kind, values) {
+  cat("\\nflpbench", kind, paste(names(values), sapply(values, as.character), sep = "="), "\\n")
+  flush(stdout())
+}
+runner <- function(experiment, scenario) {
+  say(paste("run", experiment$instance, experiment$seed), as.list(experiment$configuration))
+  list(cost = as.numeric(readLines(answers, 1)))
+}
+elites <- irace(list(
+  parameters = readParameters(words[1]), instances = words[-(1:3)], targetRunner = runner,
+  maxExperiments = as.integer(words[2]), seed = as.integer(words[3]), logFile = "", quiet = TRUE
+))
+say("winner", as.list(removeConfigurationsMetaData(elites[1, , drop = FALSE])))
+"""
+
+
+def parameter_file(space):
+    """Return the lines of irace's parameter file for a study's `space` or `factors`."""
+    lines = []
+    for name, values in space.items():
+        if isinstance(values, list):
+            lines.append(f'{name} "" c ({", ".join(map(str, values))})')
+        else:
+            kind = ("i" if isinstance(values["low"], int) else "r") + ",log" * values.get("log", 0)
+            lines.append(f'{name} "" {kind} ({values["low"]}, {values["high"]})')
+    return "\n".join(lines) + "\n"
+
+
+def irace_winner(rscript, space, instances, cost_of, num_runs, seed):
+    """Return irace's best setting. `cost_of(setting, instance, seed)` makes one run."""
+
+    def parsed(words):
+        texts = dict(word.split("=") for word in words)
+        return {
+            name: next(each for each in values if str(each) == texts[name])
+            if isinstance(values, list)
+            else type(values["low"])(float(texts[name]))
+            for name, values in space.items()
+        }
+
+    with TemporaryDirectory() as folder:
+        Path(folder, "driver.R").write_text(_DRIVER)
+        Path(folder, "parameters.txt").write_text(parameter_file(space))
+        command = [rscript, "driver.R", "parameters.txt", str(num_runs), str(seed), *instances]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+        with subprocess.Popen(command, cwd=folder, **pipes) as process:
+            for line in process.stdout:
+                match line.split():
+                    case ["flpbench", "run", instance, run_seed, *words]:
+                        print(cost_of(parsed(words), instance, int(run_seed)), file=process.stdin)
+                    case ["flpbench", "winner", *words]:
+                        return parsed(words)
+    raise RuntimeError("irace ended without a winner")
