@@ -70,8 +70,14 @@ def false_findings():
             count = 0
             for trial in range(NUM_TRIALS):
                 value_of, instances, num_seeds, levels = without_effect(situation, trial)
-                budget = {"max_runs": keys["max_runs"] * len(levels), "confirm": 0} if "max_runs" in keys else {}
-                advice = experiment(keys | budget, value_of, instances, num_seeds, levels).recommendation
+                budget = (
+                    {"max_runs": keys["max_runs"] * len(levels), "confirm": 0}
+                    if "max_runs" in keys
+                    else {}
+                )
+                advice = experiment(
+                    keys | budget, value_of, instances, num_seeds, levels
+                ).recommendation
                 count += "What matters" in advice.text
             yield at_most(f"{name}, {situation}: false findings (%)", 100 * count / NUM_TRIALS, 7)
 
@@ -83,7 +89,11 @@ def quadratic(trial, has_squares):
         a, b = setting["a"], setting["b"]
         mean = 20 + 2 * a - b + a * b + has_squares * (3 * a * a + 2 * b * b)
         luck = normal(trial, sorted(setting.items()), instance, seed)
-        return mean + normal(trial, instance) + 0.5 * (luck + (trial % 2) * normal(trial, instance, seed))
+        return (
+            mean
+            + normal(trial, instance)
+            + 0.5 * (luck + (trial % 2) * normal(trial, instance, seed))
+        )
 
     return value_of
 
@@ -97,7 +107,11 @@ def coverage():
             value_of = quadratic(trial, has_squares=name not in ("factorial", "screening"))
             if name == "screening":
                 value_of = _without_interaction(value_of)
-            own = keys | {"confirm": 10} | ({"max_runs": 240, "transform": "none"} if "max_runs" in keys else {})
+            own = (
+                keys
+                | {"confirm": 10}
+                | ({"max_runs": 240, "transform": "none"} if "max_runs" in keys else {})
+            )
             inside.append(experiment(own, value_of, instances, 3).confirmation.is_inside)
         yield at_least(f"{name}: intervals that cover (%)", 100 * np.mean(inside), 92)
         yield at_most(f"{name}: the same (%)", 100 * np.mean(inside), 98)
@@ -121,14 +135,21 @@ def sequential():
 
 def _advice(landscape):
     keys = {"design": "sequential", "factors": landscape.space, "max_runs": 1000}
-    found = experiment(keys, lambda *run: landscape.gap(*run[:3]), landscape.instances, defaults=landscape.defaults)
+    found = experiment(
+        keys, lambda *run: landscape.gap(*run[:3]), landscape.instances, defaults=landscape.defaults
+    )
     assert len(found.rows) <= 1000
     return found.recommendation.setting
 
 
 def _winner(landscape):
     return irace_winner(
-        os.environ["RSCRIPT"], landscape.space, landscape.instances, landscape.gap, 1000, landscape.seed
+        os.environ["RSCRIPT"],
+        landscape.space,
+        landscape.instances,
+        landscape.gap,
+        1000,
+        landscape.seed,
     )
 
 

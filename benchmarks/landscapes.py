@@ -62,11 +62,18 @@ class Landscape:
 
     @cached_property
     def _truth(self):
-        rng, count = np.random.default_rng([self.seed, zlib.crc32(self.kind.encode())]), self.num_numeric
+        rng, count = (
+            np.random.default_rng([self.seed, zlib.crc32(self.kind.encode())]),
+            self.num_numeric,
+        )
         weights = rng.permutation(np.geomspace(0.2, 20, count))
         if self.kind == "bowl":
             weights[weights.argsort()[:2]] = 0.0
-        axes = np.linalg.qr(rng.normal(size=(count, count)))[0] if self.kind == "rotated" else np.eye(count)
+        axes = (
+            np.linalg.qr(rng.normal(size=(count, count)))[0]
+            if self.kind == "rotated"
+            else np.eye(count)
+        )
         return {
             "weights": weights,
             "axes": axes,
@@ -81,7 +88,10 @@ class Landscape:
 
     def expected_gaps(self, setting):
         """Return the setting's expected gap on each instance."""
-        truth, chosen = self._truth, {name: each.index(setting[name]) for name, each in CHOICES.items()}
+        truth, chosen = (
+            self._truth,
+            {name: each.index(setting[name]) for name, each in CHOICES.items()},
+        )
         values = np.array([setting[name] for name in self.names])
         best = truth["best"] + truth["shifts"][chosen["move"]] + truth["own_shifts"]
         offsets = (values - best) @ truth["axes"]
@@ -117,7 +127,7 @@ class Landscape:
 
 
 def planted_runs(value_of, levels=(0,)):
-    """Return a `MakeRuns` for a design. `value_of(setting, instance, seed, level)` is None to fail."""
+    """Return a `MakeRuns` for a design. A run fails where `value_of` gives None for it."""
     lines = []
 
     def make_runs(layout):

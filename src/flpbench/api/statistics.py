@@ -207,7 +207,8 @@ def anova(
     table
         A data frame, a CSV, Parquet or xlsx file, or a results folder.
     response, factors, block
-        Names of columns, or of parameters in a campaign's rows. Rows without a response are left out.
+        Names of columns, or of parameters in a campaign's rows. A row without a response is left
+        out.
     order
         The highest interaction of a factorial model.
     model

@@ -102,7 +102,7 @@ def _confirmed(
     num_seeds: int,
     make_runs: MakeRuns,
 ) -> Experiment:
-    """Return the experiment with fresh runs at its advice, if it has advice and is to confirm it."""
+    """Return the experiment with fresh runs at its advice, if it is to confirm any."""
     advice, layout = experiment.recommendation, experiment.layout
     if advice is None or not num_seeds or not scope.accepts(advice.setting):
         return experiment

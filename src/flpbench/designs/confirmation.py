@@ -35,7 +35,7 @@ NUM_DRAWS = 400
 
 @dataclass(frozen=True)
 class Confirmation:
-    """What fresh runs gave, on the response's own scale. After `transform: log`, means are geometric.
+    """What fresh runs gave, on the response's own scale. A mean of logarithms is geometric.
 
     `low` and `high` are None where nothing shows how much runs vary. `defaults` has the defaults'
     `observed` value, the advice's `difference` from it on the scale of the analysis with its `low`
@@ -54,7 +54,7 @@ class Confirmation:
 
 
 class Noise(NamedTuple):
-    """A fit whose residual is the noise of `runs_per_row` runs, of `num_seeds` on each instance."""
+    """A fit whose residual is the noise of one row, and the design's seeds on each instance."""
 
     fit: Anova
     num_seeds: float
@@ -91,7 +91,8 @@ def confirmation_of(
         return None
     table = own.groupby(["seed", "instance"]).value.mean().unstack()
     observed, centre = float(table.mean().mean()), float(transform.apply(advice.predicted))
-    margin, ends = _margin(table, advice, noise), [None, None]
+    margin = _margin(table, advice, noise)
+    ends: list[float | None] = [None, None]
     text = (
         f"Confirmation: {len(own)} fresh runs give a {'geometric ' * transform.is_log}mean "
         f"{fit.response} of {transform.invert(observed):.4g}"
@@ -183,7 +184,7 @@ def _optimism(fit: Anova, advice: Recommendation) -> float:
 def _against_defaults(
     layout: Layout, fresh: pd.DataFrame, own: pd.DataFrame, transform: Transform, alpha: float
 ) -> dict[str, Any] | None:
-    """Return the paired comparison with the defaults: over the instances, or else over the seeds."""
+    """Return the comparison with the defaults, paired by instance or else by seed."""
     from scipy.special import stdtrit
 
     if layout.defaults is None or (theirs := _runs_at(layout, fresh, layout.defaults)).empty:
@@ -214,7 +215,8 @@ def _verdict_text(defaults: dict[str, Any], transform: Transform, alpha: float) 
     if defaults["verdict"] == "the same setting":
         return "The advice is the solver's defaults."
     failed = f", with {defaults['num_failed']} failed runs" if defaults["num_failed"] else ""
-    text = f"The defaults give {defaults['observed']:.4g}{failed}. Over {defaults['over']}, the advice "
+    text = f"The defaults give {defaults['observed']:.4g}{failed}. "
+    text += f"Over {defaults['over']}, the advice "
     text += {
         "better": "is significantly better",
         "worse": "is significantly worse, so keep the defaults",

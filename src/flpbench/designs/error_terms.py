@@ -24,7 +24,7 @@ NEGLIGIBLE = 1e-20
 
 
 class FTest(NamedTuple):
-    """An F test. `f` is None where the error is 0, and `p` is then 0 for an effect and 1 for none."""
+    """An F test. Where the error is 0, `f` is None, and `p` is 0 for an effect and 1 for none."""
 
     f: float | None
     p: float
@@ -101,9 +101,9 @@ def pure_error(values: Floats, settings: pd.Series, blocks: pd.Series | None) ->
     both = within(np.column_stack([dummies, values]), settings)
     left, rank = both[:, -1], 0
     if both[:, :-1].any():
-        estimates, _, rank, _ = np.linalg.lstsq(both[:, :-1], left, rcond=1e-10)
-        left = left - both[:, :-1] @ estimates
-    return float(left @ left), len(values) - settings.nunique() - int(rank)
+        estimates, _, found, _ = np.linalg.lstsq(both[:, :-1], left, rcond=1e-10)
+        left, rank = left - both[:, :-1] @ estimates, int(found)
+    return float(left @ left), len(values) - settings.nunique() - rank
 
 
 def lack_of_fit_between_instances(
@@ -126,4 +126,4 @@ def holm(p_values: list[float]) -> list[float]:
     """Return p-values that allow for how many there are (Holm 1979)."""
     order = np.argsort(p_values, kind="stable")
     scaled = np.array(p_values)[order] * np.arange(len(p_values), 0, -1)
-    return np.minimum(np.maximum.accumulate(scaled), 1.0)[np.argsort(order)].tolist()
+    return [min(float(each), 1.0) for each in np.maximum.accumulate(scaled)[np.argsort(order)]]

@@ -31,7 +31,7 @@ SHARED_SEEDS_P = 0.01
 
 
 def scored(rows: pd.DataFrame, column: str, response: str) -> pd.Series:
-    """Return each run's value of a response: the worst of its case if it failed, NaN if it has none.
+    """Return each run's response: the worst of its case if it failed, and NaN if it has none.
 
     A failed run's time is its own, where it has one.
     """
@@ -102,7 +102,7 @@ class Evidence:
     def analyse_blocked(
         self, factors: Sequence[Factor], method: Method, by_instance: bool
     ) -> Anova:
-        """Return the analysis of a design whose blocks, an instance and a seed, differ in settings."""
+        """Return the analysis of incomplete blocks, each of which is an instance with a seed."""
         data = self.observations(block=self.rows.block, instance=self.rows.instance)
         instance = self.column("instance") if by_instance else None
         method = replace(

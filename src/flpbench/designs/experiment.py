@@ -18,7 +18,7 @@ from flpbench.designs.recommend import (
     Failures,
     Recommendation,
     recommend,
-    surface_advice,
+    surface_caveats,
     what_matters,
 )
 from flpbench.results.rows import FAILED
@@ -124,28 +124,27 @@ def _analyse_sequential(
     """Fit the last stage. Return the advice, and how to get the noise for its confirmation."""
     layout, rows = experiment.layout, experiment.design_rows
     last = max(at for at, each in enumerate(layout.stages) if each.name != CONFIRMATION)
-    if layout.settled is None or not (rows.stage == last).any():
+    if layout.advice is None or not (rows.stage == last).any():
         experiment.notes.append("The design is not finished, so it gives no advice yet.")
         return None
     if not _fit_each(experiment, lambda at: sequential.stage_analysis(layout, rows, last, at)):
         return None
     quality = experiment.anovas[0]
     experiment.screening = sequential.stage_analysis(layout, rows, 0)
-    if layout.stages[last].name == sequential.SURFACE:
-        ranges = {each.name: each for each in layout.stages[0].factors}
-        advice = surface_advice(quality, whole_ranges=ranges, fixed=layout.settled)
-    else:
-        setting = {name: layout.settled[name] for name in layout.factor_names}
-        value = quality.method.transform.invert(quality.predict(pd.DataFrame([setting]))[0][0])
-        text = (
-            f"Use {describe_setting(setting)}. No factor was left to fit a surface to; the last "
-            f"model predicts a {quality.response} of {value:.4g} there."
-        )
-        advice = Recommendation(setting, text, float(value), "model")
-    advice = replace(advice, text=f"{advice.text} {what_matters(experiment.screening)}")
+    setting = {name: layout.advice[name] for name in layout.factor_names}
+    value = float(quality.method.transform.invert(quality.predict(pd.DataFrame([setting]))[0][0]))
+    sentences = [
+        f"Use {describe_setting(setting)}. The last stage's model predicts a {quality.response} of "
+        f"{value:.4g} there.",
+        *surface_caveats(quality, setting, value, layout.stages[0].factors, experiment.screening),
+        what_matters(experiment.screening),
+    ]
+    advice = Recommendation(setting, " ".join(sentences), value, "model")
     num_seeds = rows.block.nunique() / rows.instance.nunique()
     return advice, lambda: Noise(
-        sequential.run_to_run_fit(layout, rows, last), num_seeds, is_one_run_per_row=True
+        sequential.stage_analysis(layout, rows, last, by_instance=False),
+        num_seeds,
+        is_one_run_per_row=True,
     )
 
 

@@ -38,7 +38,7 @@ class Categorical:
         return np.vstack([-np.ones(count), np.eye(count), np.zeros(count)])
 
     def code(self, values: Any) -> Floats:
-        """Return a row of contrasts for each value. One that is no level, as a centre is, gets 0."""
+        """Return a row of contrasts for each value. One that is no level, as a centre, gets 0."""
         return np.asarray(self.contrasts[pd.Index(self.levels).get_indexer(values)])
 
 

@@ -63,8 +63,8 @@ class Layout:
     defaults: dict[str, Any] | None = None
     # What the settings ask for, or what a sequential design has chosen.
     transform: str | None = None
-    # The values of the factors that a sequential design has dropped, once its search has ended.
-    settled: dict[str, Any] | None = None
+    # The setting that a sequential design has ended at, once it has.
+    advice: dict[str, Any] | None = None
 
     @property
     def factor_names(self) -> list[str]:
@@ -124,7 +124,7 @@ class Layout:
         return [] if self.defaults is None else [self.defaults[name]]
 
 
-_PLAIN_FIELDS = ("points", "aliases", "centre", "defaults", "transform", "settled")
+_PLAIN_FIELDS = ("points", "aliases", "centre", "defaults", "transform", "advice")
 
 
 class MakeRuns(Protocol):

@@ -12,7 +12,7 @@ A term that the data cannot tell from those before it is left out, and named as 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 from typing import Any, Literal
 
 import numpy as np
@@ -90,7 +90,7 @@ class LinearModel:
         _require_size(model.factors, blocks, order)
         groups = [*((each,) for each in blocks), *groups_of(model.factors, kind, order)]
         # Interactions that a model of main effects leaves out still bias its terms.
-        unfitted = list(combinations(model.factors, 2)) if order == 1 else []
+        unfitted: list[Group] = [*combinations(model.factors, 2)] if order == 1 else []
         unfitted = unfitted if _width(unfitted) <= MAX_COLUMNS else []
         model._choose_terms(data, groups, unfitted, num_blocks=len(blocks))
         return model
@@ -132,7 +132,7 @@ class LinearModel:
         matrix = np.hstack([model_matrix(data, [*groups, *unfitted]), at_centre])
         gram, kept = matrix.T @ matrix, [0]
         ends = np.cumsum([1, *(_width([group]) for group in [*groups, *unfitted])])
-        columns = [list(range(*pair)) for pair in zip(ends, ends[1:], strict=False)]
+        columns = [list(range(*pair)) for pair in pairwise(ends)]
         # What is left of the inner products once the kept columns are projected out.
         rest = gram - np.outer(gram[0], gram[0]) / gram[0, 0]
 
@@ -167,7 +167,7 @@ class LinearModel:
             self.notes.append(f"Also aliased and left out: {some_of(list(map(term_name, more)))}.")
 
     def _book_alias(self, name: str, weights: Floats, rank: int) -> str:
-        """Note a term that is not in the model beside those that take its effect. Say so in words."""
+        """Note a term that is not in the model beside those that take its effect."""
         sizes = [(float(np.abs(weights[term.columns]).max()), term) for term in self.terms]
         partners = [term for size, term in sizes if size > 1e-7]
         is_whole = rank == 0 and len(partners) == 1 and max(size for size, _ in sizes) > 1 - 1e-7

@@ -48,7 +48,7 @@ def optimal_points(factors: Sequence[Factor], kind: Kind, count: int) -> list[di
 
 @lru_cache(maxsize=64)
 def _optimal_levels(shape: tuple[tuple[bool, int], ...], kind: Kind, count: int) -> list[list[int]]:
-    """Return the points as positions among each factor's levels, which is all that they depend on."""
+    """Return the points as positions among each factor's levels."""
     rng, sizes = np.random.default_rng(0), [size for _, size in shape]
     factors: list[Factor] = [
         Numeric(str(at), 0, size - 1, integer=True)
@@ -77,7 +77,7 @@ def _draw(factor: Factor, count: int, rng: np.random.Generator) -> Any:
 def _exchange(rows: Floats, chosen: Any) -> Any:
     """Return the chosen candidates' positions after exchanges that raise the determinant."""
     for _ in range(MAX_PASSES):
-        before, inverse = chosen.copy(), np.linalg.inv(_information(rows[chosen]))
+        before, inverse = chosen.copy(), np.linalg.inv(_information(rows[chosen])).astype(float)
         variances = np.einsum("ij,ij->i", rows @ inverse, rows)
         for at in range(len(chosen)):
             _update(rows, inverse, variances, chosen[at], sign=-1)

@@ -5,7 +5,7 @@ settings that were run, since a prediction elsewhere would rest on terms that no
 Where the model does not describe the settings' means, those means decide in its place.
 """
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -72,7 +72,7 @@ def recommend(
     is_barred &= ~is_barred.all()
     sign, doubt = -1.0 if maximise else 1.0, _doubt(quality, is_noise_free)
     if quality.method.kind == "quadratic" and doubt is None:
-        found = surface_advice(quality, sign)
+        found = _surface_advice(quality, sign)
         if not is_barred[_nearest(quality, tried, found.setting)]:
             return _with(found, [what_matters(quality), *_failure_sentences(found, failures)])
         doubt = f"the model is best at {describe_setting(found.setting)}, near settings that fail"
@@ -84,40 +84,29 @@ def recommend(
     return _with(found, remarks)
 
 
-def surface_advice(
-    quality: Anova,
-    sign: float = 1.0,
-    whole_ranges: Mapping[str, Factor] | None = None,
-    fixed: Mapping[str, Any] | None = None,
-) -> Recommendation:
-    """Return the best setting of a quadratic model within its ranges.
+def surface_caveats(
+    fit: Anova, setting: dict[str, Any], predicted: float, factors: Sequence[Factor], tests: Anova
+) -> list[str]:
+    """Return sentences on why a surface's best setting may not be the true one.
 
-    A sequential design's model covers a part of `whole_ranges`, and leaves out what is `fixed`.
+    `factors` have the whole ranges, and `tests` say which of them matter.
     """
-    surface = quality.surface
-    whole_ranges = whole_ranges or {each.name: each for each in quality.model.factors}
-    values = {**(fixed or {}), **(surface if sign > 0 else -surface).best()}
-    setting = {name: values[name] for name in whole_ranges}
-    value = float(quality.method.transform.invert(surface.values(surface.coded(setting)[None])[0]))
-    sentences = [
-        f"Use {describe_setting(setting)}. The quadratic model predicts a {quality.response} of "
-        f"{value:.4g} there, its best within the {'ranges' if fixed is None else 'last region'}."
-    ]
-    at_edge = [
+    active = {name for test in tests.significant for name in _factor_names(tests, test)}
+    at_ends = [
         each.name
-        for each in whole_ranges.values()
-        if isinstance(each, Numeric) and setting[each.name] in (each.low, each.high)
+        for each in factors
+        if isinstance(each, Numeric)
+        and each.name in active
+        and setting[each.name] in (each.low, each.high)
     ]
-    active = {name for test in quality.significant for name in _factor_names(quality, test)}
-    if at_edge := [name for name in at_edge if name in active]:
-        sentences.append(f"A wider range of {_some(at_edge)} may hold a better setting.")
-    if quality.response == "gap_pct" and value < 0 <= _least(quality):
+    sentences = [f"A wider range of {_some(at_ends)} may hold a better setting."] if at_ends else []
+    if fit.response == "gap_pct" and predicted < 0 <= _least(fit):
         sentences.append("No run reached a gap below 0, so the model is too hopeful there.")
-    if (lack := quality.lack_of_fit) is not None and lack.p < quality.alpha:
+    if (lack := fit.lack_of_fit) is not None and lack.p < fit.alpha:
         sentences.append(f"The model lacks fit ({_p(lack.p)}), so this is approximate.")
-    elif lack is None and quality.has_noise:
+    elif lack is None and fit.has_noise:
         sentences.append("Without replicates, the model's fit cannot be tested.")
-    return Recommendation(setting, " ".join(sentences), value, "model")
+    return sentences
 
 
 def what_matters(quality: Anova) -> str:
@@ -157,6 +146,19 @@ def _doubt(quality: Anova, is_noise_free: bool) -> str | None:
     elif is_noise_free and quality.has_noise and (is_poor or quality.method.kind != "quadratic"):
         return "the model lacks fit"
     return None
+
+
+def _surface_advice(quality: Anova, sign: float) -> Recommendation:
+    """Return the best setting of a quadratic model within its ranges."""
+    surface = quality.surface
+    setting = (surface if sign > 0 else -surface).best()
+    value = float(quality.method.transform.invert(surface.values(surface.coded(setting)[None])[0]))
+    text = (
+        f"Use {describe_setting(setting)}. The quadratic model predicts a {quality.response} of "
+        f"{value:.4g} there, its best within the ranges."
+    )
+    caveats = surface_caveats(quality, setting, value, quality.model.factors, quality)
+    return _with(Recommendation(setting, text, value, "model"), caveats)
 
 
 def _tried_advice(

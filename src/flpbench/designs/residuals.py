@@ -36,7 +36,8 @@ def check_residuals(fit: Any, leverage: Floats, alpha: float) -> tuple[dict[str,
             "The residuals are not normal (Shapiro-Wilk, p = {:.2g}); read the p-values with care."
         ),
         "equal_variance_p": (
-            "The spread changes with the fitted value (Breusch-Pagan, p = {:.2g}); try the transform log."
+            "The spread changes with the fitted value (Breusch-Pagan, p = {:.2g}); "
+            "try the transform log."
         ),
         "outlier_p": "One row is an outlier (Bonferroni test of the largest residual, p = {:.2g}).",
     }

@@ -96,7 +96,7 @@ def trade_off_plot(
         surface_plots.draw_trade_off,
         settings=settings.loc[means.index],
         means=means,
-        advice=advice and advice.setting,
+        advice=None if advice is None else advice.setting,
         maximise=maximise,
     )
     return [Plot("trade_off", caption, draw, (7.0, 3.6))]
@@ -127,7 +127,10 @@ def anova_section(
         caption = "The model along each factor, with the others as advised"
         add("profiles", caption, partial(surface_plots.draw_profiles, setting=setting), size)
         if pairs := surface_plots.contour_pairs(anova):
-            caption = "Contours of the model, with the other factors as advised. The star is the advice, and dots were run"
+            caption = (
+                "Contours of the model, with the other factors as advised. "
+                "The star is the advice, and the dots were run"
+            )
             draw = partial(surface_plots.draw_contours, setting=setting)
             add("contours", caption, draw, panel_size(len(pairs), 2.6))
     else:

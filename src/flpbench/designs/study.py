@@ -61,7 +61,7 @@ class DesignPlan:
 
     @property
     def num_confirming_runs(self) -> int:
-        """Return the number of rows of a fixed design's confirmation, with those of the defaults."""
+        """Return the number of rows of a fixed design's confirmation, the defaults' included."""
         num_cases = sum(len(instance.cases) for instance in self.grid.instances)
         return self.num_confirmation_seeds * num_cases * (1 if self.scope.defaults is None else 2)
 
@@ -176,7 +176,7 @@ def run_design(plan: DesignPlan, runner: Runner) -> tuple[Counts, Experiment]:
 
 
 class _StageRunner:
-    """Makes each stage's runs with the runner. It stores the layout first, for `status` and `report`."""
+    """Makes each stage's runs with the runner. It stores the layout first, for `status`."""
 
     def __init__(self, plan: DesignPlan, runner: Runner) -> None:
         self._plan, self._runner = plan, runner
@@ -206,7 +206,7 @@ class _StageRunner:
         return joined_rows(layout, pd.DataFrame(self._table()), load_runs(self._runner.store))
 
     def store(self, layout: Layout, is_complete: bool = False) -> None:
-        """Write `design.json` and, if they were not known at the start, the runs into `grid.json`."""
+        """Write `design.json`, and note in `grid.json` the runs that were not known at first."""
         self._runner.store.save("design", layout.document(self._table()))
         if self._plan.is_open_ended:
             describe_runs(

@@ -7,6 +7,7 @@ their part of H are positive, a maximum if all are negative, and a saddle otherw
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ class Surface:
     def of(cls, model: LinearModel, estimates: Floats, offset: float) -> "Surface":
         """Return the surface of a model that has no term above the second order."""
         ends = np.cumsum([0, *(each.num_columns for each in model.factors)])
-        places = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
+        places = [slice(*pair) for pair in pairwise(ends)]
         place_of = dict(zip(model.factors, places, strict=True))
         gradient, hessian = np.zeros(ends[-1]), np.zeros((ends[-1], ends[-1]))
         for term in model.terms:
@@ -61,6 +62,17 @@ class Surface:
 
     def coded(self, setting: dict[str, Any]) -> Floats:
         return np.concatenate([each.code([setting[each.name]])[0] for each in self.factors])
+
+    def curvature(self) -> Floats:
+        """Return the part of H that belongs to the numeric factors."""
+        return self.hessian[np.ix_(self._numeric, self._numeric)]
+
+    def bent(self, curvature: Floats, centre: dict[str, Any]) -> "Surface":
+        """Return the surface with more curvature, and with the same slope at `centre`."""
+        added = np.zeros_like(self.hessian)
+        added[np.ix_(self._numeric, self._numeric)] = curvature
+        gradient = self.gradient - 2 * added @ self.coded(centre)
+        return replace(self, gradient=gradient, hessian=self.hessian + added)
 
     def best(self, held: dict[str, Any] | None = None) -> dict[str, Any]:
         """Return the setting within the ranges where y is least, with the `held` values kept.
@@ -94,8 +106,7 @@ class Surface:
 
         Categorical factors are at their levels in the best setting.
         """
-        numeric = self._numeric
-        own = self.hessian[np.ix_(numeric, numeric)]
+        numeric, own = self._numeric, self.curvature()
         eigenvalues = np.linalg.eigvalsh(own)
         scale = max(np.abs(self.hessian).max(), np.abs(self.gradient).max())
         if not numeric or np.abs(eigenvalues).min() <= FLAT * scale:

@@ -14,7 +14,7 @@ MAX_TERMS_PRINTED = 30
 
 
 def anova_table(anova: Anova, brief: bool = False, stem: str = "anova") -> Table:
-    """Return a line for each term, with its aliases. A `brief` table has fewer columns and terms."""
+    """Return a line for each term, with its aliases. A `brief` table shows less."""
     tests, notes = anova.terms, []
     if brief and len(tests) > MAX_TERMS_PRINTED:
         tests = [test for test in tests if test.p is not None and test.p < anova.alpha]
@@ -141,5 +141,6 @@ def _stationary_sentence(anova: Anova) -> list[str]:
     is_inside = all(ranges[name].low <= value <= ranges[name].high for name, value in point.items())
     place = ", ".join(f"{name}={value:.4g}" for name, value in point.items())
     return [
-        f"The stationary point is a {kind}, {'at' if is_inside else 'outside the ranges, at'} {place}."
+        f"The stationary point is a {kind}, {'' if is_inside else 'outside the ranges, '}"
+        f"at {place}."
     ]

@@ -51,7 +51,7 @@ class _Design(TypedDict):
     centre: dict[str, Any]
     defaults: dict[str, Any] | None
     transform: str | None
-    settled: dict[str, Any] | None
+    advice: dict[str, Any] | None
     table: dict[Literal["run_id", "point", "stage", "block", "replicate", "order"], list[Any]]
 
 

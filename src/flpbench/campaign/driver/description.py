@@ -27,7 +27,7 @@ def describe_command(grid: Grid, plan: Plan | None, store: Store) -> None:
 
 
 def describe_runs(store: Store, jobs: Iterable[Job], total: int | None) -> None:
-    """Note the runs of a study that lays them out in stages. `total` is the most that it will make."""
+    """Note the runs of a study that lays them out in stages. It will make at most `total`."""
     listed = _listed_runs(jobs) | ({} if total is None else {"num_runs": total})
     known = store.document("grid", {})
     store.save("grid", {key: each for key, each in known.items() if key != "open_ended"} | listed)
