@@ -1,12 +1,13 @@
 """What designs conclude where the truth is planted: `python -m benchmarks.designs NAME …`.
 
-`sequential` needs irace: set RSCRIPT to the path of an `Rscript` that has it.
+`against_irace` needs irace: set RSCRIPT to the path of an `Rscript` that has it.
 """
 
 import os
 import sys
 
 import numpy as np
+from scipy.special import ndtri
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
 
@@ -25,8 +26,20 @@ DESIGNS = {
     "composite": {"design": "composite", "factors": dict.fromkeys("abc", RANGE)},
     "box_behnken": {"design": "box_behnken", "factors": dict.fromkeys("abc", RANGE)},
     "optimal": {"design": "optimal", "factors": {"a": RANGE, "b": RANGE, "c": ["x", "y", "z"]}},
-    "sequential": {"design": "sequential", "factors": dict.fromkeys("abc", RANGE), "max_runs": 160},
+    "sequential": {"design": "sequential", "factors": dict.fromkeys("abc", RANGE)},
 }
+UNREPLICATED = "one run of each setting"
+INTERACTION = "setting-by-instance interaction"
+DETERMINISTIC = "deterministic at three levels"
+FAILURES = "failures and shared seeds"
+# Each situation's instances, seeds and levels.
+SITUATIONS = {
+    UNREPLICATED: (1, 1, (0,)),
+    INTERACTION: (6, 2, (0,)),
+    DETERMINISTIC: (1, 3, (0, 0.1, 0.2)),
+    FAILURES: (3, 2, (0,)),
+}
+FAILURE_RATE = 0.1
 
 
 def experiment(keys, value_of, instances, num_seeds=1, levels=(0,), defaults=None):
@@ -45,83 +58,71 @@ def without_effect(situation, trial):
 
     def value_of(setting, instance, seed, level):
         point = sorted(setting.items())
-        luck = normal(trial, point, instance, 0 if situation == "deterministic" else seed)
-        if situation == "interaction":
+        luck = normal(trial, point, instance, 0 if situation == DETERMINISTIC else seed)
+        if situation == INTERACTION:
             luck += 2 * normal(trial, "slope", instance) * setting["a"]
-        if situation == "shared seeds":
+        if situation == FAILURES:
+            if normal(trial, "fails", point, instance, seed) > ndtri(1 - FAILURE_RATE):
+                return None
             luck += 2 * normal(trial, seed)
-        if situation == "failures" and normal(trial, "fails", point, instance, seed) > 1.28:
-            return None
         return (20 + 3 * normal(trial, instance) + luck) * (1 + level)
 
-    num_instances = {"interaction": 6, "failures": 3}.get(situation, 1)
-    levels = (0, 0.1, 0.2) if situation == "levels" else (0,)
-    num_seeds = 1 if situation == "no replicates" else 3
+    num_instances, num_seeds, levels = SITUATIONS[situation]
     return value_of, [f"i{at}" for at in range(num_instances)], num_seeds, levels
 
 
-SITUATIONS = ("shared seeds", "no replicates", "interaction", "deterministic", "levels", "failures")
+def false_findings(design, situation, num_trials=NUM_TRIALS):
+    """Return the per cent of trials in which "What matters" names a term, though none does."""
+    count, keys = 0, DESIGNS[design]
+    for trial in range(num_trials):
+        value_of, instances, num_seeds, levels = without_effect(situation, trial)
+        budget = {"max_runs": 160 * len(levels), "confirm": 0} if design == "sequential" else {}
+        found = experiment(keys | budget, value_of, instances, num_seeds, levels)
+        count += "What matters" in found.recommendation.text
+    return 100 * count / num_trials
 
 
-def false_findings():
-    """The share of trials in which "What matters" names a term, though none has an effect."""
-    for name, keys in DESIGNS.items():
-        for situation in SITUATIONS:
-            count = 0
-            for trial in range(NUM_TRIALS):
-                value_of, instances, num_seeds, levels = without_effect(situation, trial)
-                budget = (
-                    {"max_runs": keys["max_runs"] * len(levels), "confirm": 0}
-                    if "max_runs" in keys
-                    else {}
-                )
-                advice = experiment(
-                    keys | budget, value_of, instances, num_seeds, levels
-                ).recommendation
-                count += "What matters" in advice.text
-            yield at_most(f"{name}, {situation}: false findings (%)", 100 * count / NUM_TRIALS, 7)
-
-
-def quadratic(trial, has_squares):
-    """Return a solver for which the design's model is right. Half its noise is the seed's own."""
+def within_the_model(design, trial):
+    """Return a solver for which the design's model is right. In odd trials, seeds have effects."""
 
     def value_of(setting, instance, seed, level):
         a, b = setting["a"], setting["b"]
-        mean = 20 + 2 * a - b + a * b + has_squares * (3 * a * a + 2 * b * b)
+        mean = 20 + 2 * a - b + normal(trial, instance)
+        mean += (design != "screening") * a * b
+        mean += (design not in ("factorial", "screening")) * (3 * a * a + 2 * b * b)
         luck = normal(trial, sorted(setting.items()), instance, seed)
-        return (
-            mean
-            + normal(trial, instance)
-            + 0.5 * (luck + (trial % 2) * normal(trial, instance, seed))
-        )
+        return mean + 0.5 * (luck + (trial % 2) * normal(trial, instance, seed))
 
     return value_of
 
 
-def coverage():
-    """The share of trials in which the prediction interval holds the confirmation's mean."""
-    for name, keys in DESIGNS.items():
-        inside = []
-        for trial in range(NUM_TRIALS):
-            instances = [f"i{at}" for at in range(1 if trial % 4 < 2 else 4)]
-            value_of = quadratic(trial, has_squares=name not in ("factorial", "screening"))
-            if name == "screening":
-                value_of = _without_interaction(value_of)
-            own = (
-                keys
-                | {"confirm": 10}
-                | ({"max_runs": 240, "transform": "none"} if "max_runs" in keys else {})
-            )
-            inside.append(experiment(own, value_of, instances, 3).confirmation.is_inside)
-        yield at_least(f"{name}: intervals that cover (%)", 100 * np.mean(inside), 92)
-        yield at_most(f"{name}: the same (%)", 100 * np.mean(inside), 98)
+def coverage(design, num_trials=NUM_TRIALS):
+    """Return the per cent of trials in which the prediction interval holds the fresh runs' mean."""
+    keys, inside = DESIGNS[design] | {"confirm": 10, "transform": "none"}, []
+    keys |= {"max_runs": 240} if design == "sequential" else {}
+    for trial in range(num_trials):
+        instances = [f"i{at}" for at in range(1 if trial % 4 < 2 else 4)]
+        found = experiment(keys, within_the_model(design, trial), instances, 3)
+        inside.append(found.confirmation.is_inside)
+    return 100 * np.mean(inside)
 
 
-def _without_interaction(value_of):
-    return lambda setting, *rest: value_of(setting, *rest) - setting["a"] * setting["b"]
+def error_rates(design):
+    """Return the benchmark of one design's false findings and prediction intervals."""
+
+    def benchmark():
+        covered = coverage(design)
+        yield at_least(f"`{design}`: intervals that cover (%)", covered, 92)
+        yield at_most(f"`{design}`: the same (%)", covered, 98)
+        for situation in SITUATIONS:
+            share = false_findings(design, situation)
+            yield at_most(f"`{design}`, {situation}: false findings (%)", share, 7)
+
+    benchmark.__name__ = design
+    return benchmark
 
 
-def sequential():
+def against_irace():
     """Distances from the true best with 1,000 runs, as geometric means over eight landscapes."""
     first_seed, ours, theirs = int(os.environ.get("FIRST_SEED", 100)), [], []
     for kind in SMOOTH_KINDS:
@@ -155,4 +156,4 @@ def _winner(landscape):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        sys.exit(run_named("designs", [false_findings, coverage, sequential], __doc__))
+        sys.exit(run_named("designs", [*map(error_rates, DESIGNS), against_irace], __doc__))

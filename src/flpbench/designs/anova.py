@@ -130,8 +130,12 @@ class Anova:
     @property
     def significant(self) -> list[TermTest]:
         """Return the tests that are significant, given how many terms were tested."""
+        return self.significant_at(self.alpha)
+
+    def significant_at(self, alpha: float) -> list[TermTest]:
+        """Return the tests whose adjusted p-value is below `alpha`."""
         tested = (test for test in self.terms if test.p_adjusted is not None)
-        return [test for test in tested if (test.p_adjusted or 0.0) < self.alpha]
+        return [test for test in tested if (test.p_adjusted or 0.0) < alpha]
 
     @cached_property
     def surface(self) -> Surface:

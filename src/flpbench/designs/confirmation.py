@@ -94,7 +94,7 @@ def confirmation_of(
     margin = _margin(table, advice, noise)
     ends: list[float | None] = [None, None]
     text = (
-        f"Confirmation: {len(own)} fresh runs give a {'geometric ' * transform.is_log}mean "
+        f"Confirmation: {len(own)} fresh runs give a {transform.kind_of_mean} "
         f"{fit.response} of {transform.invert(observed):.4g}"
     )
     is_inside = None
@@ -224,5 +224,6 @@ def _verdict_text(defaults: dict[str, Any], transform: Transform, alpha: float) 
     if defaults["low"] is None:
         return f"{text}."
     what, scale = ("ratio", np.exp) if transform.is_log else ("difference", float)
+    what += f" after adding {transform.shift:.3g} to both:" if transform.shift else ""
     middle, low, high = (scale(defaults[key]) for key in ("difference", "low", "high"))
     return f"{text} ({what} {middle:.3g}, {100 * (1 - alpha):g}% interval {low:.3g} to {high:.3g})."

@@ -20,6 +20,7 @@ from flpbench.designs.recommend import (
     recommend,
     surface_caveats,
     what_matters,
+    what_matters_where,
 )
 from flpbench.results.rows import FAILED
 
@@ -137,7 +138,7 @@ def _analyse_sequential(
         f"Use {describe_setting(setting)}. The last stage's model predicts a {quality.response} of "
         f"{value:.4g} there.",
         *surface_caveats(quality, setting, value, layout.stages[0].factors, experiment.screening),
-        what_matters(experiment.screening),
+        what_matters_where(experiment.screening, quality) if last else what_matters(quality),
     ]
     advice = Recommendation(setting, " ".join(sentences), value, "model")
     num_seeds = rows.block.nunique() / rows.instance.nunique()

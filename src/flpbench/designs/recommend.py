@@ -115,10 +115,19 @@ def what_matters(quality: Anova) -> str:
         return "There is no error estimate, so this rests on no test."
     if not (tests := quality.significant):
         return f"No factor has a significant effect on {quality.response}."
-    listed = ", ".join(map(_with_aliases, sorted(tests, key=lambda test: -test.sum_sq)))
-    partial = any(test.partial_aliases for test in tests)
-    caveat = " These are partly aliased with interactions that were not fitted." if partial else ""
-    return f"What matters for {quality.response}: {listed}.{caveat}"
+    return f"What matters for {quality.response}: {_listed(tests)}.{_partly_aliased(tests)}"
+
+
+def what_matters_where(screening: Anova, surface: Anova) -> str:
+    """Return a sentence on the significant terms of a sequential design's first and last stage.
+
+    Each stage gets half of α, so that the sentence as a whole errs no more often than α.
+    """
+    wide, near = (each.significant_at(each.alpha / 2) for each in (screening, surface))
+    places = {"over the whole ranges": wide, "near the advice": near}
+    if not (parts := [f"{_listed(tests)} {place}" for place, tests in places.items() if tests]):
+        return f"No factor has a significant effect on {surface.response}."
+    return f"What matters for {surface.response}: {'; '.join(parts)}.{_partly_aliased(wide)}"
 
 
 def setting_means(anova: Anova, settings: pd.DataFrame) -> Floats:
@@ -242,6 +251,16 @@ def _nearest(quality: Anova, tried: pd.DataFrame, setting: dict[str, Any]) -> in
     """Return the position of the tried setting that is nearest to this one, in coded units."""
     codes = np.hstack([each.code(tried[each.name]) for each in quality.model.factors])
     return int(np.square(codes - quality.surface.coded(setting)).sum(axis=1).argmin())
+
+
+def _listed(tests: list[TermTest]) -> str:
+    return ", ".join(map(_with_aliases, sorted(tests, key=lambda test: -test.sum_sq)))
+
+
+def _partly_aliased(tests: list[TermTest]) -> str:
+    if not (names := [test.term for test in tests if test.partial_aliases]):
+        return ""
+    return f" Interactions that were not fitted are partly aliased with {_some(names)}."
 
 
 def _with_aliases(test: TermTest) -> str:

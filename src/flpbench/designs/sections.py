@@ -124,7 +124,10 @@ def anova_section(
     size = panel_size(len(anova.model.factors), 2.0, 4)
     if anova.method.kind == "quadratic":
         setting = anova.surface.best() if advice is None else advice.setting
-        caption = "The model along each factor, with the others as advised"
+        caption = (
+            "The model along each factor, with the others as advised. "
+            "A band is the interval of the change from the advice"
+        )
         add("profiles", caption, partial(surface_plots.draw_profiles, setting=setting), size)
         if pairs := surface_plots.contour_pairs(anova):
             caption = (
@@ -135,6 +138,8 @@ def anova_section(
             add("contours", caption, draw, panel_size(len(pairs), 2.6))
     else:
         intervals = f", with {100 * (1 - anova.alpha):g}% intervals" if anova.has_noise else ""
+        if intervals and anova.method.instance is not None:
+            intervals += " of their distances from the model's centre"
         add(
             "main_effects",
             f"Least-squares means of each level{intervals}",

@@ -35,6 +35,11 @@ class Transform:
         with np.errstate(over="ignore"):
             return np.exp(np.minimum(values, 700)) - self.shift if self.is_log else values
 
+    @property
+    def kind_of_mean(self) -> str:
+        """Return what a mean on the scale of the analysis is on the response's own."""
+        return f"{'shifted ' * bool(self.shift)}{'geometric ' * self.is_log}mean"
+
     def label(self, response: str) -> str:
         """Return what is analysed, such as `log(gap_pct + 0.02)`."""
         shifted = f"{response} + {self.shift:.3g}" if self.shift else response
