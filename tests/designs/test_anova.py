@@ -1,3 +1,5 @@
+"""The analysis of variance, against published tables, statsmodels and planted effects."""
+
 import itertools
 from pathlib import Path
 
@@ -41,6 +43,7 @@ def by_term(result):
 
 
 def test_the_papers_table_to_its_printed_digits(cli):
+    """Peidro et al.'s observations give their Table 2."""
     command = [
         "anova",
         Path(__file__).with_name("peidro2024_doe.csv"),
@@ -68,6 +71,7 @@ def test_the_papers_table_to_its_printed_digits(cli):
 
 
 def test_planted_effects_are_recovered_and_noise_is_significant_at_alpha():
+    """Planted effects are estimated, and a term without one has a p below α as often as α."""
     rng, data, covered, false_alarms = np.random.default_rng(0), factorial(), [], []
     for _ in range(250):
         terms = by_term(
@@ -89,6 +93,7 @@ def test_planted_effects_are_recovered_and_noise_is_significant_at_alpha():
 
 @pytest.mark.parametrize("sums", [2, 3])
 def test_unbalanced_mixed_levels_against_statsmodels_formulas(sums):
+    """Sums of squares of both types agree with those of statsmodels."""
     from statsmodels.formula.api import ols
     from statsmodels.stats.anova import anova_lm
 
@@ -119,6 +124,7 @@ def test_unbalanced_mixed_levels_against_statsmodels_formulas(sums):
     ],
 )
 def test_what_cannot_be_computed_is_named(cli, change, expected):
+    """Faulty data get a sentence that says what is missing."""
     change(factorial().assign(y=np.random.default_rng(0).normal(size=24))).to_csv("table.csv")
     command = ["anova", "table.csv", "--response", "y", "--factors", "A,B,C"]
     assert expected in " ".join(cli(*command, "--json").json["notes"])
@@ -126,6 +132,7 @@ def test_what_cannot_be_computed_is_named(cli, change, expected):
 
 
 def test_centre_points_show_curvature():
+    """Centre points off the plane make the curvature significant."""
     data = pd.concat(
         [factorial(2, A=[10, 20], B=[0.1, 0.3]), pd.DataFrame({"A": [15] * 4, "B": [0.2] * 4})],
         ignore_index=True,
@@ -139,6 +146,7 @@ def test_centre_points_show_curvature():
 
 
 def test_the_recommendation_buys_no_gain_that_is_not_there():
+    """A slower setting is advised only if it is significantly better."""
     rng, data = np.random.default_rng(2), factorial(4, A=[-1, 1], B=[-1, 1])
     data = data.assign(
         gap=5 - data.A - 0.01 * data.B + rng.normal(0, 0.1, 16),
@@ -150,6 +158,7 @@ def test_the_recommendation_buys_no_gain_that_is_not_there():
 
 
 def test_names_are_never_code_and_any_dialect_reads(cli):
+    """Column names are never evaluated, and a table may have any dialect."""
     names = ["open('x', 'w')", "size [m], net", "$a_b%$"]
     data = (
         factorial()
@@ -184,6 +193,7 @@ def test_names_are_never_code_and_any_dialect_reads(cli):
     [(3, 1, 3), (4, 1, 4), (5, 1, 5), (6, 2, 4), (7, 4, 3), (8, 2, 5), (8, 4, 4)],
 )
 def test_fractions_have_the_textbook_resolution_and_true_aliases(count, fraction, resolution):
+    """Each fraction has the textbook resolution, and its aliases are equal columns."""
     design = fractional_factorial({name: [-1, 1] for name in "ABCDEFGH"[:count]}, fraction)
     points = pd.DataFrame(design.points)
     assert design.resolution == resolution
@@ -197,6 +207,7 @@ def test_fractions_have_the_textbook_resolution_and_true_aliases(count, fraction
 
 
 def test_levels_that_differ_only_in_case_get_a_warning(cli, tmp_path):
+    """Levels that differ only in case are probably one, so the user is warned."""
     (table := tmp_path / "table.csv").write_text("A,y\nlow,1\nLow,2\nlow,3\nhigh,7\nhigh,9\n")
     outcome = cli("anova", table, "--factors", "A", "--response", "y")
     assert "'low' and 'Low' count as two levels" in outcome.err

@@ -113,9 +113,10 @@ def _from_runs(
             raise unknown("column or parameter", name, [*runs.columns, *known])
     cases = runs.assign(case=runs.groupby(["instance_digest", "settings", "level"]).ngroup())
     for name in responses:
-        if name not in runs or not pd.api.types.is_numeric_dtype(runs[name]):
+        column = name.removeprefix("metrics.")
+        if column not in runs or not pd.api.types.is_numeric_dtype(runs[column]):
             raise unknown("numeric column", name, runs.select_dtypes("number").columns)
-        data[name] = scored(cases, name, name)
+        data[name] = scored(cases, column, name)
     has_failed, notes = runs.status.isin(FAILED), []
     if has_failed.any():
         notes.append(

@@ -72,7 +72,7 @@ def plan_sequential(
     total, least = settings.max_runs // scope.rows_per_run, sequential.least_runs(factors)
     num_settings = 1 if scope.defaults is None else 2
     # The search may use fewer instances than there are, and the confirmation uses the same.
-    instances = sequential.Search(layout, factors, scope.instances, total).instances
+    instances = sequential.Search(layout, factors, scope.instances, total).blocks.instances
     per_seed = num_settings * len(instances)
     confirm = settings.confirm
     if confirm is None:
@@ -92,7 +92,7 @@ def conduct_sequential(
     """Run a sequential design, confirm its advice, and return the analysis."""
     layout, search, confirm = plan_sequential(settings, factors, scope)
     experiment = analyse_rows(layout, search.run(make_runs))
-    return _confirmed(experiment, scope, search.instances, confirm, make_runs)
+    return _confirmed(experiment, scope, search.blocks.instances, confirm, make_runs)
 
 
 def _confirmed(

@@ -75,7 +75,8 @@ def add_confirmation(
         for seed in range(FIRST_SEED, FIRST_SEED + num_seeds)
     ]
     compared = "the advice and the defaults" if len(points) > 1 else "the advice"
-    layout.add_stage(Stage(CONFIRMATION, f"{compared} with {num_seeds} fresh seeds"), runs)
+    seeds = f"{num_seeds} fresh seeds" if num_seeds > 1 else "a fresh seed"
+    layout.add_stage(Stage(CONFIRMATION, f"{compared} with {seeds}"), runs)
 
 
 def confirmation_of(
@@ -93,10 +94,12 @@ def confirmation_of(
     observed, centre = float(table.mean().mean()), float(transform.apply(advice.predicted))
     margin = _margin(table, advice, noise)
     ends: list[float | None] = [None, None]
-    text = (
-        f"Confirmation: {len(own)} fresh runs give a {transform.kind_of_mean} "
-        f"{fit.response} of {transform.invert(observed):.4g}"
+    given = (
+        f"{len(own)} fresh runs give a {transform.kind_of_mean}"
+        if len(own) > 1
+        else "one fresh run gives a"
     )
+    text = f"Confirmation: {given} {fit.response} of {transform.invert(observed):.4g}"
     is_inside = None
     if margin is None:
         text += f", against the predicted {advice.predicted:.4g}."
@@ -109,7 +112,7 @@ def confirmation_of(
             f", {place} the {100 * (1 - fit.alpha):g}% prediction interval of {ends[0]:.4g} to "
             f"{ends[1]:.4g}."
         )
-        text += "" if is_inside else " So the model does not hold there; go by the fresh runs."
+        text += "" if is_inside else " So the model may not hold there; go by the fresh runs."
     if num_failed := int(own.status.isin(FAILED).sum()):
         text += f" {num_failed} of them failed, and count as the worst value on their instance."
     defaults = _against_defaults(layout, fresh, own, transform, fit.alpha)
@@ -149,7 +152,7 @@ def _margin(table: pd.DataFrame, advice: Recommendation, noise: Noise) -> float 
         return None
     fresh, residual = (fresh if num_seeds > 1 else residual), (residual if has_residual else fresh)
     weights = [1 / num_seeds, leverage * per_mean]
-    if fresh[0] == 0 and fit.method.block is None:
+    if fresh[0] == 0 and (fit.method.block is None or noise.is_one_run_per_row):
         # Without any noise, the residual is what the model misses at a setting.
         weights[1] += 1
     elif fresh[0] > residual[0]:

@@ -71,6 +71,11 @@ class Evidence:
         spread = (by_setting.max() - by_setting.min()).max()
         return bool(by_setting.size().max() > 1 and spread <= 1e-13 * self.rows[VALUE].abs().max())
 
+    @property
+    def blocks(self) -> pd.Series:
+        """Return each run's block. Where the seed changes nothing, an instance has only one."""
+        return self.rows.instance if self.is_noise_free else self.rows.block
+
     def column(self, name: str) -> str:
         """Return a name for a column of the observations that no factor has."""
         return self.column(f"{name}_") if name in (*self.points, self.response) else name
@@ -103,7 +108,7 @@ class Evidence:
         self, factors: Sequence[Factor], method: Method, by_instance: bool
     ) -> Anova:
         """Return the analysis of incomplete blocks, each of which is an instance with a seed."""
-        data = self.observations(block=self.rows.block, instance=self.rows.instance)
+        data = self.observations(block=self.blocks, instance=self.rows.instance)
         instance = self.column("instance") if by_instance else None
         method = replace(
             method, transform=self.transform, block=self.column("block"), instance=instance

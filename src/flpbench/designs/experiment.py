@@ -132,16 +132,22 @@ def _analyse_sequential(
         return None
     quality = experiment.anovas[0]
     experiment.screening = sequential.stage_analysis(layout, rows, 0)
+    quality.notes.append(f"This table is of the stage {layout.stages[last].name}.")
+    if last:
+        quality.notes.append(
+            f"Since the screening is tested too, a term matters if its adjusted p is below "
+            f"{quality.alpha / 2:g}."
+        )
     setting = {name: layout.advice[name] for name in layout.factor_names}
     value = float(quality.method.transform.invert(quality.predict(pd.DataFrame([setting]))[0][0]))
     sentences = [
-        f"Use {describe_setting(setting)}. The last stage's model predicts a {quality.response} of "
-        f"{value:.4g} there.",
+        f"Use {describe_setting(setting)}. The model of the stage {layout.stages[last].name} "
+        f"predicts a {quality.response} of {value:.4g} there.",
         *surface_caveats(quality, setting, value, layout.stages[0].factors, experiment.screening),
         what_matters_where(experiment.screening, quality) if last else what_matters(quality),
     ]
     advice = Recommendation(setting, " ".join(sentences), value, "model")
-    num_seeds = rows.block.nunique() / rows.instance.nunique()
+    num_seeds = rows.block[rows.stage == last].nunique() / rows.instance.nunique()
     return advice, lambda: Noise(
         sequential.stage_analysis(layout, rows, last, by_instance=False),
         num_seeds,

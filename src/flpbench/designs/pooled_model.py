@@ -88,6 +88,10 @@ class PooledModel:
         """Return the q at which the response is higher than at the centre by `rise`."""
         return float(np.expm1(self.power * rise) / self.power) if self.power else rise
 
+    def heights(self, settings: Sequence[dict[str, object]]) -> Floats:
+        """Return q at each setting, plus a constant."""
+        return self.model.rows_for(pd.DataFrame(settings)) @ self.estimates
+
     def difference(
         self, first: dict[str, object], second: dict[str, object]
     ) -> tuple[float, float]:
@@ -102,13 +106,17 @@ class PooledModel:
         """Return the p-value of Wald's test of a factor's own terms, or of all that have it."""
         from scipy.special import chdtrc
 
-        terms = [term for term in self.model.terms if factor in term.factors]
+        terms = [term for term in self.model.terms if factor.name in _names(term)]
         p_values = []
-        for tested in ([term for term in terms if set(term.factors) == {factor}], terms):
+        for tested in ([term for term in terms if _names(term) == {factor.name}], terms):
             own = self.estimates[columns := columns_of(tested)]
             size = own @ np.linalg.solve(self.covariance[np.ix_(columns, columns)], own)
             p_values.append(float(chdtrc(len(columns), size)))
         return min(holm(p_values))
+
+
+def _names(term: Term) -> set[str]:
+    return {each.name for each in term.factors}
 
 
 def _fit(model: LinearModel, values: Floats, blocks: Ints, power: float) -> PooledModel:

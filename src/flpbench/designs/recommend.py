@@ -85,13 +85,18 @@ def recommend(
 
 
 def surface_caveats(
-    fit: Anova, setting: dict[str, Any], predicted: float, factors: Sequence[Factor], tests: Anova
+    fit: Anova, setting: dict[str, Any], predicted: float, factors: Sequence[Factor], *others: Anova
 ) -> list[str]:
     """Return sentences on why a surface's best setting may not be the true one.
 
-    `factors` have the whole ranges, and `tests` say which of them matter.
+    `factors` have the whole ranges. One matters if it is significant in the fit or in `others`.
     """
-    active = {name for test in tests.significant for name in _factor_names(tests, test)}
+    active = {
+        name
+        for each in (fit, *others)
+        for test in each.significant
+        for name in _factor_names(each, test)
+    }
     at_ends = [
         each.name
         for each in factors
@@ -105,7 +110,7 @@ def surface_caveats(
     if (lack := fit.lack_of_fit) is not None and lack.p < fit.alpha:
         sentences.append(f"The model lacks fit ({_p(lack.p)}), so this is approximate.")
     elif lack is None and fit.has_noise:
-        sentences.append("Without replicates, the model's fit cannot be tested.")
+        sentences.append("The model's fit cannot be tested without replicates and spare points.")
     return sentences
 
 
@@ -125,7 +130,7 @@ def what_matters_where(screening: Anova, surface: Anova) -> str:
     """
     wide, near = (each.significant_at(each.alpha / 2) for each in (screening, surface))
     places = {"over the whole ranges": wide, "near the advice": near}
-    if not (parts := [f"{_listed(tests)} {place}" for place, tests in places.items() if tests]):
+    if not (parts := [f"{_listed(tests)} ({place})" for place, tests in places.items() if tests]):
         return f"No factor has a significant effect on {surface.response}."
     return f"What matters for {surface.response}: {'; '.join(parts)}.{_partly_aliased(wide)}"
 
@@ -166,7 +171,7 @@ def _surface_advice(quality: Anova, sign: float) -> Recommendation:
         f"Use {describe_setting(setting)}. The quadratic model predicts a {quality.response} of "
         f"{value:.4g} there, its best within the ranges."
     )
-    caveats = surface_caveats(quality, setting, value, quality.model.factors, quality)
+    caveats = surface_caveats(quality, setting, value, quality.model.factors)
     return _with(Recommendation(setting, text, value, "model"), caveats)
 
 
@@ -214,8 +219,22 @@ def _tried_advice(
             f"{seconds[best]:.3g}, but that gain is not significant at α = {quality.alpha:g}."
         )
     sentences = [text, *_limits_of_the_design(quality, doubt, is_complete)]
+    if quality.method.kind == "screening" and doubt is None and not is_barred.any():
+        sentences += _where_the_model_points(quality, sign, picked)
     basis = "means" if doubt else "model"
     return Recommendation(picked, " ".join(sentences), float(shown[chosen]), basis)
+
+
+def _where_the_model_points(quality: Anova, sign: float, picked: dict[str, Any]) -> list[str]:
+    """Return a sentence on the significant factors that a screening's model would set otherwise."""
+    best = (quality.surface if sign > 0 else -quality.surface).best()
+    active = {name for test in quality.significant for name in _factor_names(quality, test)}
+    others = {
+        name: value for name, value in best.items() if name in active and value != picked[name]
+    }
+    if not others:
+        return []
+    return [f"The model would change that to {describe_setting(others)}, which was not run."]
 
 
 def _limits_of_the_design(quality: Anova, doubt: str | None, is_complete: bool) -> list[str]:

@@ -25,6 +25,8 @@ MOST_NARROWING = 3.0
 WIDEST = 0.7
 # A move by one half-width must promise this many standard deviations of a run.
 COST_OF_MOVING = 0.1
+# So must the end of a range against its middle, or noise would drive a weak factor to an end.
+COST_OF_AN_END = 0.1
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,9 @@ class Region:
         surface = fit.surface
         curvature = surface.curvature()
         bowl = _convex(curvature, self.precision) + COST_OF_MOVING * fit.noise * self.precision
-        return surface.bent(bowl - curvature, self.centre).best(held)
+        middle = self.centre | {each.name: each.value(0) for each in self.ranges}
+        pull = COST_OF_AN_END * fit.noise * np.eye(len(self.ranges))
+        return surface.bent(bowl - curvature, self.centre).bent(pull, middle).best(held)
 
     def moved(self, fit: PooledModel, centre: dict[str, Any]) -> "Region":
         """Return the next stage's region, around a new centre."""

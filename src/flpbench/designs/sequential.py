@@ -17,7 +17,7 @@ Every step depends on the rows alone, so a study that is run again takes the sam
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import cycle, islice
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -25,13 +25,16 @@ import pandas as pd
 
 from flpbench.core.errors import CampaignError, InputError
 from flpbench.designs.anova import Anova, Method
+from flpbench.designs.blocks import Blocks
 from flpbench.designs.evidence import Evidence
 from flpbench.designs.factors import Categorical, Factor, Numeric, as_level, describe_setting
+from flpbench.designs.failure_risk import FailureRisk
 from flpbench.designs.layout import DesignRun, Layout, MakeRuns, Stage, response_column
 from flpbench.designs.linear_model import Kind, num_coefficients
 from flpbench.designs.pooled_model import PooledModel
 from flpbench.designs.recommend import what_matters
 from flpbench.designs.region import Region
+from flpbench.results.rows import FAILED
 
 SCREENING = "Screening"
 SURFACE = "Surface"
@@ -44,10 +47,13 @@ RUNS_PER_COEFFICIENT = 1.5
 # A block's own mean costs one run, so smaller blocks would waste too many.
 MIN_BLOCK_SIZE = 4
 MAX_BLOCK_SIZE = 12
-# A factor is inert only if its default is at most this many standard deviations of a run worse.
+# A factor is inert only if its default is at most this many standard deviations of a run worse,
+# or at most this many standard errors.
 NEGLIGIBLE_LOSS = 0.1
+NOT_SHOWN_WORSE = 2.0
 # A choice is dropped when it is this many standard errors worse. It never comes back.
 CLEARLY_WORSE = 3.0
+NUM_SAFE_STARTS = 3
 
 
 def least_runs(factors: Sequence[Factor]) -> int:
@@ -91,12 +97,8 @@ class Search:
         self._num_runs, self._rng = num_runs, np.random.default_rng(0)
         least = _runs_needed(factors, "screening")
         self._num_screening = max(round(SCREENING_SHARE * num_runs), least)
-        self.blocks = self._blocks(instances)
-
-    @property
-    def instances(self) -> list[str]:
-        """Return the instances that the search uses: all, unless the runs are too few for that."""
-        return list(dict.fromkeys(instance for instance, _ in self.blocks))
+        self._risk: FailureRisk | None = None
+        self.blocks = self._plan_blocks(instances)
 
     def run(self, make_runs: MakeRuns) -> pd.DataFrame:
         """Run all stages, and return their rows."""
@@ -120,8 +122,8 @@ class Search:
         layout.advice = self._final_setting(rows)
         return rows
 
-    def _blocks(self, instances: Sequence[str]) -> list[tuple[str, int]]:
-        """Return each block's instance and seed. No two have the same seed."""
+    def _plan_blocks(self, instances: Sequence[str]) -> Blocks:
+        """Return blocks of all instances, unless the runs are too few for that."""
         most = max(self._num_screening // MIN_BLOCK_SIZE, 1)
         most = min(
             most, max(self._num_screening - 2 * num_coefficients(self._varied, "screening"), 2)
@@ -132,8 +134,7 @@ class Search:
             ]
         num_points = math.prod(len(each.levels) for each in self._varied)
         wanted = min(self._num_screening / min(MAX_BLOCK_SIZE, num_points), most)
-        count = len(instances) * max(round(wanted / len(instances)), 1)
-        return [(instances[at % len(instances)], at + 1) for at in range(count)]
+        return Blocks(instances, max(round(wanted / len(instances)), 1))
 
     def _plan_descents(self) -> tuple[int, int]:
         """Return how many descents the runs allow, and the runs of each."""
@@ -149,46 +150,32 @@ class Search:
         # The model of all runs has interactions, so even the screening gives it points to fit them.
         count = max(2 * num_coefficients(self._varied, "quadratic"), size // len(self.blocks) + 1)
         drawn = self._region.points(self._varied, model, min(size, count))
-        if not (points := list(filter(self._accepts, (each | self._fixed for each in drawn)))):
+        points = [each | self._fixed for each in drawn]
+        if (risk := self._risk) is not None:
+            # A descent goes right up to the edge of the failures, so as to learn where that is.
+            limit = 0.0 if name == SURFACE else 0.5
+            points = [risk.last_safe(self._region.centre, each, limit) for each in points]
+        if not (points := list(filter(self._accepts, points))):
             raise InputError("factors: the solver refuses every combination of these values")
-        numbers = list(dict.fromkeys(layout.number_points(points)))
-        dealt, made = (
-            cycle(self._rng.permutation(numbers).tolist()),
-            {run[:3] for run in layout.runs},
-        )
-        runs = []
-        for block, (instance, seed) in enumerate(self.blocks):
-            share = size // len(self.blocks) + (block < size % len(self.blocks))
-            new = (
-                each for each in islice(dealt, len(numbers)) if (each, instance, seed) not in made
-            )
-            runs += [
-                DesignRun(each, instance, seed, block=block + 1) for each in islice(new, share)
-            ]
-        terms = "a quadratic model" if model == "quadratic" else "main effects and squares"
-        design = f"a D-optimal design for {terms}, in {len(self.blocks)} incomplete blocks"
-        layout.add_stage(
-            Stage(
-                name,
-                design,
-                model,
-                [_spanned(each, points) for each in self._varied],
-                dict(self._fixed),
-            ),
-            runs,
-        )
+        # An optimal design's points lie far out, and would say little about the advice itself.
+        has_centre = name == SURFACE and size >= len(points) + len(self.blocks)
+        centres = list(filter(self._accepts, [self._region.centre] * has_centre))
+        numbers = (layout.number_points(each) for each in (points, centres))
+        runs = self.blocks.deal(next(numbers), next(numbers), size, layout.runs, self._rng)
+        design = _design_text(self._varied, model, runs, bool(centres))
+        spanned = [_spanned(each, points + centres) for each in self._varied]
+        layout.add_stage(Stage(name, design, model, spanned, dict(self._fixed)), runs)
         rows = make_runs(layout)
-        if rows[response_column(0)].isna().all():
-            raise CampaignError(
-                f"no run has a value of {layout.settings.responses[0]}, so the design cannot go "
-                "on; `flpbench status` shows how the runs ended"
-            )
+        if rows[response_column(0)][~rows.status.isin(FAILED)].isna().all():
+            raise CampaignError(_why_no_values(layout, rows))
+        settings = pd.DataFrame(layout.points).iloc[rows.point]
+        self._risk = FailureRisk.fit(settings, rows.status.isin(FAILED).to_numpy(), self._factors)
         return rows
 
     def _fit(self, rows: pd.DataFrame) -> PooledModel:
-        """Return the model of all runs so far."""
-        evidence = _evidence(self._layout, rows, 0)
-        data = evidence.observations(block=evidence.rows.block)
+        """Return the model of all runs so far that did not fail."""
+        evidence = _evidence(self._layout, rows[~rows.status.isin(FAILED)], 0)
+        data = evidence.observations(block=evidence.blocks)
         return PooledModel.fit(
             data[self._layout.factor_names],
             data[evidence.response].to_numpy(),
@@ -198,13 +185,30 @@ class Search:
             evidence.transform.is_log,
         )
 
+    def _safe(self, goal: dict[str, Any], fit: PooledModel) -> dict[str, Any]:
+        """Return the goal, or the fit's best safe setting if runs at the goal tend to fail."""
+        if (risk := self._risk) is None or risk.is_safe([goal])[0]:
+            return goal
+        tried = [each | self._fixed for each in self._layout.points]
+        if not (safe := list(compress(tried, risk.is_safe(tried)))):
+            return self._region.centre | self._fixed
+        starts = [safe[at] for at in fit.heights(safe).argsort()[:NUM_SAFE_STARTS]]
+        # Often one factor alone makes the runs fail, and the others can stay at the goal.
+        retreats = [goal | {name: start[name]} for start in starts for name in goal]
+        starts += compress(retreats, risk.is_safe(retreats))
+        found = [*starts, *(risk.last_safe(each, goal) for each in starts)]
+        return found[int(fit.heights(found).argmin())]
+
     def _conclude(self, rows: pd.DataFrame, drop_inert: bool) -> list[str]:
         """Move the region, drop what cannot win or does not matter, and say so in sentences."""
-        best = self._region.best(self._fit(rows), self._fixed)
+        fit = self._fit(rows)
+        best = self._safe(self._region.best(fit, self._fixed), fit)
         # The model is fitted again with q = 0 at its best, since the next region is sized there.
         self._region = replace(self._region, centre=best)
         fit = self._fit(rows)
         sentences = [f"The model of all runs so far is best at {describe_setting(best)}."]
+        if self._risk is not None:
+            sentences.append("That leaves out the settings at which runs tend to fail.")
         for at, factor in enumerate(self._varied):
             if isinstance(factor, Categorical) and (worse := self._worse_choices(factor, fit)):
                 kept = tuple(each for each in factor.levels if each not in worse)
@@ -214,8 +218,8 @@ class Search:
         self._fix({each.name: each.levels[0] for each in self._varied if len(each.levels) == 1})
         if drop_inert and (inert := self._inert(fit)):
             sentences.append(
-                f"It shows no effect of {', '.join(inert)}. As inert, that is dropped and held at "
-                f"{describe_setting(inert)}."
+                f"It shows no effect of {', '.join(inert)}, so the design drops what is inert and "
+                f"holds {describe_setting(inert)}."
             )
             self._fix(inert)
         self._region = self._region.moved(fit, best | self._fixed)
@@ -223,21 +227,31 @@ class Search:
 
     def _final_setting(self, rows: pd.DataFrame) -> dict[str, Any]:
         """Return the best setting of the model of all runs, within what the last stage covers."""
-        best = self._region.best(self._fit(rows), self._fixed)
+        best = self._region.best(fit := self._fit(rows), self._fixed)
         for factor in self._layout.stages[-1].factors if self._varied else []:
             if isinstance(factor, Numeric):
                 ends = (factor.value(-1), factor.value(1))
                 best[factor.name] = min(max(best[factor.name], ends[0]), ends[1])
             elif best[factor.name] not in factor.levels:
                 best[factor.name] = self._region.centre[factor.name]
-        return best | self._fixed
+        return self._safe(best | self._fixed, fit)
 
     def _fix(self, values: dict[str, Any]) -> None:
         self._fixed |= values
         self._varied = [each for each in self._varied if each.name not in values]
 
     def _worse_choices(self, factor: Categorical, fit: PooledModel) -> list[Any]:
-        """Return the choices whose own best setting is clearly worse than another's."""
+        """Return the choices that tend to fail, or whose best is clearly worse than another's."""
+        centre = self._region.centre
+        if self._risk is not None:
+            tried = self._layout.points
+            safe = {each[factor.name] for each in compress(tried, self._risk.is_safe(tried))}
+            if failing := [
+                each for each in factor.levels if each not in {*safe, centre[factor.name]}
+            ]:
+                return failing
+        if fit.p_value(factor) >= self._layout.settings.alpha:
+            return []
         bests = [
             self._region.best(fit, self._fixed | {factor.name: each}) for each in factor.levels
         ]
@@ -246,7 +260,7 @@ class Search:
         return [
             level
             for level, (loss, error) in zip(factor.levels, differences, strict=True)
-            if loss > CLEARLY_WORSE * error
+            if loss > CLEARLY_WORSE * error and level != centre[factor.name]
         ]
 
     def _inert(self, fit: PooledModel) -> dict[str, Any]:
@@ -262,13 +276,37 @@ class Search:
                 is_usable = default in factor.levels
             value = default if is_usable else best[factor.name]
             loss, error = fit.difference(best | {factor.name: value}, best)
-            if loss <= max(NEGLIGIBLE_LOSS * fit.noise, error):
+            is_safe = self._risk is None or self._risk.is_safe([best | {factor.name: value}])[0]
+            if is_safe and loss <= max(NEGLIGIBLE_LOSS * fit.noise, NOT_SHOWN_WORSE * error):
                 inert[factor.name] = value
         return inert
 
 
 def _runs_needed(factors: Sequence[Factor], model: Kind) -> int:
     return math.ceil(RUNS_PER_COEFFICIENT * num_coefficients(factors, model)) + MIN_BLOCK_SIZE
+
+
+def _design_text(
+    factors: Sequence[Factor], model: Kind, runs: Sequence[DesignRun], has_centre: bool
+) -> str:
+    """Return the name of a stage's design, as a paper would give it."""
+    has_squares = any(isinstance(each, Numeric) and len(each.levels) > 2 for each in factors)
+    terms = "main effects" + " and squares" * has_squares
+    if model == "quadratic" and (has_squares or len(factors) > 1):
+        terms = "a quadratic model" if has_squares else "main effects and interactions"
+    num_blocks, num_points = (
+        len(set(each)) for each in zip(*((run.block, run.point) for run in runs), strict=True)
+    )
+    kind = "incomplete " * (len(runs) < num_blocks * num_points)
+    blocks = f"{num_blocks} {kind}block{'s' * (num_blocks > 1)}"
+    return f"a D-optimal design for {terms}{' with the centre' * has_centre}, in {blocks}"
+
+
+def _why_no_values(layout: Layout, rows: pd.DataFrame) -> str:
+    cause = "check that the solver reports it under that name"
+    if rows.status.isin(FAILED).all():
+        cause = "all runs failed, and `flpbench status` shows how"
+    return f"no run has a value of {layout.settings.responses[0]}, so the design stops: {cause}"
 
 
 def _spanned(factor: Factor, points: list[dict[str, Any]]) -> Factor:

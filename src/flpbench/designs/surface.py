@@ -106,7 +106,11 @@ class Surface:
 
         Categorical factors are at their levels in the best setting.
         """
-        numeric, own = self._numeric, self.curvature()
+        # A range of two whole numbers has no curvature, and is held like a choice.
+        ranges = [each for each in self.factors if isinstance(each, Numeric)]
+        curved = [at for at, each in enumerate(ranges) if len(each.levels) > 2]
+        ranges, numeric = [ranges[at] for at in curved], [self._numeric[at] for at in curved]
+        own = self.hessian[np.ix_(numeric, numeric)]
         eigenvalues = np.linalg.eigvalsh(own)
         scale = max(np.abs(self.hessian).max(), np.abs(self.gradient).max())
         if not numeric or np.abs(eigenvalues).min() <= FLAT * scale:
@@ -114,7 +118,6 @@ class Surface:
         choices = self.coded(self.best())
         choices[numeric] = 0.0
         point = np.linalg.solve(2 * own, -(self.gradient + 2 * self.hessian @ choices)[numeric])
-        ranges = [each for each in self.factors if isinstance(each, Numeric)]
         found = {
             each.name: float(each.exact_value(at)) for each, at in zip(ranges, point, strict=True)
         }

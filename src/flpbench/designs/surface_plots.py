@@ -13,6 +13,7 @@ from flpbench.reporting.plots.style import COLOURS, panels, plain_log_ticks, wra
 
 NUM_STEPS = 41
 MAX_LABELLED = 8
+MAX_AXIS_LETTERS = 26
 STAR = {
     "marker": "*",
     "markersize": 12,
@@ -145,5 +146,10 @@ def _range_axis(axes: Any, which: str, factor: Numeric) -> None:
     axis = getattr(axes, f"{which}axis")
     if factor.log:
         plain_log_ticks(axis)
+        # A panel is narrow, so long labels such as 0.0005 would run into each other.
+        ticks = [each for each in axis.get_ticklocs() if factor.low <= each <= factor.high]
+        axis.set_ticks(
+            ticks[:: 1 + sum(len(f"{each:g}") + 2 for each in ticks) // MAX_AXIS_LETTERS]
+        )
     else:
         axis.set_major_locator(MaxNLocator(4, integer=factor.integer))

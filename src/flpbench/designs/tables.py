@@ -140,7 +140,11 @@ def _stationary_sentence(anova: Anova) -> list[str]:
     ranges = {each.name: each for each in anova.model.factors if isinstance(each, Numeric)}
     is_inside = all(ranges[name].low <= value <= ranges[name].high for name, value in point.items())
     place = ", ".join(f"{name}={value:.4g}" for name, value in point.items())
-    return [
+    sentences = [
         f"The stationary point is a {kind}, {'' if is_inside else 'outside the ranges, '}"
         f"at {place}."
     ]
+    p_values = {test.term: test.p or 0.0 for test in anova.terms}
+    if flat := [name for name in point if p_values.get(f"{name}^2", 1.0) >= anova.alpha]:
+        sentences.append(f"That is uncertain, since no curvature shows in {', '.join(flat)}.")
+    return sentences

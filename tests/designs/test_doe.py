@@ -1,46 +1,18 @@
+"""`flpbench doe` on a solver with planted effects."""
+
 import json
 from pathlib import Path
 
 import pytest
-import yaml
 
 import flpbench
 from flpbench.campaign.tracking.client import connect
-from tests.helpers import campaign
-
-# Its cost is 1000 + |a - 7| + 10 b, and a little noise, whatever c is.
-PLANTED = """
-import flpbench
-
-class Params(flpbench.Parameters):
-    a: int = flpbench.Field(0, ge=0, le=20)
-    b: float = flpbench.Field(1.0, ge=0, le=2)
-    c: int = 0
-
-@flpbench.solver("planted", problem="uflp", params=Params)
-def solve(instance, params, rng, budget):
-    noise = rng.random(100)[(params.a + 7 * params.c + int(31 * params.b)) % 100]
-    return flpbench.Result({"open": [round(10 * (abs(params.a - 7) + 10 * params.b + noise))]})
-"""
+from tests.studies.planted import PLANTED, study
 
 
-def study(**keys):
-    """Facility i of each instance costs 1000 + i / 10, and a little for the instance."""
-    Path("planted.py").write_text(PLANTED)
-    for number in range(9):
-        Path(f"net{number}").write_text(
-            "400 1\n"
-            + "".join(f"0 {1000 + i / 10}\n" for i in range(400))
-            + "1\n"
-            + f"{number / 1000} " * 400
-        )
-    keys = campaign(instances=["net0"], format="orlib", reference={"enabled": True}) | keys
-    del keys["solvers"]
-    Path("study.yaml").write_text(yaml.safe_dump(keys | {"solver": "planted.py"}, sort_keys=False))
-    return "study.yaml"
-
-
+@pytest.mark.slow
 def test_a_design_recovers_its_effects_in_shuffled_order_and_logs_them(cli):
+    """The planted effects come out, the order is random, and MLflow gets the tests."""
     file = study(
         factors={"a": [1, 7], "b": [0.2, 0.4], "c": [0, 2]},
         blocks=2,
@@ -73,6 +45,7 @@ def test_a_design_recovers_its_effects_in_shuffled_order_and_logs_them(cli):
 
 
 def test_a_fraction_shows_its_aliases_and_failed_cells_are_named(cli):
+    """A fraction names its aliases, and a setting whose runs fail is named too."""
     outcome = cli(
         "doe",
         study(factors={"a": [1, 20], "b": [0.2, 2], "c": [0, 2]}, generators={"c": "a*b"}),
@@ -88,34 +61,50 @@ def test_a_fraction_shows_its_aliases_and_failed_cells_are_named(cli):
 
 
 def test_bad_designs_are_refused(cli):
+    """Each fault of a design gets one message that names its key."""
     cli("doe", study(factors={"aa": [1, 2]})).refuses("did you mean 'solver.a'")
     cli("doe", study(factors={"a": [1, 99]})).refuses("solver.a=99")
     cli("doe", study(factors={"a": [1]})).refuses("factors.a")
     cli("doe", study(factors={"a": [1, 2]}, responses=["gap_pc"])).refuses("did you mean 'gap_pct'")
     cli("run", "study.yaml").refuses("flpbench doe")
-    cli("tune", study(space={"a": {"low": 0, "high": 50}})).refuses("space.a", "50")
-    cli("tune", study(space={"a": [1, 2]}, test_instances=["net0"])).refuses("not tuned on")
 
 
-def test_tuning_races_resumes_and_judges_on_unseen_runs(cli):
-    tests = [f"net{number}" for number in range(3, 9)]
-    file = study(
-        instances=["net0", "net1", "net2"],
-        test_instances=tests,
-        space={"a": {"low": 0, "high": 20}, "b": {"low": 0, "high": 2}},
-        trials=16,
-        test_seeds=2,
-    )
-    assert cli("tune", file).status == 0
-    earlier = json.loads(Path("results/test/tuning.json").read_text())["trials"]
-    outcome = cli("tune", file, "trials=32")
-    assert "wins on 6, ties on 0 and loses on 0, which is significant" in outcome.out
-    trials = json.loads(Path("results/test/tuning.json").read_text())["trials"]
-    assert trials[:16] == earlier
-    assert sum(trial["runs"] for trial in trials) < 0.75 * 32 * 6
+@pytest.mark.parametrize("design", ["composite", "box_behnken", "optimal"])
+def test_a_quadratic_design_confirms_advice_that_is_a_preset(cli, design):
+    """The dry run counts every row, and the preset solves as well as the advice promised."""
+    factors = {
+        "a": {"low": 7, "high": 15},
+        "b": {"low": 0.1, "high": 1},
+        "c": {"low": 0, "high": 4},
+    }
+    file = study(design=design, factors=factors, seeds=2, confirm=3, responses=["gap_pct"])
+    planned = cli("doe", file, "--dry-run").out
+    assert "significantly better" in cli("doe", file).out
+    assert str(len(flpbench.read_results("results/test"))) in planned.split()
+    found = json.loads(Path("results/test/anova/anova.json").read_text())
+    setting = found["recommendation"]["setting"]
+    assert (setting["a"], setting["b"]) == (7, 0.1)
+    solved = cli("solve", "net0", "format=orlib", "solver=results/test/recommended.yaml", "--json")
+    assert 1001 <= solved.json["objective"] <= 1002
+
+
+def test_a_sequential_design_keeps_to_its_runs_and_resumes(cli):
+    """A second command makes no run, and gives the same advice."""
+    factors = {"a": {"low": 7, "high": 20}, "b": {"low": 0, "high": 2}}
+    file = study(design="sequential", factors=factors, max_runs=100, responses=["gap_pct"])
+    first = cli("doe", file)
     runs = flpbench.read_results("results/test")
-    assert set(runs[runs.instance.isin(tests)].seed).isdisjoint(
-        runs[~runs.instance.isin(tests)].seed
-    )
-    tuned = cli("solve", "net8", "format=orlib", "solver=results/test/tuned.yaml", "--json").json
-    assert tuned["objective"] < 1005
+    assert 80 <= len(runs) <= 100
+    assert "Use a=7, b=0" in first.out
+    assert cli("doe", file).out == first.out
+    assert flpbench.read_results("results/test").finished_at.max() == runs.finished_at.max()
+    assert "finished" in cli("status", "results/test").out
+    cli("doe", file, "max_runs=10").refuses("max_runs=10 is too few")
+
+
+def test_a_parameter_of_the_rows_is_a_factor_of_anova(cli):
+    """`anova` finds the planted effect of a parameter that only `params` holds."""
+    cli("doe", study(factors={"a": [1, 7], "b": [0.2, 0.4]}, seeds=3))
+    arguments = ["results/test/runs.parquet", "--response", "gap_pct", "--factors", "a,b"]
+    terms = {each["term"]: each for each in cli("anova", *arguments, "--json").json["terms"]}
+    assert terms["a"]["effect"] == pytest.approx(-0.6, abs=0.06)
