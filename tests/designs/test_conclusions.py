@@ -155,3 +155,30 @@ def test_a_sequential_design_leaves_an_inert_factor_at_its_default():
     assert found.recommendation.setting == pytest.approx({"a": 0.4, "b": 0.25}, abs=0.03)
     assert found.layout.stages[-2].fixed == {"b": 0.25}
     assert "no effect of b" in found.layout.stages[-3].conclusion
+
+
+@pytest.mark.parametrize(("edge", "best"), [(0.9, 0.2), (-0.2, -0.2)])
+def test_a_sequential_design_keeps_clear_of_failures(edge, best):
+    """Failures beyond an edge do not bend the model, and the advice stays on the safe side."""
+
+    def value_of(setting, instance, seed, level):
+        distance = (setting["a"] + 0.4) ** 2 + (setting["b"] - 0.2) ** 2
+        return None if setting["b"] > edge else 1 + 5 * distance + 0.1 * noise(setting, "", seed)
+
+    keys = {"design": "sequential", "factors": dict.fromkeys("ab", RANGE), "max_runs": 200}
+    found = experiment(keys, value_of, ["i"])
+    assert found.recommendation.setting["a"] == pytest.approx(-0.4, abs=0.05)
+    assert best - 0.2 < found.recommendation.setting["b"] < min(best + 0.05, edge)
+    assert found.confirmation.num_failed == 0
+
+
+def test_a_sequential_design_of_few_points_takes_further_seeds():
+    """Stages that repeat the same few settings still get their runs, and no run is made twice."""
+
+    def value_of(setting, instance, seed, level):
+        return 3 + setting["a"] - setting["b"] + 0.1 * noise(setting, instance, seed)
+
+    keys = {"design": "sequential", "factors": {"a": RANGE, "b": [-1, 1]}, "max_runs": 200}
+    found = experiment(keys, value_of, ["i"])
+    assert found.recommendation.setting == {"a": -1, "b": 1}
+    assert len(found.rows) == len(found.rows.drop_duplicates(["point", "seed"])) == 200

@@ -91,10 +91,10 @@ def test_a_quadratic_design_confirms_advice_that_is_a_preset(cli, design):
 def test_a_sequential_design_keeps_to_its_runs_and_resumes(cli):
     """A second command makes no run, and gives the same advice."""
     factors = {"a": {"low": 7, "high": 20}, "b": {"low": 0, "high": 2}}
-    file = study(design="sequential", factors=factors, max_runs=100, responses=["gap_pct"])
+    file = study(design="sequential", factors=factors, max_runs=100, seeds=1, responses=["gap_pct"])
     first = cli("doe", file)
     runs = flpbench.read_results("results/test")
-    assert 80 <= len(runs) <= 100
+    assert 90 <= len(runs) <= 100
     assert "Use a=7, b=0" in first.out
     assert cli("doe", file).out == first.out
     assert flpbench.read_results("results/test").finished_at.max() == runs.finished_at.max()

@@ -14,7 +14,7 @@ response lies above the centre's, since no quadratic holds everywhere.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
@@ -52,8 +52,10 @@ class PooledModel:
     covariance: Floats
     noise: float
     power: float
-    # The weighted sum of squared residuals, with the prior's share.
+    # The mean square of the residuals, by which λ is chosen.
     loss: float
+    # If the model does hold far out, the small weights there make the covariance this much too low.
+    inflation: float
 
     @classmethod
     def fit(
@@ -83,6 +85,11 @@ class PooledModel:
     @property
     def surface(self) -> Surface:
         return Surface.of(self.model, self.estimates, 0.0)
+
+    @property
+    def cautious(self) -> "PooledModel":
+        """Return the model with the larger covariance, for claims that something has an effect."""
+        return replace(self, covariance=self.covariance * self.inflation, inflation=1.0)
 
     def height(self, rise: float) -> float:
         """Return the q at which the response is higher than at the centre by `rise`."""
@@ -145,7 +152,11 @@ def _fit(model: LinearModel, values: Floats, blocks: Ints, power: float) -> Pool
         ]
         df = max(count - blocks.max() - 1 - float(np.sum(inverse * information)), 1.0)
         noise = max(float(np.sqrt(weights @ left**2 / df)), 1e-4 * spread)
-    return PooledModel(model, estimates, noise**2 * inverse, noise, power, float(left @ left) / df)
+    leverages = weights * np.einsum("ij,ij->i", jacobian @ inverse, jacobian)
+    leverages += weights / np.bincount(blocks, weights)[blocks]
+    inflation = df / max(float(weights @ (1 - leverages)), 1.0)
+    loss = float(left @ left) / df
+    return PooledModel(model, estimates, noise**2 * inverse, noise, power, loss, inflation)
 
 
 def _link(heights: Floats, power: float) -> tuple[Floats, Floats]:

@@ -26,7 +26,7 @@ WIDEST = 0.7
 # A move by one half-width must promise this many standard deviations of a run.
 COST_OF_MOVING = 0.1
 # So must the end of a range against its middle, or noise would drive a weak factor to an end.
-COST_OF_AN_END = 0.1
+COST_OF_AN_END = 0.25
 
 
 @dataclass(frozen=True)

@@ -47,12 +47,15 @@ RUNS_PER_COEFFICIENT = 1.5
 # A block's own mean costs one run, so smaller blocks would waste too many.
 MIN_BLOCK_SIZE = 4
 MAX_BLOCK_SIZE = 12
-# A factor is inert only if its default is at most this many standard deviations of a run worse,
-# or at most this many standard errors.
+# A factor without a significant effect is inert if its default is at most one standard error worse,
+# or two above `NO_SIGN_P`. That allowance is kept between these standard deviations of a run.
 NEGLIGIBLE_LOSS = 0.1
-NOT_SHOWN_WORSE = 2.0
-# A choice is dropped when it is this many standard errors worse. It never comes back.
+MOST_LOSS = 0.4
+NO_SIGN_P = 0.3
+# A dropped choice never comes back. So it must be this many standard errors worse, and the test of
+# its factor must have a p-value below this one.
 CLEARLY_WORSE = 3.0
+CLEAR_EFFECT_P = 0.001
 NUM_SAFE_STARTS = 3
 
 
@@ -210,7 +213,9 @@ class Search:
         if self._risk is not None:
             sentences.append("That leaves out the settings at which runs tend to fail.")
         for at, factor in enumerate(self._varied):
-            if isinstance(factor, Categorical) and (worse := self._worse_choices(factor, fit)):
+            if isinstance(factor, Categorical) and (
+                worse := self._worse_choices(factor, fit.cautious)
+            ):
                 kept = tuple(each for each in factor.levels if each not in worse)
                 self._varied[at] = replace(factor, levels=kept)
                 named = " and ".join(describe_setting({factor.name: each}) for each in worse)
@@ -250,7 +255,7 @@ class Search:
                 each for each in factor.levels if each not in {*safe, centre[factor.name]}
             ]:
                 return failing
-        if fit.p_value(factor) >= self._layout.settings.alpha:
+        if fit.p_value(factor) >= CLEAR_EFFECT_P:
             return []
         bests = [
             self._region.best(fit, self._fixed | {factor.name: each}) for each in factor.levels
@@ -267,17 +272,22 @@ class Search:
         """Return the factors that show no effect, each at its default if that is allowed."""
         best, inert = self._region.centre, {}
         for factor in self._factors:
-            if factor.name in self._fixed or fit.p_value(factor) < self._layout.settings.alpha:
+            if (
+                factor.name in self._fixed
+                or (p := fit.p_value(factor)) < self._layout.settings.alpha
+            ):
                 continue
             default = as_level((self._layout.defaults or {}).get(factor.name))
             if isinstance(factor, Numeric):
                 is_usable = not isinstance(default, str) and factor.low <= default <= factor.high
             else:
                 is_usable = default in factor.levels
+            if is_usable and self._risk is not None:
+                is_usable = self._risk.is_safe([best | {factor.name: default}])[0]
             value = default if is_usable else best[factor.name]
             loss, error = fit.difference(best | {factor.name: value}, best)
-            is_safe = self._risk is None or self._risk.is_safe([best | {factor.name: value}])[0]
-            if is_safe and loss <= max(NEGLIGIBLE_LOSS * fit.noise, NOT_SHOWN_WORSE * error):
+            allowed = error * (2 if p > NO_SIGN_P else 1)
+            if loss <= np.clip(allowed, NEGLIGIBLE_LOSS * fit.noise, MOST_LOSS * fit.noise):
                 inert[factor.name] = value
         return inert
 
