@@ -10,6 +10,7 @@ import pytest
 import flpbench
 from tests.helpers import ROOT, campaign_file, num_rows, stable, wait_until
 from tests.services.slurm import NODES, Slurm, shell
+from tests.studies.planted import study
 
 # A run takes half a second while the file `brake` exists, which leaves time to interfere.
 SOLVER = """
@@ -91,6 +92,18 @@ def test_an_array_of_shards_is_merged_and_text_stays_text(slurm, command, solver
     assert Path(output, "report.html").exists()
     assert len(list(Path(output).glob("slurm/*.log"))) == 3
     assert not Path("hacked").exists()
+
+
+def test_a_sequential_design_gives_the_serial_advice(slurm, command):
+    """All stages of a design run in one job, and lead where a serial run leads."""
+    factors = {"a": {"low": 0, "high": 20}, "b": {"low": 0, "high": 2}}
+    file = study(design="sequential", factors=factors, max_runs=80, seeds=1, executor=SLURM)
+    command("doe", file)
+    slurm.wait()
+    command("doe", file, "executor=serial", "output=serial")
+    assert Path("results/test/recommended.yaml").exists(), logs()
+    serial = Path("serial/recommended.yaml").read_text()
+    assert Path("results/test/recommended.yaml").read_text() == serial
 
 
 def test_a_head_that_cannot_start_ends_the_job_with_the_cause(slurm, command, solvers):
