@@ -1,13 +1,12 @@
 """The sequential design: screen, move downhill, and fit a surface, within a number of runs.
 
-A setting is not run on every instance, which would allow only a few dozen. A block is one instance
-with one seed; each stage deals its settings out among the blocks, and the model gives each block a
-mean of its own.
+A setting is not run on every instance, which would allow only a few dozen. Each stage deals its
+settings out among blocks, and the model gives each block a mean of its own.
 
 1. *Screening* spans the whole ranges, and tests main effects and squares.
 2. Each *descent* moves to the best setting of a quadratic model of all runs so far, and covers a
    region around it that follows the model's shape.
-3. Choices that are significantly worse are dropped, and at last the factors that show no effect.
+3. Choices that are clearly worse, or that fail, are dropped, and at last the inert factors.
 4. The *surface* stage spends the remaining runs on the last region. The model of all runs then
    gives the advice. A quadratic of this stage's runs alone gives the tables and the prediction.
 
@@ -17,7 +16,6 @@ Every step depends on the rows alone, so a study that is run again takes the sam
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -27,10 +25,11 @@ from flpbench.core.errors import CampaignError, InputError
 from flpbench.designs.anova import Anova, Method
 from flpbench.designs.blocks import Blocks
 from flpbench.designs.evidence import Evidence
-from flpbench.designs.factors import Categorical, Factor, Numeric, as_level, describe_setting
+from flpbench.designs.factors import Categorical, Factor, Numeric, describe_setting
 from flpbench.designs.failure_risk import FailureRisk
 from flpbench.designs.layout import DesignRun, Layout, MakeRuns, Stage, response_column
 from flpbench.designs.linear_model import Kind, num_coefficients
+from flpbench.designs.outlook import Outlook
 from flpbench.designs.pooled_model import PooledModel
 from flpbench.designs.recommend import what_matters
 from flpbench.designs.region import Region
@@ -47,16 +46,6 @@ RUNS_PER_COEFFICIENT = 1.5
 # A block's own mean costs one run, so smaller blocks would waste too many.
 MIN_BLOCK_SIZE = 4
 MAX_BLOCK_SIZE = 12
-# A factor without a significant effect is inert if its default is at most one standard error worse,
-# or two above `NO_SIGN_P`. That allowance is kept between these standard deviations of a run.
-NEGLIGIBLE_LOSS = 0.1
-MOST_LOSS = 0.4
-NO_SIGN_P = 0.3
-# A dropped choice never comes back. So it must be this many standard errors worse, and the test of
-# its factor must have a p-value below this one.
-CLEARLY_WORSE = 3.0
-CLEAR_EFFECT_P = 0.001
-NUM_SAFE_STARTS = 3
 
 
 def least_runs(factors: Sequence[Factor]) -> int:
@@ -175,11 +164,11 @@ class Search:
         self._risk = FailureRisk.fit(settings, rows.status.isin(FAILED).to_numpy(), self._factors)
         return rows
 
-    def _fit(self, rows: pd.DataFrame) -> PooledModel:
-        """Return the model of all runs so far that did not fail."""
+    def _outlook(self, rows: pd.DataFrame) -> Outlook:
+        """Return the models of all runs so far. That of the response leaves out the failed ones."""
         evidence = _evidence(self._layout, rows[~rows.status.isin(FAILED)], 0)
         data = evidence.observations(block=evidence.blocks)
-        return PooledModel.fit(
+        fit = PooledModel.fit(
             data[self._layout.factor_names],
             data[evidence.response].to_numpy(),
             data[evidence.column("block")],
@@ -187,109 +176,48 @@ class Search:
             self._region.centre,
             evidence.transform.is_log,
         )
-
-    def _safe(self, goal: dict[str, Any], fit: PooledModel) -> dict[str, Any]:
-        """Return the goal, or the fit's best safe setting if runs at the goal tend to fail."""
-        if (risk := self._risk) is None or risk.is_safe([goal])[0]:
-            return goal
-        tried = [each | self._fixed for each in self._layout.points]
-        if not (safe := list(compress(tried, risk.is_safe(tried)))):
-            return self._region.centre | self._fixed
-        starts = [safe[at] for at in fit.heights(safe).argsort()[:NUM_SAFE_STARTS]]
-        # Often one factor alone makes the runs fail, and the others can stay at the goal.
-        retreats = [goal | {name: start[name]} for start in starts for name in goal]
-        starts += compress(retreats, risk.is_safe(retreats))
-        found = [*starts, *(risk.last_safe(each, goal) for each in starts)]
-        return found[int(fit.heights(found).argmin())]
+        return Outlook(fit, self._risk, self._region, self._layout.points, self._fixed)
 
     def _conclude(self, rows: pd.DataFrame, drop_inert: bool) -> list[str]:
         """Move the region, drop what cannot win or does not matter, and say so in sentences."""
-        fit = self._fit(rows)
-        best = self._safe(self._region.best(fit, self._fixed), fit)
+        outlook, layout = self._outlook(rows), self._layout
+        best = outlook.safe(outlook.best(self._varied))
         # The model is fitted again with q = 0 at its best, since the next region is sized there.
         self._region = replace(self._region, centre=best)
-        fit = self._fit(rows)
+        outlook = self._outlook(rows)
         sentences = [f"The model of all runs so far is best at {describe_setting(best)}."]
         if self._risk is not None:
             sentences.append("That leaves out the settings at which runs tend to fail.")
         for at, factor in enumerate(self._varied):
-            if isinstance(factor, Categorical) and (
-                worse := self._worse_choices(factor, fit.cautious)
-            ):
+            if isinstance(factor, Categorical) and (worse := outlook.worse_choices(factor)):
                 kept = tuple(each for each in factor.levels if each not in worse)
                 self._varied[at] = replace(factor, levels=kept)
                 named = " and ".join(describe_setting({factor.name: each}) for each in worse)
                 sentences.append(f"It drops {named} as clearly worse.")
         self._fix({each.name: each.levels[0] for each in self._varied if len(each.levels) == 1})
-        if drop_inert and (inert := self._inert(fit)):
+        outlook, alpha = replace(outlook, fixed=self._fixed), layout.settings.alpha
+        if drop_inert and (inert := outlook.inert(self._factors, layout.defaults or {}, alpha)):
             sentences.append(
                 f"It shows no effect of {', '.join(inert)}, so the design drops what is inert and "
                 f"holds {describe_setting(inert)}."
             )
             self._fix(inert)
-        self._region = self._region.moved(fit, best | self._fixed)
+        self._region = self._region.moved(outlook.fit, best | self._fixed)
         return sentences
 
     def _final_setting(self, rows: pd.DataFrame) -> dict[str, Any]:
         """Return the best setting of the model of all runs, within what the last stage covers."""
-        best = self._region.best(fit := self._fit(rows), self._fixed)
+        outlook = self._outlook(rows)
+        best = outlook.best(self._varied)
         for factor in self._layout.stages[-1].factors if self._varied else []:
             if isinstance(factor, Numeric):
                 ends = (factor.value(-1), factor.value(1))
                 best[factor.name] = min(max(best[factor.name], ends[0]), ends[1])
-            elif best[factor.name] not in factor.levels:
-                best[factor.name] = self._region.centre[factor.name]
-        return self._safe(best | self._fixed, fit)
+        return outlook.safe(best | self._fixed)
 
     def _fix(self, values: dict[str, Any]) -> None:
-        self._fixed |= values
+        self._fixed = self._fixed | values
         self._varied = [each for each in self._varied if each.name not in values]
-
-    def _worse_choices(self, factor: Categorical, fit: PooledModel) -> list[Any]:
-        """Return the choices that tend to fail, or whose best is clearly worse than another's."""
-        centre = self._region.centre
-        if self._risk is not None:
-            tried = self._layout.points
-            safe = {each[factor.name] for each in compress(tried, self._risk.is_safe(tried))}
-            if failing := [
-                each for each in factor.levels if each not in {*safe, centre[factor.name]}
-            ]:
-                return failing
-        if fit.p_value(factor) >= CLEAR_EFFECT_P:
-            return []
-        bests = [
-            self._region.best(fit, self._fixed | {factor.name: each}) for each in factor.levels
-        ]
-        leader = min(bests, key=lambda each: fit.difference(each, bests[0])[0])
-        differences = (fit.difference(each, leader) for each in bests)
-        return [
-            level
-            for level, (loss, error) in zip(factor.levels, differences, strict=True)
-            if loss > CLEARLY_WORSE * error and level != centre[factor.name]
-        ]
-
-    def _inert(self, fit: PooledModel) -> dict[str, Any]:
-        """Return the factors that show no effect, each at its default if that is allowed."""
-        best, inert = self._region.centre, {}
-        for factor in self._factors:
-            if (
-                factor.name in self._fixed
-                or (p := fit.p_value(factor)) < self._layout.settings.alpha
-            ):
-                continue
-            default = as_level((self._layout.defaults or {}).get(factor.name))
-            if isinstance(factor, Numeric):
-                is_usable = not isinstance(default, str) and factor.low <= default <= factor.high
-            else:
-                is_usable = default in factor.levels
-            if is_usable and self._risk is not None:
-                is_usable = self._risk.is_safe([best | {factor.name: default}])[0]
-            value = default if is_usable else best[factor.name]
-            loss, error = fit.difference(best | {factor.name: value}, best)
-            allowed = error * (2 if p > NO_SIGN_P else 1)
-            if loss <= np.clip(allowed, NEGLIGIBLE_LOSS * fit.noise, MOST_LOSS * fit.noise):
-                inert[factor.name] = value
-        return inert
 
 
 def _runs_needed(factors: Sequence[Factor], model: Kind) -> int:
