@@ -116,7 +116,7 @@ def test_a_confirmation_exposes_a_model_that_is_wrong():
     keys = {"design": "composite", "factors": dict.fromkeys("ab", RANGE), "confirm": 5}
     confirmation = experiment(keys, value_of, ["i"], 3, defaults={"a": 0, "b": 0}).confirmation
     assert confirmation.is_inside is False
-    assert confirmation.defaults["verdict"] == "worse"
+    assert confirmation.is_worse
 
 
 def test_a_screening_design_names_the_two_factors_that_matter():

@@ -62,7 +62,8 @@ def _run(options: argparse.Namespace, design: "CampaignFile") -> int:
                 ),
             ]
         )
-    if (preset := own_path(runner.store, PRESET)).exists():
+    is_refuted = experiment.confirmation is not None and experiment.confirmation.is_worse
+    if (preset := own_path(runner.store, PRESET)).exists() and not is_refuted:
         print(f"To use the advice, say solver={shlex.quote(str(preset))}\n")
     common.print_where(runner.store.folder, plan.grid.config)
     return int(counts.failed > 0)

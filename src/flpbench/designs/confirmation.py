@@ -52,6 +52,11 @@ class Confirmation:
     defaults: dict[str, Any] | None
     text: str
 
+    @property
+    def is_worse(self) -> bool:
+        """Return whether the advice did significantly worse than the defaults."""
+        return self.defaults is not None and self.defaults["verdict"] == "worse"
+
 
 class Noise(NamedTuple):
     """A fit whose residual is the noise of one row, and the design's seeds on each instance."""
