@@ -1,6 +1,7 @@
 """Each paper's page, from a small part of its campaigns."""
 
 import csv
+import json
 import re
 from pathlib import Path
 
@@ -63,7 +64,7 @@ def test_the_manual_takes_tables_only_from_finished_campaigns(de_armas):
     assert not left
     assert re.fullmatch(r"Before\n.*\| med/1000-10 \|.*<!-- end -->\nAfter\n", filled, re.DOTALL)
     grid = Path("results/dearmas2017/med/grid.json")
-    grid.write_text(grid.read_text().replace('"seeds": 1', '"seeds": 2'))
+    grid.write_text(json.dumps(json.loads(grid.read_text()) | {"seeds": 2, "num_runs": 4}))
     unfinished = "dearmas2017, table_1: results/dearmas2017/med has 2 of its 4 runs"
     assert results_page.filled(text, Path("results")) == (text, [unfinished])
 
