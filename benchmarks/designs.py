@@ -112,11 +112,11 @@ def error_rates(design):
 
     def benchmark():
         covered = coverage(design)
-        yield at_least(f"`{design}`: intervals that cover (%)", covered, 92)
-        yield at_most(f"`{design}`: the same (%)", covered, 98)
+        yield at_least("Intervals that cover (%)", covered, 92)
+        yield at_most("The same (%)", covered, 98)
         for situation in SITUATIONS:
             share = false_findings(design, situation)
-            yield at_most(f"`{design}`, {situation}: false findings (%)", share, 7)
+            yield at_most(f"False findings, {situation} (%)", share, 7)
 
     benchmark.__name__ = design
     return benchmark
