@@ -339,7 +339,7 @@ def _test(term: Term, anova: Anova) -> TermTest:
     is_classical = anova.method.kind == "factorial" and anova.method.instance is None
     if error is not None and (is_effect or (is_classical and anova.has_noise)):
         test = error.test(columns_of([term]), sum_sq)
-        found |= {"f": test.f, "p": test.p, "error_df": test.error_df}
+        found |= {"f": test.f, "p": test.p, "error_df": float(test.error_df)}
     if term.df == 1 and term.factors:
         found["effect"] = effect = 2 * float(fit.params[term.columns.start])
         if error is not None:
