@@ -69,6 +69,7 @@ def test_bad_designs_are_refused(cli):
     cli("run", "study.yaml").refuses("flpbench doe")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["composite", "box_behnken", "optimal"])
 def test_a_quadratic_design_confirms_advice_that_is_a_preset(cli, design):
     """The dry run counts every row, and the preset solves as well as the advice promised."""
