@@ -3,6 +3,7 @@
 irace runs in R. It prints a line for each run that it wants, and reads the run's cost back.
 """
 
+import json
 import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,15 +33,23 @@ def parameter_file(space):
     lines = []
     for name, values in space.items():
         if isinstance(values, list):
-            lines.append(f'{name} "" c ({", ".join(map(str, values))})')
+            lines.append(f'{name} "" c ({", ".join(map(json.dumps, map(str, values)))})')
         else:
             kind = ("i" if isinstance(values["low"], int) else "r") + ",log" * values.get("log", 0)
-            lines.append(f'{name} "" {kind} ({values["low"]}, {values["high"]})')
+            conditions = [
+                f"{parent} %in% c({', '.join(map(json.dumps, allowed))})"
+                for parent, allowed in values.get("when", {}).items()
+            ]
+            line = f'{name} "" {kind} ({values["low"]}, {values["high"]})'
+            lines.append(f"{line} | {' & '.join(conditions)}" if conditions else line)
     return "\n".join(lines) + "\n"
 
 
 def irace_winner(rscript, space, instances, cost_of, num_runs, seed):
-    """Return irace's best setting. `cost_of(setting, instance, seed)` makes one run."""
+    """Return the active parameters of irace's best setting.
+
+    `cost_of(setting, instance, seed)` makes one run.
+    """
 
     def parsed(words):
         texts = dict(word.split("=") for word in words)
@@ -49,6 +58,7 @@ def irace_winner(rscript, space, instances, cost_of, num_runs, seed):
             if isinstance(values, list)
             else type(values["low"])(float(texts[name]))
             for name, values in space.items()
+            if texts[name] != "NA"
         }
 
     with TemporaryDirectory() as folder:
