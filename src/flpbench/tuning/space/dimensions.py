@@ -251,11 +251,10 @@ class Reals(Interval):
             places = np.full(np.shape(numbers), float(self._decimals))
         if (np.abs(places) > _MAX_EXACT_POWER).any():
             pairs = zip(np.ravel(numbers).tolist(), np.ravel(places).tolist(), strict=True)
-            return np.reshape([round(number, int(n)) for number, n in pairs], np.shape(numbers))
+            return np.array([round(each, int(n)) for each, n in pairs]).reshape(np.shape(numbers))
         scale = _POWERS[np.abs(places).astype(np.intp)]
-        return np.where(
-            places >= 0, np.rint(numbers * scale) / scale, np.rint(numbers / scale) * scale
-        )
+        fine, coarse = np.rint(numbers * scale) / scale, np.rint(numbers / scale) * scale
+        return np.asarray(np.where(places >= 0, fine, coarse))
 
 
 def _decimals_for(low: float, high: float) -> int:

@@ -18,6 +18,7 @@ class Draft:
     solver: SolverTypes
     dimensions: dict[str, Dimension] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)
+    remarks: dict[str, str] = field(default_factory=dict)
     conditions: dict[str, Condition] = field(default_factory=dict)
     forbidden: list[Condition] = field(default_factory=list)
 
@@ -58,6 +59,8 @@ class Draft:
 
     def meant(self, dimension: Dimension, value: Any) -> Any:
         """Return the value of a dimension that a user means, such as 5 by "5"; else `value`."""
+        if isinstance(dimension, Choices) and value in (dimension.spellings or ()):
+            return dimension.choices[list(dimension.spellings or ()).index(value)]
         for each in [value, *(readings(value) if isinstance(value, str) else [])]:
             if (position := dimension.position(each)) is not None:
                 return each if isinstance(dimension, Reals) else dimension.value(position)

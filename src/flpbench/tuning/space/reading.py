@@ -9,9 +9,15 @@ import numpy as np
 from flpbench.core.errors import InputError
 from flpbench.core.notices import warn
 from flpbench.core.params import Parameters
+from flpbench.core.paths import locate
 from flpbench.io.plain import plain
+from flpbench.tuning.space.configurations_file import read_configurations
 from flpbench.tuning.space.draft import Draft
+from flpbench.tuning.space.expressions import checked
 from flpbench.tuning.space.initial import Start, completed
+from flpbench.tuning.space.irace_file import read_irace_file
+from flpbench.tuning.space.irace_space import add_irace_file
+from flpbench.tuning.space.r_syntax import parse_expression
 from flpbench.tuning.space.search_space import SearchSpace
 from flpbench.tuning.space.solver_types import SolverTypes
 from flpbench.tuning.space.yaml_space import add_mapping, combination
@@ -50,21 +56,37 @@ def read_space(
     space = plain(space)
     if isinstance(space, dict) and space:
         add_mapping(draft, space)
+    elif isinstance(space, str):
+        add_irace_file(draft, read_irace_file(_file(space, base, "space")))
     else:
         raise InputError("space: expected parameters with their values, or an irace file's path")
     draft.require_no_cycle()
     for place, rule in _entries(plain(forbidden), "forbidden"):
-        draft.forbidden.append(combination(draft, rule, place))
+        draft.forbidden.append(
+            checked(draft, parse_expression(rule, place), place, is_forbidden=True)
+            if isinstance(rule, str)
+            else combination(draft, rule, place)
+        )
     result = SearchSpace(
         list(draft.dimensions.values()),
         draft.solver.defaults,
         draft.conditions,
         draft.forbidden,
         completed(draft, _starts(plain(initial), base)),
+        draft.remarks,
     )
-    _require_allowed_setting(result)
+    _require_allowed_setting(
+        result, space if isinstance(space, str) and not forbidden else "forbidden"
+    )
     _warn_of_idle_parameters(result, draft)
     return result
+
+
+def _file(name: str, base: Path, key: str) -> Path:
+    """Return the path that a key names, or raise `InputError` if there is no such file."""
+    if (path := locate(name, base)) is None:
+        raise InputError(f"{key}: there is no file {name!r}")
+    return path
 
 
 def _entries(given: Any, key: str) -> list[tuple[str, Any]]:
@@ -76,6 +98,8 @@ def _entries(given: Any, key: str) -> list[tuple[str, Any]]:
 
 def _starts(initial: Any, base: Path) -> list[Start]:
     """Return the initial settings as they were given."""
+    if isinstance(initial, str):
+        return read_configurations(_file(initial, base, "initial"))
     entries = _entries(initial, "initial")
     for place, values in entries:
         if not isinstance(values, dict):
@@ -83,7 +107,7 @@ def _starts(initial: Any, base: Path) -> list[Start]:
     return [Start(place, values) for place, values in entries]
 
 
-def _require_allowed_setting(space: SearchSpace) -> None:
+def _require_allowed_setting(space: SearchSpace, place: str) -> None:
     """Raise `InputError` if neither a given setting nor any of many random ones is allowed."""
     if space.initial or not space.forbidden:
         return
@@ -95,7 +119,7 @@ def _require_allowed_setting(space: SearchSpace) -> None:
         if space.allows(points).any():
             return
     raise InputError(
-        f"forbidden: the rules leave no setting to try (all of {_NUM_BATCHES * _BATCH_SIZE:,} "
+        f"{place}: the rules leave no setting to try (all of {_NUM_BATCHES * _BATCH_SIZE:,} "
         f"random ones are forbidden, such as where {space.why_forbidden(points[0])})"
     )
 

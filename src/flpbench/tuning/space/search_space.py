@@ -35,7 +35,10 @@ class SearchSpace:
         conditions: Mapping[str, Condition] | None = None,
         forbidden: Sequence[Condition] = (),
         initial: Sequence[dict[str, Any]] = (),
+        remarks: Mapping[str, str] | None = None,
     ) -> None:
+        """Put a space together. `remarks` are added to the descriptions of parameters."""
+        self._remarks = dict(remarks or {})
         self.defaults, self.initial = dict(defaults), list(initial)
         self.conditions, self.forbidden = dict(conditions or {}), list(forbidden)
         self.dimensions = [
@@ -113,6 +116,7 @@ class SearchSpace:
         """Return each parameter's values and its condition, in words."""
         return {
             each.name: each.describe()
+            + (f", {self._remarks[each.name]}" if each.name in self._remarks else "")
             + (f", if {condition}" if (condition := self.condition_of(each.name)) else "")
             for each in self.dimensions
         }
