@@ -1,0 +1,1 @@
+"""Predicts a setting's mean loss over the instances, from all the runs so far."""

@@ -1,0 +1,25 @@
+"""Puts the losses of unlike instances on one scale.
+
+A response is log(loss − floor). The floor is 0 where that gives a usable spread. It moves down where
+losses are 0 or negative, and up where they differ only in late digits, as gaps to a weak bound do.
+"""
+
+import numpy as np
+
+from flpbench.tuning.space.dimensions import Floats
+
+# The least loss lies between these multiples of the instance's usual excess above the floor.
+NEAREST, FARTHEST = 0.2, 2.0
+# Losses that agree in this share of their size, or to this much, are a tie.
+TIE = 1e-9
+
+
+def floor_of(losses: Floats) -> float | None:
+    """Return the floor for one instance's losses, or None if they are all the same."""
+    if not len(losses):
+        return None
+    least = losses.min()
+    if not len(above := losses[losses > least + TIE * max(abs(least), 1)]):
+        return None
+    usual_excess = np.median(above) - least
+    return float(least - np.clip(least, NEAREST * usual_excess, FARTHEST * usual_excess))

@@ -1,0 +1,85 @@
+"""Turns the rows of one call into the loss that a tuning minimises."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import NamedTuple
+
+from flpbench.results.rows import CUTOFF_SECONDS, SECONDS_TO_TARGET, SEED_UNUSED, SOLVED, Record
+from flpbench.tuning.settings import TuningConfig
+
+# A run that misses the target counts as this many time limits, which is known as PAR10.
+MISS_PENALTY = 10
+
+
+class Outcome(NamedTuple):
+    """What one call of a setting on a pair has shown.
+
+    The loss is NaN after a failure and where there is no gap. Of a call that was cut off, it is
+    the cutoff, and the true loss is higher.
+    """
+
+    loss: float
+    has_failed: bool
+    was_cut_off: bool
+    depends_on_seed: bool
+    cpu_seconds: float
+
+
+@dataclass(frozen=True)
+class Objective:
+    """What a study minimises. The time to a target needs the campaign's `time_limit`."""
+
+    settings: TuningConfig
+    time_limit: float | None = None
+
+    @property
+    def is_time(self) -> bool:
+        """Return whether the loss is the time to a target."""
+        return self.settings.objective == "time_to_target"
+
+    @property
+    def is_gap(self) -> bool:
+        """Return whether the loss is the gap alone, which no clock affects."""
+        return not self.is_time and not self.settings.time_weight
+
+    @property
+    def name(self) -> str:
+        """Return what a sentence calls the loss."""
+        return "time to the target" if self.is_time else "gap" if self.is_gap else "score"
+
+    @property
+    def unit(self) -> str:
+        """Return the unit of the loss."""
+        return "s" if self.is_time else "%"
+
+    def outcome(self, rows: Sequence[Record]) -> Outcome:
+        """Return the outcome of a call that made these rows, one for each case."""
+        metrics = [json.loads(row["metrics"]) for row in rows]
+        depends_on_seed = not all(each.get(SEED_UNUSED) for each in metrics)
+        if self.settings.deterministic is not None:
+            depends_on_seed = not self.settings.deterministic
+        cpu_seconds = sum(row["cpu_seconds"] or 0.0 for row in rows)
+        if self.is_time:
+            losses, failures, cuts = zip(*map(self._time, rows, metrics), strict=True)
+            loss = math.nan if any(failures) else fmean(losses)
+            return Outcome(loss, any(failures), any(cuts), depends_on_seed, cpu_seconds)
+        has_failed = any(row["status"] not in SOLVED for row in rows)
+        # A case without a gap has none for any setting, so all settings lose the same cases.
+        gaps = [row["gap_pct"] for row in rows if row["gap_pct"] is not None]
+        loss = math.nan if has_failed or not gaps else fmean(gaps)
+        loss += self.settings.time_weight * cpu_seconds / len(rows)
+        return Outcome(loss, has_failed, False, depends_on_seed, cpu_seconds)
+
+    def _time(self, row: Record, metrics: dict[str, float]) -> tuple[float, bool, bool]:
+        """Return a run's time to the target, whether it failed, and whether it was cut off."""
+        assert self.time_limit is not None
+        if SECONDS_TO_TARGET in metrics:
+            return metrics[SECONDS_TO_TARGET], False, False
+        if row["status"] not in (*SOLVED, "timeout"):
+            return math.nan, True, False
+        if (row["seconds"] or 0.0) >= metrics.get(CUTOFF_SECONDS, math.inf):
+            return metrics[CUTOFF_SECONDS], False, True
+        return MISS_PENALTY * self.time_limit, False, False

@@ -1,0 +1,50 @@
+"""Decides on which instance and with which seed a setting runs next."""
+
+from collections import Counter
+
+from flpbench.tuning.effort import Effort, Pair
+from flpbench.tuning.history import History, Trial
+
+# An instance on which this many settings have all tied or failed is idle, and then gets one turn in
+# so many. It may still tell later settings apart.
+IDLE_AFTER, IDLE_PACE = 10, 4
+
+
+class Turns:
+    """Gives the instances and the seeds their turns, and no setting a pair twice."""
+
+    def __init__(self, effort: Effort, history: History, modelled: list[str]) -> None:
+        """Count the history's turns. `modelled` are the instances that tell settings apart."""
+        self._effort = effort
+        self._turns = Counter(call.pair.instance for call in history.calls)
+        self._uses = Counter(call.pair for call in history.calls)
+        seen = history.calls[: len(history.outcomes)]
+        met = Counter(name for name, _ in {(c.pair.instance, c.trial.number) for c in seen})
+        self._paces = {
+            name: IDLE_PACE if met[name] >= IDLE_AFTER and name not in modelled else 1
+            for name in effort.instances
+        }
+
+    def next_pair(self, trial: Trial | None, most_cases: int) -> Pair | None:
+        """Return the next pair for a trial, or for a new setting, or None if there is none.
+
+        A setting meets an instance again only once it is known to depend on the seed.
+        """
+        had = set(trial.pairs) if trial else set()
+        meetings = Counter(pair.instance for pair in had)
+        most = len(self._effort.seeds) if trial and trial.depends_on_seed else 1
+        open_to_it = [
+            name
+            for name, num_cases in self._effort.cases.items()
+            if meetings[name] < most and num_cases <= most_cases
+        ]
+        if not open_to_it:
+            return None
+        name = min(open_to_it, key=lambda n: (meetings[n], self._turns[n] * self._paces[n]))
+        pairs = (Pair(name, seed) for seed in self._effort.seeds)
+        return min((pair for pair in pairs if pair not in had), key=self._uses.__getitem__)
+
+    def take(self, pair: Pair) -> None:
+        """Note that a pair has had a turn."""
+        self._turns[pair.instance] += 1
+        self._uses[pair] += 1

@@ -1,0 +1,102 @@
+"""Chooses the best of the settings tried, by all the evidence and not by its own luck."""
+
+from collections.abc import Sequence
+from statistics import fmean
+
+import numpy as np
+from scipy.stats import binom
+
+from flpbench.tuning.history import History, Trial
+from flpbench.tuning.model.surrogate import Surrogate
+
+# A winner has had this many runs, where the study is large enough.
+MIN_CALLS = 4
+# Settings are ranked by their score plus this many standard errors, and the best must be as many
+# standard errors ahead of the defaults.
+CAUTION = 1.0
+NUM_COMPARED = 200
+# A setting fails more often than its rivals if its failures would be rarer than this among them.
+FAILURE_LEVEL = 0.1
+
+
+def ranked(surrogate: Surrogate, trials: Sequence[Trial]) -> list[Trial]:
+    """Return the most promising trials by a cautious estimate of their scores, the best first."""
+    inside = [each for each in trials if each.point is not None]
+    if not inside:
+        return []
+    points = np.array([each.point for each in inside])
+    scores = surrogate.scores(points)
+    best = scores.argsort(kind="stable")[:NUM_COMPARED]
+    errors = np.sqrt(np.maximum(np.diag(surrogate.covariance(points[best])), 0))
+    return [inside[at] for at in best[(scores[best] + CAUTION * errors).argsort(kind="stable")]]
+
+
+def choose_winner(surrogate: Surrogate, history: History, is_exact: bool) -> Trial | None:
+    """Return the winner, which may be the defaults, or None if no run has a loss.
+
+    `is_exact` says that a run which ignores its seed has the same loss every time.
+    """
+    seen = list(zip(history.calls, history.outcomes, strict=False))
+    solvable = {call.pair.instance for call, outcome in seen if np.isfinite(outcome.loss)}
+    records = {trial: _Record(trial, solvable) for trial in history.trials}
+    if not (solving := [trial for trial, record in records.items() if record.losses]):
+        return None
+    reliable = _reliable({trial: records[trial] for trial in solving})
+    others = [trial for trial in reliable if trial is not history.defaults]
+    enough = min(MIN_CALLS, len(solvable), max((records[t].count for t in others), default=0))
+    contenders = ranked(surrogate, [each for each in others if records[each].count >= enough])
+    if not contenders:
+        return reliable[0]
+    winner = contenders[0]
+    if history.defaults in reliable and not _beats(surrogate, winner, history.defaults):
+        winner = history.defaults
+    if is_exact and records[winner].is_complete:
+        complete = [each for each in (history.defaults, *contenders) if records[each].is_complete]
+        # Nothing is left to estimate. Of equal settings the first wins, and that is the defaults.
+        return min(complete, key=lambda each: round(fmean(records[each].losses), 9))
+    return winner
+
+
+class _Record:
+    """A trial's outcomes on the instances that some setting has solved."""
+
+    def __init__(self, trial: Trial, solvable: set[str]) -> None:
+        own = [
+            (pair.instance, outcome)
+            for pair, outcome in zip(trial.pairs, trial.outcomes, strict=False)
+            if pair.instance in solvable
+        ]
+        self.count = len(own)
+        self.losses = [outcome.loss for _, outcome in own if np.isfinite(outcome.loss)]
+        self.num_failures = self.count - len(self.losses)
+        self.is_complete = (
+            not trial.depends_on_seed
+            and len(self.losses) == len({name for name, _ in own}) == len(solvable) == self.count
+        )
+
+
+def _reliable(records: dict[Trial, _Record]) -> list[Trial]:
+    """Return the trials that do not fail more often than those which have sometimes succeeded."""
+    count = sum(each.count for each in records.values())
+    failures = sum(each.num_failures for each in records.values())
+
+    def is_reliable(own: _Record) -> bool:
+        if not own.num_failures or own.count == count:
+            return True
+        rate = (failures - own.num_failures) / (count - own.count)
+        return bool(binom.sf(own.num_failures - 1, own.count, rate) >= FAILURE_LEVEL)
+
+    return [trial for trial, own in records.items() if is_reliable(own)] or list(records)
+
+
+def _beats(surrogate: Surrogate, trial: Trial, defaults: Trial) -> bool:
+    """Return whether a trial is clearly better than the defaults."""
+    assert trial.point is not None
+    if defaults.point is None:
+        if not len(excess := surrogate.excess_over(defaults, trial.point)):
+            return bool(surrogate.instances)
+        return bool(excess.mean() > CAUTION * excess.std() / np.sqrt(len(excess)))
+    points = np.array([trial.point, defaults.point])
+    contrast = np.array([-1.0, 1.0])
+    variance = max(contrast @ surrogate.covariance(points) @ contrast, 0)
+    return bool(contrast @ surrogate.scores(points) > CAUTION * np.sqrt(variance))
