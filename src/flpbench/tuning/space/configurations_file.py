@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from flpbench.core.errors import InputError
+from flpbench.core.notices import warn
 from flpbench.tuning.space.initial import Start
 from flpbench.tuning.space.irace_file import lines_of
 
@@ -27,6 +28,8 @@ def read_configurations(path: Path) -> list[Start]:
     # R writes each row's number first, without a name above it.
     labels = {_unquoted(fields[0]) for _, fields in rows if len(fields) == len(names) + 1}
     is_numbered = len(labels) == len(rows) and all(map(str.isdecimal, labels))
+    if is_numbered:
+        warn(f"{header_place}: the first column has no name, so it is skipped as row numbers")
     starts = []
     for place, fields in rows:
         if len(fields) != len(names) + is_numbered:

@@ -110,7 +110,7 @@ class Choices(Dimension):
     def position(self, value: Any) -> float | None:
         value = plain(value)
         matches = [is_same(value, each) for each in self.choices]
-        if self.spellings and not any(matches):
+        if self.spellings and value is not None and not any(matches):
             # A program's default of 5 is the choice that its irace file spells "5".
             matches = [
                 any(is_same(value, each) for each in readings(text)) for text in self.spellings

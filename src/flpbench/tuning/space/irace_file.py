@@ -1,7 +1,7 @@
 """Reads the text of an irace parameter file, without regard to any solver."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,9 +9,10 @@ from flpbench.core.errors import InputError
 from flpbench.io.text import read_text
 from flpbench.tuning.space.r_syntax import Constant, Node, parse_expression
 
-MAX_BYTES = 16 * 2**20
+_MAX_BYTES = 16 * 2**20
 _MAX_DIGITS = 15
 _TYPES = ("c", "o", "i", "r", "i,log", "r,log")
+_LINE = re.compile(r'([\w.]+)\s+"([^"]*)"\s*(.*)')
 _LAYOUT = 'name "switch" type (values) | condition'
 # A word processor's quotes, and single ones, would become part of a value.
 _OTHER_QUOTES = "'\u2018\u2019\u201c\u201d\u201e"
@@ -40,15 +41,19 @@ class IraceFile:
     digits: int | None = None
 
 
-def read_irace_file(path: Path) -> IraceFile:
-    """Return a parameter file's content, or raise an `InputError` that names the line."""
-    file, section = IraceFile(), ""
-    for place, line in lines_of(path):
+def read_irace_file(path: Path, other_names: Collection[str] = ()) -> IraceFile:
+    """Return a parameter file's content, or raise an `InputError` that names the line.
+
+    `other_names` are the parameters outside the file that its expressions may name.
+    """
+    file, section, lines = IraceFile(), "", list(lines_of(path))
+    names = {*other_names, *(match[1] for _, line in lines if (match := _LINE.fullmatch(line)))}
+    for place, line in lines:
         if line.startswith("["):
             if (section := line.lower()) not in ("[forbidden]", "[global]"):
                 raise InputError(f"{place}: expected [forbidden] or [global] alone, not {line!r}")
         elif section == "[forbidden]":
-            file.forbidden.append((place, parse_expression(line, place)))
+            file.forbidden.append((place, parse_expression(line, place, names)))
         elif section == "[global]":
             match = re.fullmatch(r"digits\s*=\s*([0-9]{1,2})", line)
             if not match or not 1 <= int(match[1]) <= _MAX_DIGITS:
@@ -57,7 +62,7 @@ def read_irace_file(path: Path) -> IraceFile:
                 )
             file.digits = int(match[1])
         else:
-            parameter = _parameter(line, place)
+            parameter = _parameter(line, place, names)
             if file.parameters.setdefault(parameter.name, parameter) is not parameter:
                 raise InputError(f"{place}: {parameter.name} is defined a second time")
     if not file.parameters:
@@ -72,7 +77,7 @@ def switches_in(path: Path) -> dict[str, str]:
 
 def lines_of(path: Path) -> Iterator[tuple[str, str]]:
     """Yield the place and the text of each line that holds more than a comment."""
-    for number, whole in enumerate(read_text(path, limit=MAX_BYTES).split("\n"), start=1):
+    for number, whole in enumerate(read_text(path, limit=_MAX_BYTES).split("\n"), start=1):
         place = f"{path}, line {number}"
         if not (line := _split(whole, "#")[0].strip()):
             continue
@@ -82,9 +87,9 @@ def lines_of(path: Path) -> Iterator[tuple[str, str]]:
         yield place, line
 
 
-def _parameter(line: str, place: str) -> IraceParameter:
+def _parameter(line: str, place: str, names: Collection[str]) -> IraceParameter:
     """Return the parameter that a line defines."""
-    if not (match := re.fullmatch(r'([\w.]+)\s+"([^"]*)"\s*(.*)', line)):
+    if not (match := _LINE.fullmatch(line)):
         raise InputError(f"{place}: expected `{_LAYOUT}`, with the switch in double quotes")
     name, switch, rest = match.groups()
     definition, *condition = _split(rest, "|")
@@ -108,8 +113,8 @@ def _parameter(line: str, place: str) -> IraceParameter:
         kind[0],
         kind.endswith("log"),
         _choices(entries, place) if is_list else (),
-        () if is_list else _bounds(entries, place),
-        parse_expression("|".join(condition), place) if condition else None,
+        () if is_list else _bounds(entries, place, names),
+        parse_expression("|".join(condition), place, names) if condition else None,
     )
 
 
@@ -141,16 +146,16 @@ def _choices(entries: list[str], place: str) -> tuple[str, ...]:
     return tuple(choices)
 
 
-def _bounds(entries: list[str], place: str) -> tuple[Node, ...]:
+def _bounds(entries: list[str], place: str, names: Collection[str]) -> tuple[Node, ...]:
     """Return a range's bounds. One in quotes is an expression too."""
     if len(entries) != 2:
         raise InputError(
             f"{place}: a range is (low, high), with a point in decimals; "
             "a fixed value or a list needs the type c or o"
         )
-    nodes = (parse_expression(each, place) for each in entries)
+    nodes = (parse_expression(each, place, names) for each in entries)
     return tuple(
-        parse_expression(each.value, place)
+        parse_expression(each.value, place, names)
         if isinstance(each, Constant) and isinstance(each.value, str)
         else each
         for each in nodes

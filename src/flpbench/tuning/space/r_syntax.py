@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from flpbench.core.errors import InputError, unknown
@@ -89,9 +89,12 @@ def names_in(node: Node) -> tuple[str, ...]:
     return tuple(dict.fromkeys(each.name for each in parts_of(node) if isinstance(each, Name)))
 
 
-def parse_expression(text: str, place: str) -> Node:
-    """Return the tree of an expression, or raise an `InputError` that starts with `place`."""
-    parser = _Parser(text.strip(), place)
+def parse_expression(text: str, place: str, names: Collection[str]) -> Node:
+    """Return the tree of an expression, or raise an `InputError` that starts with `place`.
+
+    As in R, `T` and `F` are truth values unless they are among the parameters' `names`.
+    """
+    parser = _Parser(text.strip(), place, names)
     node = parser.expression()
     parser.expect("")
     parser.require_single_values(node)
@@ -101,8 +104,8 @@ def parse_expression(text: str, place: str) -> Node:
 class _Parser:
     """Reads tokens by precedence climbing. A token is a leaf, a symbol, or "" at the end."""
 
-    def __init__(self, text: str, place: str) -> None:
-        self._text, self._place, self._depth = text, place, 0
+    def __init__(self, text: str, place: str, names: Collection[str]) -> None:
+        self._text, self._place, self._names, self._depth = text, place, names, 0
         self._tokens = list(self._scanned())[::-1]
 
     def expression(self, least: int = 1) -> Node:
@@ -187,7 +190,7 @@ class _Parser:
                 token = Constant(float(match["number"]))
             elif match["text"]:
                 token = Constant(re.sub(r"\\(.)", r"\1", match["text"][1:-1]))
-            elif match["name"] in _CONSTANTS:
+            elif match["name"] in _CONSTANTS and match["name"] not in self._names:
                 token = Constant(_CONSTANTS[match["name"]])
             elif match["symbol"]:
                 token = _SYNONYMS.get(match["symbol"], match["symbol"])

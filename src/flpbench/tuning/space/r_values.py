@@ -50,7 +50,7 @@ class NotComputable(Exception):
 
 
 class Vector(NamedTuple):
-    """Truth values, integers, floats or texts, as the type of `data` says, and where they are NA."""
+    """Truth values, integers, floats or texts, and where they are NA."""
 
     data: NDArray[Any]
     missing: Mask

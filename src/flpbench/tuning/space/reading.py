@@ -57,13 +57,14 @@ def read_space(
     if isinstance(space, dict) and space:
         add_mapping(draft, space)
     elif isinstance(space, str):
-        add_irace_file(draft, read_irace_file(_file(space, base, "space")))
+        add_irace_file(draft, read_irace_file(_file(space, base, "space"), defaults))
     else:
         raise InputError("space: expected parameters with their values, or an irace file's path")
     draft.require_no_cycle()
+    names = {*draft.dimensions, *defaults}
     for place, rule in _entries(plain(forbidden), "forbidden"):
         draft.forbidden.append(
-            checked(draft, parse_expression(rule, place), place, is_forbidden=True)
+            checked(draft, parse_expression(rule, place, names), place, is_forbidden=True)
             if isinstance(rule, str)
             else combination(draft, rule, place)
         )
