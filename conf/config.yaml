@@ -20,6 +20,7 @@ uncertainty: {}
 time_limit: null
 tolerance: null
 grace: null
+stop_at: null
 memory_limit: null
 output: null
 reference: {enabled: true, time_limit: 60, unproved: bound}

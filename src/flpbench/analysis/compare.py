@@ -22,6 +22,8 @@ from flpbench.analysis.like_for_like import NO_GAP, case_title, left_out_note, l
 from flpbench.analysis.summary import late_note
 from flpbench.core.arrays import Floats
 from flpbench.core.errors import InputError
+from flpbench.core.notices import some_of
+from flpbench.results.early_stops import cases_with_several_targets, early_stops
 from flpbench.results.gaps import gaps
 from flpbench.results.references import CASE
 from flpbench.results.rows import FAILED, SOLVED
@@ -210,10 +212,13 @@ def _warnings(
             f"The runs come from different CPUs ({'; '.join(models)}): times, "
             "and gaps under a time limit, are not comparable."
         )
-    for limit in ("time_limit", "memory_limit"):
-        if len(values := runs[limit].unique()) > 1:
+    stops = early_stops(runs)
+    for column in (runs.time_limit, runs.memory_limit, stops.stop_at, stops.cutoff_seconds):
+        if len(values := column.unique()) > 1:
             listed = ", ".join("none" if pd.isna(value) else f"{value:g}" for value in values)
-            found.append(f"The runs have different values of {limit} ({listed}).")
+            found.append(f"The runs have different values of {column.name} ({listed}).")
+    if names := cases_with_several_targets(runs):
+        found.append(f"The runs on {some_of(names)} had different references, and so targets.")
     found += [*left_out, *filter(None, [late_note(runs)])]
     if np.isinf(scores.to_numpy()).any():
         found.append("A solver with a failed run on an instance ranks last on that instance.")

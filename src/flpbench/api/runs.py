@@ -111,6 +111,7 @@ def solve(
     seed: int = 1,
     time_limit: float | None = None,
     settings: Settings = None,
+    stop_at: float | None = None,
 ) -> Run:
     """Make one checked run, in this process.
 
@@ -126,8 +127,11 @@ def solve(
         In seconds.
     settings
         Keys of the command line, such as `{"problem.p": 5}`.
+    stop_at
+        Ends the run at this gap, in per cent, to the instance's best-known value.
     """
-    keys = {"solver": solver, "seed": seed, "time_limit": time_limit, **plain(settings or {})}
+    limits = {"time_limit": time_limit, "stop_at": stop_at}
+    keys = {"solver": solver, "seed": seed, **limits, **plain(settings or {})}
     row = SingleRun(instance, keys).solve()
     return _from(Run, row, row=row)
 

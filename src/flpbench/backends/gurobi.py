@@ -12,7 +12,7 @@ from flpbench.backends.licence_kinds import FULL, NONE, RESTRICTED, RESTRICTED_S
 from flpbench.backends.model import Arrays
 from flpbench.backends.options import BACKEND_TOLERANCE, BackendResult, MipOptions
 
-_STOPPED = (GRB.TIME_LIMIT, GRB.NODE_LIMIT)
+_STOPPED = (GRB.TIME_LIMIT, GRB.NODE_LIMIT, GRB.INTERRUPTED)
 
 
 def licence() -> str:
@@ -75,11 +75,14 @@ def solve(model: Arrays, options: MipOptions) -> BackendResult:
         def report(running: Any, where: int) -> None:
             if where == GRB.Callback.MIPSOL and options.on_incumbent is not None:
                 options.on_incumbent(running.cbGetSolution(x))
+            # Gurobi's own time limit knows nothing of a target or a cutoff.
+            if options.budget.stopped_at is not None:
+                running.terminate()
 
         grb.optimize(report)
         if grb.Status == GRB.INFEASIBLE:
             return BackendResult("gurobi", None, math.inf, math.inf, int(grb.NodeCount))
-        if grb.Status == GRB.INTERRUPTED:
+        if grb.Status == GRB.INTERRUPTED and options.budget.stopped_at is None:
             raise KeyboardInterrupt
         if grb.Status != GRB.OPTIMAL and grb.Status not in _STOPPED:
             raise RuntimeError(f"Gurobi ended with status {grb.Status}")

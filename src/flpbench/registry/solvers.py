@@ -70,6 +70,11 @@ class SolverRef:
         """Return a text that identifies the solver, and stays the same when its code changes."""
         return f"{self.problem.name} {self.title}"
 
+    @property
+    def switched(self) -> tuple[str, ...]:
+        """Return the names of the parameters that a program gets as switches, in their order."""
+        return ()
+
     def has_made(self, params: Mapping[str, Any]) -> bool:
         """Return whether a row with this solver's title and these parameters is one of its own."""
         return True

@@ -8,6 +8,7 @@ import pandas as pd
 from flpbench.core.paths import write_text
 from flpbench.reporting.latex import escaped
 from flpbench.reporting.solver_notes import solvers_used
+from flpbench.results.early_stops import early_stops
 from flpbench.results.folder import ResultsFolder
 
 # This is the key in references.bib for each family of the catalogue.
@@ -65,6 +66,7 @@ def setup_paragraph(runs: pd.DataFrame, results: ResultsFolder) -> str:
             + (f" under {systems}, with {software}." if starts else "."),
             f"Each run had {_limit(runs.time_limit, 'time limit', 's')} and "
             f"{_limit(runs.memory_limit, 'memory limit', 'MB')}.",
+            *_on_early_stops(runs),
             "Times are wall-clock seconds, without compilation and reading.",
             "Every solution was checked and evaluated independently of the solver that found it.",
         ]
@@ -108,6 +110,25 @@ def _limit(values: pd.Series, name: str, unit: str) -> str:
         return f"no {name}"
     limits = [f"{each:,g} {unit}" for each in sorted(values.dropna().unique())]
     return f"a {name} of {' or '.join([*limits, 'none'] if values.isna().any() else limits)}"
+
+
+def _on_early_stops(runs: pd.DataFrame) -> list[str]:
+    """Return a sentence on the runs that had a target, and one on those that had a cutoff."""
+    stops, sentences = early_stops(runs), []
+    if len(gaps := stops.stop_at[stops.target_cost.notna()]):
+        who = "Each run was" if len(gaps) == len(runs) else _share(len(gaps), runs)
+        listed = " or ".join(f"{each:g}%" for each in sorted(gaps.unique()))
+        sentences.append(f"{who} set to stop once its gap to the reference was at most {listed}.")
+    if len(cutoffs := stops.cutoff_seconds.dropna()):
+        sentences.append(
+            f"{_share(len(cutoffs), runs)} given a cutoff of at most {cutoffs.max():,.3g} s."
+        )
+    return sentences
+
+
+def _share(number: int, runs: pd.DataFrame) -> str:
+    """Return the start of a sentence on this many of the runs."""
+    return f"In {number:,} of the {_count(len(runs), 'run')}, the solver was"
 
 
 def _count(number: int, noun: str) -> str:

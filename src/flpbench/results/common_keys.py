@@ -3,14 +3,14 @@
 The releases keyed some instances by their computed data, where today's key is of what was read.
 """
 
-import json
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 
+from flpbench.results.early_stops import cell_id_of, early_stop_of
 from flpbench.results.folder import ResultsFolder
-from flpbench.results.run_ids import case_key, cell_id, run_id
+from flpbench.results.run_ids import run_id
 
 
 def with_common_keys(folders: Sequence[ResultsFolder]) -> list[ResultsFolder]:
@@ -69,9 +69,6 @@ class _Rekeyed(ResultsFolder):
         rows = table.to_pylist()
         for row in rows:
             if (key := self._keys.get(row["instance_digest"])) is not None:
-                case = case_key(key, row["settings"], row["level"])
-                limits = (row["time_limit"], row["memory_limit"])
-                params = json.loads(row["params"])
-                cell = cell_id(row["instance"], case, row["solver"], params, limits)
+                cell = cell_id_of(row | {"instance_digest": key}, early_stop_of(row))
                 row.update(instance_digest=key, cell_id=cell, run_id=run_id(cell, row["seed"]))
         return pa.Table.from_pylist(rows, table.schema)

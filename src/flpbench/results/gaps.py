@@ -6,9 +6,15 @@ A gap to a reference of 0 is not a number.
 """
 
 import math
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
+
+from flpbench.core.numerics import OPTIMALITY_TOLERANCE
+
+# The allowance for a published value's rounding is at most this share of the value.
+MOST_ROUNDING = 1e-4
 
 
 def gaps(costs: Any, references: Any) -> Any:
@@ -22,3 +28,13 @@ def gap(cost: float | None, reference: float | None) -> float | None:
     if cost is None or reference is None:
         return None
     return None if math.isnan(value := float(gaps(cost, reference))) else value
+
+
+def rounding_of(value: float) -> float:
+    """Return how far a published value may have been rounded: half a unit of its last digit.
+
+    The result is kept between the shares `OPTIMALITY_TOLERANCE` and `MOST_ROUNDING` of the value.
+    """
+    exponent = Decimal(repr(float(value)).removesuffix(".0")).as_tuple().exponent
+    half_unit = 0.5 * 10.0 ** int(exponent)
+    return max(min(half_unit, MOST_ROUNDING * abs(value)), OPTIMALITY_TOLERANCE * abs(value))

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from flpbench.results.early_stops import early_stops
+
 _VARIANT = ["solver", "params", "time_limit", "memory_limit", "solver_code"]
 _CASE = ["problem", "instance", "settings", "instance_digest"]
 
@@ -16,14 +18,16 @@ def with_labels(runs: pd.DataFrame) -> pd.DataFrame:
     Rows with different settings never share both labels and their level.
     """
     runs = runs.copy()
-    variants = runs.groupby(_VARIANT, dropna=False, sort=False)
+    stops = early_stops(runs)
+    keys = [*(runs[name] for name in _VARIANT), stops.stop_at, stops.cutoff_seconds]
+    variants = runs.groupby(keys, dropna=False, sort=False)
     described = [
         (
             solver,
-            json.loads(params)
+            _with_stops(json.loads(params), stop_at=stop_at, cutoff_seconds=cutoff)
             | {"time_limit": _plain(time), "memory_limit": _plain(memory), "code": code[:6]},
         )
-        for solver, params, time, memory, code in variants.size().index
+        for solver, params, time, memory, code, stop_at, cutoff in variants.size().index
     ]
     runs["variant"] = variants.ngroup().map(dict(enumerate(_distinguish(described, "{}({})"))))
 
@@ -69,6 +73,15 @@ def _distinguish(described: list[tuple[str, dict[str, Any]]], template: str) -> 
         )
         labels.append(template.format(name, shown) if shown else name)
     return labels
+
+
+def _with_stops(params: dict[str, Any], **stops: float) -> dict[str, Any]:
+    """Return the parameters with the early stops that are set. None replaces a namesake."""
+    return params | {
+        f"campaign.{name}" if name in params else name: value
+        for name, value in stops.items()
+        if pd.notna(value)
+    }
 
 
 def _plain(number: float) -> float | None:

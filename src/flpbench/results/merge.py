@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flpbench.core.errors import InputError
+from flpbench.core.notices import some_of
 from flpbench.core.paths import replacing
-from flpbench.results import same_code
+from flpbench.results import early_stops, same_code
 from flpbench.results.common_keys import with_common_keys
 from flpbench.results.folder import ResultsFolder
 from flpbench.results.lock import is_being_written
@@ -67,7 +68,7 @@ def _rows_that_hold(
     A row that any source has superseded is gone. Of a run's other rows the first holds, unless a
     later one comes from one of the target's own shards, or the first one failed.
     """
-    columns = [*_ROW, *_VERSIONS, "status"]
+    columns = list(dict.fromkeys([*_ROW, *_VERSIONS, *early_stops.COLUMNS, "status"]))
     rows = pd.concat(
         [
             each.runs().select(columns).to_pandas().assign(source=number)
@@ -101,7 +102,7 @@ def _rows_that_hold(
 
 
 def _require_consistent(runs: pd.DataFrame) -> None:
-    """Refuse rows in which one name stands for two instances, or two versions of a solver."""
+    """Refuse rows in which one name stands for two instances, solvers or targets."""
     for name, version, what in (
         ("instance", "instance_digest", "content"),
         ("solver", "solver_code", "code"),
@@ -114,6 +115,11 @@ def _require_consistent(runs: pd.DataFrame) -> None:
                 f"the {what} of {mixed[name].iloc[0]} differs between these "
                 "folders, so their rows do not belong together"
             )
+    if names := early_stops.cases_with_several_targets(runs):
+        raise InputError(
+            f"the reference of {some_of(names)} differs between these folders, and with it the "
+            "target of stop_at, so their rows do not belong together"
+        )
 
 
 def _copy_rows(source: ResultsFolder, run_ids: list[str], store: Store) -> None:

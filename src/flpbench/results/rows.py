@@ -14,6 +14,8 @@ FAILED = ("infeasible", "invalid", "timeout", "out_of_memory", "error")
 LATE = "late: "
 # The metric with the revision of the problem that evaluated a row. Without it, that is 1.
 PROBLEM_REVISION = "problem_revision"
+# This metric is true in the row of a job that watched its seed, if the seed cannot have mattered.
+SEED_UNUSED = "seed_unused"
 
 # One run, with the columns of all tables.
 Record = dict[str, Any]

@@ -17,9 +17,13 @@ def cell_id(
     solver: str,
     params: Mapping[str, Any],
     limits: tuple[float | None, float | None],
+    stop_at: float | None = None,
+    cutoff: float | None = None,
 ) -> str:
     """Return the hash of all that defines a run but its seed. `limits` are of time and memory."""
-    return digest(instance, case, solver, params, *limits)
+    # A run that cannot stop early keeps the id that the releases gave it.
+    stops = () if stop_at is None and cutoff is None else (stop_at, cutoff)
+    return digest(instance, case, solver, params, *limits, *stops)
 
 
 def run_id(cell: str, seed: int) -> str:

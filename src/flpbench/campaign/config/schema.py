@@ -196,6 +196,12 @@ class CampaignConfig(Parameters):
         description="seconds after the time limit at which a run is killed; "
         "default: 10 plus 10% of the limit",
     )
+    stop_at: float | None = Field(
+        ge=0,
+        le=1e9,
+        description="end a run once an incumbent's gap to its reference is at most this, "
+        "in per cent",
+    )
     memory_limit: Megabytes = Field(
         description="the memory limit of each run, in megabytes or as a size such as 4GB"
     )

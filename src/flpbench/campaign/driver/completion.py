@@ -26,6 +26,9 @@ class Counts:
 
 def complete(runner: Runner, plan: Plan, title: str | None = None) -> Counts:
     """Make the planned runs that have no row yet, with a progress bar. Return the plan's counts."""
+    if runner.grid.config.stop_at is not None:
+        # Which stored rows still count depends on the references.
+        runner.prepare()
     config, stored, num_jobs = runner.grid.config, *_count_stored(runner, plan)
     title = title or config.name
     if stored.done:

@@ -1,13 +1,24 @@
 """Turns a checked result into the record that is stored."""
 
 import time
+from typing import Any
 
 from flpbench.campaign.config.schema import CampaignConfig
+from flpbench.campaign.driver.targets import target_cost
 from flpbench.campaign.grid.layout import Cell, Job
 from flpbench.campaign.worker.checked_result import CheckedResult
 from flpbench.core.plain_json import to_json, valid_text
+from flpbench.registry.solvers import EXTERNAL
+from flpbench.results.early_stops import SECONDS_TO_TARGET, EarlyStop
 from flpbench.results.gaps import gap
-from flpbench.results.rows import FORMAT_VERSION, PROBLEM_REVISION, Record, Reference
+from flpbench.results.rows import (
+    FORMAT_VERSION,
+    PROBLEM_REVISION,
+    SEED_UNUSED,
+    SOLVED,
+    Record,
+    Reference,
+)
 
 
 def _certified_gap(outcome: CheckedResult) -> float | None:
@@ -15,6 +26,30 @@ def _certified_gap(outcome: CheckedResult) -> float | None:
     if outcome.status == "optimal":
         return 0.0
     return gap(outcome.objective, max(outcome.bound or 0.0, 0.0))
+
+
+def _with_early_stop(
+    metrics: dict[str, Any], stop: EarlyStop, outcome: CheckedResult
+) -> dict[str, Any]:
+    """Return the metrics with those of an early stop, in the place of a solver's namesakes."""
+    if not (own := stop.as_metrics()):
+        return metrics
+    if stop.target_cost is not None and outcome.status in SOLVED:
+        seconds = outcome.seconds if outcome.reached_at is None else outcome.reached_at
+        cost = outcome.objective
+        if cost is not None and cost <= stop.target_cost and seconds is not None:
+            own[SECONDS_TO_TARGET] = seconds
+    reserved = (*EarlyStop._fields, SECONDS_TO_TARGET)
+    return {name: each for name, each in metrics.items() if name not in reserved} | own
+
+
+def _is_seed_unused(job: Job, outcome: CheckedResult) -> bool:
+    """Return whether the seed has reached neither the solver nor a simulation of its solution."""
+    if "risk" in outcome.metrics:
+        return False
+    if job.variant.solver.name == EXTERNAL:
+        return not any("{seed}" in str(each) for each in job.variant.params["command"])
+    return outcome.drew_nothing
 
 
 def make_record(
@@ -31,6 +66,13 @@ def make_record(
     metrics = {name: each for name, each in outcome.metrics.items() if name != PROBLEM_REVISION}
     if case.revision > 1:
         metrics[PROBLEM_REVISION] = case.revision
+    cutoff = None if job.cutoff is None else float(job.cutoff)
+    stop = EarlyStop(config.stop_at, cutoff, target_cost(reference, config.stop_at))
+    metrics = _with_early_stop(metrics, stop, outcome)
+    if job.watches_seed:
+        metrics.pop(SEED_UNUSED, None)
+        if _is_seed_unused(job, outcome):
+            metrics[SEED_UNUSED] = True
     return {
         "run_id": cell.run_id(job.seed),
         "problem": case.problem.name,

@@ -11,7 +11,7 @@ import pandas as pd
 from flpbench.campaign.grid.layout import Grid, Plan
 from flpbench.core.notices import some_of
 from flpbench.registry.solvers import EXTERNAL, SolverRef
-from flpbench.results import same_code
+from flpbench.results import early_stops, same_code
 from flpbench.results.rows import FAILED, PROBLEM_REVISION
 from flpbench.results.store import Store
 
@@ -25,6 +25,8 @@ _COLUMNS = [
     *_RUN,
     *_LIMITS,
     "run_id",
+    "cell_id",
+    "metrics",
     "instance_digest",
     "solver_code",
     "status",
@@ -104,7 +106,10 @@ class _PlannedRuns:
         for name in _LIMITS:
             limit = getattr(self._grid.config, name)
             found &= rows[name].isna() if limit is None else rows[name] == limit
-        return found
+        stops, stop_at = early_stops.early_stops(rows), self._grid.config.stop_at
+        found &= stops.stop_at.isna() if stop_at is None else stops.stop_at == stop_at
+        # Only a study that chooses its runs as it goes cuts any off.
+        return found & stops.cutoff_seconds.isna()
 
     @cached_property
     def _runs(self) -> set[tuple[Any, ...]]:

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
-from flpbench.campaign.driver import description, steps
+from flpbench.campaign.driver import description, steps, targets
 from flpbench.campaign.driver.executors import open_executor
 from flpbench.campaign.driver.resume import finished_runs
 from flpbench.campaign.driver.shared_work import SharedValues, SharedWork
@@ -105,7 +105,7 @@ class Runner:
         if count is None:
             jobs = list(jobs)
             count = len(jobs)
-        self._prepare()
+        self.prepare()
         self._num_jobs_left += count
         self._scheduler.add(self._steps_of(jobs))
 
@@ -166,7 +166,7 @@ class Runner:
                 self._num_jobs_left -= 1
 
     def _run_and_store(self, job: Job) -> Steps:
-        outcomes = yield from steps.run_job(job, self.grid.config)
+        outcomes = yield from steps.run_job(job, self.grid.config, self._shared.target_cost(job))
         self._num_jobs_left -= 1
         for cell, outcome in zip(job.cells, outcomes, strict=True):
             record = self._shared.record(job, cell, outcome)
@@ -186,13 +186,19 @@ class Runner:
         gap_pct = gap(row["objective"], value)
         return row | {"reference": value, "reference_kind": kind, "gap_pct": gap_pct}
 
-    def _prepare(self) -> None:
-        """Prepare the instances and find their references, once."""
+    def prepare(self) -> None:
+        """Prepare the instances and find their references, once. `submit` calls this.
+
+        Rows whose target has moved with its reference leave `has_failed` only now.
+        """
         if self._is_prepared:
             return
         instances, shared = self.grid.instances, self._shared
         self._scheduler.run(shared.prepare(instance) for instance in instances)
         self._scheduler.run(each for found in instances for each in shared.find_references(found))
+        targets.require_targets(self.grid, shared.reference)
+        for run_id in targets.set_aside_moved(self.grid, shared.reference, self.store):
+            self.has_failed.pop(run_id, None)
         # Stored rows get the references of this command too, so that no case has two.
         references = {
             (case.instance_key, case.described, case.uncertainty.level): reference

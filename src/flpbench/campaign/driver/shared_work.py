@@ -15,6 +15,7 @@ from pydantic import BaseModel, TypeAdapter
 
 from flpbench.campaign.driver import steps
 from flpbench.campaign.driver.records import make_record
+from flpbench.campaign.driver.targets import target_cost
 from flpbench.campaign.execution.scheduler import Steps
 from flpbench.campaign.execution.tasks import Call, Failed, Task
 from flpbench.campaign.grid.best_known import KnownValue
@@ -149,6 +150,10 @@ class SharedWork:
         kind = "optimum" if known.proven else "best known"
         at_its_level = known.level == case.uncertainty.level
         return Reference(known.value, kind if at_its_level else f"deterministic {kind}", True)
+
+    def target_cost(self, job: Job) -> float | None:
+        """Return the cost at which `stop_at` ends a job's run, or None if it has no target."""
+        return target_cost(self.reference(job.instance, job.cells[0].case), self._config.stop_at)
 
     def record(self, job: Job, cell: Cell, outcome: CheckedResult) -> Record:
         """Return a run's record, with its case's reference and its preparations' CPU time."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from flpbench.campaign.config.compose import compose
-from flpbench.campaign.driver import steps
+from flpbench.campaign.driver import steps, targets
 from flpbench.campaign.driver.executors import in_this_process, on_ray
 from flpbench.campaign.driver.shared_work import SharedValues, SharedWork
 from flpbench.campaign.execution.scheduler import Scheduler, Steps
@@ -79,8 +79,10 @@ class SingleRun:
 
     def solve(self) -> dict[str, Any]:
         """Make the run, and return its row with `metrics`, `solution` and `trace` as plain data."""
+        targets.require_targets(self.grid, self._shared.reference)
+        target = self._shared.target_cost(self.job)
         with self._scheduler() as scheduler:
-            (outcome,) = _complete(scheduler, steps.run_job(self.job, self.config))
+            (outcome,) = _complete(scheduler, steps.run_job(self.job, self.config, target))
         return self._row(outcome)
 
     def check(self, solution: Path | Mapping[str, Any], seed: int | None = None) -> dict[str, Any]:

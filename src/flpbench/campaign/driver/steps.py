@@ -19,18 +19,18 @@ BATCHES_PER_WAVE = 64
 
 
 def run_job(
-    job: Job, config: CampaignConfig
+    job: Job, config: CampaignConfig, target_cost: float | None = None
 ) -> Generator[list[Task], list[Any], list[CheckedResult]]:
     """Solve, check and simulate. Returns an outcome for each of the job's cells."""
     instance, cases = job.instance, [cell.case for cell in job.cells]
     time_limit, limits = _limits(job, config)
-    arguments = (job.variant, cases, job.seed, time_limit)
+    arguments = (job.variant, cases, job.seed, time_limit, target_cost, job.watches_seed)
     title = f"{job.variant.label} on {instance.name}, seed {job.seed}"
     (outcomes,) = yield [
         Task(instance, Call(solving.solve, arguments, limits), job.cells[0].id, title)
     ]
     if isinstance(outcomes, Killed):
-        outcomes = yield from _salvage(job, outcomes, config.time_limit)
+        outcomes = yield from _salvage(job, outcomes, time_limit.end)
     if isinstance(outcomes, Failed):
         return [CheckedResult("error", outcomes.cause) for _ in cases]
     return (yield from finish_simulations(job, outcomes))
@@ -85,6 +85,10 @@ def simulate(
 
 def _limits(job: Job, config: CampaignConfig) -> tuple[TimeLimit, Limits]:
     """Return the time limit as the worker applies it, and the limits that its guard enforces."""
+    told, cutoff = config.time_limit, None
+    if told is not None and job.cutoff is not None and job.cutoff < told:
+        cutoff = float(job.cutoff)
+        config = config.model_copy(update={"time_limit": cutoff})
     if config.time_limit is None or (kill_after := config.kill_after) is None:
         return TimeLimit(), Limits(None, config.memory_limit)
     tolerance = config.tolerance_seconds
@@ -92,7 +96,7 @@ def _limits(job: Job, config: CampaignConfig) -> tuple[TimeLimit, Limits]:
         # However short the grace is, a program gets SIGTERM first, and time to answer it.
         tolerance = min(tolerance, kill_after - config.time_limit) + SECONDS_AFTER_SIGTERM
         kill_after = max(kill_after, config.time_limit + tolerance + SECONDS_AFTER_SIGTERM)
-    return TimeLimit(config.time_limit, tolerance), Limits(kill_after, config.memory_limit)
+    return TimeLimit(told, tolerance, cutoff), Limits(kill_after, config.memory_limit)
 
 
 def _salvage(
@@ -117,6 +121,7 @@ def _salvage(
             seconds=killed.seconds,
             cpu_seconds=killed.cpu_seconds,
             output=killed.output,
+            reached_at=killed.reached_at,
             **killed.machine,
         )
         for outcome in outcomes

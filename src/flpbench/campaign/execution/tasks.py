@@ -26,14 +26,23 @@ class Limits:
 
 @dataclass(frozen=True)
 class TimeLimit:
-    """A run's time limit, and the further seconds in which a solution still counts."""
+    """A run's time limit, and the further seconds in which a solution still counts.
+
+    A `cutoff` below the limit takes its place, except that the solver is told the limit.
+    """
 
     seconds: float | None = None
     tolerance: float = math.inf
+    cutoff: float | None = None
+
+    @property
+    def end(self) -> float | None:
+        """Return the seconds after which the run is to stop, or None if there is no limit."""
+        return self.seconds if self.cutoff is None else self.cutoff
 
     @property
     def deadline(self) -> float:
-        return math.inf if self.seconds is None else self.seconds + self.tolerance
+        return math.inf if self.end is None else self.end + self.tolerance
 
 
 @dataclass(frozen=True)
@@ -90,6 +99,8 @@ class Killed:
     machine: dict[str, Any]
     # What an external program had printed.
     output: str | None
+    # When it had a checked incumbent at its target.
+    reached_at: float | None = None
 
 
 class Monitor:
@@ -102,6 +113,9 @@ class Monitor:
 
     def incumbent(self, seconds: float, objective: float, solution: Any) -> None:
         pass
+
+    def reached(self, seconds: float) -> None:
+        """Take the time at which the run had a checked incumbent at its target."""
 
 
 # The result of each call in a batch, with its wall time.

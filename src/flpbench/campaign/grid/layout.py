@@ -35,6 +35,7 @@ class Cell:
 
     id: str
     case: ProblemCase
+    cutoff: float | None = None
 
     def run_id(self, seed: int) -> str:
         return run_ids.run_id(self.id, seed)
@@ -42,12 +43,24 @@ class Cell:
 
 @dataclass(frozen=True)
 class Job:
-    """One call of a solver. Its solution is scored in each of the cells."""
+    """One call of a solver. Its solution is scored in each of the cells.
+
+    After `cutoff` seconds the run is stopped, though its solver plans for the time limit. The cells
+    must then come from `Grid.groups` with the same cutoff. With `watches_seed`, a new row has the
+    metric `seed_unused` if the seed cannot have affected it.
+    """
 
     instance: GridInstance
     variant: SolverVariant
     cells: tuple[Cell, ...]
     seed: int
+    cutoff: float | None = None
+    watches_seed: bool = False
+
+    def __post_init__(self) -> None:
+        # A run that was cut off would otherwise be stored under the id of a full one.
+        if any(cell.cutoff != self.cutoff for cell in self.cells):
+            raise ValueError(f"the job's cells must come from `groups(…, cutoff={self.cutoff})`")
 
 
 # Lists jobs that are known in advance, in their order. It can be called again and again.
@@ -99,17 +112,32 @@ class Grid:
         return list(dict.fromkeys(filter(None, needed)))
 
     def groups(
-        self, instance: GridInstance, variants: Sequence[SolverVariant] | None = None
+        self,
+        instance: GridInstance,
+        variants: Sequence[SolverVariant] | None = None,
+        *,
+        cutoff: float | None = None,
     ) -> Iterator[tuple[SolverVariant, tuple[Cell, ...]]]:
-        """Yield each variant, by default the grid's, with the cells that one call of it serves."""
-        problem = instance.problem.load()
+        """Yield each variant, by default the grid's, with the cells that one call of it serves.
+
+        With a `cutoff`, the cells are those of jobs with that cutoff, and have ids of their own.
+        """
+        problem, stop_at = instance.problem.load(), self.config.stop_at
+        if cutoff is not None:
+            if not 0 < (cutoff := float(cutoff)) < math.inf:
+                raise InputError(f"cutoff={cutoff:g}: expected a number of seconds above 0")
+            if self.config.time_limit is None:
+                raise InputError("runs can be cut off only in a campaign with a time_limit")
         limits = (self.config.time_limit, self.config.memory_limit)
         for variant in self.variants[problem.name] if variants is None else variants:
             groups: dict[str, list[Cell]] = {}
             for case in instance.cases:
                 identity = (instance.name, case.key, variant.solver.title, variant.params)
-                cell = Cell(run_ids.cell_id(*identity, limits), case)
-                shared = problem.ignores_level(variant.solver.load(), case.uncertainty)
+                cell = Cell(run_ids.cell_id(*identity, limits, stop_at, cutoff), case, cutoff)
+                # Each level has a target of its own, at which its run ends.
+                shared = stop_at is None and problem.ignores_level(
+                    variant.solver.load(), case.uncertainty
+                )
                 groups.setdefault(
                     case.settings.model_dump_json() if shared else cell.id, []
                 ).append(cell)

@@ -157,18 +157,28 @@ def _external_entries(
     """Yield the entry of an external program, or one for each command if several are swept."""
     from flpbench.registry.external import solver as external
 
+    # Any value of `switches` but a mapping is that of a program's own parameter of this name.
+    switches = values.pop("switches") if isinstance(values.get("switches"), Mapping) else None
+    overrides = dict(overrides)
+    if isinstance(overrides.get("switches"), Mapping):
+        switches = overrides.pop("switches")
     if isinstance(values.get("params"), Mapping):
-        external.require_free_names(values["params"])
+        external.require_free_names(key for key in values["params"] if key not in (switches or {}))
     values = _flattened(values)
-    usable = {"command", "format", "label", "files"}
+    usable = {"command", "format", "label", "files", *(switches or ())}
     usable |= external.placeholders_in(overrides.get("command", values.get("command")))
     values |= {key: value for key, value in overrides.items() if key in usable}
+    if switches is not None and "switches" in values:
+        raise InputError(
+            f"{values.get('label', EXTERNAL)}: `switches` cannot both list the switches and be a "
+            "parameter; rename the parameter"
+        )
     keys: dict[str, Any] = {key: values.pop(key) for key in ("label", "files") if key in values}
     files, command = listed_files(keys.get("files", []), base), values.get("command")
     is_swept = isinstance(command, list) and command and all(isinstance(c, list) for c in command)
     for own in [values | {"command": each} for each in values["command"]] if is_swept else [values]:
         try:
-            solver = external.external_solver(problem, own, files, base)
+            solver = external.external_solver(problem, own, files, base, switches)
         except InputError as error:
             raise InputError(f"{keys.get('label', EXTERNAL)}: {error}") from None
         yield _Entry(_with_keys(solver, keys), own)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from flpbench.results.early_stops import EarlyStop
 from flpbench.results.gaps import gaps
 from flpbench.results.rows import FAILED, SOLVED, is_late
 from flpbench.results.traces import Trace, incumbents_at, time_grid
@@ -142,6 +143,7 @@ def _named(run: pd.Series, traces: list[Trace]) -> Entry:
         for key in ("time_limit", "memory_limit", "reference", "reference_kind")
         if pd.notna(run[key])
     }
+    params |= {key: run[key] for key in EarlyStop._fields if pd.notna(run.get(key))}
     params |= {f"solver.{key}": value for key, value in json.loads(run.params).items()}
     entry = Entry(f"{run.variant} · {run.case}{level}", params | json.loads(run.settings))
     if traces := traces[:MAX_SEEDS_IN_SERIES]:

@@ -22,6 +22,7 @@ from flpbench.campaign.tracking.entries import (
 )
 from flpbench.campaign.tracking.view import COLOURS, VIEW_TAG, saved_view
 from flpbench.core.digest import digest
+from flpbench.results.early_stops import early_stops
 from flpbench.results.folder import ResultsFolder
 from flpbench.results.labels import with_labels
 from flpbench.results.own_files import own_path
@@ -38,6 +39,8 @@ LATEST_VIEW_TAG = "flpbench.view"
 # A summary's convergence curve uses at most this many seeds of each cell.
 SEEDS_IN_SUMMARY = 30
 _SUMMARY_KEY = ["problem", "level", "solver", "params", "time_limit", "memory_limit"]
+# These count only where they are set, so that the summaries of other runs keep their keys.
+_STOPS = ["stop_at", "cutoff_seconds"]
 
 
 @dataclass
@@ -82,7 +85,8 @@ class Mirror:
         With `per_seed`, each seed also gets a run of its own. With `complete_only`, as while a
         campaign runs, unfinished cells and the report wait, and existing summaries are not updated.
         """
-        runs = with_labels(results.runs().drop_columns("metrics").to_pandas())
+        runs = with_labels(results.runs().to_pandas())
+        runs = runs.join(early_stops(runs)).drop(columns="metrics")
         seeds = results.document("grid", {}).get("seeds", 0)
         least = (seeds if isinstance(seeds, int) else len(seeds)) if complete_only else 0
         parents = self._sync_summaries(runs, results, keep=complete_only)
@@ -188,7 +192,9 @@ class Mirror:
         for _, level in runs.groupby(["problem", "level"]):
             common = in_common_cases(level)
             for colour, (variant, own) in zip(cycle(COLOURS), level.groupby("variant")):
-                key = f"summary {digest(*own.iloc[0][_SUMMARY_KEY].astype(str))}"
+                first = own.iloc[0]
+                stops = first[_STOPS].dropna().astype(str).items()
+                key = f"summary {digest(*first[_SUMMARY_KEY].astype(str), *stops)}"
                 # With changed_code=keep, one setting can be two variants.
                 if key in keys:
                     key = f"{key} {variant}"

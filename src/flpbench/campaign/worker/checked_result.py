@@ -40,6 +40,10 @@ class CheckedResult:
     output: str | None = None
     host: str | None = None
     cpu_model: str | None = None
+    # When the run first had an incumbent at its target, if it recorded one.
+    reached_at: float | None = None
+    # Whether the solver was watched, and left every random generator alone.
+    drew_nothing: bool = False
     # A solution and its batch size, if its simulation is long enough to be spread over workers.
     to_simulate: tuple[Any, int] | None = None
 

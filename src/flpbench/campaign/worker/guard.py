@@ -99,7 +99,7 @@ class Guard:
     def _await(self, limits: Limits) -> Any:
         """Collect the child's incumbents until it is done, or kill it at a limit."""
         started, cpu_before, solution, trace = None, 0.0, None, []
-        output, last_poll, num_polls = None, time.monotonic(), 0
+        output, last_poll, num_polls, reached_at = None, time.monotonic(), 0, None
         while True:
             if self._connection.poll(POLL_SECONDS):
                 match self._receive():
@@ -108,6 +108,8 @@ class Guard:
                         return result
                     case "incumbent", seconds, objective, solution:
                         trace.append((seconds, objective))
+                    case "reached", reached_at:
+                        pass
                     case "started", cpu_before, output:
                         started = time.monotonic()
                     case ("stopped",):
@@ -127,9 +129,8 @@ class Guard:
                     self._ask_programs_to_end()
                 printed = read_output(output)
                 cpu_seconds = self._kill() - cpu_before
-                return Killed(
-                    cause, large, now - started, cpu_seconds, solution, trace, machine(), printed
-                )
+                times = (now - started, cpu_seconds)
+                return Killed(cause, large, *times, solution, trace, machine(), printed, reached_at)
 
     def _is_unrelated(self, process: psutil.Process) -> bool:
         """Return whether a child of this process is not an orphan that a crashed run has left."""

@@ -53,6 +53,10 @@ class _ReportingMonitor(Monitor):
         if time.monotonic() - self._last_sent > SECONDS_BETWEEN_INCUMBENTS:
             self._flush()
 
+    def reached(self, seconds: float) -> None:
+        self._flush()
+        self.send("reached", seconds)
+
     def _flush(self) -> None:
         """Send the pending incumbent, if there is one."""
         with self._lock:

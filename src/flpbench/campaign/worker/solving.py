@@ -4,6 +4,7 @@ import json
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from flpbench.backends import licence
@@ -15,6 +16,8 @@ from flpbench.campaign.worker.checked_result import CheckedResult, failure, read
 from flpbench.campaign.worker.compilation import announcing_compilation
 from flpbench.campaign.worker.isolation import Interruption, ending_forks, isolated, private_copy
 from flpbench.campaign.worker.scoring import configured, cost_of, score_all
+from flpbench.campaign.worker.seed_watch import SeedWatch
+from flpbench.campaign.worker.target_watch import TargetWatch
 from flpbench.core.budget import Budget
 from flpbench.core.errors import Skip
 from flpbench.core.plain_json import to_json, valid_text
@@ -39,6 +42,7 @@ class _Answer:
     seconds: float | None = None
     cpu_seconds: float | None = None
     output: str | None = None
+    drew_nothing: bool = False
 
 
 def solve(
@@ -47,23 +51,38 @@ def solve(
     cases: list[ProblemCase],
     seed: int,
     limit: TimeLimit,
+    target_cost: float | None,
+    watches_seed: bool,
     monitor: Monitor,
 ) -> list[CheckedResult]:
-    """Call the solver once, and return the checked outcome in each case."""
+    """Call the solver once, and return the checked outcome in each case.
+
+    A run with a `target_cost` has one case, and ends once an incumbent costs no more than that.
+    """
     answer, timely = _Answer(), lateness.TimelyIncumbent(limit.deadline, monitor)
     with Interruption():
         try:
             with stopping_on_full_disk():
                 seen = _instance_for(variant, instance, cases[0])
+                watch = None
+                if target_cost is not None:
+                    scored = configured(instance, cases[0])
+                    check = partial(cost_of, scored, cases[0])
+                    watch = TargetWatch(target_cost, check, seen is scored, limit.deadline, monitor)
                 with licence.using(cases[0].licence):
-                    answer = _call(variant, seen, seed, limit, timely, monitor)
+                    answer = _call(variant, seen, seed, limit, timely, watch, watches_seed, monitor)
             outcomes = _judge(answer, timely, limit, instance, seen, variant, cases, seed)
+            if watch is not None:
+                outcomes[0].reached_at = watch.reached_at(outcomes[0].objective)
         except DiskFull:
             raise
         except BaseException as error:
             outcomes = [failure(error) for _ in cases]
     timing = {"seconds": answer.seconds, "cpu_seconds": answer.cpu_seconds, **machine()}
-    return [replace(outcome, output=answer.output, **timing) for outcome in outcomes]
+    return [
+        replace(outcome, output=answer.output, drew_nothing=answer.drew_nothing, **timing)
+        for outcome in outcomes
+    ]
 
 
 def _instance_for(variant: SolverVariant, instance: Any, case: ProblemCase) -> Any:
@@ -81,6 +100,8 @@ def _call(
     seed: int,
     limit: TimeLimit,
     timely: lateness.TimelyIncumbent,
+    target: TargetWatch | None,
+    watches_seed: bool,
     monitor: Monitor,
 ) -> _Answer:
     """Call the solver on the clock, apart from all other runs, and return its answer."""
@@ -91,10 +112,13 @@ def _call(
         _Answer(),
     )
     with solver.stage(_handed_over(solver, seen), params) as staging:
+        if seeds := SeedWatch(rng) if watches_seed else None:
+            rng = seeds.rng
         with monitor.running(staging.output):
             started = cpu_time()
             with isolated():
-                budget = Budget(limit.seconds, timely, limit.tolerance)
+                rule = None if target is None else target.rule()
+                budget = Budget(limit.seconds, timely, limit.tolerance, limit.cutoff, rule)
                 try:
                     with ending_forks():
                         answer.result = _as_result(
@@ -104,7 +128,10 @@ def _call(
                     answer.result = error
                 answer.seconds = budget.elapsed
                 timely.close()
+                if target is not None:
+                    target.close()
             answer.cpu_seconds = cpu_time() - started
+        answer.drew_nothing = seeds is not None and seeds.is_unused()
         answer.trace, answer.output = _finite_points(budget.trace), read_output(staging.output)
         if not isinstance(answer.result, Result) or answer.result.solution is None:
             # Its files are still there, so the disk is as full as the run found it.
@@ -130,9 +157,9 @@ def _judge(
     stochastic = variant.solver.load().stochastic
     trace = [point for point in answer.trace if point[0] <= limit.deadline]
     outcomes = score_all(instance, cases, stochastic, result, trace, seed)
-    if limit.seconds is None or answer.seconds <= limit.deadline:
+    if limit.end is None or answer.seconds <= limit.deadline:
         return outcomes
-    times = (answer.seconds, limit.seconds)
+    times = (answer.seconds, limit.end)
     if lateness.was_found_in_time(cost_of(seen, cases[0], result.solution), trace):
         return [lateness.ended_late(each, *times) for each in outcomes]
     if (solution := timely.solution()) is None:

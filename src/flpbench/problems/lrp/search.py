@@ -67,9 +67,11 @@ class LrpSearch:
         Without a time limit, the steps are deducted from those left. Return 0 once the budget is
         spent.
         """
+        if self._budget.expired:
+            return 0
         if self._budget.limited:
             affordable = self.router.affordable_steps(self._budget.remaining)
-            return 0 if self._budget.expired else max(int(min(share * affordable, at_most)), 1)
+            return max(int(min(share * affordable, at_most)), 1)
         taken = min(math.ceil(min(share * self._steps_left, at_most)), self._steps_left)
         self._steps_left -= taken
         return taken
@@ -186,7 +188,7 @@ class LrpSearch:
     @property
     def over(self) -> bool:
         """Return whether the time or the steps are spent."""
-        return self._budget.expired if self._budget.limited else self._steps_left == 0
+        return self._budget.expired or (not self._budget.limited and self._steps_left == 0)
 
     def _merge(self, origin: RoutePlan, task: Task, found: RoutePlan) -> None:
         """Take a region's new routes into the best plan, which other regions may have changed."""

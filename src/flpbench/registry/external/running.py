@@ -7,7 +7,7 @@ import re
 import select
 import signal
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,6 +22,7 @@ from flpbench.core.processes import SECONDS_AFTER_SIGTERM, processes_marked, sen
 from flpbench.core.solver import Result, Staging
 from flpbench.instances.solutions import read_solution
 from flpbench.problems.base import Problem
+from flpbench.registry.external import switches
 from flpbench.registry.external.instance_files import instance_lines
 from flpbench.registry.external.output import Output
 from flpbench.registry.external.program import Program
@@ -30,6 +31,14 @@ from flpbench.registry.problems import ProblemRef
 PLACEHOLDERS = ("instance", "solution", "seed", "time_limit")
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 POLL_SECONDS = 0.2
+# A run that may be stopped early is watched this closely. Its solution file is read less often as
+# it goes on, after pauses of this share of its time so far.
+CLOSE_POLL_SECONDS = 0.01
+CLOSE_POLL_SHARE = 0.02
+# A program that has just printed a cost gets this long to write that solution before an early stop.
+SECONDS_TO_WRITE = 0.1
+# A program that ignores an early stop is killed after this long, or after the tolerance.
+SECONDS_TO_END = 10.0
 # The solution file is read once more this many seconds before the deadline.
 LAST_LOOK = 0.05
 # What `{time_limit}` says when there is none.
@@ -91,18 +100,14 @@ def solve(staged: Staged, params: Any, rng: np.random.Generator, budget: Budget)
         "time_limit": f"{budget.limit:g}" if budget.limited else NO_LIMIT,
     }
     del words["command"], words["format"]
-    arguments = [
-        PLACEHOLDER.sub(lambda match: str(words.get(match[1], match[0])), argument)
-        for argument in staged.arguments
-    ]
+    arguments = [part for argument in staged.arguments for part in _expanded(argument, words)]
     incumbents = _Incumbents(staged, budget)
-    output = Output(
-        staged.folder / "output", lambda cost, seconds: budget.record(cost, None, seconds)
-    )
+    output = Output(staged.folder / "output", incumbents.claim)
     status = _run(arguments, staged, output, incumbents, budget)
     if status is None:
         # It was told to stop, so its exit status says nothing, and its file may be cut short.
-        note = "late: the program got SIGTERM, and had written no solution"
+        cause = "late" if budget.stopped_at is None else "stopped early"
+        note = f"{cause}: the program got SIGTERM, and had written no solution"
         with suppress(InputError, ValueError):
             output.take_from_solution(solution)
         return Result(incumbents.best, output.bound, output.metrics, note)
@@ -120,6 +125,14 @@ def solve(staged: Staged, params: Any, rng: np.random.Generator, budget: Budget)
     return Result(found, output.bound, output.metrics)
 
 
+def _expanded(argument: str, words: dict[str, Any]) -> list[str]:
+    """Return the arguments that one of the command's stands for."""
+    # A program's own parameter may be called `switches` too, but is never a list.
+    if argument == switches.WORD and isinstance(words.get(switches.KEY), list):
+        return switches.as_arguments(words[switches.KEY], words)
+    return [PLACEHOLDER.sub(lambda match: str(words.get(match[1], match[0])), argument)]
+
+
 def _run(
     arguments: list[str], staged: Staged, output: Output, incumbents: "_Incumbents", budget: Budget
 ) -> int | None:
@@ -135,20 +148,25 @@ def _run(
         )
     except OSError as error:
         raise InputError(f"solver.command: cannot run {arguments[0]!r}: {error.strerror}") from None
-    program, stop_at = (
+    program, deadline = (
         _Running(process, output, incumbents, budget),
-        budget.limit + budget.tolerance - SECONDS_AFTER_SIGTERM,
+        budget.limit + budget.tolerance,
     )
     with process:
         try:
-            program.follow(until=stop_at)
+            program.follow(
+                until=deadline - SECONDS_AFTER_SIGTERM, unless=incumbents.is_time_to_stop
+            )
             if was_stopped := process.poll() is None:
                 send_signal(processes_marked(_RUN_FOLDER, str(staged.folder)), signal.SIGTERM)
-                program.follow(
-                    until=stop_at + SECONDS_AFTER_SIGTERM - LAST_LOOK, with_children=True
-                )
+                give_up = math.inf
+                if (stopped_at := budget.stopped_at) is not None:
+                    tolerance = budget.tolerance if budget.limited else SECONDS_TO_END
+                    deadline = min(deadline, stopped_at + tolerance)
+                    give_up = stopped_at + max(tolerance, SECONDS_TO_END)
+                program.follow(until=deadline - LAST_LOOK, with_children=True)
                 incumbents.look()
-                program.follow(until=math.inf)
+                program.follow(until=give_up)
                 incumbents.look()
             program.drain()
         finally:
@@ -173,16 +191,19 @@ class _Running:
         assert process.stdout is not None
         self._process, self._pipe = process, process.stdout.fileno()
         self._output, self._incumbents, self._budget = output, incumbents, budget
-        self._next_look = budget.elapsed + POLL_SECONDS
+        self._pause = CLOSE_POLL_SECONDS if budget.may_stop_early else POLL_SECONDS
+        self._next_look = budget.elapsed + self._pause
         self.is_pipe_open = True
 
-    def follow(self, until: float, with_children: bool = False) -> None:
-        """Wait until this time on the run's clock, or until the program has ended.
+    def follow(
+        self, until: float, with_children: bool = False, unless: Callable[[], bool] = lambda: False
+    ) -> None:
+        """Wait until this time on the run's clock, the program's end, or `unless` is true.
 
         With `with_children`, it has not ended while a child of it can still print.
         """
         while self._process.poll() is None or (with_children and self.is_pipe_open):
-            if (seconds := min(POLL_SECONDS, until - self._budget.elapsed)) <= 0:
+            if (seconds := min(self._pause, until - self._budget.elapsed)) <= 0 or unless():
                 return
             if self.is_pipe_open:
                 self.is_pipe_open = _read_from(self._pipe, self._output, seconds)
@@ -192,7 +213,8 @@ class _Running:
             if self._budget.elapsed > self._next_look:
                 self._incumbents.look()
                 self._output.save()
-                self._next_look = self._budget.elapsed + POLL_SECONDS
+                now = self._budget.elapsed
+                self._next_look = now + min(max(self._pause, CLOSE_POLL_SHARE * now), POLL_SECONDS)
 
     def drain(self) -> None:
         """Pass on what the program printed last, without waiting for its children."""
@@ -219,6 +241,19 @@ class _Incumbents:
         self._seen: tuple[int, int] | None = None
         self._best_cost = math.inf
         self.best: Any = None
+        # This is when the program last printed a cost, before any early stop.
+        self._claimed_at = -math.inf
+
+    def claim(self, cost: float, seconds: float | None) -> None:
+        """Record a cost that the program has printed."""
+        if self._budget.stopped_at is None:
+            self._claimed_at = self._budget.elapsed
+        self._budget.record(cost, None, seconds)
+
+    def is_time_to_stop(self) -> bool:
+        """Return whether the run is stopped early, and the program is not about to write."""
+        is_writing = self._budget.elapsed < self._claimed_at + SECONDS_TO_WRITE
+        return self._budget.stopped_at is not None and not is_writing
 
     def look(self) -> None:
         """Record the solution file's content, if it has changed and is a valid solution."""

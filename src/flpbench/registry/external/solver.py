@@ -1,7 +1,7 @@
 """Presents an external program as a solver, with parameters of its own."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from flpbench.core.params import Parameters, parse
 from flpbench.core.solver import Solver
 from flpbench.registry.external import running
 from flpbench.registry.external.program import Program
+from flpbench.registry.external.switches import KEY, Switches, read_switches
 from flpbench.registry.problems import ProblemRef
 from flpbench.registry.solvers import EXTERNAL, SolverRef
 
@@ -30,7 +31,8 @@ class ExternalParams(Parameters):
     command: list[str | int | float] = Field(
         min_length=1,
         description="The program and its arguments. In these, {instance}, {solution}, {seed}, "
-        "{time_limit} and the name of each of `params` in braces are replaced by their values.",
+        "{time_limit} and the name of each of `params` in braces are replaced by their values, "
+        "and {switches} by the parameters that are named under `switches`.",
     )
     format: Literal["json", "orlib", "simple", "prodhon"] = Field(
         "json", description="The format of the instance file that the program reads."
@@ -47,12 +49,19 @@ class ExternalSolverRef(SolverRef):
     """Names an external program to any worker.
 
     `parameters` are the names of the program's own parameters. In a run's parameters they stand
-    beside `command` and `format`, and not under `params`.
+    beside `command` and `format`, and not under `params`. They include those in `switches`, which
+    is None if the entry has no such key.
     """
 
     program: Program | None = None
     parameters: tuple[str, ...] = ()
     honours: tuple[str, ...] = ()
+    switches: Switches | None = None
+
+    @property
+    def switched(self) -> tuple[str, ...]:
+        """Return the names of the parameters that the program gets as switches, in their order."""
+        return tuple(name for name, _ in self.switches or ())
 
     def load(self) -> Solver:
         """Return the solver that runs the program."""
@@ -83,8 +92,11 @@ class ExternalSolverRef(SolverRef):
         if absolute:
             for position, path in self.program.named:
                 command[position] = path
-        own = {name: params[name] for name in self.parameters}
+        values = dict.fromkeys(self.switched) | dict(params)
+        own = {name: values[name] for name in self.parameters}
         keys = {"command": command, "format": params["format"]} | ({"params": own} if own else {})
+        if self.switches is not None:
+            keys[KEY] = dict(self.switches)
         rules = {"honours": list(self.honours)} if self.honours else {}
         return super().entry(keys | rules, absolute)
 
@@ -98,7 +110,11 @@ def placeholders_in(command: object) -> set[str]:
 
 
 def external_solver(
-    problem: ProblemRef, values: Mapping[str, Any], files: Sequence[Path], base: Path
+    problem: ProblemRef,
+    values: Mapping[str, Any],
+    files: Sequence[Path],
+    base: Path,
+    switches: Mapping[str, Any] | None = None,
 ) -> SolverRef:
     """Return the reference to an external program, after bundling its files.
 
@@ -107,19 +123,24 @@ def external_solver(
     """
     fixed = {key: value for key, value in values.items() if key in ExternalParams.model_fields}
     parsed = parse(ExternalParams, fixed | {"format": "json"}, "solver.")
-    command = parsed.command
-    parameters = tuple(key for key in values if key not in fixed)
-    for name in parameters:
+    command, listed = list(map(str, parsed.command)), None
+    if switches is not None:
+        listed = read_switches(switches, command, {*_TAKEN, *ExternalParams.model_fields})
+    in_braces = [key for key in values if key not in fixed and key not in (switches or {})]
+    for name in in_braces:
         if name not in placeholders_in(command):
-            raise InputError(f"the parameter {name!r} does nothing: the command has no {{{name}}}")
-    program = Program.find(list(map(str, command)), files, base)
+            cause = f"the command has no {{{name}}}"
+            cause += "" if switches is None else ", and `switches` does not name it"
+            raise InputError(f"the parameter {name!r} does nothing: {cause}")
+    program = Program.find(command, files, base)
     return ExternalSolverRef(
         problem,
         EXTERNAL,
         bundle=program.bundle,
         program=program,
-        parameters=parameters,
+        parameters=(*in_braces, *(switches or ())),
         honours=tuple(parsed.honours),
+        switches=listed,
     )
 
 
@@ -128,7 +149,7 @@ def unbound_solver(problem: ProblemRef) -> Solver:
     return ExternalSolverRef(problem, EXTERNAL).load()
 
 
-def require_free_names(params: Mapping[str, Any]) -> None:
+def require_free_names(params: Iterable[str]) -> None:
     """Raise `InputError` if a program's parameter has a reserved or malformed name."""
     for name in map(str, params):
         if name in _TAKEN or not re.fullmatch(r"[A-Za-z]\w*", name) or hasattr(Parameters, name):
@@ -137,8 +158,12 @@ def require_free_names(params: Mapping[str, Any]) -> None:
 
 @cache
 def _load(ref: ExternalSolverRef) -> Solver:
-    """Build the solver, with a required parameter for each of the program's own."""
+    """Build the solver, with a parameter for each of the program's own. A switch is optional."""
     fields: dict[str, Any] = dict.fromkeys(ref.parameters, (Value, ...))
+    if ref.switches is not None:
+        fields |= dict.fromkeys(ref.switched, (Value | None, None))
+        # The switches enter a run's id as pairs, since an id ignores the order of a mapping.
+        fields[KEY] = (list[list[str]], [list(pair) for pair in ref.switches])
     return Solver(
         EXTERNAL,
         ref.problem.name,

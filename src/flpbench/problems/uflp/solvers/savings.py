@@ -5,6 +5,7 @@ from pydantic import Field
 
 from flpbench.core.budget import Budget
 from flpbench.core.params import Parameters
+from flpbench.core.seeds import generator
 from flpbench.core.solver import Result, solver
 from flpbench.problems.uflp.flip_search import FlipSearch
 from flpbench.problems.uflp.instance import UflpInstance
@@ -28,7 +29,8 @@ def solve(
     instance: UflpInstance, params: SavingsParams, rng: np.random.Generator, budget: Budget
 ) -> Result:
     """Start with all facilities open and close the one that saves most, until none does."""
-    search = FlipSearch(instance, rng, budget)
+    # The greedy rule ignores its draws. It leaves `rng` alone, which shows a tuner that it does.
+    search = FlipSearch(instance, rng if params.beta < 1 else generator(0), budget)
     for _ in range(params.starts):
         close_by_savings(search.state, params.beta, search.stream)
         search.offer_current()
