@@ -1,5 +1,6 @@
 """Evaluates settings of one solver, which is all that a study's logic needs of the runner."""
 
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
@@ -21,12 +22,17 @@ class Request(NamedTuple):
     setting: Setting
     instance: str
     seed: int
+    # The seconds after which a run is stopped, though its solver plans for the time limit.
+    cutoff: float | None = None
 
 
-class Evaluate(Protocol):
-    """Returns the rows of each request. A test can pass any function of this form."""
+class RequestQueue(Protocol):
+    """Takes requests at any time, and gives their rows back in the same order."""
 
-    def __call__(self, requests: Sequence[Request], /) -> list[list[Record]]: ...
+    def submit(self, requests: Sequence[Request]) -> None: ...
+
+    def next_rows(self) -> list[Record]:
+        """Wait for the oldest request whose rows have not been returned, and return them."""
 
 
 class Requests:
@@ -47,25 +53,45 @@ class Requests:
 
     def jobs(self, request: Request) -> list[Job]:
         """Return the calls of the solver that a request needs."""
-        return self.jobs_of(self.variant(request.setting), request.instance, request.seed)
+        variant = self.variant(request.setting)
+        return self.jobs_of(variant, request.instance, request.seed, request.cutoff)
 
-    def jobs_of(self, variant: SolverVariant, name: str, seed: int) -> list[Job]:
+    def jobs_of(
+        self, variant: SolverVariant, name: str, seed: int, cutoff: float | None = None
+    ) -> list[Job]:
         """Return the calls of a variant on the instance of this name."""
         if name not in self._instances:
             raise unknown("instance", name, self._instances)
-        groups = self._grid.groups(instance := self._instances[name], [variant])
-        return [Job(instance, variant, cells, seed) for _, cells in groups]
+        groups = self._grid.groups(instance := self._instances[name], [variant], cutoff=cutoff)
+        return [Job(instance, variant, cells, seed, cutoff) for _, cells in groups]
 
 
-class Evaluator(Requests):
-    """Evaluates requests with a runner."""
+class RunnerQueue(Requests):
+    """A `RequestQueue` over a runner. Its rows say whether a run has used its seed."""
 
     def __init__(self, runner: Runner) -> None:
         super().__init__(runner.grid)
         self._runner = runner
+        # The run ids of each request that is still to be returned.
+        self._waiting: deque[list[str]] = deque()
+        self._arrived: dict[str, list[Record]] = defaultdict(list)
 
-    def __call__(self, requests: Sequence[Request], /) -> list[list[Record]]:
-        """Return the rows of each request, once all have finished."""
-        jobs = [self.jobs(request) for request in requests]
-        rows = iter(self._runner.evaluate([job for own in jobs for job in own]))
-        return [[row for _ in own for row in next(rows)] for own in jobs]
+    def submit(self, requests: Sequence[Request]) -> None:
+        """Queue the requests' runs. Those on large instances go first, as they end last."""
+        jobs = []
+        for request in requests:
+            jobs += (own := [replace(job, watches_seed=True) for job in self.jobs(request)])
+            self._waiting.append([cell.run_id(job.seed) for job in own for cell in job.cells])
+        self._runner.submit(sorted(jobs, key=lambda job: -job.instance.size))
+
+    def next_rows(self) -> list[Record]:
+        """Wait for the oldest request whose rows have not been returned, and return them."""
+        rows, arriving = [], self._runner.finished()
+        for run_id in self._waiting.popleft():
+            while run_id not in self._arrived:
+                row = next(arriving).row
+                self._arrived[row["run_id"]].append(row)
+            rows.append(self._arrived[run_id].pop())
+            if not self._arrived[run_id]:
+                del self._arrived[run_id]
+        return rows

@@ -4,7 +4,7 @@ Nothing here depends on the executor, so a study asks for the same runs wherever
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,6 +52,10 @@ class Effort:
     def instances(self) -> list[str]:
         """Return the training instances, in the order of their turns."""
         return list(self.cases)
+
+    def runs_of(self, pairs: Iterable[Pair]) -> int:
+        """Return the number of runs that calls on these pairs make."""
+        return sum(self.cases[pair.instance] for pair in pairs)
 
 
 def plan_effort(

@@ -5,9 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from flpbench.core.errors import InputError
 from flpbench.tuning.effort import Pair
 from flpbench.tuning.outcomes import Outcome
 from flpbench.tuning.space.dimensions import Floats
+from flpbench.tuning.space.search_space import SearchSpace
 
 # The values of a solver's parameters.
 Params = dict[str, Any]
@@ -20,7 +24,7 @@ class Trial:
     """A setting with its calls. Only the defaults can lie outside the space, with no `point`."""
 
     number: int
-    # The parameters of the space that are active.
+    # The parameters of the space that are active. The defaults need none.
     setting: Params
     point: Floats | None
     pairs: list[Pair] = field(default_factory=list)
@@ -53,29 +57,43 @@ class Batch(NamedTuple):
 
 
 class History:
-    """Keeps each setting once. The first trial is the solver's defaults."""
+    """Keeps each setting once. The first trials are `given`: the defaults, and the initial ones."""
 
-    def __init__(self) -> None:
+    def __init__(self, space: SearchSpace, complete: Completion) -> None:
+        self.space, self._complete = space, complete
         self.trials: list[Trial] = []
         self.batches: list[Batch] = []
         self.calls: list[Call] = []
         # The outcomes of the first calls.
         self.outcomes: list[Outcome] = []
         self._by_params: dict[str, Trial] = {}
+        self.defaults = self.add_trial({})
+        if self.defaults.point is not None:
+            # An irace file may spell a program's default of 5 as the text "5".
+            self._by_params[self._key(space.setting(self.defaults.point))] = self.defaults
+        self.given = list(dict.fromkeys([self.defaults, *map(self.add_trial, space.initial)]))
 
-    @property
-    def defaults(self) -> Trial:
-        return self.trials[0]
+    def points(self) -> Floats:
+        """Return the points of the trials that lie in the space."""
+        return np.array([each.point for each in self.trials if each.point is not None])
 
-    def find(self, params: Params) -> Trial | None:
-        """Return the trial that gives the solver these parameters, if there is one."""
-        return self._by_params.get(json.dumps(params, sort_keys=True))
+    def accepts(self, point: Floats) -> bool:
+        """Return whether the solver accepts the setting at a point."""
+        try:
+            self._complete(self.space.setting(point))
+        except InputError:
+            return False
+        return True
 
-    def add_trial(self, params: Params, setting: Params, point: Floats | None) -> Trial:
-        """Return the trial that gives the solver these parameters, which is added if it is new."""
-        if (trial := self.find(params)) is None:
-            self.trials.append(trial := Trial(len(self.trials), setting, point))
-            self._by_params[json.dumps(params, sort_keys=True)] = trial
+    def find(self, setting: Params) -> Trial | None:
+        """Return a setting's trial, or None. Raise `InputError` if the solver refuses it."""
+        return self._by_params.get(self._key(setting))
+
+    def add_trial(self, setting: Params) -> Trial:
+        """Return a setting's trial, which is added if it is new."""
+        if (trial := self.find(setting)) is None:
+            self.trials.append(trial := Trial(len(self.trials), setting, self.space.point(setting)))
+            self._by_params[self._key(setting)] = trial
         return trial
 
     def add_call(self, call: Call) -> None:
@@ -88,3 +106,7 @@ class History:
         """Note the outcome of the first call that has none yet."""
         self.calls[len(self.outcomes)].trial.outcomes.append(outcome)
         self.outcomes.append(outcome)
+
+    def _key(self, setting: Params) -> str:
+        """Return the parameters that the solver gets, by which two settings are the same."""
+        return json.dumps(self._complete(setting), sort_keys=True)

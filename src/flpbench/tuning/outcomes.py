@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
 
-from flpbench.results.rows import CUTOFF_SECONDS, SECONDS_TO_TARGET, SEED_UNUSED, SOLVED, Record
+from flpbench.results.early_stops import SECONDS_TO_TARGET
+from flpbench.results.rows import SEED_UNUSED, SOLVED, Record
 from flpbench.tuning.settings import TuningConfig
 
 # A run that misses the target counts as this many time limits, which is known as PAR10.
@@ -80,6 +81,6 @@ class Objective:
             return metrics[SECONDS_TO_TARGET], False, False
         if row["status"] not in (*SOLVED, "timeout"):
             return math.nan, True, False
-        if (row["seconds"] or 0.0) >= metrics.get(CUTOFF_SECONDS, math.inf):
-            return metrics[CUTOFF_SECONDS], False, True
+        if (row["seconds"] or 0.0) >= (cutoff := metrics.get("cutoff_seconds", math.inf)):
+            return cutoff, False, True
         return MISS_PENALTY * self.time_limit, False, False

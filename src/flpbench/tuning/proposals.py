@@ -1,7 +1,6 @@
 """Proposes settings: first spread over the space, then by Thompson sampling around the best."""
 
 from collections.abc import Callable, Iterator
-from itertools import cycle
 
 import numpy as np
 from scipy.linalg import cholesky
@@ -30,6 +29,12 @@ BOLDNESS = 1.5
 Accepts = Callable[[Floats], bool]
 
 
+def spread(space: SearchSpace, seed: int) -> Floats:
+    """Return the allowed points of a scrambled Sobol sequence, each setting once."""
+    sobol = qmc.Sobol(len(space.dimensions), rng=seed)
+    return _distinct(space, space.snapped(sobol.random_base2(LOG_SPREAD_POINTS)))
+
+
 class Proposer:
     """Finds the points that are worth running, with one batch's random numbers."""
 
@@ -38,11 +43,6 @@ class Proposer:
         self._is_choice = np.array([not each.is_ordered for each in space.dimensions])
         # A step must be able to reach a neighbouring value.
         self._least_steps = np.array([0.6 / (each.num_values or np.inf) for each in space.dimensions])
-
-    def spread(self) -> Iterator[Floats]:
-        """Yield allowed points of a scrambled Sobol sequence, each setting once."""
-        sobol = qmc.Sobol(len(self._space.dimensions), rng=self._rng)
-        yield from self._distinct(self._space.snapped(sobol.random_base2(LOG_SPREAD_POINTS)))
 
     def optima(self, surrogate: Surrogate, tried: Floats) -> Floats:
         """Return the model's local optima, the best first.
@@ -80,15 +80,16 @@ class Proposer:
                 self._rng.choice(best, AROUND_TRIED),
             ]
         )
-        return self._distinct(np.vstack([optima[:1], self._changed(parents, CANDIDATE_STEPS)]))
+        children = self._changed(parents, CANDIDATE_STEPS)
+        return _distinct(self._space, np.vstack([optima[:1], children]))
 
     def rankings(self, surrogate: Surrogate, candidates: Floats, count: int) -> Iterator[Floats]:
-        """Yield without end the candidates in the order of one of `count` posterior draws."""
+        """Yield the candidates in the order of each of `count` draws from the posterior."""
         covariance = surrogate.covariance(candidates)
         covariance[np.diag_indices_from(covariance)] += 1e-6
         errors = cholesky(covariance, lower=True) @ self._rng.normal(size=(len(candidates), count))
         draws = surrogate.scores(candidates) + BOLDNESS * errors.T
-        yield from (candidates[draw.argsort(kind="stable")] for draw in cycle(draws))
+        yield from (candidates[draw.argsort(kind="stable")] for draw in draws)
 
     def _changed(self, parents: Floats, step_range: tuple[float, float]) -> Floats:
         """Return the points with a few or many parameters changed, by small or large steps."""
@@ -104,8 +105,9 @@ class Proposer:
         children = np.where(self._space.active(parents), children, anew)
         return self._space.snapped(np.clip(children, 0, 1))
 
-    def _distinct(self, points: Floats) -> Floats:
-        """Return the allowed points in their order, without those that repeat a setting."""
-        points = points[self._space.allows(points)]
-        settings = np.where(self._space.active(points), points, -1)
-        return points[np.sort(np.unique(settings, axis=0, return_index=True)[1])]
+
+def _distinct(space: SearchSpace, points: Floats) -> Floats:
+    """Return the allowed points in their order, without those that repeat a setting."""
+    points = points[space.allows(points)]
+    settings = np.where(space.active(points), points, -1)
+    return points[np.sort(np.unique(settings, axis=0, return_index=True)[1])]

@@ -18,6 +18,7 @@ class Turns:
         self._effort = effort
         self._turns = Counter(call.pair.instance for call in history.calls)
         self._uses = Counter(call.pair for call in history.calls)
+        self._num_runs_left = effort.max_runs - effort.runs_of(self._uses.elements())
         seen = history.calls[: len(history.outcomes)]
         met = Counter(name for name, _ in {(c.pair.instance, c.trial.number) for c in seen})
         self._paces = {
@@ -25,7 +26,7 @@ class Turns:
             for name in effort.instances
         }
 
-    def next_pair(self, trial: Trial | None, most_cases: int) -> Pair | None:
+    def next_pair(self, trial: Trial | None) -> Pair | None:
         """Return the next pair for a trial, or for a new setting, or None if there is none.
 
         A setting meets an instance again only once it is known to depend on the seed.
@@ -36,7 +37,7 @@ class Turns:
         open_to_it = [
             name
             for name, num_cases in self._effort.cases.items()
-            if meetings[name] < most and num_cases <= most_cases
+            if meetings[name] < most and num_cases <= self._num_runs_left
         ]
         if not open_to_it:
             return None
@@ -48,3 +49,4 @@ class Turns:
         """Note that a pair has had a turn."""
         self._turns[pair.instance] += 1
         self._uses[pair] += 1
+        self._num_runs_left -= self._effort.cases[pair.instance]

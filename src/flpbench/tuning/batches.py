@@ -1,0 +1,107 @@
+"""Decides what a batch holds: given settings, a spread, the model's favourites and the leaders."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from flpbench.core.errors import InputError
+from flpbench.tuning.effort import Effort
+from flpbench.tuning.history import Call, History, Trial
+from flpbench.tuning.model.surrogate import Surrogate
+from flpbench.tuning.proposals import Proposer
+from flpbench.tuning.space.dimensions import Floats
+from flpbench.tuning.turns import Turns
+
+# The defaults and the initial settings share this part of the calls, but have a few each.
+GIVEN_SHARE, MIN_GIVEN_CALLS = 0.02, 3
+# In the last part of a study, the leaders get this share of each batch.
+RACE_SHARE = 0.3
+
+
+@dataclass
+class BatchFiller:
+    """Adds calls to the history's latest batch. `cutoffs` go by instance."""
+
+    history: History
+    effort: Effort
+    turns: Turns
+    cutoffs: Mapping[str, float]
+    leader: Trial | None
+
+    def __post_init__(self) -> None:
+        self._num_missing = self.effort.proposals_per_batch
+
+    def add_given(self) -> None:
+        """Add the first calls of the defaults and of the initial settings."""
+        effort, given = self.effort, self.history.given
+        count = max(int(GIVEN_SHARE * effort.num_calls / len(given)), MIN_GIVEN_CALLS)
+        count = max(min(count, len(effort.cases)), effort.calls_per_proposal)
+        for trial in given:
+            if not trial.pairs:
+                self._call(trial, max(min(count, effort.num_calls // (len(given) + 1)), 1))
+
+    def add_favourites(self, proposer: Proposer, surrogate: Surrogate, is_racing: bool) -> None:
+        """Add the model's optimum, the leaders if the race is on, and then Thompson's draws."""
+        candidates = tried = self.history.points()
+        if self._may_add_trial():
+            optima = proposer.optima(surrogate, tried)
+            candidates = proposer.around(surrogate, optima, tried)
+            optimum = self._propose(optima[:1]) if self._num_missing > 1 else None
+            share = math.ceil(RACE_SHARE * self.effort.proposals_per_batch / 2)
+            for trial in [optimum, self.leader] * share * is_racing:
+                if trial is not None and self._num_missing:
+                    self._repeat(trial)
+        else:
+            candidates = tried[surrogate.scores(tried).argsort(kind="stable")]
+        for ranking in proposer.rankings(surrogate, candidates, self._num_missing):
+            # A limited number of trials is meant to be used.
+            wants_new = self.effort.max_trials < math.inf
+            if not (wants_new and self._propose(ranking, only_new=True)):
+                self._propose(ranking)
+
+    def add_spread(self, points: Iterator[Floats]) -> None:
+        """Fill the batch with the next of these points that have not been tried."""
+        while self._num_missing and self._propose(points, only_new=True):
+            pass
+
+    def add_repeats(self) -> None:
+        """Fill the batch with further calls of the trials that have had the fewest."""
+        for trial in sorted(self.history.trials, key=lambda each: len(each.pairs)):
+            if self._num_missing:
+                self._repeat(trial)
+
+    def _propose(self, points: Iterable[Floats], only_new: bool = False) -> Trial | None:
+        """Add calls for the first of the points that can have any, and return its trial."""
+        if self.turns.next_pair(None) is None or (only_new and not self._may_add_trial()):
+            return None
+        for point in points:
+            try:
+                trial = self.history.find(setting := self.history.space.setting(point))
+            except InputError:
+                continue
+            if trial is None and self._may_add_trial():
+                trial = self.history.add_trial(setting)
+            elif trial is None or only_new:
+                continue
+            if self._repeat(trial):
+                return trial
+        return None
+
+    def _repeat(self, trial: Trial) -> bool:
+        """Give a trial one proposal's calls, and return whether it could have any."""
+        was_called = self._call(trial, self.effort.calls_per_proposal)
+        self._num_missing -= was_called
+        return was_called
+
+    def _call(self, trial: Trial, count: int) -> bool:
+        """Add up to `count` calls of a trial on its next pairs, and return whether there was one."""
+        for number in range(count):
+            if (pair := self.turns.next_pair(trial)) is None:
+                return number > 0
+            self.turns.take(pair)
+            cutoff = None if trial is self.leader else self.cutoffs.get(pair.instance)
+            self.history.add_call(Call(trial, pair, cutoff))
+        return True
+
+    def _may_add_trial(self) -> bool:
+        return len(self.history.trials) - len(self.history.given) < self.effort.max_trials
