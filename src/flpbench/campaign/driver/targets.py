@@ -25,6 +25,10 @@ _CAUTIONS = {
     "bound": "is only a lower bound, so its target may be out of reach",
     "best found": "is only the best solution that the reference solver found. If a run beats it, "
     "the gaps follow, and the target stays",
+    **dict.fromkeys(
+        ["deterministic optimum", "deterministic best known"],
+        "is that of level 0, so its target may be out of reach at the levels above",
+    ),
 }
 
 
