@@ -176,7 +176,9 @@ class TuningLandscape:
         for step in np.repeat([0.004, 0.001], 8):
             for at in range(len(best)):
                 tried = np.tile(best, (41, 1))
-                tried[:, at] = np.clip(best[at] + step * np.arange(-20, 21), 0, 1)
+                # The shortest steps come first, so that an inactive parameter stays where it is.
+                steps = step * np.array(sorted(range(-20, 21), key=abs))
+                tried[:, at] = np.clip(best[at] + steps, 0, 1)
                 best = tried[self._gaps(tried, chosen).mean(1).argmin()]
             for at, values in list(enumerate(self.choices.values()))[1:]:
                 others = [[*chosen[:at], each, *chosen[at + 1 :]] for each in range(len(values))]

@@ -19,7 +19,7 @@ from flpbench.designs.settings import DesignConfig
 from flpbench.registry.problems import BUILT_IN, find_problem
 from flpbench.registry.solvers import EXTERNAL, named_solver, solver_names
 from flpbench.reporting.tables import Column, Table
-from flpbench.tuning.racing import TuningConfig
+from flpbench.tuning.settings import TuningConfig
 
 FOLDER = Path(__file__).with_name("reference")
 BIBLIOGRAPHY = Path(flpbench.__file__).parent / "reporting" / "references.bib"

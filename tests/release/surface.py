@@ -19,7 +19,7 @@ from flpbench.designs.settings import DesignConfig
 from flpbench.registry.external.solver import ExternalParams
 from flpbench.registry.problems import find_problem, get_problem, problem_names
 from flpbench.registry.solvers import named_solver, solver_names
-from flpbench.tuning.racing import TuningConfig
+from flpbench.tuning.settings import TuningConfig
 
 
 def surface():

@@ -80,7 +80,8 @@ def tune(study: Campaign, settings: Mapping[str, Any] | None = None) -> "Tuned":
     """
     from flpbench.campaign.config.campaign_file import read_campaign
     from flpbench.publishing.session import open_session
-    from flpbench.tuning.study import plan_tuning, run_tuning
+    from flpbench.tuning.plan import plan_tuning
+    from flpbench.tuning.study import run_tuning
 
     plan = plan_tuning(read_campaign(study, settings))
     with open_session(plan.grid) as runner:

@@ -1,6 +1,7 @@
 """Search a parameter space, and judge the winner on instances it was not tuned on."""
 
 import argparse
+import math
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ from flpbench.cli import common
 
 if TYPE_CHECKING:
     from flpbench.campaign.config.campaign_file import CampaignFile
-    from flpbench.tuning.study import TuningPlan
+    from flpbench.tuning.plan import TuningPlan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,8 +28,9 @@ def run(options: argparse.Namespace) -> int:
 def _run(options: argparse.Namespace, study: "CampaignFile") -> int:
     from flpbench.publishing.session import open_session
     from flpbench.studies.study_file import read_study
-    from flpbench.tuning.racing import TuningConfig
-    from flpbench.tuning.study import plan_tuning, run_tuning
+    from flpbench.tuning.plan import plan_tuning
+    from flpbench.tuning.settings import TuningConfig
+    from flpbench.tuning.study import run_tuning
 
     if options.cfg:
         settings, composed = read_study(study, TuningConfig)
@@ -56,10 +58,12 @@ def _print_plan(plan: "TuningPlan") -> None:
             "Solver": training.all_variants[0].label,
             **{f"  {name}": values for name, values in plan.space.describe().items()},
             "Training instances": ", ".join(each.name for each in training.instances),
-            "Training seeds": len(training.seeds),
+            "Training seeds": len(plan.effort.seeds),
             "Test instances": ", ".join(each.name for each in plan.held_out),
             "Test seeds": plan.settings.test_seeds,
-            "Settings to try": plan.settings.trials,
+            "Objective": f"the mean {plan.objective.name}",
+            **({} if math.isinf(trials := plan.effort.max_trials) else {"Settings to try": trials}),
+            "Training runs": f"at most {plan.effort.max_runs:,}",
             "At most": f"{plan.most_runs:,} runs{hours}",
         }
     )

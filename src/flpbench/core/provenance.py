@@ -25,7 +25,7 @@ LIBRARIES = (
     "mlflow",
     "pydoe",
     "statsmodels",
-    "optuna",
+    "scikit-learn",
 )
 
 

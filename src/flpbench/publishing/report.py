@@ -1,4 +1,4 @@
-"""Writes `report.html`: what a study has found, and then what every campaign's report has."""
+"""Writes `report.html`: a tuning's findings, or a design's and those of every campaign."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +12,7 @@ from flpbench.reporting.setup_text import write_setup
 from flpbench.results.folder import ResultsFolder
 from flpbench.results.own_files import own_path, writing_own
 from flpbench.results.runs import load_runs
-from flpbench.tuning.sections import tuning_sections
+from flpbench.tuning.sections import is_tuning, tuning_sections
 
 
 def write_report(results: ResultsFolder, export: bool = False) -> Path:
@@ -29,7 +29,9 @@ def write_report(results: ResultsFolder, export: bool = False) -> Path:
 
 def _sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Section]:
     yield Section("Warnings", results.document("grid", {}).get("warnings", []))
+    if len(runs) and is_tuning(results):
+        yield from tuning_sections(runs, results)
+        return
     if len(runs):
         yield from design_sections(runs, results)
-        yield from tuning_sections(results)
     yield from campaign_sections(runs, results)

@@ -61,7 +61,7 @@ def export(results: ResultsFolder, target: Path, with_instances: bool = True) ->
             if key not in ("output", "relative_to", "executor", "tracking")
         }
         files["config.yaml"] = mapping_text(_without_paths(kept)).encode()
-    for name in ("provenance", "grid", "design", "tuning", "same_instances"):
+    for name in ("provenance", "grid", "design", "tuning", "tuning_search", "same_instances"):
         if (document := results.document(name)) is not None:
             files[f"{name}.json"] = json.dumps(_without_paths(document)).encode()
     for path in (*results.folder.glob("shared/*.json"), *results.folder.glob("instances/*.json")):

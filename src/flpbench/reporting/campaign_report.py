@@ -104,7 +104,7 @@ def campaign_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Se
         yield risk_section(runs)
         yield scenario_section(runs)
         yield solution_section(runs, results)
-    yield _provenance_section(runs, results)
+    yield provenance_section(runs, results)
 
 
 def _comparison_section(runs: pd.DataFrame) -> Section:
@@ -193,7 +193,7 @@ def _anytime_section(runs: pd.DataFrame, results: ResultsFolder, variants: list[
     return section
 
 
-def _provenance_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:
+def provenance_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:
     """Return the section on when, where and with which versions the runs were made."""
     starts = pd.DataFrame(results.document("provenance", []))
     if len(starts):

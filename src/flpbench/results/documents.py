@@ -73,6 +73,33 @@ class _Tuning(TypedDict):
     trials: list[dict[str, Any]]
 
 
+class _Call(TypedDict):
+    setting: int
+    instance: str
+    seed: int
+    cutoff: float | None
+
+
+class _Batch(TypedDict):
+    num_seen: int
+    calls: list[_Call]
+
+
+class _TuningSearch(TypedDict):
+    question: str
+    code: str
+    seed: int
+    training: list[str]
+    test: list[str]
+    max_runs: int
+    trials: int | None
+    is_finished: bool
+    settings: list[dict[str, Any]]
+    # For a row's `params`, the parameters that are inactive in it.
+    inactive: dict[str, list[str]]
+    batches: list[_Batch]
+
+
 class _SameCode(TypedDict):
     stored: str
     present: str
@@ -97,6 +124,7 @@ SHAPES: dict[str, Any] = {
     "identity": _Identity,
     "design": _Design | _ReleasedDesign,
     "tuning": _Tuning,
+    "tuning_search": _TuningSearch,
     "same_code": dict[str, _SameCode],
     "same_instances": dict[str, str],
     "stragglers": list[_Straggler],

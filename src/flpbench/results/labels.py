@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -12,12 +13,15 @@ _VARIANT = ["solver", "params", "time_limit", "memory_limit", "solver_code"]
 _CASE = ["problem", "instance", "settings", "instance_digest"]
 
 
-def with_labels(runs: pd.DataFrame) -> pd.DataFrame:
+def with_labels(
+    runs: pd.DataFrame, inactive: Mapping[str, Collection[str]] | None = None
+) -> pd.DataFrame:
     """Add `variant`, such as `tspr(elite_size=5)`, and `case`, such as `capa [sourcing=single]`.
 
-    Rows with different settings never share both labels and their level.
+    Rows with different settings never share both labels and their level. `inactive` lists for a
+    row's `params` the parameters that have no effect in it, and that its label leaves out.
     """
-    runs = runs.copy()
+    runs, inactive = runs.copy(), inactive or {}
     stops = early_stops(runs)
     keys = [*(runs[name] for name in _VARIANT), stops.stop_at, stops.cutoff_seconds]
     variants = runs.groupby(keys, dropna=False, sort=False)
@@ -25,6 +29,7 @@ def with_labels(runs: pd.DataFrame) -> pd.DataFrame:
         (
             solver,
             _with_stops(json.loads(params), stop_at=stop_at, cutoff_seconds=cutoff)
+            | dict.fromkeys(inactive.get(params, ()))
             | {"time_limit": _plain(time), "memory_limit": _plain(memory), "code": code[:6]},
         )
         for solver, params, time, memory, code, stop_at, cutoff in variants.size().index

@@ -14,8 +14,14 @@ from flpbench.results.schemas import RUNS
 def load_runs(results: ResultsFolder) -> pd.DataFrame:
     """Return a folder's rows in a fixed order, labelled, with a column for each plain metric."""
     order = ["instance", "case", "level", "variant", "seed"]
-    runs = _with_metrics(with_labels(results.runs().to_pandas()))
+    runs = _with_metrics(labelled_runs(results))
     return runs.sort_values(order, key=_natural, ignore_index=True)
+
+
+def labelled_runs(results: ResultsFolder) -> pd.DataFrame:
+    """Return a folder's rows as they are stored, with `variant` and `case`."""
+    inactive = results.document("tuning_search", {}).get("inactive")
+    return with_labels(results.runs().to_pandas(), inactive)
 
 
 def as_frame(rows: list[Record], **more: list[Any]) -> pd.DataFrame:

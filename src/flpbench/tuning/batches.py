@@ -16,6 +16,7 @@ from flpbench.tuning.turns import Turns
 GIVEN_SHARE, MIN_GIVEN_CALLS = 0.02, 3
 # In the last part of a study, the leaders get this share of each batch.
 RACE_SHARE = 0.3
+PROBES = 0.0
 
 
 @dataclass
@@ -47,6 +48,10 @@ class BatchFiller:
             optima = proposer.optima(surrogate, tried)
             candidates = proposer.around(surrogate, optima, tried)
             optimum = self._propose(optima[:1]) if self._num_missing > 1 else None
+            num_probes = 0 if is_racing else int(PROBES * self._num_missing)
+            probes = iter(proposer.probes(optima[0], 4 * num_probes))
+            for _ in range(num_probes):
+                self._propose(probes, only_new=True)
             share = math.ceil(RACE_SHARE * self.effort.proposals_per_batch / 2)
             for trial in [optimum, self.leader] * share * is_racing:
                 if trial is not None and self._num_missing:

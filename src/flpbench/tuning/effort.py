@@ -23,6 +23,8 @@ PARALLEL_SHARE, MAX_PARALLEL = 0.15, 500
 RUNS_PER_INSTANCE, RUNS_PER_PAIR = 5, 10
 # Where `trials` is a limit, new settings get this share of the runs, and the best ones the rest.
 SHARE_OF_NEW = 0.75
+# The seeds that follow the study's own belong to the test, however many it may be given later.
+FIRST_ADDED_SEED = 1001
 
 
 class Pair(NamedTuple):
@@ -82,8 +84,7 @@ def plan_effort(
     used = [names[at] for at in order[: max(num_calls // RUNS_PER_INSTANCE, 2)]]
     seeds = list(range(1, num_seeds + 1))
     if may_add_seeds and settings.max_runs is not None:
-        # The seeds that follow the study's own belong to the test.
-        first = num_seeds + settings.test_seeds + 1
+        first = max(FIRST_ADDED_SEED, num_seeds + settings.test_seeds + 1)
         seeds += range(first, first + math.ceil(num_calls / RUNS_PER_PAIR / len(used)) - num_seeds)
 
     calls_per_proposal = max(

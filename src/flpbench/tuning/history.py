@@ -77,6 +77,14 @@ class History:
         """Return the points of the trials that lie in the space."""
         return np.array([each.point for each in self.trials if each.point is not None])
 
+    def active_names(self, trial: Trial) -> list[str]:
+        """Return the parameters of the space that are active in a trial."""
+        if trial.setting:
+            return list(trial.setting)
+        if trial.point is None:
+            return [each.name for each in self.space.dimensions]
+        return list(self.space.setting(trial.point))
+
     def accepts(self, point: Floats) -> bool:
         """Return whether the solver accepts the setting at a point."""
         try:

@@ -53,8 +53,8 @@ class Objective:
 
     @property
     def unit(self) -> str:
-        """Return the unit of the loss."""
-        return "s" if self.is_time else "%"
+        """Return the unit of the loss, as it follows a number."""
+        return " s" if self.is_time else "%"
 
     def outcome(self, rows: Sequence[Record]) -> Outcome:
         """Return the outcome of a call that made these rows, one for each case."""

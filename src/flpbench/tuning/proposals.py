@@ -1,5 +1,6 @@
 """Proposes settings: first spread over the space, then by Thompson sampling around the best."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -21,9 +22,12 @@ CANDIDATE_STEPS, CLIMBING_STEPS = (0.05, 0.4), (0.01, 0.3)
 NUM_CLIMBS, CHILDREN_PER_CLIMB = 10, 12
 # A choice that is picked for a change is drawn anew with this chance, since it is a large step.
 CHANCE_OF_NEW_CHOICE = 0.4
+# A number that is picked for a change jumps anywhere with this chance, and so can leave a plateau.
+CHANCE_OF_JUMP = 0.25
 # Only the final answer counts, and not the runs on the way. Those teach most a little further from
 # the optimum than plain Thompson sampling puts them.
 BOLDNESS = 1.5
+PROBE_SHARE = 0.2
 
 # Returns whether the solver accepts the setting at a point.
 Accepts = Callable[[Floats], bool]
@@ -42,7 +46,9 @@ class Proposer:
         self._space, self._accepts, self._rng = space, accepts, rng
         self._is_choice = np.array([not each.is_ordered for each in space.dimensions])
         # A step must be able to reach a neighbouring value.
-        self._least_steps = np.array([0.6 / (each.num_values or np.inf) for each in space.dimensions])
+        self._least_steps = np.array(
+            [0.6 / (each.num_values or np.inf) for each in space.dimensions]
+        )
 
     def optima(self, surrogate: Surrogate, tried: Floats) -> Floats:
         """Return the model's local optima, the best first.
@@ -83,6 +89,13 @@ class Proposer:
         children = self._changed(parents, CANDIDATE_STEPS)
         return _distinct(self._space, np.vstack([optima[:1], children]))
 
+    def probes(self, optimum: Floats, count: int) -> Floats:
+        """Return allowed copies of the optimum with a few parameters drawn anew, blindly."""
+        shape = (count, len(optimum))
+        is_drawn = self._rng.random(shape).argsort(1) < math.ceil(PROBE_SHARE * len(optimum))
+        drawn = self._space.snapped(self._rng.random(shape))
+        return _distinct(self._space, np.where(is_drawn, drawn, optimum))
+
     def rankings(self, surrogate: Surrogate, candidates: Floats, count: int) -> Iterator[Floats]:
         """Yield the candidates in the order of each of `count` draws from the posterior."""
         covariance = surrogate.covariance(candidates)
@@ -99,6 +112,7 @@ class Proposer:
         steps = np.maximum(np.exp(rng.uniform(*np.log(step_range), (count, 1))), self._least_steps)
         moved = parents + steps * rng.normal(size=parents.shape)
         anew = rng.random(parents.shape)
+        moved = np.where(rng.random(parents.shape) < CHANCE_OF_JUMP, anew, moved)
         chosen = np.where(rng.random(parents.shape) < CHANCE_OF_NEW_CHOICE, anew, parents)
         children = np.where(is_changed, np.where(self._is_choice, chosen, moved), parents)
         # A parameter that a change makes active has no value yet.

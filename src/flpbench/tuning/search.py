@@ -155,7 +155,9 @@ class Search:
         factor = max(CUTOFF_FACTOR, math.exp(CUTOFF_DEVIATIONS * surrogate.deviation))
         expected = surrogate.losses(np.array([self.leaders[-1][1].point]))[0]
         cutoffs = [float(f"{max(factor * each, MIN_CUTOFF_SECONDS):.2g}") for each in expected]
-        return {n: each for n, each in zip(surrogate.instances, cutoffs, strict=True) if each < limit}
+        return {
+            n: each for n, each in zip(surrogate.instances, cutoffs, strict=True) if each < limit
+        }
 
     def _submit(self) -> None:
         """Hand the latest batch to the workers."""

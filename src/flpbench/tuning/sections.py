@@ -1,12 +1,97 @@
-"""The report's section on a tuning."""
+"""The report of a tuning. Its settings met different instances, so no table ranks their rows."""
 
 from collections.abc import Iterator
+from functools import partial
 
-from flpbench.reporting.page import Section
+import pandas as pd
+
+from flpbench.reporting.campaign_report import provenance_section
+from flpbench.reporting.page import Plot, Section
+from flpbench.reporting.tables import Column, Table
 from flpbench.results.folder import ResultsFolder
+from flpbench.results.rows import SOLVED
+from flpbench.tuning import plots, tables
+
+# Below this share of explained variation, the model's figures say little.
+MIN_EXPLAINED = 0.2
+NUM_CAUSES_SHOWN = 10
 
 
-def tuning_sections(results: ResultsFolder) -> Iterator[Section]:
-    """Yield the verdict of the folder's tuning, if it has one."""
-    if (tuning := results.document("tuning")) is not None:
-        yield Section("Tuning", tuning["verdict"])
+def is_tuning(results: ResultsFolder) -> bool:
+    """Return whether the folder's latest command was a tuning, finished or not."""
+    if results.document("tuning_search") is not None:
+        return "open_ended" in results.document("grid", {"open_ended": "started"})
+    return results.document("tuning") is not None
+
+
+def tuning_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Section]:
+    """Yield the winner with its test, the model's explanation, the failures and the provenance."""
+    tuning = results.document("tuning")
+    if tuning is None or not results.document("tuning_search", {}).get("is_finished", True):
+        yield Section("Tuning", ["The search has not finished. `flpbench tune` goes on with it."])
+    elif "importance" not in tuning:
+        advice = "Run `flpbench tune` again for the test's table and the parameters' importance."
+        yield Section("Tuning", [tables.released_table(tuning), advice])
+    else:
+        yield Section("Tuning", [" ".join(tuning["verdict"])])
+        yield Section(
+            "For a paper", [tables.parameter_table(tuning), tables.held_out_table(tuning)]
+        )
+        yield from _explanation(tuning)
+    yield _failure_section(runs)
+    yield provenance_section(runs, results)
+
+
+def _explanation(tuning: tables.Tuning) -> Iterator[Section]:
+    """Yield the sections that come from the model of the training runs."""
+    basis = (
+        "The figures from here on are estimates of a model of the training runs. From the other "
+        f"runs it predicts {tuning['explained']:.0%} of the variation within instances."
+    )
+    if tuning["explained"] < MIN_EXPLAINED:
+        basis += " That is little: the parameters hardly matter here, or the runs are too few."
+    shares, title = tuning["importance"], tables.loss_title(tuning)
+    caption = "Each parameter's total effect over the whole space, its interactions included"
+    draw = partial(plots.draw_importance, shares=shares)
+    yield Section("Importance", [basis, Plot("importance", caption, draw, _size(len(shares)))])
+    if len(tuning["ablation"]) > 1:
+        table = tables.ablation_table(tuning)
+        steps, losses = list(table.frame.step), list(table.frame.loss)
+        draw = partial(plots.draw_ablation, steps=steps, losses=losses, title=title)
+        plot = Plot("ablation_path", table.caption, draw, _size(len(steps)))
+        yield Section("Ablation", [table, plot])
+    elif tuning["ablation"]:
+        reason = "There is no path from the defaults, as those that differ lie outside the space."
+        yield Section("Ablation", [reason])
+    if tuning["progress"]["leaders"]:
+        caption = "The settings and the leader over the runs, as the final model judges them"
+        draw = partial(plots.draw_progress, tuning=tuning, title=title)
+        yield Section("Progress", [Plot("progress", caption, draw, (6.0, 3.2))])
+
+
+def _size(num_lines: int) -> tuple[float, float]:
+    return 5.5, 0.9 + 0.24 * num_lines
+
+
+def _failure_section(runs: pd.DataFrame) -> Section:
+    """Return the commonest causes of the runs without a solution, each with an example."""
+    failed = runs[~runs.status.isin(SOLVED)]
+    if "cutoff_seconds" in failed:
+        failed = failed[failed.cutoff_seconds.isna() | (failed.status != "timeout")]
+    kinds = failed.error.fillna("").str.replace(r"[\d.]+", "", regex=True)
+    frame = failed.groupby([failed.status, kinds.rename("kind")]).agg(
+        runs=("seed", "size"),
+        variant=("variant", "first"),
+        instance=("instance", "first"),
+        error=("error", "first"),
+    )
+    columns = [
+        Column("status", "Status"),
+        Column("runs", "Runs", ",d"),
+        Column("variant", "One of the settings"),
+        Column("instance", "Its instance"),
+        Column("error", "Its message"),
+    ]
+    commonest = frame.reset_index().nlargest(NUM_CAUSES_SHOWN, "runs")
+    table = Table.of("failures", "The commonest causes of failed runs", commonest, columns)
+    return Section("Failures", [table] if len(frame) else [])

@@ -24,8 +24,8 @@ from flpbench.campaign.tracking.view import COLOURS, VIEW_TAG, saved_view
 from flpbench.core.digest import digest
 from flpbench.results.early_stops import early_stops
 from flpbench.results.folder import ResultsFolder
-from flpbench.results.labels import with_labels
 from flpbench.results.own_files import own_path
+from flpbench.results.runs import labelled_runs
 from flpbench.results.traces import Trace, read_traces
 
 # What a run stands for, such as a cell; a hash of what it shows; and its folder's identity.
@@ -85,7 +85,7 @@ class Mirror:
         With `per_seed`, each seed also gets a run of its own. With `complete_only`, as while a
         campaign runs, unfinished cells and the report wait, and existing summaries are not updated.
         """
-        runs = with_labels(results.runs().to_pandas())
+        runs = labelled_runs(results)
         runs = runs.join(early_stops(runs)).drop(columns="metrics")
         seeds = results.document("grid", {}).get("seeds", 0)
         least = (seeds if isinstance(seeds, int) else len(seeds)) if complete_only else 0

@@ -8,7 +8,7 @@ from flpbench.tuning.space.dimensions import Dimension, Floats
 from flpbench.tuning.space.search_space import SearchSpace
 
 # An ordered parameter's effect may jump at this many places.
-NUM_STEPS = 24
+NUM_STEPS = 40
 
 
 class Features(NamedTuple):

@@ -30,6 +30,8 @@ COMMON_LEVEL, OWN_LEVEL = 1.0, 0.3
 JITTER = 1e-6
 # The fit starts from the last one, so a few steps are enough.
 MAX_EVALUATIONS = 20
+# The degrees of freedom of the prior on the height of a step. Few let some steps be far higher.
+STEP_FREEDOM = 0.3
 
 
 class Variances(NamedTuple):
@@ -70,9 +72,9 @@ class GaussianProcess:
     """The posterior for given hyperparameters, which `fit` improves."""
 
     def __init__(
-        self, encoding: Encoding, observed: Observations, hyperparameters: Floats | None
+        self, encoding: Encoding, observed: Observations, earlier: "GaussianProcess | None"
     ) -> None:
-        """Condition on the observations. Without `hyperparameters`, take the priors' means."""
+        """Condition on the observations, with the `earlier` hyperparameters or the priors' means."""
         self._encoding, self._observed = encoding, observed
         self._features = encoding(observed.points)
         self._instance_overlaps = observed.instance_shares @ observed.instance_shares.T
@@ -85,7 +87,23 @@ class GaussianProcess:
             np.full(len(effects), _EFFECT_SPREAD),
             _PRIOR_SPREADS,
         ]
-        self._condition(self._prior_means if hyperparameters is None else hyperparameters)
+        self._steepness: Floats = earlier._steepness if earlier else np.ones(len(encoding.groups))
+        self._condition(earlier.hyperparameters if earlier else self._prior_means)
+
+    def find_walls(self) -> None:
+        """Raise the variance of the steps that the data show to be high, and lower the others'.
+
+        This is MacKay's update under a Student prior on each step. With one variance for a whole
+        staircase, a single wall would make the model expect walls everywhere.
+        """
+        effects, variances = self._features.effects, self._effect_variances
+        whitened = solve_triangular(self._factor, effects, lower=True, check_finite=False)
+        determined = variances * (whitened**2).sum(0)
+        heights = variances * (self._weights @ effects)
+        usual = variances / self._steepness
+        steepness = (heights**2 / usual + STEP_FREEDOM) / (determined + STEP_FREEDOM)
+        self._steepness = np.where(self._encoding.is_staircase[self._encoding.groups], steepness, 1)
+        self._condition(self.hyperparameters)
 
     def fit(self) -> None:
         """Move the hyperparameters towards the mode of their posterior."""
@@ -172,7 +190,8 @@ class GaussianProcess:
             np.exp(hyperparameters), [encoding.num_axes, -len(Variances._fields)]
         )
         self.variances = variances = Variances(*others)
-        self._lengths, self._effect_variances = lengths[encoding.axes], by_group[encoding.groups]
+        self._lengths = lengths[encoding.axes]
+        self._effect_variances: Floats = by_group[encoding.groups] * self._steepness
         self._scaled = self._features.coordinates / self._lengths
         self._correlations, self._slopes = _matern(self._scaled, self._scaled)
         self._amplitudes = variances.common + variances.own * self._instance_overlaps
@@ -188,13 +207,23 @@ class GaussianProcess:
     def _inverse(self) -> Floats:
         """Return the inverse of the observations' covariance."""
         lower = dpotri(self._factor, lower=True)[0]
-        return np.asarray(lower + np.tril(lower, -1).T)
+        inverse: Floats = lower.T + lower
+        inverse[np.diag_indices_from(inverse)] /= 2
+        return inverse
 
 
 def _matern(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """Return the Matérn 5/2 correlations of rows, and −2 × their slopes in the squared distance."""
-    squared = (first**2).sum(1)[:, None] + (second**2).sum(1) - 2 * first @ second.T
-    distances = np.sqrt(5 * np.maximum(squared, 0))
+    # These arrays are large, and working in place halves the time.
+    distances = (-10 * first) @ second.T
+    distances += 5 * (first**2).sum(1)[:, None]
+    distances += 5 * (second**2).sum(1)
+    np.sqrt(np.maximum(distances, 0, out=distances), out=distances)
     decay = np.exp(-distances)
-    linear = (1 + distances) * decay
-    return linear + distances**2 * decay / 3, 5 / 3 * linear
+    linear = distances * decay
+    correlations = np.multiply(distances, linear, out=distances)
+    linear += decay
+    correlations /= 3
+    correlations += linear
+    linear *= 5 / 3
+    return correlations, linear

@@ -8,7 +8,8 @@ import numpy as np
 
 from flpbench.tuning.space.dimensions import Floats
 
-# The least loss lies between these multiples of the instance's usual excess above the floor.
+# The least loss lies above the floor by at least the first multiple of the others' lower quartile
+# above it, and by at most the second multiple of their median.
 NEAREST, FARTHEST = 0.2, 2.0
 # Losses that agree in this share of their size, or to this much, are a tie.
 TIE = 1e-9
@@ -21,5 +22,5 @@ def floor_of(losses: Floats) -> float | None:
     least = losses.min()
     if not len(above := losses[losses > least + TIE * max(abs(least), 1)]):
         return None
-    usual_excess = np.median(above) - least
-    return float(least - np.clip(least, NEAREST * usual_excess, FARTHEST * usual_excess))
+    small, usual = np.quantile(above - least, [0.25, 0.5])
+    return float(least - np.clip(least, NEAREST * small, FARTHEST * usual))

@@ -89,6 +89,11 @@ class Surrogate:
         modelled = self.losses(points).sum(1) if self.instances else np.zeros(len(points))
         return np.asarray((modelled + sum(self._ties)) / (len(self.instances) + len(self._ties)))
 
+    def burdens(self, points: Floats) -> Floats:
+        """Return each point's summed loss above the floors, times its factor for mishaps."""
+        factors = self._mishaps.factors(self._encoding(points).coordinates)
+        return factors * (self.losses(points) - self._floors).sum(1) if self.instances else factors
+
     def excess_over(self, trial: Trial, point: Floats) -> Floats:
         """Return how far each response of a trial's runs lies above that expected of a point."""
         if not self.instances:
@@ -148,11 +153,13 @@ class Surrogate:
             pair_overlaps=(pairs @ pairs.T).toarray(),
             excess=merits - merits.min(),
         )
-        start = None if earlier is None else earlier._process.hyperparameters
+        start = None if earlier is None else earlier._process
         self._process: GaussianProcess = GaussianProcess(self._encoding, self._observed, start)
         self._num_fitted = 0 if earlier is None else earlier._num_fitted
+        self._process.find_walls()
         if is_last or len(runs) >= REFIT_GROWTH * self._num_fitted:
             self._process.fit()
+            self._process.find_walls()
             self._num_fitted = len(runs)
         return centred - (means.to_numpy() - self._process.residuals())[groups]
 

@@ -1,0 +1,134 @@
+"""Keeps the calls that a search has asked for, so that a later command goes on from them.
+
+The calls follow from the seed and the rows, but only to the last bit of the arithmetic, and for one
+budget. The stored list lets a study resume on another kind of processor, or with more runs.
+"""
+
+import json
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+from flpbench.campaign.driver.runner import Runner
+from flpbench.core.digest import digest
+from flpbench.core.errors import InputError
+from flpbench.studies.evaluator import Request, Requests
+from flpbench.tuning.effort import Pair
+from flpbench.tuning.history import History, Params
+from flpbench.tuning.plan import SEARCH_DOCUMENT, TuningPlan
+from flpbench.tuning.search import StoredBatch
+
+log = logging.getLogger(__name__)
+
+
+def save_search(
+    plan: TuningPlan, history: History, runner: Runner, requests: Requests, is_finished: bool
+) -> None:
+    """Store the batches so far, with what tells whether a later command has the same study."""
+    names = [each.name for each in plan.space.dimensions]
+    inactive = {
+        requests.variant(trial.setting).described: [n for n in names if n not in active]
+        for trial in history.trials
+        if trial.point is not None and len(active := history.active_names(trial)) < len(names)
+    }
+    document = {
+        **_study(plan),
+        "is_finished": is_finished,
+        "settings": [trial.setting for trial in history.trials],
+        "inactive": inactive,
+        "batches": [
+            {
+                "num_seen": batch.num_seen,
+                "calls": [
+                    {"setting": call.trial.number, **call.pair._asdict(), "cutoff": call.cutoff}
+                    for call in batch.calls
+                ],
+            }
+            for batch in history.batches
+        ],
+    }
+    runner.store.save(SEARCH_DOCUMENT, document)
+
+
+def stored_batches(plan: TuningPlan, runner: Runner, requests: Requests) -> list[StoredBatch]:
+    """Return the batches to go on from: the folder's own, or one with a released study's rows."""
+    if (stored := runner.store.document(SEARCH_DOCUMENT)) is None:
+        calls = [(setting, pair, None) for setting, pair in _stored_calls(plan, runner, requests)]
+        return [StoredBatch(0, calls)] if calls else []
+    study, keeps_code = _study(plan), plan.training.config.changed_code == "keep"
+    is_same = all(stored[key] == study[key] for key in ("question", "seed", "training"))
+    if not is_same or (stored["code"] != study["code"] and not keeps_code):
+        log.warning(
+            "The solver, the space, the instances or the seed have changed, so the search starts "
+            "again. The stored rows stay, and none is made twice."
+        )
+        return []
+    return list(_batches_that_fit(plan, stored))
+
+
+def _study(plan: TuningPlan) -> dict[str, Any]:
+    """Return what defines a study. Its `question` leaves out how much it may spend."""
+    settings, config, default = plan.settings, plan.training.config, plan.default
+    question = (
+        plan.space.as_data(),
+        [default.solver.title, default.params],
+        sorted(case.key for each in plan.training.instances for case in each.cases),
+        [settings.objective, settings.time_weight, settings.deterministic],
+        [config.time_limit, config.memory_limit, config.stop_at],
+    )
+    return {
+        "question": digest(*question),
+        "code": default.solver.code(),
+        "seed": settings.sampler_seed,
+        "training": sorted(each.name for each in plan.training.instances),
+        "test": [each.name for each in plan.held_out],
+        "max_runs": plan.effort.max_runs,
+        "trials": settings.trials,
+    }
+
+
+def _batches_that_fit(plan: TuningPlan, stored: dict[str, Any]) -> Iterator[StoredBatch]:
+    """Yield the first stored batches, as far as a study with lower limits can have them."""
+    effort, num_runs, tried = plan.effort, 0, set()
+    is_smaller = effort.max_runs < stored["max_runs"] or plan.settings.trials != stored["trials"]
+    for batch in stored["batches"]:
+        pairs = [Pair(call["instance"], call["seed"]) for call in batch["calls"]]
+        if any(each.instance not in effort.cases or each.seed in plan.test_seeds for each in pairs):
+            return
+        num_runs += effort.runs_of(pairs)
+        tried |= {call["setting"] for call in batch["calls"]}
+        num_trials = len(tried) - 1 - len(plan.space.initial)
+        if is_smaller and (num_runs > effort.max_runs or num_trials > effort.max_trials):
+            return
+        yield StoredBatch(
+            batch["num_seen"],
+            [
+                (stored["settings"][call["setting"]], pair, call["cutoff"])
+                for call, pair in zip(batch["calls"], pairs, strict=True)
+            ],
+        )
+
+
+def _stored_calls(
+    plan: TuningPlan, runner: Runner, requests: Requests
+) -> Iterator[tuple[Params, Pair]]:
+    """Yield each call that this study could ask for and whose rows the folder has."""
+    columns = ["params", "instance", "seed"]
+    rows = runner.store.stored_runs().select(columns).to_pandas().drop_duplicates()
+    rows = rows[rows.instance.isin(plan.effort.cases) & rows.seed.isin(plan.effort.seeds)]
+    for text, instance, seed in rows.sort_values(columns).itertuples(index=False):
+        setting: Params = {}
+        if text != plan.default.described:
+            point = plan.space.point(json.loads(text))
+            if point is None or plan.space.why_forbidden(point):
+                continue
+            setting = {name: json.loads(text).get(name) for name in plan.space.setting(point)}
+        try:
+            jobs = requests.jobs(Request(setting, instance, seed))
+        except InputError:
+            continue
+        is_stored = all(
+            cell.run_id(seed) in runner.has_failed for job in jobs for cell in job.cells
+        )
+        if is_stored and jobs[0].variant.described == text:
+            yield setting, Pair(instance, seed)

@@ -1,0 +1,142 @@
+"""Tests the winner against the defaults, on instances and seeds that the search has not seen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
+from scipy import stats
+
+from flpbench.analysis.compare import DECIMALS, signed_rank_test
+from flpbench.studies.evaluator import Request, RequestQueue
+from flpbench.tuning.history import Trial
+from flpbench.tuning.outcomes import Objective, Outcome
+from flpbench.tuning.space.dimensions import Floats
+
+ALPHA = 0.05
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The mean losses of both settings, and the interval of the winner's less the defaults'."""
+
+    default: float
+    winner: float
+    low: float
+    high: float
+    default_failures: int
+    winner_failures: int
+
+    @property
+    def mean(self) -> float:
+        return self.winner - self.default
+
+    @property
+    def lead(self) -> float:
+        """Return the difference for ranking. More failures are worse than any loss."""
+        if self.winner_failures != self.default_failures:
+            return math.copysign(math.inf, self.winner_failures - self.default_failures)
+        return 0.0 if math.isnan(self.mean) else round(self.mean, DECIMALS)
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The outcome of the test.
+
+    An instance's interval is over its seeds. The overall one is over the instances on which no run
+    failed, and so speaks of new instances; of a single instance it is that instance's.
+    """
+
+    by_instance: dict[str, Difference]
+    overall: Difference
+    num_averaged: int
+    num_seeds: int
+    wins: int
+    ties: int
+    losses: int
+    p: float
+    # The mean CPU seconds of a call of the defaults and of the winner.
+    seconds: tuple[float, float]
+
+
+def validate(
+    queue: RequestQueue,
+    objective: Objective,
+    contenders: tuple[Trial, Trial],
+    instances: Sequence[str],
+    seeds: Sequence[int],
+) -> Validation:
+    """Run the defaults and the winner, in that order in `contenders`, and compare them."""
+    found: dict[tuple[Trial, str], list[Outcome]] = {
+        (trial, name): [] for name in instances for trial in contenders
+    }
+    # A setting that may be deterministic gets its other seeds only if it uses the first.
+    for is_first in (True, False):
+        calls = [
+            (trial, name, seed)
+            for (trial, name), outcomes in found.items()
+            for seed in seeds[len(outcomes) :]
+            if trial.depends_on_seed
+            or any(each.depends_on_seed for each in outcomes)
+            or (is_first and seed == seeds[0])
+        ]
+        queue.submit([Request(trial.setting, name, seed) for trial, name, seed in calls])
+        for trial, name, _ in calls:
+            found[trial, name].append(objective.outcome(queue.next_rows()))
+
+    default, winner = contenders
+    by_instance = {
+        name: _on_instance(found[default, name], found[winner, name]) for name in instances
+    }
+    known = [each for each in by_instance.values() if each.lead or not math.isnan(each.mean)]
+    leads = np.array([each.lead for each in known])
+    averaged = [each for each in known if not each.default_failures + each.winner_failures]
+    seconds = [
+        fmean(fmean(each.cpu_seconds for each in found[trial, name]) for name in instances)
+        for trial in contenders
+    ]
+    return Validation(
+        by_instance,
+        _overall(averaged, list(by_instance.values())),
+        len(averaged),
+        max(map(len, found.values())),
+        *(int(np.sum(each)) for each in (leads < 0, leads == 0, leads > 0)),
+        signed_rank_test(leads)[0],
+        (seconds[0], seconds[1]),
+    )
+
+
+def _on_instance(default: list[Outcome], winner: list[Outcome]) -> Difference:
+    """Return the difference on one instance. A deterministic run stands for every seed."""
+    count = max(len(default), len(winner))
+    both = [own * (count // len(own)) for own in (default, winner)]
+    losses = np.array([[each.loss for each in own] for own in both])
+    means = [float(np.nanmean(own)) if np.isfinite(own).any() else math.nan for own in losses]
+    low, high = _interval(losses[1] - losses[0])
+    failures = [sum(each.has_failed for each in own) for own in both]
+    return Difference(means[0], means[1], low, high, *failures)
+
+
+def _overall(averaged: list[Difference], everywhere: list[Difference]) -> Difference:
+    """Return the means over the `averaged` instances, with the failures on all."""
+    low, high = _interval(np.array([each.mean for each in averaged]))
+    if len(averaged) == 1:
+        low, high = averaged[0].low, averaged[0].high
+    return Difference(
+        fmean([each.default for each in averaged] or [math.nan]),
+        fmean([each.winner for each in averaged] or [math.nan]),
+        low,
+        high,
+        sum(each.default_failures for each in everywhere),
+        sum(each.winner_failures for each in everywhere),
+    )
+
+
+def _interval(differences: Floats) -> tuple[float, float]:
+    """Return Student's interval for the mean, or NaNs for a single value or after a failure."""
+    if len(differences) < 2 or np.isnan(differences).any():
+        return math.nan, math.nan
+    error = differences.std(ddof=1) / math.sqrt(len(differences))
+    reach = stats.t.isf(ALPHA / 2, len(differences) - 1) * error
+    return float(differences.mean() - reach), float(differences.mean() + reach)
