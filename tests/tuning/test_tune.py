@@ -22,7 +22,7 @@ def test_tuning_races_resumes_and_judges_on_unseen_runs(cli):
     outcome = cli("tune", file, "trials=32")
     assert "wins on 6, ties on 0 and loses on 0, which is significant" in outcome.out
     trials = json.loads(Path("results/test/tuning.json").read_text())["trials"]
-    assert trials[:16] == earlier
+    assert [each["params"] for each in trials[:16]] == [each["params"] for each in earlier]
     assert sum(trial["runs"] for trial in trials) < 0.75 * 32 * 6
     runs = flpbench.read_results("results/test")
     assert set(runs[runs.instance.isin(tests)].seed).isdisjoint(

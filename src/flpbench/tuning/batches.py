@@ -11,6 +11,7 @@ from flpbench.tuning.model.surrogate import Surrogate
 from flpbench.tuning.proposals import Proposer
 from flpbench.tuning.space.dimensions import Floats
 from flpbench.tuning.turns import Turns
+from flpbench.tuning.winner import MIN_CALLS
 
 # The defaults and the initial settings share this part of the calls, but have a few each.
 GIVEN_SHARE, MIN_GIVEN_CALLS = 0.02, 3
@@ -53,6 +54,7 @@ class BatchFiller:
             for _ in range(num_probes):
                 self._propose(probes, only_new=True)
             share = math.ceil(RACE_SHARE * self.effort.proposals_per_batch / 2)
+            share = max(share, math.ceil(MIN_CALLS / self.effort.calls_per_proposal) - 1)
             for trial in [optimum, self.leader] * share * is_racing:
                 if trial is not None and self._num_missing:
                     self._repeat(trial)
@@ -99,7 +101,7 @@ class BatchFiller:
         return was_called
 
     def _call(self, trial: Trial, count: int) -> bool:
-        """Add up to `count` calls of a trial on its next pairs, and return whether there was one."""
+        """Add up to `count` calls of a trial on its next pairs. Return whether there was one."""
         for number in range(count):
             if (pair := self.turns.next_pair(trial)) is None:
                 return number > 0

@@ -52,7 +52,7 @@ class Effort:
 
     @property
     def instances(self) -> list[str]:
-        """Return the training instances, in the order of their turns."""
+        """Return the training instances that are used."""
         return list(self.cases)
 
     def runs_of(self, pairs: Iterable[Pair]) -> int:

@@ -15,18 +15,23 @@ LOG_NUM_SAMPLES = 10
 
 
 class Step(NamedTuple):
-    """The parameters that one step gives the winner's values, and the expected loss after it."""
+    """The parameters that a step gives the winner's values, and the loss after it.
+
+    `low` and `high` are the model's 95% interval.
+    """
 
     names: list[str]
     loss: float
+    low: float
+    high: float
 
 
 def importance(surrogate: Surrogate, space: SearchSpace) -> dict[str, float]:
     """Return each parameter's share of the total Sobol effects on the loss, the largest first.
 
     A total effect is the mean squared change of the loss when the parameter alone is drawn anew
-    (Jansen 1999). It includes the interactions, and is 0 where the parameter is inactive. The shares
-    are equal if nothing has any effect.
+    (Jansen 1999). It includes the interactions, and is 0 where the parameter is inactive. The
+    shares are equal if nothing has any effect.
     """
     count = len(space.dimensions)
     drawn = qmc.Sobol(2 * count, rng=0).random_base2(LOG_NUM_SAMPLES)
@@ -54,7 +59,7 @@ def ablation(surrogate: Surrogate, history: History, winner: Trial) -> Iterator[
     names, defaults = np.array([each.name for each in space.dimensions]), space.positions({})
     (is_wanted,) = space.active(target[None])
     point = np.where(np.isnan(defaults), target, defaults)
-    yield Step(names[np.isnan(defaults) & is_wanted].tolist(), _loss(surrogate, point))
+    yield _step(names[np.isnan(defaults) & is_wanted].tolist(), surrogate, point)
     while (is_open := is_wanted & (point != target)).any():
         axes = np.flatnonzero(is_open & space.active(point[None])[0])
         changes = axes[:, None] == np.arange(len(point))
@@ -66,8 +71,8 @@ def ablation(surrogate: Surrogate, history: History, winner: Trial) -> Iterator[
         ] or [is_open]
         change = usable[surrogate.scores(np.where(usable, target, point)).argmin()]
         point = np.where(change, target, point)
-        yield Step(names[change].tolist(), _loss(surrogate, point))
+        yield _step(names[change].tolist(), surrogate, point)
 
 
-def _loss(surrogate: Surrogate, point: Floats) -> float:
-    return float(surrogate.mean_losses(point[None])[0])
+def _step(names: list[str], surrogate: Surrogate, point: Floats) -> Step:
+    return Step(names, float(surrogate.mean_losses(point[None])[0]), *surrogate.interval(point))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from flpbench.reporting.plots.style import COLOURS, legend, plain_log_ticks, wrapped
 
@@ -20,11 +21,12 @@ def draw_importance(figure: Any, shares: dict[str, float]) -> None:
     axes.invert_yaxis()
 
 
-def draw_ablation(figure: Any, steps: list[str], losses: list[float], title: str) -> None:
+def draw_ablation(figure: Any, steps: pd.DataFrame, title: str) -> None:
     """Draw the expected loss after each step, from the defaults on top to the winner below."""
     axes = figure.subplots()
-    axes.plot(losses, range(len(steps)), "o-", color=COLOURS[0], markersize=4)
-    axes.set_yticks(range(len(steps)), [wrapped(step, 45) for step in steps])
+    axes.hlines(range(len(steps)), steps.low, steps.high, color=GREY)
+    axes.plot(steps.loss, range(len(steps)), "o-", color=COLOURS[0], markersize=4)
+    axes.set_yticks(range(len(steps)), [wrapped(step, 45) for step in steps.step])
     axes.set(xlabel=title, ylim=(len(steps) - 0.5, -0.5))
     axes.grid(axis="y", linewidth=0.4, alpha=0.5)
 

@@ -5,8 +5,6 @@ finished. Workers therefore always have work, and yet the calls depend on the se
 alone, and not on the order in which runs end.
 """
 
-import logging
-import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -16,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from flpbench.core.errors import CampaignError
 from flpbench.studies.evaluator import Request, RequestQueue
 from flpbench.tuning.batches import BatchFiller
+from flpbench.tuning.cutoffs import find_cutoffs
 from flpbench.tuning.effort import Effort, Pair
 from flpbench.tuning.history import Batch, Call, History, Params, Trial
 from flpbench.tuning.model.features import Encoding
@@ -25,14 +24,9 @@ from flpbench.tuning.proposals import Proposer, spread
 from flpbench.tuning.turns import Turns
 from flpbench.tuning.winner import choose_winner, ranked
 
-log = logging.getLogger(__name__)
-
 # The model is asked once the first of these shares of the study is spent, and the leaders race from
 # the second on.
 MODEL_FROM, RACE_FROM = 0.12, 0.8
-# A run is cut off at this multiple of the leader's expected time, or later where times scatter.
-CUTOFF_FACTOR, CUTOFF_DEVIATIONS = 2.5, 2.5
-MIN_CUTOFF_SECONDS = 0.02
 
 
 class StoredBatch(NamedTuple):
@@ -135,29 +129,18 @@ class Search:
     def _fill_batch(self) -> None:
         """Add the calls of the next batch to the history."""
         history, surrogate, spent = self.history, self.surrogate, self._spent()
-        turns = Turns(self.effort, history, surrogate.instances if surrogate else [])
+        rng = np.random.default_rng([self.objective.settings.sampler_seed, len(history.batches)])
+        turns = Turns(self.effort, history, rng)
         leader = self.leaders[-1][1] if self.leaders else None
-        filler = BatchFiller(history, self.effort, turns, self._find_cutoffs(), leader)
+        cutoffs = find_cutoffs(history, surrogate, leader, self.objective)
+        filler = BatchFiller(history, self.effort, turns, cutoffs, leader)
         filler.add_given()
         if surrogate is not None and surrogate.instances and spent >= MODEL_FROM:
-            seed = [self.objective.settings.sampler_seed, len(history.batches)]
-            proposer = Proposer(history.space, history.accepts, np.random.default_rng(seed))
+            proposer = Proposer(history.space, history.accepts, rng)
             filler.add_favourites(proposer, surrogate, is_racing=spent >= RACE_FROM)
         filler.add_spread(self._spread)
         if not history.batches[-1].calls:
             filler.add_repeats()
-
-    def _find_cutoffs(self) -> dict[str, float]:
-        """Return for each instance the time after which a run can no longer win, if known."""
-        surrogate, limit = self.surrogate, self.objective.time_limit
-        if not self.objective.is_time or not self.leaders or not surrogate or not limit:
-            return {}
-        factor = max(CUTOFF_FACTOR, math.exp(CUTOFF_DEVIATIONS * surrogate.deviation))
-        expected = surrogate.losses(np.array([self.leaders[-1][1].point]))[0]
-        cutoffs = [float(f"{max(factor * each, MIN_CUTOFF_SECONDS):.2g}") for each in expected]
-        return {
-            n: each for n, each in zip(surrogate.instances, cutoffs, strict=True) if each < limit
-        }
 
     def _submit(self) -> None:
         """Hand the latest batch to the workers."""

@@ -56,9 +56,8 @@ def _explanation(tuning: tables.Tuning) -> Iterator[Section]:
     yield Section("Importance", [basis, Plot("importance", caption, draw, _size(len(shares)))])
     if len(tuning["ablation"]) > 1:
         table = tables.ablation_table(tuning)
-        steps, losses = list(table.frame.step), list(table.frame.loss)
-        draw = partial(plots.draw_ablation, steps=steps, losses=losses, title=title)
-        plot = Plot("ablation_path", table.caption, draw, _size(len(steps)))
+        draw = partial(plots.draw_ablation, steps=table.frame, title=title)
+        plot = Plot("ablation_path", table.caption, draw, _size(len(table.frame)))
         yield Section("Ablation", [table, plot])
     elif tuning["ablation"]:
         reason = "There is no path from the defaults, as those that differ lie outside the space."

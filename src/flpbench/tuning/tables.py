@@ -1,6 +1,7 @@
 """Builds a tuning's tables from `tuning.json`."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -65,8 +66,8 @@ def held_out_table(tuning: Tuning) -> Table:
         for row in frame.index[rounded[key] < rounded[other]]
     }
     legend = (
-        f"The {1 - ALPHA:.0%} intervals are Student's: over the seeds for an instance, and over the "
-        "instances for the mean."
+        f"The {1 - ALPHA:.0%} intervals are Student's: over the seeds for an instance, and over "
+        "the instances for the mean."
     )
     return Table(
         "paper",
@@ -84,16 +85,20 @@ def ablation_table(tuning: Tuning) -> Table:
     values = {each["name"]: each["winner"] for each in tuning["parameters"]}
     steps = [", ".join(f"{n}={values[n]}" for n in each["names"]) for each in tuning["ablation"]]
     steps[0] = f"The defaults, but {steps[0]}" if steps[0] else "The defaults"
-    frame = pd.DataFrame({"step": steps, "loss": [each["loss"] for each in tuning["ablation"]]})
+    frame = pd.DataFrame(tuning["ablation"]).assign(step=steps)
     if (gain := frame.loss.iloc[0] - frame.loss.iloc[-1]) > 0:
         frame["share"] = -100 * frame.loss.diff() / gain
     columns = [
         Column("step", "Change"),
-        Column("loss", loss_title(tuning), f"z.{_decimals(frame.loss)}f"),
+        *(
+            Column(key, title, f"z.{_decimals(frame.loss)}f", loss_title(tuning))
+            for key, title in {"loss": "Mean", "low": "From", "high": "To"}.items()
+        ),
         Column("share", "Share of the gain (%)", "z.0f"),
     ]
     caption = "From the defaults to the winner, by the change that gains most at each step"
-    return Table.of("ablation_path", caption, frame, columns)
+    note = "These are a model's estimates for the training instances, with its 95% intervals."
+    return replace(Table.of("ablation_path", caption, frame, columns), notes=[note])
 
 
 def released_table(tuning: Tuning) -> Table:

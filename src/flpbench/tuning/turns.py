@@ -1,28 +1,31 @@
 """Decides on which instance and with which seed a setting runs next."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+
+import numpy as np
 
 from flpbench.tuning.effort import Effort, Pair
 from flpbench.tuning.history import History, Trial
 
-# An instance on which this many settings have all tied or failed is idle, and then gets one turn in
-# so many. It may still tell later settings apart.
+# An instance on which this many settings have all tied or all failed is idle, and then gets one
+# turn in so many. It may still tell later settings apart.
 IDLE_AFTER, IDLE_PACE = 10, 4
 
 
 class Turns:
     """Gives the instances and the seeds their turns, and no setting a pair twice."""
 
-    def __init__(self, effort: Effort, history: History, modelled: list[str]) -> None:
-        """Count the history's turns. `modelled` are the instances that tell settings apart."""
-        self._effort = effort
+    def __init__(self, effort: Effort, history: History, rng: np.random.Generator) -> None:
+        self._effort, self._rng = effort, rng
         self._turns = Counter(call.pair.instance for call in history.calls)
         self._uses = Counter(call.pair for call in history.calls)
         self._num_runs_left = effort.max_runs - effort.runs_of(self._uses.elements())
-        seen = history.calls[: len(history.outcomes)]
-        met = Counter(name for name, _ in {(c.pair.instance, c.trial.number) for c in seen})
+        settings, losses = defaultdict(set), defaultdict(set)
+        for call, outcome in zip(history.calls, history.outcomes, strict=False):
+            settings[call.pair.instance].add(call.trial)
+            losses[call.pair.instance].add(f"{outcome.loss:.9f}")
         self._paces = {
-            name: IDLE_PACE if met[name] >= IDLE_AFTER and name not in modelled else 1
+            name: IDLE_PACE if len(settings[name]) >= IDLE_AFTER and len(losses[name]) == 1 else 1
             for name in effort.instances
         }
 
@@ -41,6 +44,9 @@ class Turns:
         ]
         if not open_to_it:
             return None
+        # In a fixed order, the instances would fall into step with the Sobol sequence, and each
+        # would meet only a part of the space.
+        self._rng.shuffle(open_to_it)
         name = min(open_to_it, key=lambda n: (meetings[n], self._turns[n] * self._paces[n]))
         pairs = (Pair(name, seed) for seed in self._effort.seeds)
         return min((pair for pair in pairs if pair not in had), key=self._uses.__getitem__)

@@ -9,11 +9,11 @@ from scipy.stats import binom
 from flpbench.tuning.history import History, Trial
 from flpbench.tuning.model.surrogate import Surrogate
 
-# A winner has had this many runs, where the study is large enough.
+# A setting with fewer calls must be clearly better than the best that has had so many.
 MIN_CALLS = 4
-# Settings are ranked by their score plus this many standard errors, and the best must be as many
-# standard errors ahead of the defaults.
-CAUTION = 1.0
+# Settings are ranked by their score plus the first number of standard errors. One is clearly better
+# than another if it is ahead by the second.
+CAUTION, CLEAR_LEAD = 1.0, 1.5
 NUM_COMPARED = 200
 # A setting fails more often than its rivals if its failures would be rarer than this among them.
 FAILURE_LEVEL = 0.1
@@ -43,13 +43,14 @@ def choose_winner(surrogate: Surrogate, history: History, is_exact: bool) -> Tri
         return None
     reliable = _reliable({trial: records[trial] for trial in solving})
     others = [trial for trial in reliable if trial is not history.defaults]
-    enough = min(MIN_CALLS, len(solvable), max((records[t].count for t in others), default=0))
-    contenders = ranked(surrogate, [each for each in others if records[each].count >= enough])
-    if not contenders:
+    if not (contenders := ranked(surrogate, others)):
         return reliable[0]
     winner = contenders[0]
-    if history.defaults in reliable and not _beats(surrogate, winner, history.defaults):
-        winner = history.defaults
+    enough = min(MIN_CALLS, len(solvable))
+    tested = next((each for each in contenders if records[each].count >= enough), winner)
+    for safer in (tested, history.defaults):
+        if safer in reliable and not _beats(surrogate, winner, safer):
+            winner = safer
     if is_exact and records[winner].is_complete:
         complete = [each for each in (history.defaults, *contenders) if records[each].is_complete]
         # Nothing is left to estimate. Of equal settings the first wins, and that is the defaults.
@@ -89,14 +90,14 @@ def _reliable(records: dict[Trial, _Record]) -> list[Trial]:
     return [trial for trial, own in records.items() if is_reliable(own)] or list(records)
 
 
-def _beats(surrogate: Surrogate, trial: Trial, defaults: Trial) -> bool:
-    """Return whether a trial is clearly better than the defaults."""
+def _beats(surrogate: Surrogate, trial: Trial, other: Trial) -> bool:
+    """Return whether a trial is clearly better than another."""
     assert trial.point is not None
-    if defaults.point is None:
-        if not len(excess := surrogate.excess_over(defaults, trial.point)):
+    if other.point is None:
+        if not len(excess := surrogate.excess_over(other, trial.point)):
             return bool(surrogate.instances)
-        return bool(excess.mean() > CAUTION * excess.std() / np.sqrt(len(excess)))
-    points = np.array([trial.point, defaults.point])
+        return bool(excess.mean() > CLEAR_LEAD * excess.std() / np.sqrt(len(excess)))
+    points = np.array([trial.point, other.point])
     contrast = np.array([-1.0, 1.0])
     variance = max(contrast @ surrogate.covariance(points) @ contrast, 0)
-    return bool(contrast @ surrogate.scores(points) > CAUTION * np.sqrt(variance))
+    return bool(contrast @ surrogate.scores(points) > CLEAR_LEAD * np.sqrt(variance))

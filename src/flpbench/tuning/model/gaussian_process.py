@@ -74,7 +74,7 @@ class GaussianProcess:
     def __init__(
         self, encoding: Encoding, observed: Observations, earlier: "GaussianProcess | None"
     ) -> None:
-        """Condition on the observations, with the `earlier` hyperparameters or the priors' means."""
+        """Condition on the observations, with the `earlier` or the priors' hyperparameters."""
         self._encoding, self._observed = encoding, observed
         self._features = encoding(observed.points)
         self._instance_overlaps = observed.instance_shares @ observed.instance_shares.T

@@ -5,6 +5,7 @@ splits only on strong evidence marks such regions, and ignores mishaps that stri
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,9 +21,12 @@ MIN_EVIDENCE = 4.0
 class Mishaps:
     """The factor by which mishaps raise the mean loss, in each region."""
 
-    def __init__(self, coordinates: Floats, ratios: Floats) -> None:
+    def __init__(self, coordinates: Floats, ratios: Floats, instances: Sequence[str]) -> None:
         """Learn from each run's loss over its expected loss, which is 1 without a mishap."""
         self._tree = None
+        # The instances without any mishap would only dilute the evidence of the others.
+        is_prone = np.isin(instances, np.compress(ratios > 1, instances))
+        coordinates, ratios = coordinates[is_prone], ratios[is_prone]
         is_mishap, ratios = ratios > 1, np.minimum(ratios, FAILURE_RATIO)
         if is_mishap.any() and not is_mishap.all():
             from sklearn.tree import DecisionTreeClassifier
@@ -34,7 +38,8 @@ class Mishaps:
                 random_state=0,
             ).fit(coordinates, is_mishap)
             leaves = self._tree.apply(coordinates)
-            self._factors = np.bincount(leaves, ratios) / np.maximum(np.bincount(leaves), 1)
+            means = np.bincount(leaves, ratios) / np.maximum(np.bincount(leaves), 1)
+            self._factors = 1 + is_prone.mean() * (means - 1)
 
     def factors(self, coordinates: Floats) -> Floats:
         """Return the factor at each point."""

@@ -1,7 +1,8 @@
 """Puts the losses of unlike instances on one scale.
 
-A response is log(loss − floor). The floor is 0 where that gives a usable spread. It moves down where
-losses are 0 or negative, and up where they differ only in late digits, as gaps to a weak bound do.
+A response is log(loss − floor). The floor is 0 where that gives a usable spread. It moves down
+where losses are 0 or negative, and up where they differ only in late digits, as gaps to a weak
+bound do.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from flpbench.tuning.space.dimensions import Floats
 
 # The least loss lies above the floor by at least the first multiple of the others' lower quartile
-# above it, and by at most the second multiple of their median.
+# above it, and by at most the second multiple of their mean.
 NEAREST, FARTHEST = 0.2, 2.0
 # Losses that agree in this share of their size, or to this much, are a tie.
 TIE = 1e-9
@@ -22,5 +23,5 @@ def floor_of(losses: Floats) -> float | None:
     least = losses.min()
     if not len(above := losses[losses > least + TIE * max(abs(least), 1)]):
         return None
-    small, usual = np.quantile(above - least, [0.25, 0.5])
+    small, usual = np.quantile(above, 0.25) - least, above.mean() - least
     return float(least - np.clip(least, NEAREST * small, FARTHEST * usual))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.special import logsumexp, softmax
+from scipy.stats import norm
 
 from flpbench.tuning.history import History, Trial
 from flpbench.tuning.model.features import Encoding
@@ -61,7 +62,9 @@ class Surrogate:
             ratios.update(np.exp(residuals[residuals > limit]))
         counted = runs[runs.is_inside & runs.instance.isin(by_instance)]
         coordinates = encoding(self._points).coordinates[counted.trial]
-        self._mishaps = Mishaps(coordinates, ratios[counted.index].to_numpy())
+        self._mishaps = Mishaps(
+            coordinates, ratios[counted.index].to_numpy(), list(counted.instance)
+        )
 
     def scores(self, points: Floats) -> Floats:
         """Return the score of each point, mishaps included. Lower is better."""
@@ -80,7 +83,7 @@ class Surrogate:
         """Return the expected loss of each point's solved runs on each modelled instance."""
         responses = self._runs.groupby("column").response
         expected = self._responses(points) + np.log(self._smearing)
-        # Far from all runs the model may predict what no run has shown.
+        # Far from all runs the model may predict wildly.
         expected = np.clip(expected, responses.min().to_numpy(), responses.max().to_numpy())
         return np.asarray(self._floors + np.exp(expected))
 
@@ -88,6 +91,17 @@ class Surrogate:
         """Return the expected mean loss of each point's solved runs, over all instances."""
         modelled = self.losses(points).sum(1) if self.instances else np.zeros(len(points))
         return np.asarray((modelled + sum(self._ties)) / (len(self.instances) + len(self._ties)))
+
+    def interval(self, point: Floats) -> tuple[float, float]:
+        """Return the model's 95% interval for a point's mean loss."""
+        mean = float(self.mean_losses(point[None])[0])
+        if not self.instances:
+            return mean, mean
+        above = (self.losses(point[None]) - self._floors).sum() / (
+            len(self.instances) + len(self._ties)
+        )
+        reach = norm.isf(0.025) * np.sqrt(max(self.covariance(point[None]).item(), 0))
+        return float(mean + above * np.expm1(-reach)), float(mean + above * np.expm1(reach))
 
     def burdens(self, points: Floats) -> Floats:
         """Return each point's summed loss above the floors, times its factor for mishaps."""
