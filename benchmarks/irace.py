@@ -22,13 +22,14 @@ runner <- function(experiment, scenario) {
 }
 elites <- irace(list(
   parameters = readParameters(words[1]), instances = words[-(1:3)], targetRunner = runner,
-  maxExperiments = as.integer(words[2]), seed = as.integer(words[3]), logFile = "", quiet = TRUE
+  maxExperiments = as.integer(words[2]), seed = as.integer(words[3]), logFile = "", quiet = TRUE,
+  configurationsFile = if (file.exists("initial.txt")) "initial.txt" else ""
 ))
 say("winner", as.list(removeConfigurationsMetaData(elites[1, , drop = FALSE])))
 """
 
 
-def parameter_file(space):
+def parameter_file(space, forbidden=()):
     """Return the lines of irace's parameter file for a study's `space` or `factors`."""
     lines = []
     for name, values in space.items():
@@ -42,13 +43,24 @@ def parameter_file(space):
             ]
             line = f'{name} "" {kind} ({values["low"]}, {values["high"]})'
             lines.append(f"{line} | {' & '.join(conditions)}" if conditions else line)
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, *["[forbidden]"] * bool(forbidden), *forbidden]) + "\n"
 
 
-def irace_winner(rscript, space, instances, cost_of, num_runs, seed):
+def configurations_file(space, setting):
+    """Return the lines of irace's file of initial configurations, with one setting."""
+
+    def word(name, values):
+        conditions = values.get("when", {}) if isinstance(values, dict) else {}
+        is_active = all(setting[parent] in allowed for parent, allowed in conditions.items())
+        return json.dumps(setting[name]) if is_active else "NA"
+
+    return f"{' '.join(space)}\n{' '.join(word(*each) for each in space.items())}\n"
+
+
+def irace_winner(rscript, space, instances, cost_of, num_runs, seed, initial=None, forbidden=()):
     """Return the active parameters of irace's best setting.
 
-    `cost_of(setting, instance, seed)` makes one run.
+    `cost_of(setting, instance, seed)` makes one run. irace also tries the `initial` setting.
     """
 
     def parsed(words):
@@ -63,7 +75,9 @@ def irace_winner(rscript, space, instances, cost_of, num_runs, seed):
 
     with TemporaryDirectory() as folder:
         Path(folder, "driver.R").write_text(_DRIVER)
-        Path(folder, "parameters.txt").write_text(parameter_file(space))
+        Path(folder, "parameters.txt").write_text(parameter_file(space, forbidden))
+        if initial is not None:
+            Path(folder, "initial.txt").write_text(configurations_file(space, initial))
         command = [rscript, "driver.R", "parameters.txt", str(num_runs), str(seed), *instances]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
         with subprocess.Popen(command, cwd=folder, **pipes) as process:

@@ -25,11 +25,15 @@ class PlantedQueue:
         self._waiting += requests
 
     def next_rows(self):
-        request = self._waiting.popleft()
-        gap = self._gap_of(self._defaults | request.setting, request.instance, request.seed)
-        row = {"status": "error" if gap is None else "feasible", "gap_pct": gap, "metrics": {}}
-        row |= {"seconds": 1.0, "cpu_seconds": 1.0} | (gap if isinstance(gap, dict) else {})
+        row = {"status": "feasible", "seconds": 1.0, "cpu_seconds": 1.0, "metrics": {}}
+        row |= self.row(self._waiting.popleft())
         return [row | {"metrics": json.dumps(row["metrics"])}]
+
+    def row(self, request):
+        gap = self._gap_of(self._defaults | request.setting, request.instance, request.seed)
+        if isinstance(gap, dict):
+            return gap
+        return {"gap_pct": gap} | ({"status": "error"} if gap is None else {})
 
 
 def planted_search(keys, defaults, instances, queue, complete=None, time_limit=None):

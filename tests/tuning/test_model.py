@@ -21,7 +21,7 @@ def process():
     observed = Observations(
         points=space.snapped(rng.random((30, 2))),
         responses=rng.normal(size=30),
-        counts=rng.integers(1, 4, 30).astype(float),
+        noisiness=0.5 + rng.random(30),
         instance_shares=pairs[:, :3] + pairs[:, 3:],
         pair_overlaps=pairs @ pairs.T,
         excess=rng.random(30),
@@ -48,7 +48,7 @@ def test_the_posterior_is_that_of_the_stated_model(process):
     joint = near * (variances.common + variances.own * overlaps)
     joint += features.effects @ np.diag(process._effect_variances) @ features.effects.T
     joint += module.COMMON_LEVEL + module.OWN_LEVEL * overlaps
-    noise = variances.noise / observed.counts + variances.growth * observed.excess**2
+    noise = variances.noise * observed.noisiness + variances.growth * observed.excess**2
     seen = joint[:30, :30] + variances.luck * observed.pair_overlaps + np.diag(noise)
     gain = joint[30:, :30] @ np.linalg.inv(seen)
     assert process.means(new) @ shares == pytest.approx(gain @ observed.responses, abs=1e-4)

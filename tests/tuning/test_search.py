@@ -2,12 +2,14 @@
 
 import math
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 
 import flpbench
 from benchmarks.landscapes import normal
 from benchmarks.planted_tuning import PlantedQueue, planted_search
+from benchmarks.tuning import TimedRuns
 from flpbench.core.errors import CampaignError
 from flpbench.tuning.explanation import ablation, importance
 from flpbench.tuning.search import StoredBatch
@@ -215,27 +217,13 @@ def test_a_search_in_which_all_fail_says_so():
 
 
 def test_cutoffs_save_time_and_spare_the_best():
-    """The time grows a hundredfold away from x = 0.6."""
-    spent = []
-
-    def seconds_of(request):
-        setting = {"x": 0.1} | request.setting
-        return noisy(lambda x: 300 * (x - 0.6) ** 2)(setting, request.instance, request.seed)
-
-    class TimedQueue(PlantedQueue):
-        def next_rows(self):
-            needed, cutoff = seconds_of(self._waiting[0]), self._waiting[0].cutoff
-            spent.append(seconds := min(needed, cutoff or 1000))
-            metrics = {"seconds_to_target": needed} if needed == seconds else {}
-            metrics |= {"cutoff_seconds": cutoff} if cutoff else {}
-            self._gap_of = lambda *_: {"gap_pct": 1.0, "seconds": seconds, "metrics": metrics}
-            return super().next_rows()
-
-    keys = {"space": {"x": UNIT}, "max_runs": 100, "objective": "time_to_target", "batch": 5}
-    queue = TimedQueue(None, {"x": 0.1})
-    search = planted_search(keys, {"x": 0.1}, list(SCALES), queue, time_limit=1000)
-    assert search.run().setting["x"] == pytest.approx(0.6, abs=0.04)
-    assert sum(spent) < 0.9 * sum(min(seconds_of(each), 1000) for each in queue.requests)
+    """The time grows a hundredfold away from x = 0.6 and y = 0.4."""
+    seconds_of = noisy(lambda x, y: 300 * ((x - 0.6) ** 2 + (y - 0.4) ** 2))
+    runs = TimedRuns(SimpleNamespace(gap=seconds_of, defaults={"x": 0.5, "y": 0.5}), 1000)
+    keys = {"space": PLANE, "max_runs": 120, "objective": "time_to_target", "batch": 8}
+    search = planted_search(keys, {"x": 0.5, "y": 0.5}, list(SCALES), runs, time_limit=1000)
+    assert search.run().setting == pytest.approx({"x": 0.6, "y": 0.4}, abs=0.05)
+    assert runs.seconds < 0.9 * runs.uncut_seconds
 
 
 @pytest.mark.slow

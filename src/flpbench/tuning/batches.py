@@ -17,7 +17,9 @@ from flpbench.tuning.winner import MIN_CALLS
 GIVEN_SHARE, MIN_GIVEN_CALLS = 0.02, 3
 # In the last part of a study, the leaders get this share of each batch.
 RACE_SHARE = 0.3
-PROBES = 0.0
+# Before that, this share varies the luckiest settings blindly. The model takes a lone good run on a
+# plateau for noise, and would never follow it up.
+BLIND_SHARE, NUM_LUCKIEST = 0.15, 5
 
 
 @dataclass
@@ -43,21 +45,19 @@ class BatchFiller:
                 self._call(trial, max(min(count, effort.num_calls // (len(given) + 1)), 1))
 
     def add_favourites(self, proposer: Proposer, surrogate: Surrogate, is_racing: bool) -> None:
-        """Add the model's optimum, the leaders if the race is on, and then Thompson's draws."""
-        candidates = tried = self.history.points()
+        """Add the model's optimum, the leaders' race or blind changes, and Thompson's draws."""
+        tried = self.history.points()
         if self._may_add_trial():
             optima = proposer.optima(surrogate, tried)
             candidates = proposer.around(surrogate, optima, tried)
             optimum = self._propose(optima[:1]) if self._num_missing > 1 else None
-            num_probes = 0 if is_racing else int(PROBES * self._num_missing)
-            probes = iter(proposer.probes(optima[0], 4 * num_probes))
-            for _ in range(num_probes):
-                self._propose(probes, only_new=True)
-            share = math.ceil(RACE_SHARE * self.effort.proposals_per_batch / 2)
-            share = max(share, math.ceil(MIN_CALLS / self.effort.calls_per_proposal) - 1)
-            for trial in [optimum, self.leader] * share * is_racing:
-                if trial is not None and self._num_missing:
-                    self._repeat(trial)
+            if is_racing:
+                self._race([each for each in (optimum, self.leader) if each is not None])
+            else:
+                count = int(BLIND_SHARE * self._num_missing)
+                changes = iter(proposer.blind(surrogate.luckiest(NUM_LUCKIEST), 4 * count))
+                for _ in range(count):
+                    self._propose(changes, only_new=True)
         else:
             candidates = tried[surrogate.scores(tried).argsort(kind="stable")]
         for ranking in proposer.rankings(surrogate, candidates, self._num_missing):
@@ -74,6 +74,14 @@ class BatchFiller:
     def add_repeats(self) -> None:
         """Fill the batch with further calls of the trials that have had the fewest."""
         for trial in sorted(self.history.trials, key=lambda each: len(each.pairs)):
+            if self._num_missing:
+                self._repeat(trial)
+
+    def _race(self, leaders: list[Trial]) -> None:
+        """Give the leaders further calls in turn, enough for a new one to be able to win."""
+        share = math.ceil(RACE_SHARE * self.effort.proposals_per_batch / 2)
+        share = max(share, math.ceil(MIN_CALLS / self.effort.calls_per_proposal) - 1)
+        for trial in leaders * share:
             if self._num_missing:
                 self._repeat(trial)
 

@@ -1,6 +1,5 @@
 """Proposes settings: first spread over the space, then by Thompson sampling around the best."""
 
-import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -14,8 +13,8 @@ from flpbench.tuning.space.search_space import SearchSpace
 # The search for a setting that is allowed and new gives up after 2 to this power.
 LOG_SPREAD_POINTS = 13
 # The candidates are changes to the model's optimum, to its optima under other choices, and to the
-# best settings tried.
-AROUND_OPTIMUM, AROUND_RIVALS, AROUND_TRIED = 150, 150, 200
+# best settings tried. Some more lie anywhere.
+AROUND_OPTIMUM, AROUND_RIVALS, AROUND_TRIED, ANYWHERE = 150, 150, 200, 100
 MAX_RIVALS = 30
 # The least and the largest usual step, as shares of a range.
 CANDIDATE_STEPS, CLIMBING_STEPS = (0.05, 0.4), (0.01, 0.3)
@@ -26,8 +25,7 @@ CHANCE_OF_NEW_CHOICE = 0.4
 CHANCE_OF_JUMP = 0.25
 # Only the final answer counts, and not the runs on the way. Those teach most a little further from
 # the optimum than plain Thompson sampling puts them.
-BOLDNESS = 1.5
-PROBE_SHARE = 0.2
+BOLDNESS = 2.0
 
 # Returns whether the solver accepts the setting at a point.
 Accepts = Callable[[Floats], bool]
@@ -87,14 +85,14 @@ class Proposer:
             ]
         )
         children = self._changed(parents, CANDIDATE_STEPS)
-        return _distinct(self._space, np.vstack([optima[:1], children]))
+        anywhere = self._space.snapped(self._rng.random((ANYWHERE, tried.shape[1])))
+        return _distinct(self._space, np.vstack([optima[:1], children, anywhere]))
 
-    def probes(self, optimum: Floats, count: int) -> Floats:
-        """Return allowed copies of the optimum with a few parameters drawn anew, blindly."""
-        shape = (count, len(optimum))
-        is_drawn = self._rng.random(shape).argsort(1) < math.ceil(PROBE_SHARE * len(optimum))
-        drawn = self._space.snapped(self._rng.random(shape))
-        return _distinct(self._space, np.where(is_drawn, drawn, optimum))
+    def blind(self, parents: Floats, count: int) -> Floats:
+        """Return allowed changes to these points, which no model has chosen."""
+        return _distinct(
+            self._space, self._changed(self._rng.choice(parents, count), CANDIDATE_STEPS)
+        )
 
     def rankings(self, surrogate: Surrogate, candidates: Floats, count: int) -> Iterator[Floats]:
         """Yield the candidates in the order of each of `count` draws from the posterior."""

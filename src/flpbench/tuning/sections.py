@@ -38,6 +38,7 @@ def tuning_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Sect
             "For a paper", [tables.parameter_table(tuning), tables.held_out_table(tuning)]
         )
         yield from _explanation(tuning)
+    yield _instance_section(runs, results)
     yield _failure_section(runs)
     yield provenance_section(runs, results)
 
@@ -70,6 +71,28 @@ def _explanation(tuning: tables.Tuning) -> Iterator[Section]:
 
 def _size(num_lines: int) -> tuple[float, float]:
     return 5.5, 0.9 + 0.24 * num_lines
+
+
+def _instance_section(runs: pd.DataFrame, results: ResultsFolder) -> Section:
+    """Return the section on what each instance was used for, and how often."""
+    frame = runs.groupby("instance", sort=False, as_index=False).agg(
+        runs=("seed", "size"),
+        settings=("params", "nunique"),
+        seeds=("seed", "nunique"),
+        seconds=("cpu_seconds", "sum"),
+    )
+    search = results.document("tuning_search", {})
+    uses = {name: use for use in ("training", "test") for name in search.get(use, [])}
+    columns = [
+        Column("instance", "Instance"),
+        Column("use", "Used for"),
+        Column("runs", "Runs", ",d"),
+        Column("settings", "Settings", ",d"),
+        Column("seeds", "Seeds", ",d"),
+        Column("seconds", "CPU time (s)", ",.1f"),
+    ]
+    frame = frame.assign(use=frame.instance.map(uses))
+    return Section("Instances", [Table.of("instances", "The folder's runs", frame, columns)])
 
 
 def _failure_section(runs: pd.DataFrame) -> Section:

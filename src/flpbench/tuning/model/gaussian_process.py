@@ -55,6 +55,7 @@ _MAX_SPREADS = 4
 class Observations:
     """Mean responses of groups of runs. All runs of a group have one setting.
 
+    `noisiness` is the variance of a group's noise, relative to that of one run of the best setting.
     `instance_shares` has each instance's share of each group's runs, and `pair_overlaps` the chance
     that a run of one group and a run of another have the same pair. `excess` is how far the last
     model put a group's setting above the best.
@@ -62,7 +63,7 @@ class Observations:
 
     points: Floats
     responses: Floats
-    counts: Floats
+    noisiness: Floats
     instance_shares: Floats
     pair_overlaps: Floats
     excess: Floats
@@ -168,7 +169,7 @@ class GaussianProcess:
             common=smooth.sum(),
             own=np.vdot(smooth, self._instance_overlaps),
             luck=np.vdot(slack, observed.pair_overlaps),
-            noise=float(diagonal @ (1 / observed.counts)),
+            noise=float(diagonal @ observed.noisiness),
             growth=float(diagonal @ observed.excess**2),
         )
         gradient = np.r_[
@@ -195,7 +196,7 @@ class GaussianProcess:
         self._scaled = self._features.coordinates / self._lengths
         self._correlations, self._slopes = _matern(self._scaled, self._scaled)
         self._amplitudes = variances.common + variances.own * self._instance_overlaps
-        self._noise = variances.noise / observed.counts + variances.growth * observed.excess**2
+        self._noise = variances.noise * observed.noisiness + variances.growth * observed.excess**2
         covariance = self._correlations * self._amplitudes
         covariance += (effects * self._effect_variances) @ effects.T
         covariance += OWN_LEVEL * self._instance_overlaps + COMMON_LEVEL

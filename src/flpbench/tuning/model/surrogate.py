@@ -11,6 +11,7 @@ from flpbench.tuning.model.features import Encoding
 from flpbench.tuning.model.gaussian_process import GaussianProcess, Observations
 from flpbench.tuning.model.mishaps import FAILURE_RATIO, Mishaps
 from flpbench.tuning.model.scales import floor_of
+from flpbench.tuning.model.warp import Warp
 from flpbench.tuning.space.dimensions import Floats
 
 MAX_OBSERVATIONS = 1200
@@ -77,7 +78,10 @@ class Surrogate:
         """Return the covariance of the points' scores, linearised around the first point."""
         if not self.instances:
             return np.zeros((len(points), len(points)))
-        return self._process.covariance(points, softmax(self._responses(points[:1])[0]))
+        responses = self._responses(points)
+        shares = softmax(responses[0])
+        slopes = self._warp.slopes((responses - self._levels) @ shares)
+        return self._process.covariance(points, shares) / np.outer(slopes, slopes)
 
     def losses(self, points: Floats) -> Floats:
         """Return the expected loss of each point's solved runs on each modelled instance."""
@@ -115,6 +119,10 @@ class Surrogate:
         own = self._runs[self._runs.trial == trial.number]
         return np.asarray(own.response - self._responses(point[None])[0, own.column])
 
+    def luckiest(self, count: int) -> Floats:
+        """Return the points whose own runs were best, whatever the model makes of them."""
+        return self._observed.points[self._observed.responses.argsort(kind="stable")[:count]]
+
     def explained_share(self) -> float:
         """Return the share of the variation within instances that is predicted from other runs."""
         if not self.instances:
@@ -127,14 +135,16 @@ class Surrogate:
 
     def _responses(self, points: Floats) -> Floats:
         """Return the expected response of each point on each modelled instance."""
-        return np.asarray(self._process.means(points) + self._levels)
+        return np.asarray(
+            self._warp.inverse(self._process.means(points) + self._centre) + self._levels
+        )
 
     def _with_responses(self, runs: pd.DataFrame, earlier: "Surrogate | None") -> pd.DataFrame:
         """Return the runs with their responses, and with the earlier model's view of each."""
         column = pd.Index(self.instances).get_indexer(runs.instance)
         merits = np.zeros(len(self._points))
         if earlier is not None:
-            merits = earlier._process.means(self._points).mean(1)
+            merits = earlier._responses(self._points).mean(1)
         runs = runs.assign(
             column=column,
             response=np.log(runs.loss - self._floors[column]),
@@ -159,13 +169,18 @@ class Surrogate:
         means = centred.groupby(groups).mean()
         pairs = _shares(groups, runs.groupby(["column", "seed"]).ngroup(), None)
         merits = runs.merit.groupby(groups).first().to_numpy()
+        excess = merits - merits.min()
+        self._warp = Warp(float(np.mean(means - excess)))
+        warped = self._warp(means.to_numpy())
+        noisiness = self._warp.slopes(self._warp.best + excess) ** 2 / np.bincount(groups)
+        self._centre = float(warped.mean())
         self._observed = Observations(
             points=self._points[runs.trial.groupby(groups).first()],
-            responses=means.to_numpy(),
-            counts=np.bincount(groups).astype(float),
+            responses=warped - self._centre,
+            noisiness=noisiness,
             instance_shares=_shares(groups, runs.column, len(self.instances)).toarray(),
             pair_overlaps=(pairs @ pairs.T).toarray(),
-            excess=merits - merits.min(),
+            excess=excess,
         )
         start = None if earlier is None else earlier._process
         self._process: GaussianProcess = GaussianProcess(self._encoding, self._observed, start)
@@ -175,7 +190,7 @@ class Surrogate:
             self._process.fit()
             self._process.find_walls()
             self._num_fitted = len(runs)
-        return centred - (means.to_numpy() - self._process.residuals())[groups]
+        return centred - self._warp.inverse(warped - self._process.residuals())[groups]
 
 
 def _point_or_middle(trial: Trial, encoding: Encoding) -> Floats:
