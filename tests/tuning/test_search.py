@@ -226,6 +226,16 @@ def test_cutoffs_save_time_and_spare_the_best():
     assert runs.seconds < 0.9 * runs.uncut_seconds
 
 
+def test_the_quickest_is_found_where_most_settings_miss_the_target():
+    """Only y below 0.25 reaches the target at all, in times far below the penalty for a miss."""
+    seconds_of = noisy(lambda x, y: 1e9 if y > 0.25 else 30 * (x - 0.6) ** 2)
+    runs = TimedRuns(SimpleNamespace(gap=seconds_of, defaults=MIDDLE), 1000)
+    keys = {"space": PLANE, "max_runs": 150, "objective": "time_to_target", "batch": 10}
+    best = planted_search(keys, MIDDLE, list(SCALES), runs, time_limit=1000).run().setting
+    assert best["y"] <= 0.25
+    assert best["x"] == pytest.approx(0.6, abs=0.1)
+
+
 @pytest.mark.slow
 def test_importance_and_ablation_have_the_planted_sizes():
     """The effects 6x and 3y have variances in the ratio 4 to 1, and z has none."""
@@ -238,5 +248,5 @@ def test_importance_and_ablation_have_the_planted_sizes():
     path = list(ablation(search.surrogate, search.history, search.winner))
     assert [step.names for step in path[:3]] == [[], ["y"], ["x"]]
     mean_scale = sum(SCALES.values()) / len(SCALES)
-    for step, planted in zip(path, [5.2, 2.2, 1], strict=False):
-        assert step.low < planted * mean_scale < step.high < 1.5 * step.low
+    assert [step.loss / mean_scale for step in path[:3]] == pytest.approx([5.2, 2.2, 1], rel=0.1)
+    assert all(step.low < step.loss < step.high < 1.5 * step.low for step in path)

@@ -164,10 +164,9 @@ def test_an_inactive_parameter_is_no_part_of_a_name_or_of_the_preset(cli):
 
 @pytest.mark.slow
 def test_tuning_for_time_finds_the_quickest_and_cuts_off_the_slow(cli):
-    """Without cutoffs, the settings with a long pause would each take a quarter of a minute."""
     Path("slow.py").write_text(SLOW)
     keys = {"objective": "time_to_target", "stop_at": 0, "time_limit": 30, "batch": 1}
-    space = {"pause": {"choices": [300, 1, 4, 301]}}
+    space = {"pause": {"choices": [30, 1, 4, 31]}}
     outcome = cli(
         "tune",
         with_solver(
@@ -182,7 +181,7 @@ def test_tuning_for_time_finds_the_quickest_and_cuts_off_the_slow(cli):
     assert "The winner is slow(pause=1)." in outcome.out
     assert "mean time to the target is lower" in outcome.out
     runs = flpbench.read_results("results/test")
-    assert runs[runs.params.str.contains("30")].cutoff_seconds.notna().any()
+    assert runs[runs.params.str.contains("3")].cutoff_seconds.notna().any()
     assert runs[runs.instance == "net3"].cutoff_seconds.isna().all()
 
 

@@ -20,7 +20,8 @@ def find_cutoffs(
     if not objective.is_time or objective.time_limit is None:
         return {}
     # Until an instance is modelled, its first run that reached the target sets the pace.
-    expected, factor = {}, FACTOR
+    expected: dict[str, float] = {}
+    factor = FACTOR
     for call, outcome in zip(history.calls, history.outcomes, strict=False):
         if outcome.loss <= objective.time_limit and not outcome.was_cut_off:
             expected.setdefault(call.pair.instance, outcome.loss)

@@ -107,7 +107,8 @@ class Proposer:
         rng, (count, num_axes) = self._rng, parents.shape
         is_changed = rng.random(parents.shape) < num_axes ** -rng.random((count, 1))
         is_changed[np.arange(count), rng.integers(num_axes, size=count)] = True
-        steps = np.maximum(np.exp(rng.uniform(*np.log(step_range), (count, 1))), self._least_steps)
+        least, largest = step_range
+        steps = np.maximum(least * (largest / least) ** rng.random((count, 1)), self._least_steps)
         moved = parents + steps * rng.normal(size=parents.shape)
         anew = rng.random(parents.shape)
         moved = np.where(rng.random(parents.shape) < CHANCE_OF_JUMP, anew, moved)

@@ -5,7 +5,7 @@ finished. Workers therefore always have work, and yet the calls depend on the se
 alone, and not on the order in which runs end.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ class StoredBatch(NamedTuple):
     """A batch that an earlier command asked for: each call's setting, pair and cutoff."""
 
     num_seen: int
-    calls: list[tuple[Params, Pair, float | None]]
+    calls: Sequence[tuple[Params, Pair, float | None]]
 
 
 class Search:

@@ -5,8 +5,11 @@ from functools import partial
 
 import pandas as pd
 
+from flpbench.analysis.records import find_records
 from flpbench.reporting.campaign_report import provenance_section
 from flpbench.reporting.page import Plot, Section
+from flpbench.reporting.result_tables import record_table
+from flpbench.reporting.solution_sections import solution_section
 from flpbench.reporting.tables import Column, Table
 from flpbench.results.folder import ResultsFolder
 from flpbench.results.rows import SOLVED
@@ -25,7 +28,7 @@ def is_tuning(results: ResultsFolder) -> bool:
 
 
 def tuning_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Section]:
-    """Yield the winner with its test, the model's explanation, the failures and the provenance."""
+    """Yield the winner with its test, the model's explanation, and then the runs' facts."""
     tuning = results.document("tuning")
     if tuning is None or not results.document("tuning_search", {}).get("is_finished", True):
         yield Section("Tuning", ["The search has not finished. `flpbench tune` goes on with it."])
@@ -40,6 +43,9 @@ def tuning_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Sect
         yield from _explanation(tuning)
     yield _instance_section(runs, results)
     yield _failure_section(runs)
+    if len(records := find_records(runs)):
+        yield Section("Records", [record_table(records)])
+    yield solution_section(runs, results)
     yield provenance_section(runs, results)
 
 

@@ -99,11 +99,13 @@ def validate(
     return Validation(
         by_instance,
         _overall(averaged, list(by_instance.values())),
-        len(averaged),
-        max(map(len, found.values())),
-        *(int(np.sum(each)) for each in (leads < 0, leads == 0, leads > 0)),
-        signed_rank_test(leads)[0],
-        (seconds[0], seconds[1]),
+        num_averaged=len(averaged),
+        num_seeds=max(map(len, found.values())),
+        wins=int(np.sum(leads < 0)),
+        ties=int(np.sum(leads == 0)),
+        losses=int(np.sum(leads > 0)),
+        p=signed_rank_test(leads)[0],
+        seconds=(seconds[0], seconds[1]),
     )
 
 

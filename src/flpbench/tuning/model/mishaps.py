@@ -13,6 +13,8 @@ from flpbench.tuning.space.dimensions import Floats
 
 # A failed run counts as this many times its expected loss. No other run counts as more.
 FAILURE_RATIO = 30.0
+# A run has gone badly wrong if it has more than this many times its expected loss.
+MISHAP_RATIO = 3.0
 # A split must raise the log-likelihood by this much, plus the log of the number of coordinates.
 # Among mishaps at random, that happens about once in twenty times.
 MIN_EVIDENCE = 4.0
@@ -22,12 +24,12 @@ class Mishaps:
     """The factor by which mishaps raise the mean loss, in each region."""
 
     def __init__(self, coordinates: Floats, ratios: Floats, instances: Sequence[str]) -> None:
-        """Learn from each run's loss over its expected loss, which is 1 without a mishap."""
+        """Learn from each run's loss over its expected loss."""
         self._tree = None
         # The instances without any mishap would only dilute the evidence of the others.
-        is_prone = np.isin(instances, np.compress(ratios > 1, instances))
+        is_prone = np.isin(instances, np.compress(ratios > MISHAP_RATIO, instances))
         coordinates, ratios = coordinates[is_prone], ratios[is_prone]
-        is_mishap, ratios = ratios > 1, np.minimum(ratios, FAILURE_RATIO)
+        is_mishap, ratios = ratios > MISHAP_RATIO, np.minimum(ratios, FAILURE_RATIO)
         if is_mishap.any() and not is_mishap.all():
             from sklearn.tree import DecisionTreeClassifier
 

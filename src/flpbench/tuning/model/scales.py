@@ -9,9 +9,9 @@ import numpy as np
 
 from flpbench.tuning.space.dimensions import Floats
 
-# The least loss lies above the floor by at least the first multiple of the others' lower quartile
+# The least loss lies above the floor by at least the first multiple of the others' first decile
 # above it, and by at most the second multiple of their mean.
-NEAREST, FARTHEST = 0.2, 2.0
+NEAREST, FARTHEST = 0.4, 2.0
 # Losses that agree in this share of their size, or to this much, are a tie.
 TIE = 1e-9
 
@@ -23,5 +23,7 @@ def floor_of(losses: Floats) -> float | None:
     least = losses.min()
     if not len(above := losses[losses > least + TIE * max(abs(least), 1)]):
         return None
-    small, usual = np.quantile(above, 0.25) - least, above.mean() - least
+    # Many runs may share one large loss, such as the penalty for a missed target.
+    distinct = np.unique(above)
+    small, usual = distinct[len(distinct) // 10] - least, above.mean() - least
     return float(least - np.clip(least, NEAREST * small, FARTHEST * usual))

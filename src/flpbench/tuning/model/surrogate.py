@@ -19,8 +19,6 @@ MAX_OBSERVATIONS = 1200
 REFIT_GROWTH = 1.35
 # A run that was cut off is taken to need at least this multiple of its cutoff.
 BEYOND_CUTOFF = 2.0
-# A run has gone badly wrong if it is this many standard deviations and times above its expectation.
-MISHAP_DEVIATIONS, MISHAP_RATIO = 3.0, 3.0
 
 
 class Surrogate:
@@ -59,8 +57,7 @@ class Surrogate:
             self._smearing = np.exp(residuals.clip(upper=np.log(FAILURE_RATIO))).mean()
             # This is the median absolute residual, scaled to a normal's standard deviation.
             self.deviation = float(1.48 * residuals.abs().median())
-            limit = max(MISHAP_DEVIATIONS * self.deviation, np.log(MISHAP_RATIO))
-            ratios.update(np.exp(residuals[residuals > limit]))
+            ratios.update(np.exp(residuals))
         counted = runs[runs.is_inside & runs.instance.isin(by_instance)]
         coordinates = encoding(self._points).coordinates[counted.trial]
         self._mishaps = Mishaps(
