@@ -16,7 +16,7 @@ import flpbench
 from benchmarks.figures import Figure, at_most, run_named
 from benchmarks.irace import irace_winner
 
-NUM_RUNS, SEEDS, TEST_SEEDS = 300, range(8), range(101, 106)
+NUM_RUNS, SEEDS, TEST_SEEDS = 300, range(1, 9), range(101, 106)
 QUIET = {"executor": "serial", "tracking": "none", "report": False}
 
 # The arguments are POPSTAR, the instance, the solution, the seed and POPSTAR's switches.
@@ -88,7 +88,9 @@ def _beside_irace(solver, space, defaults, forbidden, sizes):
     ):
 
         def gap_of(setting, instance, seed):
-            return runs.evaluate([setting], [instance], [seed]).gap_pct.item()
+            gap = runs.evaluate([setting], [instance], [seed]).gap_pct.item()
+            # By this cost irace is told to reject a setting that has failed.
+            return "Inf" if np.isnan(gap) else gap
 
         def test_gap(setting):
             return runs.evaluate([setting], test, TEST_SEEDS).gap_pct.mean(skipna=False)

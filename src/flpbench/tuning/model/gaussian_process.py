@@ -30,7 +30,10 @@ COMMON_LEVEL, OWN_LEVEL = 1.0, 0.3
 JITTER = 1e-6
 # The fit starts from the last one, so a few steps are enough.
 MAX_EVALUATIONS = 20
-# The degrees of freedom of the prior on the height of a step. Few let some steps be far higher.
+# A step is taken for a wall if its height is this many standard errors. Among hundreds of steps,
+# noise passes any lower bar.
+WALL_EVIDENCE = 3.3
+# These are the degrees of freedom of the Student prior on a wall's height.
 STEP_FREEDOM = 0.3
 
 
@@ -92,18 +95,20 @@ class GaussianProcess:
         self._condition(earlier.hyperparameters if earlier else self._prior_means)
 
     def find_walls(self) -> None:
-        """Raise the variance of the steps that the data show to be high, and lower the others'.
+        """Raise the variance of the steps that the data clearly show to be high.
 
-        This is MacKay's update under a Student prior on each step. With one variance for a whole
-        staircase, a single wall would make the model expect walls everywhere.
+        With one variance for a whole staircase, a single wall would make the model expect walls
+        everywhere. A step that has been singled out follows MacKay's update from then on.
         """
         effects, variances = self._features.effects, self._effect_variances
         whitened = solve_triangular(self._factor, effects, lower=True, check_finite=False)
-        determined = variances * (whitened**2).sum(0)
-        heights = variances * (self._weights @ effects)
-        usual = variances / self._steepness
-        steepness = (heights**2 / usual + STEP_FREEDOM) / (determined + STEP_FREEDOM)
-        self._steepness = np.where(self._encoding.is_staircase[self._encoding.groups], steepness, 1)
+        precisions, pulls = (whitened**2).sum(0), self._weights @ effects
+        is_wall = (pulls**2 > WALL_EVIDENCE**2 * precisions) | (self._steepness > 1)
+        is_wall &= self._encoding.is_staircase[self._encoding.groups]
+        updated = (variances * self._steepness * pulls**2 + STEP_FREEDOM) / (
+            variances * precisions + STEP_FREEDOM
+        )
+        self._steepness = np.where(is_wall, np.maximum(updated, 1), 1)
         self._condition(self.hyperparameters)
 
     def fit(self) -> None:
