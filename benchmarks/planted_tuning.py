@@ -47,10 +47,16 @@ def planted_search(keys, defaults, instances, queue, complete=None, time_limit=N
     return Search(history, effort, Objective(settings, time_limit), queue)
 
 
+def finish(search, stored=()):
+    """Run a search to its end, and return the winner."""
+    search.submit_all(stored)
+    return search.winner()
+
+
 def our_winner(space, defaults, instances, gap_of, num_runs, seed):
     """Return the active parameters of our best setting, as `irace_winner` does of irace's."""
     queue = PlantedQueue(gap_of, defaults)
     keys = {"space": space, "max_runs": num_runs, "sampler_seed": seed}
-    winner = planted_search(keys, defaults, instances, queue).run()
+    winner = finish(planted_search(keys, defaults, instances, queue))
     assert len(queue.requests) <= num_runs
     return winner.setting

@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.figures import Figure, at_least, at_most, run_named
 from benchmarks.irace import irace_winner
 from benchmarks.landscapes import normal
-from benchmarks.planted_tuning import PlantedQueue, our_winner, planted_search
+from benchmarks.planted_tuning import PlantedQueue, finish, our_winner, planted_search
 from benchmarks.tuning_landscapes import KINDS, TuningLandscape
-from flpbench.tuning.validation import validate
+from flpbench.tuning.validation import Validator
 
 FIRST_SEED = int(os.environ.get("FIRST_SEED", 100))
 # A distance of 0 would decide a geometric mean alone.
@@ -70,7 +70,7 @@ def thinking():
     land, found = TuningLandscape("choices", FIRST_SEED), []
     for num_runs in (1000, 10_000):
         started = time.process_time()
-        _search(land, PlantedQueue(land.gap, land.defaults), num_runs).run()
+        finish(_search(land, PlantedQueue(land.gap, land.defaults), num_runs))
         found.append(1000 * (time.process_time() - started) / num_runs)
     yield at_most("Thinking at 1,000 runs, ms a run", found[0], 50)
     yield at_most("Thinking at 10,000 runs, ms a run", found[1], float(f"{found[0]:.3g}"))
@@ -113,13 +113,11 @@ def busy_workers():
         for seed in range(FIRST_SEED, FIRST_SEED + 3):
             land, rng = TuningLandscape("bowls", seed), np.random.default_rng(seed)
             workers = SimulatedWorkers(land, 64, lambda _, rng=rng: 10 ** rng.uniform(1, 2))
-            winner = (search := _search(land, workers, num_runs)).run()
-            during_search = workers.busy / workers.now
-            contenders = (search.history.defaults, winner)
-            validate(workers, search.objective, contenders, land.instances[:10], range(2, 7))
-            shares.append([during_search, workers.busy / workers.now])
-        for part, share in zip(("the search", "search and test"), np.mean(shares, 0), strict=True):
-            yield at_least(f"64 workers, {num_runs:,} runs, busy in {part} (%)", share / 0.64, 85)
+            (search := _search(land, workers, num_runs)).submit_all()
+            test = (search.history.defaults, land.instances[:10], range(2, 7))
+            Validator(workers, search.objective, *test).test(search.winner())
+            shares.append(100 * workers.busy / workers.now / 64)
+        yield at_least(f"64 workers, {num_runs:,} runs and the test, busy (%)", np.mean(shares), 85)
 
 
 class TimedRuns(PlantedQueue):
@@ -145,7 +143,7 @@ def time_to_target():
     for seed in [each for each in range(FIRST_SEED, FIRST_SEED + 16) if each % 4 >= 2]:
         land = TuningLandscape("bowls", seed)
         runs = TimedRuns(land, 1000)
-        winner = _search(land, runs, 500, 1000, objective="time_to_target").run()
+        winner = finish(_search(land, runs, 500, 1000, objective="time_to_target"))
         uncut = our_winner(land.space, land.defaults, land.instances, land.gap, 500, seed)
         distances.append(
             [max(land.distance(each), MIN_DISTANCE) for each in (winner.setting, uncut)]
@@ -173,9 +171,9 @@ def intervals():
                 return expected[repr(setting)][instance] * noise
 
             instances = rng.choice(land.num_instances, count, replace=False).tolist()
-            test = validate(
-                PlantedQueue(gap_of, {}), search.objective, contenders, instances, range(5)
-            )
+            queue = PlantedQueue(gap_of, {})
+            validator = Validator(queue, search.objective, contenders[0], instances, range(5))
+            test = validator.test(contenders[1])
             num_covered += test.overall.low <= truth <= test.overall.high
         yield Figure(f"95% intervals that cover, {count} test instances (%)", num_covered / 10)
 

@@ -24,9 +24,9 @@ ADAPTER = """
 program=$1 instance=$2 solution=$3 seed=$4
 shift 4
 awk 'NR == 2 { print "p", $2, $1 }
-     NR > 2 { print "f", $1, $2; for (j = 3; j <= NF; j++) print "a", j - 2, $1, $j }' \\
-    "$instance" > "$instance.ufl"
-"$program" "$instance.ufl" -seed "$seed" -output "$instance.out" "$@" > /dev/null || exit 1
+     NR > 2 { for (j = 3; j <= NF; j++) print "a", j - 2, $1, $j }' \\
+    "$instance" > "$instance.pmm"
+"$program" "$instance.pmm" -seed "$seed" -output "$instance.out" "$@" > /dev/null || exit 1
 awk '$1 == "f" { open = open comma ($2 - 1); comma = "," }
      END { print "{\\"open\\": [" open "]}" }' "$instance.out" > "$solution"
 """
@@ -57,11 +57,13 @@ def ils():
 
 
 def popstar():
-    space = {"graspit": {"low": 1, "high": 8}, "elite": {"low": 0, "high": 6}, "ls": ["m:-1", "f"]}
-    defaults = {"graspit": 2, "elite": 0, "ls": "m:-1"}
+    """On the p-median, for which POPSTAR has a choice of constructions."""
+    constructions = ["rpg:1", "random", "pgreedy", "rgreedy:3", "sample:1"]
+    space = {"graspit": {"low": 1, "high": 6}, "elite": {"low": 0, "high": 5}, "ch": constructions}
+    defaults = {"graspit": 2, "elite": 0, "ch": "rpg:1"}
     with TemporaryDirectory() as folder:
         (adapter := Path(folder, "adapter.sh")).write_text(ADAPTER)
-        files = ["{instance}", "{solution}", "{seed}", "{switches}"]
+        files = ["{instance}", "{solution}", "{seed}", "-p", "40", "{switches}"]
         solver = {
             "name": "external",
             "label": "popstar",
@@ -69,17 +71,25 @@ def popstar():
             "command": ["sh", str(adapter), os.environ["POPSTAR"], *files],
             "switches": {name: f"-{name} " for name in space},
             "params": defaults,
+            "honours": ["p"],
         }
-        yield from _beside_irace(solver, space, defaults, ["graspit + elite > 8"], (150, 200))
+        yield from _beside_irace(
+            solver,
+            space,
+            defaults,
+            ["graspit + elite > 6"],
+            (150, 200),
+            problem={"name": "uflp", "p": 40},
+        )
 
 
-def _beside_irace(solver, space, defaults, forbidden, sizes):
+def _beside_irace(solver, space, defaults, forbidden, sizes, **more):
     """Yield the mean test gaps over eight studies of each tuner. Both start from the defaults."""
     training, test = (
         [f"med-like/{n}-{c}-{k}" for n in sizes for c in (10, 100, 1000) for k in numbers]
         for numbers in ((1, 2), (3, 4))
     )
-    keys = {"solver": solver, "instances": training, **QUIET}
+    keys = {"solver": solver, "instances": training, **QUIET, **more}
     study = {"space": space, "forbidden": forbidden, "max_runs": NUM_RUNS}
     study |= {"test_instances": test[:1], "test_seeds": 1}
     with (

@@ -8,7 +8,7 @@ import pytest
 
 import flpbench
 from benchmarks.landscapes import normal
-from benchmarks.planted_tuning import PlantedQueue, planted_search
+from benchmarks.planted_tuning import PlantedQueue, finish, planted_search
 from benchmarks.tuning import TimedRuns
 from flpbench.core.errors import CampaignError
 from flpbench.tuning.explanation import ablation, importance
@@ -23,8 +23,8 @@ def tuned(gap_of, space, defaults, instances=SCALES, stored=(), more=None, **key
     queue = PlantedQueue(gap_of, defaults)
     keys = {"space": space, "max_runs": 100, "batch": 10} | keys
     search = planted_search(keys, defaults, list(instances), queue, **(more or {}))
-    search.winner = search.run(stored)
-    return search, defaults | search.winner.setting, queue.requests
+    search.best = finish(search, stored)
+    return search, defaults | search.best.setting, queue.requests
 
 
 def noisy(excess_of, noise=0.1):
@@ -193,7 +193,7 @@ def test_inactive_forbidden_and_refused_settings_never_run_and_initial_ones_do()
         forbidden=[{"accept": "greedy", "n": 20}],
         initial=[start],
     )
-    assert search.winner.setting == {"accept": "greedy", "n": 18}
+    assert search.best.setting == {"accept": "greedy", "n": 18}
     settings = [defaults | each.setting for each in requests]
     assert defaults | start in settings
     assert all(each["n"] % 2 == 0 for each in settings)
@@ -222,7 +222,7 @@ def test_cutoffs_save_time_and_spare_the_best():
     runs = TimedRuns(SimpleNamespace(gap=seconds_of, defaults={"x": 0.5, "y": 0.5}), 1000)
     keys = {"space": PLANE, "max_runs": 120, "objective": "time_to_target", "batch": 8}
     search = planted_search(keys, {"x": 0.5, "y": 0.5}, list(SCALES), runs, time_limit=1000)
-    assert search.run().setting == pytest.approx({"x": 0.6, "y": 0.4}, abs=0.05)
+    assert finish(search).setting == pytest.approx({"x": 0.6, "y": 0.4}, abs=0.05)
     assert runs.seconds < 0.9 * runs.uncut_seconds
 
 
@@ -231,7 +231,7 @@ def test_the_quickest_is_found_where_most_settings_miss_the_target():
     seconds_of = noisy(lambda x, y: 1e9 if y > 0.25 else 30 * (x - 0.6) ** 2)
     runs = TimedRuns(SimpleNamespace(gap=seconds_of, defaults=MIDDLE), 1000)
     keys = {"space": PLANE, "max_runs": 150, "objective": "time_to_target", "batch": 10}
-    best = planted_search(keys, MIDDLE, list(SCALES), runs, time_limit=1000).run().setting
+    best = finish(planted_search(keys, MIDDLE, list(SCALES), runs, time_limit=1000)).setting
     assert best["y"] <= 0.25
     assert best["x"] == pytest.approx(0.6, abs=0.1)
 
@@ -245,7 +245,7 @@ def test_importance_and_ablation_have_the_planted_sizes():
     shares = importance(search.surrogate, search.history.space)
     assert shares == pytest.approx({"x": 0.8, "y": 0.2, "z": 0}, abs=0.05)
     # From these defaults, the less important parameter has more to gain.
-    path = list(ablation(search.surrogate, search.history, search.winner))
+    path = list(ablation(search.surrogate, search.history, search.best))
     assert [step.names for step in path[:3]] == [[], ["y"], ["x"]]
     mean_scale = sum(SCALES.values()) / len(SCALES)
     assert [step.loss / mean_scale for step in path[:3]] == pytest.approx([5.2, 2.2, 1], rel=0.1)

@@ -8,7 +8,7 @@ from benchmarks.planted_tuning import PlantedQueue
 from flpbench.tuning.history import Trial
 from flpbench.tuning.outcomes import Objective
 from flpbench.tuning.settings import TuningConfig
-from flpbench.tuning.validation import validate
+from flpbench.tuning.validation import Validator
 from flpbench.tuning.verdict import judgement
 
 OBJECTIVE = Objective(TuningConfig(space={"x": [0, 1]}))
@@ -17,8 +17,8 @@ OBJECTIVE = Objective(TuningConfig(space={"x": [0, 1]}))
 def validated(gap_of, instances, seeds=(1, 2, 3)):
     """Return the validation of x = 1 against x = 0, its sentences, and the requests."""
     queue = PlantedQueue(lambda setting, *pair: gap_of(setting["x"], *pair), {"x": 0})
-    contenders = (Trial(0, {}, None), Trial(1, {"x": 1}, None))
-    test = validate(queue, OBJECTIVE, contenders, list(instances), seeds)
+    validator = Validator(queue, OBJECTIVE, Trial(0, {}, None), list(instances), seeds)
+    test = validator.test(Trial(1, {"x": 1}, None))
     return test, " ".join(judgement(test, OBJECTIVE)), queue.requests
 
 

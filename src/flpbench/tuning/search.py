@@ -59,10 +59,10 @@ class Search:
         """Return the number of runs that have been asked for."""
         return self.effort.runs_of(call.pair for call in self.history.calls)
 
-    def run(
+    def submit_all(
         self, stored: Iterable[StoredBatch] = (), on_batch: Callable[[], None] = lambda: None
-    ) -> Trial:
-        """Ask again for the stored batches, go on to the end, and return the winner.
+    ) -> None:
+        """Ask again for the stored batches, and then for new ones until the study is spent.
 
         `on_batch` is called when a new batch has been chosen, before its runs start.
         """
@@ -87,6 +87,10 @@ class Search:
                 break
             on_batch()
             self._submit()
+
+    def winner(self) -> Trial:
+        """Wait for the last runs, and return the winner."""
+        history = self.history
         self._learn(len(history.calls), is_last=True)
         assert self.surrogate is not None
         with threadpool_limits(1):

@@ -18,7 +18,7 @@ from flpbench.tuning.plan import TuningPlan
 from flpbench.tuning.preset import preset_of
 from flpbench.tuning.resuming import save_search, stored_batches
 from flpbench.tuning.search import Search
-from flpbench.tuning.validation import validate
+from flpbench.tuning.validation import Validator
 
 log = logging.getLogger(__name__)
 
@@ -67,9 +67,10 @@ def run_tuning(plan: TuningPlan, runner: Runner) -> Tuned:
         progress.report()
 
     runner.prepare()
-    winner = search.run(stored_batches(plan, runner, queue), on_batch)
+    search.submit_all(stored_batches(plan, runner, queue), on_batch)
     names = [each.name for each in plan.held_out]
-    test = validate(queue, plan.objective, (history.defaults, winner), names, plan.test_seeds)
+    validator = Validator(queue, plan.objective, history.defaults, names, plan.test_seeds)
+    test = validator.test(winner := search.winner())
     runner.release_workers()
 
     found, variant = findings(plan, search, queue, winner, test), queue.variant(winner.setting)

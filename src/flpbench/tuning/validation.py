@@ -15,6 +15,8 @@ from flpbench.tuning.outcomes import Objective, Outcome
 from flpbench.tuning.space.dimensions import Floats
 
 ALPHA = 0.05
+# The outcomes of each setting on each instance, in the order of the seeds.
+Found = dict[tuple[Trial, str], list[Outcome]]
 
 
 @dataclass(frozen=True)
@@ -60,31 +62,56 @@ class Validation:
     seconds: tuple[float, float]
 
 
-def validate(
-    queue: RequestQueue,
-    objective: Objective,
-    contenders: tuple[Trial, Trial],
-    instances: Sequence[str],
-    seeds: Sequence[int],
-) -> Validation:
-    """Run the defaults and the winner, in that order in `contenders`, and compare them."""
-    found: dict[tuple[Trial, str], list[Outcome]] = {
-        (trial, name): [] for name in instances for trial in contenders
-    }
-    # A setting that may be deterministic gets its other seeds only if it uses the first.
-    for is_first in (True, False):
-        calls = [
-            (trial, name, seed)
-            for (trial, name), outcomes in found.items()
-            for seed in seeds[len(outcomes) :]
-            if trial.depends_on_seed
-            or any(each.depends_on_seed for each in outcomes)
-            or (is_first and seed == seeds[0])
-        ]
-        queue.submit([Request(trial.setting, name, seed) for trial, name, seed in calls])
-        for trial, name, _ in calls:
-            found[trial, name].append(objective.outcome(queue.next_rows()))
+class Validator:
+    """Makes the test's runs.
 
+    Those of the defaults are submitted at once, so that they fill the workers that the search's
+    last runs leave idle. The search must take its own rows from the queue before `test` is called.
+    """
+
+    def __init__(
+        self,
+        queue: RequestQueue,
+        objective: Objective,
+        defaults: Trial,
+        instances: Sequence[str],
+        seeds: Sequence[int],
+    ) -> None:
+        self._queue, self._objective, self._defaults = queue, objective, defaults
+        self._instances, self._seeds = instances, seeds
+        self._found: Found = {}
+        self._waiting: list[tuple[Trial, str]] = []
+        self._start(defaults)
+
+    def test(self, winner: Trial) -> Validation:
+        """Run the winner too, and return its comparison with the defaults."""
+        if winner is not self._defaults:
+            self._start(winner)
+        self._collect()
+        for (trial, name), outcomes in self._found.items():
+            if any(each.depends_on_seed for each in outcomes):
+                self._submit(trial, name, self._seeds[len(outcomes) :])
+        self._collect()
+        return _compare(self._found, (self._defaults, winner), self._instances)
+
+    def _start(self, trial: Trial) -> None:
+        """Submit a trial's runs. One that may be deterministic gets only the first seed for now."""
+        for name in self._instances:
+            self._found[trial, name] = []
+            self._submit(trial, name, self._seeds if trial.depends_on_seed else self._seeds[:1])
+
+    def _submit(self, trial: Trial, name: str, seeds: Sequence[int]) -> None:
+        self._queue.submit([Request(trial.setting, name, seed) for seed in seeds])
+        self._waiting += [(trial, name)] * len(seeds)
+
+    def _collect(self) -> None:
+        for key in self._waiting:
+            self._found[key].append(self._objective.outcome(self._queue.next_rows()))
+        self._waiting = []
+
+
+def _compare(found: Found, contenders: tuple[Trial, Trial], instances: Sequence[str]) -> Validation:
+    """Return the comparison of the `contenders`: the defaults and the winner."""
     default, winner = contenders
     by_instance = {
         name: _on_instance(found[default, name], found[winner, name]) for name in instances
