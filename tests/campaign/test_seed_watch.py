@@ -38,8 +38,8 @@ def test_only_a_watching_job_marks_its_row(watches_seed):
 
 
 @pytest.mark.slow
-def test_a_simulation_uses_the_seed():
-    assert not is_marked(python("pass"), levels=[10])
+def test_a_simulation_of_the_answer_does_not_count_as_the_solvers_use():
+    assert is_marked(python("pass"), levels=[10])
 
 
 @pytest.mark.parametrize(("argument", "expected"), [("-v", True), ("--seed={seed}", False)])

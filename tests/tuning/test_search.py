@@ -211,9 +211,41 @@ def test_a_budget_of_cpu_seconds_ends_the_search():
     assert 40 <= len(tuned(BOWL, PLANE, MIDDLE, budget=40.0)[2]) <= 50
 
 
-def test_a_search_in_which_all_fail_says_so():
-    with pytest.raises(CampaignError, match="every setting"):
-        tuned(lambda *_: None, PLANE, MIDDLE, max_runs=30)
+@pytest.mark.parametrize(
+    ("row", "objective", "message"),
+    [
+        ({"status": "error", "gap_pct": None, "error": "boom"}, "gap", "every setting .*: boom"),
+        ({"gap_pct": 1.06}, "time_to_target", r"reached the target, and the least gap is 1\.06%"),
+    ],
+)
+def test_a_search_without_any_success_gives_up_and_says_why(row, objective, message):
+    queue = PlantedQueue(lambda *_: row, MIDDLE)
+    keys = {"space": PLANE, "max_runs": 120, "objective": objective, "batch": 10}
+    with pytest.raises(CampaignError, match=message):
+        finish(planted_search(keys, MIDDLE, list(SCALES), queue, time_limit=1))
+    assert len(queue.requests) < 80
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("weight", [10, 80])
+def test_one_heavy_instance_outweighs_five_light_ones(weight):
+    """The heavy one wants x = 0.9, and the others 0.2. Gaps come in hundredths, up to 10."""
+
+    def gap_of(setting, instance, seed):
+        x = setting["x"]
+        return min(round(weight * (x - 0.9) ** 2 if instance == "f" else (x - 0.2) ** 2 / 2, 2), 10)
+
+    def mean_gap(setting):
+        return sum(gap_of(setting, instance, 1) for instance in "abcdef")
+
+    least = mean_gap({"x": (0.9 * weight + 0.2 * 2.5) / (weight + 2.5)})
+    keys = {"deterministic": True, "max_runs": 120, "batch": 6}
+    found = [
+        tuned(gap_of, PLANE, {"x": 0.1, "y": 0.5}, "abcdef", sampler_seed=seed, **keys)[1]
+        for seed in range(8)
+    ]
+    # Following the five would cost three to eight times the least. About one study in 20 does.
+    assert sum(mean_gap(each) < 1.25 * least for each in found) >= 7
 
 
 def test_cutoffs_save_time_and_spare_the_best():

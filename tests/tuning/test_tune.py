@@ -91,6 +91,8 @@ def test_the_report_has_the_winner_against_the_defaults_and_no_other_setting(cli
     assert f"b,numbers from 0 to 2,1,{tuned.best['b']:g}," in (
         (report / "paper_parameters.csv").read_text().replace(".0,", ",")
     )
+    compared = cli("compare", "results/test", "--json").json
+    assert compared["mean_ranks"] == {"planted (winner)": 1, "planted (default)": 2}
     assert "mean rank" not in (report / "paper.tex").read_text()
     assert {"importance.pdf", "ablation_path.pdf", "progress.pdf"} <= {
         each.name for each in report.iterdir()
@@ -119,10 +121,13 @@ def test_a_study_makes_the_same_runs_under_ray_and_after_losing_its_last_batches
 
 
 @pytest.mark.slow
-def test_an_edited_solver_is_searched_anew_and_a_lower_limit_holds(cli):
+def test_an_edited_solver_is_searched_anew_and_a_lower_limit_drops_nothing(cli):
     file = planted(max_runs=40, test_seeds=1)
     assert "in 40 runs" in cli("tune", file).out
-    assert "in 20 runs" in cli("tune", file, "max_runs=20").out
+    runs = flpbench.read_results("results/test")
+    assert "they all count" in cli("tune", file, "max_runs=20").err
+    assert set(flpbench.read_results("results/test").run_id) == set(runs.run_id)
+    assert "from 0 to 9" in cli("tune", file, "space.a.high=9", "--dry-run").out
     Path("planted.py").write_text(Path("planted.py").read_text().replace("a - 7", "a - 17"))
     assert "the search starts again" in cli("tune", file).err
     assert stored()["winner"]["a"] > 12
@@ -201,6 +206,8 @@ def test_the_default_test_instances_are_a_draw_that_a_folder_keeps(cli):
         ({"space": {"a": {"low": 0, "high": 50}}}, ["space.a", "50"]),
         ({"test_instances": ["net0"]}, ["not tuned on"]),
         ({"objective": "time_to_target"}, ["stop_at", "time_limit"]),
+        ({"instances": ["net0"], "test_instances": []}, ["a second instance"]),
+        ({"max_runs": 2, "initial": [{"a": 1}, {"a": 2}]}, ["2 initial settings"]),
         ({"forbidden": [{"a": 0}]}, ["defaults are forbidden"]),
         ({"max_runs": 3, "levels": [0, 5]}, ["max_runs=3", "4 runs"]),
     ],

@@ -38,15 +38,26 @@ def test_a_loser_is_called_one():
     text = validated(lambda x, instance, seed: 1 + x * (1 + instance), range(7))[1]
     assert "its mean gap is higher" in text
     assert "wins on 0, ties on 0 and loses on 7" in text
+    assert text.endswith("so keep the defaults.")
 
 
-def test_a_failure_loses_its_instance_and_is_named():
-    """The winner has half the gap, but fails with one seed on the first two instances."""
-    test, text, _ = validated(
-        lambda x, i, seed: None if x and i < 2 and seed == 2 else 2 - x, range(5)
-    )
-    assert (test.wins, test.losses, test.num_averaged) == (3, 2, 3)
-    assert "it failed 2 times, and the defaults 0 times" in text
+def test_chance_failures_are_named_and_decide_nothing():
+    """The winner has half the gap. It fails with one seed on two instances, and always on one."""
+
+    def gap_of(x, instance, seed):
+        return None if x and (instance == 7 or (instance < 2 and seed == 2)) else 2 - x
+
+    test, text, _ = validated(gap_of, range(8))
+    assert (test.wins, test.losses, test.num_averaged, test.overall.mean) == (7, 1, 7, -1)
+    assert "it failed 5 times, and the defaults 0 times" in text
+
+
+@pytest.mark.parametrize(("num_failing", "is_refuted"), [(1, False), (8, True)])
+def test_a_winner_that_fails_more_often_than_by_chance_is_refuted(num_failing, is_refuted):
+    test = validated(
+        lambda x, i, seed: None if x and i < num_failing and seed == 2 else 2 - x, range(8)
+    )[0]
+    assert test.refutes == is_refuted
 
 
 def test_a_setting_that_ignores_its_seed_is_tested_once_on_each_instance():

@@ -125,11 +125,12 @@ def _gather(options: argparse.Namespace) -> tuple[Any, list[tuple[str, str]]]:
     from flpbench.results.folder import ResultsFolder
     from flpbench.results.references import with_one_reference
     from flpbench.results.runs import load_runs
+    from flpbench.tuning.stored import comparable_rows
 
     if len({folder.resolve() for folder in options.folders}) < len(options.folders):
         raise InputError("a folder is named twice")
     folders = with_common_keys([ResultsFolder.existing(folder) for folder in options.folders])
-    frames = list(map(load_runs, folders))
+    frames = [comparable_rows(load_runs(folder), folder) for folder in folders]
     pairs = []
     if len(frames) > 1:
         tags = [folder.resolve().name for folder in options.folders]

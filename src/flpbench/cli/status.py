@@ -32,7 +32,9 @@ def run(options: argparse.Namespace) -> int:
         common.print_facts(
             {
                 "Campaign": f"{facts['name']} in {facts['folder']}: {facts['state']}",
-                "Runs": f"{facts['done']} of {facts['total']}",
+                "Runs": f"{facts['done']} so far"
+                if facts["done"] == facts["total"] and facts["state"] != "finished"
+                else f"{facts['done']} of {facts['total']}",
                 "Statuses": ", ".join(
                     f"{count} {status}" for status, count in facts["statuses"].items()
                 )

@@ -31,6 +31,7 @@ def _run(options: argparse.Namespace, study: "CampaignFile") -> int:
     from flpbench.tuning.plan import plan_tuning
     from flpbench.tuning.settings import TuningConfig
     from flpbench.tuning.study import run_tuning
+    from flpbench.tuning.verdict import REFUTED
 
     if options.cfg:
         settings, composed = read_study(study, TuningConfig)
@@ -45,7 +46,8 @@ def _run(options: argparse.Namespace, study: "CampaignFile") -> int:
     with common.solver_output_to_stderr(), open_session(plan.grid) as runner:
         tuned = run_tuning(plan, runner)
     print("\n".join(tuned.verdict), end="\n\n")
-    common.print_facts({"Preset": tuned.preset, "Use it with": f"solver={tuned.preset}"})
+    use = None if REFUTED in tuned.verdict else f"solver={tuned.preset}"
+    common.print_facts({"Preset": tuned.preset, "Use it with": use})
     return 0
 
 

@@ -12,7 +12,8 @@ from flpbench.reporting.setup_text import write_setup
 from flpbench.results.folder import ResultsFolder
 from flpbench.results.own_files import own_path, writing_own
 from flpbench.results.runs import load_runs
-from flpbench.tuning.sections import is_tuning, tuning_sections
+from flpbench.tuning.sections import tuning_sections
+from flpbench.tuning.stored import is_tuning
 
 
 def write_report(results: ResultsFolder, export: bool = False) -> Path:

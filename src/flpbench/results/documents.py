@@ -91,8 +91,6 @@ class _TuningSearch(TypedDict):
     seed: int
     training: list[str]
     test: list[str]
-    max_runs: int
-    trials: int | None
     is_finished: bool
     settings: list[dict[str, Any]]
     # For a row's `params`, the parameters that are inactive in it.

@@ -20,7 +20,7 @@ def read_study(study: CampaignFile, schema: type[P]) -> tuple[P, ComposedConfig]
         if head not in schema.model_fields:
             others[key] = value
         else:
-            own[head] = {**(own.get(head) or {}), rest: value} if rest else value
+            own[head] = _with_value(own.get(head), rest, value)
     known = {*schema.model_fields, *CampaignConfig.model_fields, "seed", "solver"}
     for key in [*keys, *others]:
         if key.partition(".")[0] not in known:
@@ -32,6 +32,18 @@ def read_study(study: CampaignFile, schema: type[P]) -> tuple[P, ComposedConfig]
     if len(composed.config.solvers) != 1 or not isinstance(composed.config.seeds, int):
         raise InputError("a study takes one `solver`, and a number of `seeds`")
     return settings, composed
+
+
+def _with_value(present: Any, key: str, value: Any) -> Any:
+    """Return a copy of a mapping with a value at a dotted key. An empty key replaces it whole."""
+    if not key:
+        return value
+    mapping = present if isinstance(present, dict) else {}
+    head, _, rest = key.partition(".")
+    # A parameter's own name may have dots.
+    if not isinstance(mapping.get(head), dict):
+        head, rest = key, ""
+    return mapping | {head: _with_value(mapping.get(head), rest, value)}
 
 
 def with_settings(

@@ -43,17 +43,14 @@ class Effort:
 
     max_runs: int
     max_trials: float
+    # The number of cases of each training instance, and the instances that are used.
     cases: dict[str, int]
+    instances: list[str]
     seeds: list[int]
     num_calls: int
     calls_per_proposal: int
     proposals_per_batch: int
     parallel: int
-
-    @property
-    def instances(self) -> list[str]:
-        """Return the training instances that are used."""
-        return list(self.cases)
 
     def runs_of(self, pairs: Iterable[Pair]) -> int:
         """Return the number of runs that calls on these pairs make."""
@@ -61,15 +58,22 @@ class Effort:
 
 
 def plan_effort(
-    settings: TuningConfig, cases: Mapping[str, int], num_seeds: int, may_add_seeds: bool
+    settings: TuningConfig,
+    cases: Mapping[str, int],
+    num_seeds: int,
+    may_add_seeds: bool,
+    num_given: int = 1,
 ) -> Effort:
-    """Return the effort of a study on instances that have these numbers of cases."""
+    """Return the effort of a study on instances that have these numbers of cases.
+
+    `num_given` counts the defaults and the initial settings.
+    """
     cases_per_call = sum(cases.values()) / len(cases)
     if settings.max_runs is None:
         max_trials: float = settings.trials or DEFAULT_TRIALS
         num_pairs = len(cases) * num_seeds
         calls_per_trial = min(num_pairs, 1 + math.ceil(math.log2(num_pairs)))
-        max_runs = math.ceil((max_trials + 1) * calls_per_trial * cases_per_call)
+        max_runs = math.ceil((max_trials + num_given) * calls_per_trial * cases_per_call)
     else:
         max_trials, max_runs = settings.trials or math.inf, settings.max_runs
     if max_runs < 2 * max(cases.values()) and settings.max_runs is not None:
@@ -81,7 +85,8 @@ def plan_effort(
 
     names = sorted(cases)
     order = np.random.default_rng(settings.sampler_seed).permutation(len(names))
-    used = [names[at] for at in order[: max(num_calls // RUNS_PER_INSTANCE, 2)]]
+    num_used = max(int(num_calls / min(RUNS_PER_INSTANCE, max_trials + 1)), 2)
+    used = [names[at] for at in order[:num_used]]
     seeds = list(range(1, num_seeds + 1))
     if may_add_seeds and settings.max_runs is not None:
         first = max(FIRST_ADDED_SEED, num_seeds + settings.test_seeds + 1)
@@ -95,7 +100,8 @@ def plan_effort(
     return Effort(
         max_runs,
         max_trials,
-        {name: cases[name] for name in used},
+        dict(cases),
+        used,
         seeds,
         num_calls,
         calls_per_proposal,

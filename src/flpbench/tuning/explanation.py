@@ -47,7 +47,15 @@ def importance(surrogate: Surrogate, space: SearchSpace) -> dict[str, float]:
 
 
 def ablation(surrogate: Surrogate, history: History, winner: Trial) -> Iterator[Step]:
-    """Yield the steps from the defaults to the winner, each the one that gains most.
+    """Yield the steps from the defaults to the winner, with their expected losses."""
+    for names, point in path_to(winner, surrogate, history):
+        yield Step(names, float(surrogate.mean_losses(point[None])[0]), *surrogate.interval(point))
+
+
+def path_to(
+    winner: Trial, surrogate: Surrogate, history: History
+) -> Iterator[tuple[list[str], Floats]]:
+    """Yield the changed parameters and the point of each step, always the one that gains most.
 
     The first is the defaults themselves. Defaults that lie outside the space cannot be modelled, so
     the path then starts with those parameters at the winner's values. No step is forbidden: where
@@ -59,7 +67,9 @@ def ablation(surrogate: Surrogate, history: History, winner: Trial) -> Iterator[
     names, defaults = np.array([each.name for each in space.dimensions]), space.positions({})
     (is_wanted,) = space.active(target[None])
     point = np.where(np.isnan(defaults), target, defaults)
-    yield _step(names[np.isnan(defaults) & is_wanted].tolist(), surrogate, point)
+    if space.why_forbidden(point) or not history.accepts(point):
+        return
+    yield names[np.isnan(defaults) & is_wanted].tolist(), point
     while (is_open := is_wanted & (point != target)).any():
         axes = np.flatnonzero(is_open & space.active(point[None])[0])
         changes = axes[:, None] == np.arange(len(point))
@@ -71,8 +81,4 @@ def ablation(surrogate: Surrogate, history: History, winner: Trial) -> Iterator[
         ] or [is_open]
         change = usable[surrogate.scores(np.where(usable, target, point)).argmin()]
         point = np.where(change, target, point)
-        yield _step(names[change].tolist(), surrogate, point)
-
-
-def _step(names: list[str], surrogate: Surrogate, point: Floats) -> Step:
-    return Step(names, float(surrogate.mean_losses(point[None])[0]), *surrogate.interval(point))
+        yield names[change].tolist(), point

@@ -28,9 +28,12 @@ def findings(
     variant = requests.variant(winner.setting)
     if winner is history.defaults:
         outcome = ["No setting clearly beat the defaults on the training instances."]
+        if search.leaders and (leader := search.leaders[-1][1]) is not winner:
+            label = _label(requests.variant(leader.setting), leader)
+            outcome.append(f"The most promising is {label}; more runs may settle it.")
     else:
         label = _label(variant, winner)
-        outcome = [f"The winner is {label}.", *judgement(test, objective), *definition(objective)]
+        outcome = [f"The winner is {label}.", *judgement(test, objective)]
     with threadpool_limits(1):
         inside = [each for each in history.trials if each.point is not None]
         expected = dict(zip(inside, surrogate.mean_losses(history.points()).tolist(), strict=True))
@@ -39,10 +42,14 @@ def findings(
         explained = surrogate.explained_share()
     runs_until = [0, *accumulate(plan.effort.cases[call.pair.instance] for call in history.calls)]
     first_runs = {call.trial: runs_until[at] + 1 for at, call in [*enumerate(history.calls)][::-1]}
-    enough = min(MIN_CALLS, len(plan.effort.cases), len(winner.pairs))
+    enough = min(MIN_CALLS, len(plan.effort.instances), len(winner.pairs))
     leaders = [*search.leaders[:-1], (len(history.calls), winner)]
     return {
-        "verdict": [account(search, len(plan.training.instances)), *outcome],
+        "verdict": [
+            account(search, len(plan.training.instances)),
+            *outcome,
+            *definition(objective),
+        ],
         "objective": {"name": objective.name, "unit": objective.unit.strip()},
         "solver": variant.solver.title,
         "winner": variant.params,

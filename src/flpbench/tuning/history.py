@@ -75,7 +75,8 @@ class History:
 
     def points(self) -> Floats:
         """Return the points of the trials that lie in the space."""
-        return np.array([each.point for each in self.trials if each.point is not None])
+        points = [each.point for each in self.trials if each.point is not None]
+        return np.reshape(points, (len(points), len(self.space.dimensions)))
 
     def active_names(self, trial: Trial) -> list[str]:
         """Return the parameters of the space that are active in a trial."""

@@ -83,13 +83,25 @@ def plan_tuning(study: CampaignFile) -> TuningPlan:
     else:
         held_out = _default_test_instances(training, settings.sampler_seed)
         training.instances = [each for each in training.instances if each not in held_out]
-    if not held_out or {each.key for each in held_out} & {each.key for each in training.instances}:
+    if not held_out:
+        raise InputError(
+            "a tuning needs a second instance to test its winner on; add one to `instances`, or "
+            "give `test_instances`"
+        )
+    if {each.key for each in held_out} & {each.key for each in training.instances}:
         raise InputError(
             "test_instances: the winner must be judged on instances that it was not tuned on"
         )
     cases = {instance.name: len(instance.cases) for instance in training.instances}
     has_own_seeds = "seeds" in composed.file_keys | composed.overridden
-    effort = plan_effort(settings, cases, len(training.seeds), may_add_seeds=not has_own_seeds)
+    effort = plan_effort(
+        settings, cases, len(training.seeds), not has_own_seeds, 1 + len(space.initial)
+    )
+    if settings.max_runs is not None and len(space.initial) >= effort.num_calls:
+        raise InputError(
+            f"max_runs={settings.max_runs} is too few to run the defaults and the "
+            f"{len(space.initial)} initial settings"
+        )
     return TuningPlan(settings, space, training, held_out, effort)
 
 

@@ -57,13 +57,24 @@ def stored_batches(plan: TuningPlan, runner: Runner, requests: Requests) -> list
         return [StoredBatch(0, calls)] if calls else []
     study, keeps_code = _study(plan), plan.training.config.changed_code == "keep"
     is_same = all(stored[key] == study[key] for key in ("question", "seed", "training"))
+    seeds = {call["seed"] for batch in stored["batches"] for call in batch["calls"]}
+    is_same = is_same and not any(seed in plan.test_seeds for seed in seeds)
     if not is_same or (stored["code"] != study["code"] and not keeps_code):
         log.warning(
-            "The solver, the space, the instances or the seed have changed, so the search starts "
+            "The solver, the space, the instances or the seeds have changed, so the search starts "
             "again. The stored rows stay, and none is made twice."
         )
         return []
-    return list(_batches_that_fit(plan, stored))
+    batches = [_as_batch(each, stored["settings"]) for each in stored["batches"]]
+    num_runs = plan.effort.runs_of(pair for batch in batches for _, pair, _ in batch.calls)
+    if num_runs > plan.effort.max_runs:
+        log.warning(
+            "The folder's search has %d runs, more than this study's %d, and they all count. A "
+            "smaller study needs another `output`.",
+            num_runs,
+            plan.effort.max_runs,
+        )
+    return batches
 
 
 def _study(plan: TuningPlan) -> dict[str, Any]:
@@ -82,31 +93,15 @@ def _study(plan: TuningPlan) -> dict[str, Any]:
         "seed": settings.sampler_seed,
         "training": sorted(each.name for each in plan.training.instances),
         "test": [each.name for each in plan.held_out],
-        "max_runs": plan.effort.max_runs,
-        "trials": settings.trials,
     }
 
 
-def _batches_that_fit(plan: TuningPlan, stored: dict[str, Any]) -> Iterator[StoredBatch]:
-    """Yield the first stored batches, as far as a study with lower limits can have them."""
-    effort, num_runs, tried = plan.effort, 0, set()
-    is_smaller = effort.max_runs < stored["max_runs"] or plan.settings.trials != stored["trials"]
-    for batch in stored["batches"]:
-        pairs = [Pair(call["instance"], call["seed"]) for call in batch["calls"]]
-        if any(each.instance not in effort.cases or each.seed in plan.test_seeds for each in pairs):
-            return
-        num_runs += effort.runs_of(pairs)
-        tried |= {call["setting"] for call in batch["calls"]}
-        num_trials = len(tried) - 1 - len(plan.space.initial)
-        if is_smaller and (num_runs > effort.max_runs or num_trials > effort.max_trials):
-            return
-        yield StoredBatch(
-            batch["num_seen"],
-            [
-                (stored["settings"][call["setting"]], pair, call["cutoff"])
-                for call, pair in zip(batch["calls"], pairs, strict=True)
-            ],
-        )
+def _as_batch(stored: dict[str, Any], settings: list[Params]) -> StoredBatch:
+    calls = [
+        (settings[call["setting"]], Pair(call["instance"], call["seed"]), call["cutoff"])
+        for call in stored["calls"]
+    ]
+    return StoredBatch(stored["num_seen"], calls)
 
 
 def _stored_calls(

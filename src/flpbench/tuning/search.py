@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from flpbench.core.errors import CampaignError
 from flpbench.studies.evaluator import Request, RequestQueue
 from flpbench.tuning.batches import BatchFiller
 from flpbench.tuning.cutoffs import find_cutoffs
@@ -27,6 +26,10 @@ from flpbench.tuning.winner import choose_winner, ranked
 # The model is asked once the first of these shares of the study is spent, and the leaders race from
 # the second on.
 MODEL_FROM, RACE_FROM = 0.12, 0.8
+# A model that predicts less than this share of the variation has only seen a plateau.
+MIN_EXPLAINED = 0.05
+# A study gives up when this share of its calls, and at least this many, have had no success.
+GIVE_UP_SHARE, GIVE_UP_CALLS = 0.3, 30
 
 
 class StoredBatch(NamedTuple):
@@ -77,6 +80,8 @@ class Search:
             # After an empty batch, only the outcomes that are still missing can open new calls.
             is_stuck = bool(history.batches) and not history.batches[-1].calls
             self._learn(len(history.calls) - (0 if is_stuck else self._lag()))
+            if len(history.outcomes) >= max(GIVE_UP_SHARE * self.effort.num_calls, GIVE_UP_CALLS):
+                self.objective.require_success(history.outcomes)
             history.batches.append(Batch(len(history.outcomes), []))
             if self._spent() < 1:
                 # More threads would disturb the workers' timings, and change the last digits.
@@ -92,14 +97,10 @@ class Search:
         """Wait for the last runs, and return the winner."""
         history = self.history
         self._learn(len(history.calls), is_last=True)
+        self.objective.require_success(history.outcomes)
         assert self.surrogate is not None
         with threadpool_limits(1):
-            winner = choose_winner(self.surrogate, history, self.objective.is_gap)
-        if winner is None:
-            raise CampaignError(
-                "every setting had a failed run, or no gap; `flpbench status` shows why"
-            )
-        return winner
+            return choose_winner(self.surrogate, history, self.objective.is_gap)
 
     def _spent(self) -> float:
         """Return the share of the runs or of the CPU budget that has been asked for."""
@@ -134,14 +135,22 @@ class Search:
         """Add the calls of the next batch to the history."""
         history, surrogate, spent = self.history, self.surrogate, self._spent()
         rng = np.random.default_rng([self.objective.settings.sampler_seed, len(history.batches)])
-        turns = Turns(self.effort, history, rng)
         leader = self.leaders[-1][1] if self.leaders else None
+        shares = {}
+        if surrogate is not None and surrogate.instances and leader and leader.point is not None:
+            shares = surrogate.shares(leader.point)
+        turns = Turns(self.effort, history, shares, rng)
         cutoffs = find_cutoffs(history, surrogate, leader, self.objective)
         filler = BatchFiller(history, self.effort, turns, cutoffs, leader)
         filler.add_given()
         if surrogate is not None and surrogate.instances and spent >= MODEL_FROM:
             proposer = Proposer(history.space, history.accepts, rng)
-            filler.add_favourites(proposer, surrogate, is_racing=spent >= RACE_FROM)
+            if spent < RACE_FROM:
+                filler.add_scouts(proposer, self._spread, rng)
+            if spent < RACE_FROM and surrogate.explained_share() < MIN_EXPLAINED:
+                filler.add_followers(proposer, surrogate)
+            else:
+                filler.add_favourites(proposer, surrogate, is_racing=spent >= RACE_FROM)
         filler.add_spread(self._spread)
         if not history.batches[-1].calls:
             filler.add_repeats()

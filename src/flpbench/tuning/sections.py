@@ -15,16 +15,7 @@ from flpbench.results.folder import ResultsFolder
 from flpbench.results.rows import SOLVED
 from flpbench.tuning import plots, tables
 
-# Below this share of explained variation, the model's figures say little.
-MIN_EXPLAINED = 0.2
 NUM_CAUSES_SHOWN = 10
-
-
-def is_tuning(results: ResultsFolder) -> bool:
-    """Return whether the folder's latest command was a tuning, finished or not."""
-    if results.document("tuning_search") is not None:
-        return "open_ended" in results.document("grid", {"open_ended": "started"})
-    return results.document("tuning") is not None
 
 
 def tuning_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Section]:
@@ -51,23 +42,21 @@ def tuning_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Sect
 
 def _explanation(tuning: tables.Tuning) -> Iterator[Section]:
     """Yield the sections that come from the model of the training runs."""
-    basis = (
-        "The figures from here on are estimates of a model of the training runs. From the other "
-        f"runs it predicts {tuning['explained']:.0%} of the variation within instances."
-    )
-    if tuning["explained"] < MIN_EXPLAINED:
-        basis += " That is little: the parameters hardly matter here, or the runs are too few."
     shares, title = tuning["importance"], tables.loss_title(tuning)
     caption = "Each parameter's total effect over the whole space, its interactions included"
     draw = partial(plots.draw_importance, shares=shares)
-    yield Section("Importance", [basis, Plot("importance", caption, draw, _size(len(shares)))])
+    if tuning["explained"] > 0:
+        yield Section("Importance", [Plot("importance", caption, draw, _size(len(shares)))])
     if len(tuning["ablation"]) > 1:
         table = tables.ablation_table(tuning)
         draw = partial(plots.draw_ablation, steps=table.frame, title=title)
         plot = Plot("ablation_path", table.caption, draw, _size(len(table.frame)))
         yield Section("Ablation", [table, plot])
-    elif tuning["ablation"]:
-        reason = "There is no path from the defaults, as those that differ lie outside the space."
+    elif tuning["winner"] != tuning["default"]:
+        reason = (
+            "There is no path from the defaults, as they lie outside the space or are not given. "
+            "Give the solver defaults within the space; a program's go under `params`."
+        )
         yield Section("Ablation", [reason])
     if tuning["progress"]["leaders"]:
         caption = "The settings and the leader over the runs, as the final model judges them"

@@ -19,6 +19,7 @@ from flpbench.tuning.preset import preset_of
 from flpbench.tuning.resuming import save_search, stored_batches
 from flpbench.tuning.search import Search
 from flpbench.tuning.validation import Validator
+from flpbench.tuning.verdict import REFUTED
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +76,9 @@ def run_tuning(plan: TuningPlan, runner: Runner) -> Tuned:
 
     found, variant = findings(plan, search, queue, winner, test), queue.variant(winner.setting)
     inactive = [name for name in plan.space.describe() if name not in history.active_names(winner)]
-    preset = write_own(runner.store, "tuned.yaml", mapping_text(preset_of(variant, inactive)))
+    remark = f"# {REFUTED}\n" if REFUTED in found["verdict"] else ""
+    text = remark + mapping_text(preset_of(variant, inactive))
+    preset = write_own(runner.store, "tuned.yaml", text)
     runner.store.save("tuning", found)
     save_search(plan, history, runner, queue, is_finished=True)
     trials = pd.DataFrame(each["params"] | each for each in found["trials"])

@@ -12,6 +12,8 @@ from flpbench.tuning.validation import ALPHA
 Tuning = dict[str, Any]
 
 NUM_BEST_SHOWN = 10
+# Below this share of explained variation, the model's figures say little.
+MIN_EXPLAINED = 0.2
 
 
 def loss_title(tuning: Tuning) -> str:
@@ -19,10 +21,22 @@ def loss_title(tuning: Tuning) -> str:
     return "Expected {name} ({unit})".format(**tuning["objective"])
 
 
+def basis(tuning: Tuning) -> str:
+    """Return sentences on how far the model's estimates can be trusted."""
+    text = (
+        "Importance, ablation and progress are estimates of a model, which predicts "
+        f"{tuning['explained']:.0%} of the variation of a training run from the other runs."
+    )
+    if tuning["explained"] < MIN_EXPLAINED:
+        text += " That is little: the parameters hardly matter here, or the runs are too few."
+    return text
+
+
 def parameter_table(tuning: Tuning) -> Table:
     """Return each parameter's range, default, winning value and importance."""
     frame = pd.DataFrame(tuning["parameters"])
-    frame["importance"] = 100 * frame.name.map(tuning["importance"])
+    has_effects = tuning["explained"] > 0
+    frame["importance"] = 100 * frame.name.map(tuning["importance"]) if has_effects else math.nan
     columns = [
         Column("name", "Parameter"),
         Column("range", "Range"),
@@ -31,7 +45,9 @@ def parameter_table(tuning: Tuning) -> Table:
         Column("importance", "Importance (%)", ".1f"),
     ]
     caption = f"The parameters of {tuning['solver']} and their tuned values"
-    return Table("paper_parameters", caption, columns, frame, notes=tuning["verdict"][:1])
+    return Table(
+        "paper_parameters", caption, columns, frame, notes=[tuning["verdict"][0], basis(tuning)]
+    )
 
 
 def held_out_table(tuning: Tuning) -> Table:

@@ -36,9 +36,9 @@ class Difference:
 
     @property
     def lead(self) -> float:
-        """Return the difference for ranking. More failures are worse than any loss."""
-        if self.winner_failures != self.default_failures:
-            return math.copysign(math.inf, self.winner_failures - self.default_failures)
+        """Return the difference for ranking. Solving with no seed is worse than any loss."""
+        if math.isnan(self.winner) != math.isnan(self.default):
+            return math.inf if math.isnan(self.winner) else -math.inf
         return 0.0 if math.isnan(self.mean) else round(self.mean, DECIMALS)
 
 
@@ -46,8 +46,9 @@ class Difference:
 class Validation:
     """The outcome of the test.
 
-    An instance's interval is over its seeds. The overall one is over the instances on which no run
-    failed, and so speaks of new instances; of a single instance it is that instance's.
+    Means and intervals are of the solved runs. An instance's interval is over its seeds. The
+    overall one is over the instances that both settings solve, and so speaks of new instances; of a
+    single instance it is that instance's.
     """
 
     by_instance: dict[str, Difference]
@@ -60,6 +61,15 @@ class Validation:
     p: float
     # The mean CPU seconds of a call of the defaults and of the winner.
     seconds: tuple[float, float]
+    # How often each has missed its target, and Fisher's p for the winner failing more often.
+    misses: tuple[int, int]
+    failure_p: float
+
+    @property
+    def refutes(self) -> bool:
+        """Return whether the winner has turned out significantly worse than the defaults."""
+        loses = self.p < ALPHA and self.losses > self.wins and not self.overall.mean < 0
+        return loses or self.overall.low > 0 or self.failure_p < ALPHA
 
 
 class Validator:
@@ -92,7 +102,7 @@ class Validator:
             if any(each.depends_on_seed for each in outcomes):
                 self._submit(trial, name, self._seeds[len(outcomes) :])
         self._collect()
-        return _compare(self._found, (self._defaults, winner), self._instances)
+        return _compare(self._found, self._objective, (self._defaults, winner), self._instances)
 
     def _start(self, trial: Trial) -> None:
         """Submit a trial's runs. One that may be deterministic gets only the first seed for now."""
@@ -110,7 +120,9 @@ class Validator:
         self._waiting = []
 
 
-def _compare(found: Found, contenders: tuple[Trial, Trial], instances: Sequence[str]) -> Validation:
+def _compare(
+    found: Found, objective: Objective, contenders: tuple[Trial, Trial], instances: Sequence[str]
+) -> Validation:
     """Return the comparison of the `contenders`: the defaults and the winner."""
     default, winner = contenders
     by_instance = {
@@ -118,11 +130,15 @@ def _compare(found: Found, contenders: tuple[Trial, Trial], instances: Sequence[
     }
     known = [each for each in by_instance.values() if each.lead or not math.isnan(each.mean)]
     leads = np.array([each.lead for each in known])
-    averaged = [each for each in known if not each.default_failures + each.winner_failures]
+    averaged = [each for each in known if not math.isnan(each.mean)]
     seconds = [
         fmean(fmean(each.cpu_seconds for each in found[trial, name]) for name in instances)
         for trial in contenders
     ]
+    pooled = [[each for name in instances for each in found[trial, name]] for trial in contenders]
+    misses = [sum(map(objective.has_missed, own)) for own in pooled]
+    failures = [sum(each.has_failed for each in own) for own in pooled]
+    outcomes = [[count, len(own) - count] for count, own in zip(failures, pooled, strict=True)]
     return Validation(
         by_instance,
         _overall(averaged, list(by_instance.values())),
@@ -133,6 +149,8 @@ def _compare(found: Found, contenders: tuple[Trial, Trial], instances: Sequence[
         losses=int(np.sum(leads > 0)),
         p=signed_rank_test(leads)[0],
         seconds=(seconds[0], seconds[1]),
+        misses=(misses[0], misses[1]),
+        failure_p=float(stats.fisher_exact(outcomes, "less").pvalue),
     )
 
 
@@ -141,6 +159,9 @@ def _on_instance(default: list[Outcome], winner: list[Outcome]) -> Difference:
     count = max(len(default), len(winner))
     both = [own * (count // len(own)) for own in (default, winner)]
     losses = np.array([[each.loss for each in own] for own in both])
+    # Where both have solved with some seed, they are compared on those seeds alone.
+    if (is_common := np.isfinite(losses).all(0)).any():
+        losses = losses[:, is_common]
     means = [float(np.nanmean(own)) if np.isfinite(own).any() else math.nan for own in losses]
     low, high = _interval(losses[1] - losses[0])
     failures = [sum(each.has_failed for each in own) for own in both]
@@ -163,8 +184,8 @@ def _overall(averaged: list[Difference], everywhere: list[Difference]) -> Differ
 
 
 def _interval(differences: Floats) -> tuple[float, float]:
-    """Return Student's interval for the mean, or NaNs for a single value or after a failure."""
-    if len(differences) < 2 or np.isnan(differences).any():
+    """Return Student's interval for the mean of the known differences, or NaNs for just one."""
+    if len(differences := differences[~np.isnan(differences)]) < 2:
         return math.nan, math.nan
     error = differences.std(ddof=1) / math.sqrt(len(differences))
     reach = stats.t.isf(ALPHA / 2, len(differences) - 1) * error

@@ -12,6 +12,7 @@ from flpbench.tuning.validation import ALPHA, Validation
 
 # With fewer instances that differ, Wilcoxon's test cannot reach `ALPHA`.
 MIN_FOR_SIGNIFICANCE = 6
+REFUTED = "The test refutes the winner: on unseen instances it is worse, so keep the defaults."
 
 
 def account(search: Search, num_instances: int) -> str:
@@ -31,9 +32,11 @@ def account(search: Search, num_instances: int) -> str:
     if num_failed := sum(each.has_failed for each in history.outcomes):
         sentences.append(f"The solver failed {counted(num_failed, 'time')}.")
     if num_cut := sum(each.was_cut_off for each in history.outcomes):
-        sentences.append(f"It was cut off {counted(num_cut, 'time')}.")
+        sentences.append(f"Runs were stopped at their cutoff {counted(num_cut, 'time')}.")
+    if num_missed := sum(map(search.objective.has_missed, history.outcomes)):
+        sentences.append(f"Uncut runs missed the target {counted(num_missed, 'time')}.")
     if left_out := sorted(met - judged):
-        sentences.append(f"No run has a gap on {some_of(left_out)}, which therefore do not count.")
+        sentences.append(f"Left out, as no run has a gap there: {some_of(left_out)}.")
     return " ".join(sentences)
 
 
@@ -42,11 +45,12 @@ def judgement(test: Validation, objective: Objective) -> Iterator[str]:
     overall, unit = test.overall, objective.unit
     if test.num_averaged:
         finding = "lower" if overall.mean < 0 else "higher" if overall.mean > 0 else "the same"
+        spent = ["" if objective.is_time else f" in {each:.3g} CPU s" for each in test.seconds]
         yield (
             f"On {counted(test.num_averaged, 'unseen instance')} and "
             f"{counted(test.num_seeds, 'unseen seed')} its mean {objective.name} is {finding}: "
-            f"{overall.winner:.4g}{unit} in {test.seconds[1]:.3g} CPU s, against the defaults' "
-            f"{overall.default:.4g}{unit} in {test.seconds[0]:.3g} s."
+            f"{overall.winner:.4g}{unit}{spent[1]}, against the defaults' "
+            f"{overall.default:.4g}{unit}{spent[0]}."
         )
         if not math.isnan(overall.low):
             over = "instances" if test.num_averaged > 1 else "the seeds of this one instance"
@@ -56,12 +60,17 @@ def judgement(test: Validation, objective: Objective) -> Iterator[str]:
                 f"over {over}."
             )
     else:
-        yield f"No unseen instance has a {objective.name} in every run of it and of the defaults."
+        yield f"No unseen instance has a {objective.name} for both it and the defaults."
     if overall.winner_failures or overall.default_failures:
         yield (
             f"In the test it failed {counted(overall.winner_failures, 'time')}, and the defaults "
-            f"{counted(overall.default_failures, 'time')}. Those instances are left out of the "
-            "means, and the setting with fewer failures wins there."
+            f"{counted(overall.default_failures, 'time')}. The means are of the solved runs, and a "
+            "setting that fails with every seed loses that instance."
+        )
+    if any(test.misses):
+        yield (
+            f"It missed the target {counted(test.misses[1], 'time')}, and the defaults "
+            f"{counted(test.misses[0], 'time')}."
         )
     if test.wins + test.ties + test.losses:
         yield (
@@ -73,6 +82,8 @@ def judgement(test: Validation, objective: Objective) -> Iterator[str]:
             f"With a difference on only {counted(count, 'instance')}, that test cannot be "
             f"significant at α = {ALPHA:g}; it takes {MIN_FOR_SIGNIFICANCE}."
         )
+    if test.refutes:
+        yield REFUTED
 
 
 def definition(objective: Objective) -> list[str]:

@@ -31,17 +31,15 @@ def ranked(surrogate: Surrogate, trials: Sequence[Trial]) -> list[Trial]:
     return [inside[at] for at in best[(scores[best] + CAUTION * errors).argsort(kind="stable")]]
 
 
-def choose_winner(surrogate: Surrogate, history: History, is_exact: bool) -> Trial | None:
-    """Return the winner, which may be the defaults, or None if no run has a loss.
+def choose_winner(surrogate: Surrogate, history: History, is_exact: bool) -> Trial:
+    """Return the winner, which may be the defaults. Some run must have a loss.
 
     `is_exact` says that a run which ignores its seed has the same loss every time.
     """
     seen = list(zip(history.calls, history.outcomes, strict=False))
     solvable = {call.pair.instance for call, outcome in seen if np.isfinite(outcome.loss)}
     records = {trial: _Record(trial, solvable) for trial in history.trials}
-    if not (solving := [trial for trial, record in records.items() if record.losses]):
-        return None
-    reliable = _reliable({trial: records[trial] for trial in solving})
+    reliable = _reliable({trial: record for trial, record in records.items() if record.losses})
     others = [trial for trial in reliable if trial is not history.defaults]
     if not (contenders := ranked(surrogate, others)):
         return reliable[0]

@@ -44,9 +44,7 @@ def _with_early_stop(
 
 
 def _is_seed_unused(job: Job, outcome: CheckedResult) -> bool:
-    """Return whether the seed has reached neither the solver nor a simulation of its solution."""
-    if "risk" in outcome.metrics:
-        return False
+    """Return whether the seed has not reached the solver."""
     if job.variant.solver.name == EXTERNAL:
         return not any("{seed}" in str(each) for each in job.variant.params["command"])
     return outcome.drew_nothing

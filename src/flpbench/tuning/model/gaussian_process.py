@@ -48,7 +48,7 @@ class Variances(NamedTuple):
 
 
 # The means and the standard deviations of the normal priors on the logarithms.
-_PRIOR_MEANS, _PRIOR_SPREADS = Variances(-1.5, -4, -5, -2.5, -4), Variances(1.5, 1.5, 2, 2, 2)
+_PRIOR_MEANS, _PRIOR_SPREADS = Variances(-1.5, -4, -5, -2.5, -4), Variances(1.5, 2, 2, 2, 1)
 _SMOOTH_EFFECT, _STAIRCASE, _EFFECT_SPREAD = -4.0, -6.0, 2.0
 _LENGTH, _LENGTH_SPREAD = 0.35, 1.0
 _MAX_SPREADS = 4

@@ -19,6 +19,8 @@ MAX_OBSERVATIONS = 1200
 REFIT_GROWTH = 1.35
 # A run that was cut off is taken to need at least this multiple of its cutoff.
 BEYOND_CUTOFF = 2.0
+# Far from all runs the model may predict wildly. It may pass the highest response by this much.
+REACH = 1.0
 
 
 class Surrogate:
@@ -46,7 +48,7 @@ class Surrogate:
         inside = set(solved.instance[solved.is_inside])
         self.instances = [n for n, floor in floors.items() if floor is not None and n in inside]
         self._floors = np.array([floors[name] for name in self.instances], float)
-        self._ties = [each[0] for name, each in by_instance.items() if floors[name] is None]
+        self._ties = [own.mean() for name, own in by_instance.items() if name not in self.instances]
 
         ratios = pd.Series(np.where(runs.has_failed, FAILURE_RATIO, 1.0), runs.index)
         self._num_fitted = 0
@@ -71,6 +73,10 @@ class Surrogate:
             return penalties
         return np.asarray(logsumexp(self._responses(points), axis=1) + penalties)
 
+    def shares(self, point: Floats) -> dict[str, float]:
+        """Return each modelled instance's share of a point's loss above the floors."""
+        return dict(zip(self.instances, softmax(self._responses(point[None])[0]), strict=True))
+
     def covariance(self, points: Floats) -> Floats:
         """Return the covariance of the points' scores, linearised around the first point."""
         if not self.instances:
@@ -84,8 +90,8 @@ class Surrogate:
         """Return the expected loss of each point's solved runs on each modelled instance."""
         responses = self._runs.groupby("column").response
         expected = self._responses(points) + np.log(self._smearing)
-        # Far from all runs the model may predict wildly.
-        expected = np.clip(expected, responses.min().to_numpy(), responses.max().to_numpy())
+        highest = responses.max().to_numpy() + REACH
+        expected = np.clip(expected, responses.min().to_numpy(), highest)
         return np.asarray(self._floors + np.exp(expected))
 
     def mean_losses(self, points: Floats) -> Floats:
@@ -116,9 +122,13 @@ class Surrogate:
         own = self._runs[self._runs.trial == trial.number]
         return np.asarray(own.response - self._responses(point[None])[0, own.column])
 
-    def luckiest(self, count: int) -> Floats:
-        """Return the points whose own runs were best, whatever the model makes of them."""
-        return self._observed.points[self._observed.responses.argsort(kind="stable")[:count]]
+    def luckiest(self, count: int) -> list[int]:
+        """Return the numbers of the trials whose own runs were furthest below the average."""
+        runs = self._runs[self._runs.is_inside]
+        centred = runs.response - runs.response.groupby(runs.column).transform("mean")
+        by_trial = centred.groupby(runs.trial)
+        # This is the distance in standard errors, so luck that is repeated counts for more.
+        return list((by_trial.sum() / np.sqrt(by_trial.size())).nsmallest(count).index)
 
     def explained_share(self) -> float:
         """Return the share of the variation within instances that is predicted from other runs."""
