@@ -24,8 +24,8 @@ RACE_SHARE, PATH_SHARE = 0.3, 0.08
 # Before that, this share varies the luckiest settings blindly. The model takes a lone good run on a
 # plateau for noise, and would never follow it up.
 BLIND_SHARE, NUM_LUCKIEST = 0.15, 6
-# This share looks for settings that suit the instances with the largest losses.
-SCOUT_SHARE = 0.12
+# This share goes to the instances with the largest losses. In a large study a few are enough.
+SCOUT_SHARE, MAX_SCOUTS = 0.12, 1.5
 
 
 @dataclass
@@ -76,7 +76,7 @@ class BatchFiller:
         self, proposer: Proposer, spread: Iterator[Floats], rng: np.random.Generator
     ) -> None:
         """Try on the neediest instances points of the spread, or changes to their own best."""
-        count = int(SCOUT_SHARE * self._num_missing + rng.random())
+        count = int(min(SCOUT_SHARE * self._num_missing, MAX_SCOUTS) + rng.random())
         for instance, best in draw_needs(self.history, count, rng):
             points: Iterable[Floats] = spread
             if best is not None and best.point is not None and rng.random() < 0.5:
