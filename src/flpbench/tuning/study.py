@@ -81,8 +81,10 @@ def run_tuning(plan: TuningPlan, runner: Runner) -> Tuned:
     preset = write_own(runner.store, "tuned.yaml", text)
     runner.store.save("tuning", found)
     save_search(plan, history, runner, queue, is_finished=True)
-    trials = pd.DataFrame(each["params"] | each for each in found["trials"])
-    trials = trials.drop(columns="params", errors="ignore")
+    trials = pd.DataFrame(
+        each["params"] | {key: each[key] for key in ("state", "runs", "score")}
+        for each in found["trials"]
+    )
     return Tuned(variant.params, preset, found["verdict"], trials, found["importance"])
 
 
