@@ -14,6 +14,7 @@ from flpbench.reporting.tables import Column, Table
 from flpbench.results.folder import ResultsFolder
 from flpbench.results.rows import SOLVED
 from flpbench.tuning import plots, tables
+from flpbench.tuning.stored import comparable_rows
 
 NUM_CAUSES_SHOWN = 10
 
@@ -36,7 +37,7 @@ def tuning_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Sect
     yield _failure_section(runs)
     if len(records := find_records(runs)):
         yield Section("Records", [record_table(records)])
-    yield solution_section(runs, results)
+    yield solution_section(comparable_rows(runs, results), results)
     yield provenance_section(runs, results)
 
 

@@ -92,7 +92,10 @@ def held_out_table(tuning: Tuning) -> Table:
         frame,
         bold=frozenset(bold),
         rules=frozenset({len(lines) - 1} - {0}),
-        notes=[*[legend] * bool(has_winner and frame.low.notna().any()), *tuning["verdict"][1:]],
+        notes=[
+            *[legend] * bool(has_winner and frame.low.notna().any()),
+            " ".join(tuning["verdict"][1:]),
+        ],
     )
 
 
