@@ -20,11 +20,13 @@ runner <- function(experiment, scenario) {
   say(paste("run", experiment$instance, experiment$seed), as.list(experiment$configuration))
   list(cost = as.numeric(readLines(answers, 1)))
 }
-elites <- irace(list(
+invisible(irace(list(
   parameters = readParameters(words[1]), instances = words[-(1:3)], targetRunner = runner,
-  maxExperiments = as.integer(words[2]), seed = as.integer(words[3]), logFile = "", quiet = TRUE,
+  maxExperiments = as.integer(words[2]), seed = as.integer(words[3]), logFile = "log.Rdata", quiet = TRUE,
   configurationsFile = if (file.exists("initial.txt")) "initial.txt" else ""
-))
+)))
+# What irace() returns is sometimes only the elites' ids, so they are read from its log.
+elites <- getFinalElites("log.Rdata")
 say("winner", as.list(removeConfigurationsMetaData(elites[1, , drop = FALSE])))
 """
 
