@@ -20,14 +20,16 @@ runner <- function(experiment, scenario) {
   say(paste("run", experiment$instance, experiment$seed), as.list(experiment$configuration))
   list(cost = as.numeric(readLines(answers, 1)))
 }
-invisible(irace(list(
+returned <- irace(list(
   parameters = readParameters(words[1]), instances = words[-(1:3)], targetRunner = runner,
-  maxExperiments = as.integer(words[2]), seed = as.integer(words[3]), logFile = "log.Rdata", quiet = TRUE,
-  configurationsFile = if (file.exists("initial.txt")) "initial.txt" else ""
-)))
-# What irace() returns is sometimes only the elites' ids, so they are read from its log.
-elites <- getFinalElites("log.Rdata")
-say("winner", as.list(removeConfigurationsMetaData(elites[1, , drop = FALSE])))
+  maxExperiments = as.integer(words[2]), seed = as.integer(words[3]), quiet = TRUE,
+  logFile = "log.Rdata", configurationsFile = if (file.exists("initial.txt")) "initial.txt" else ""
+))
+# What irace() returns is sometimes only the elites' ids, so the winner is read from its log.
+# Without n = 1, the elites would come in the order of their ids, and not of their ranks.
+winner <- getFinalElites("log.Rdata", n = 1)
+stopifnot(!is.data.frame(returned) || returned$.ID.[1] == winner$.ID.)
+say("winner", as.list(removeConfigurationsMetaData(winner)))
 """
 
 
