@@ -32,3 +32,5 @@ retry_failed: false
 changed_code: rerun
 rerun: []
 best_known: null
+published: []
+paper: {}

@@ -14,10 +14,13 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 
-from flpbench.analysis.compare import compare, instance_scores
-from flpbench.analysis.like_for_like import common_lines
+from flpbench.analysis.caveats import untraced_notes
+from flpbench.analysis.compare import compare
+from flpbench.analysis.like_for_like import common_lines, on_cases
+from flpbench.analysis.scores import instance_scores
+from flpbench.analysis.selection import Selection
 from flpbench.analysis.summary import summarise
-from flpbench.api.results import Results, as_runs
+from flpbench.api.results import Results, as_selection
 from flpbench.api.runs import check
 from flpbench.campaign.driver.single import SingleRun
 from flpbench.core.errors import InputError, InvalidSolution, unknown
@@ -27,7 +30,6 @@ from flpbench.reporting.plots import convergence as curves
 from flpbench.reporting.plots import maps, profiles
 from flpbench.reporting.plots import ranks as rank_plots
 from flpbench.reporting.plots.style import MAX_SERIES
-from flpbench.results.folder import ResultsFolder
 
 __all__ = ["boxes", "convergence", "map", "profile", "ranks"]
 
@@ -37,15 +39,16 @@ def convergence(results: Results, ax: Axes | None = None) -> Axes:
 
     The runs of several cases are pooled, over the cases that every solver solved.
     """
-    runs = _runs(results)
-    if "folder" not in runs.attrs:
+    chosen = _selection(results)
+    if not chosen.folders:
         raise InputError("convergence needs a folder's traces: pass the rows of one folder")
-    common = _common_lines(runs)[["case", "level"]].drop_duplicates()
-    cases = curves.curves_of(runs.merge(common), ResultsFolder(runs.attrs["folder"]))
-    if not cases:
+    runs = on_cases(chosen.runs, _common_lines(chosen.runs))
+    if not runs.has_record.any() or not (cases := curves.curves_of(runs, chosen.incumbents)):
         raise InputError("no run has recorded an incumbent on a case with a positive cost")
+    for note in untraced_notes(runs):
+        warnings.warn(note, stacklevel=2)
     with _axes(ax) as axes:
-        curves.draw_curves(axes, curves.pooled(cases), sorted(runs.variant.unique()))
+        curves.draw_curves(axes, curves.pooled(cases), chosen.variants)
         axes.legend()
     return axes
 
@@ -55,10 +58,11 @@ def profile(results: Results, ax: Axes | None = None, metric: str = "gap_pct") -
     draw = {"gap_pct": profiles.draw_gap_profile, "cpu_seconds": profiles.draw_time_profile}
     if metric not in draw:
         raise unknown("metric", metric, draw)
-    scores, left_out = instance_scores(_runs(results), metric)
+    chosen = _selection(results)
+    scores, left_out = instance_scores(chosen.rows, metric)
     _require_cases(scores, left_out)
     with _axes(ax) as axes:
-        draw[metric](axes, scores)
+        draw[metric](axes, scores, chosen.variants)
         axes.set_ylabel("Instances (%)")
         axes.legend()
     return axes
@@ -66,7 +70,7 @@ def profile(results: Results, ax: Axes | None = None, metric: str = "gap_pct") -
 
 def ranks(results: Results, ax: Axes | None = None) -> Axes:
     """Draw the critical-difference diagram. A bar joins solvers that the tests do not separate."""
-    comparison = compare(as_runs(results))
+    comparison = compare(as_selection(results).marked().rows)
     _require_cases(comparison.scores, comparison.warnings)
     with _axes(ax) as axes:
         rank_plots.draw_ranks(axes, comparison)
@@ -78,8 +82,8 @@ def boxes(results: Results, ax: Axes | None = None) -> Axes:
 
     Boxes span the quartiles over instances, and markers are means.
     """
-    runs = _runs(results)
-    summary, variants = _common_lines(runs), sorted(runs.variant.unique())
+    chosen = _selection(results)
+    summary, variants = _common_lines(chosen.rows), chosen.variants
     if summary.mean_gap.isna().all():
         raise InputError("no run has a gap, for want of reference values")
     with _axes(ax) as axes:
@@ -120,12 +124,12 @@ def _axes(ax: Axes | None) -> Iterator[Axes]:
         yield ax
 
 
-def _runs(results: Results) -> pd.DataFrame:
-    """Return the runs, or raise `InputError` if they have no solver or too many for a plot."""
-    runs = as_runs(results)
-    if not 1 <= (count := runs.variant.nunique()) <= MAX_SERIES:
+def _selection(results: Results) -> Selection:
+    """Return the rows to draw, or raise `InputError` if they have too many solvers for a plot."""
+    chosen = as_selection(results).marked()
+    if (count := len(chosen.variants)) > MAX_SERIES:
         raise InputError(f"a plot shows 1 to {MAX_SERIES} solvers, not {count}; select rows")
-    return runs
+    return chosen
 
 
 def _common_lines(runs: pd.DataFrame) -> pd.DataFrame:

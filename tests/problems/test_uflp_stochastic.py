@@ -1,4 +1,3 @@
-import csv
 import json
 from pathlib import Path
 
@@ -12,8 +11,9 @@ from flpbench.problems.common.rules import ServiceRules
 from flpbench.problems.uflp.generator import med_instance
 from flpbench.problems.uflp.stochastic.settings import UflpUncertainty
 from flpbench.registry.problems import get_problem
+from flpbench.results.published_tables import shipped_rows
 from flpbench.studies.frontier import frontier
-from tests.helpers import ROOT, campaign, subsets, uflp_optimum
+from tests.helpers import campaign, subsets, uflp_optimum
 
 FAMILIES = [{"distribution": name} for name in ("lognormal", "gamma", "truncated_normal")] + [
     {"distribution": "empirical", "observations": [0.9, 0.95, 1.0, 1.0, 1.07, 1.2]}
@@ -121,29 +121,22 @@ def test_the_chance_constraint_holds_for_every_solver(name):
 @pytest.mark.parametrize("num_checked", [3, pytest.param(18, marks=pytest.mark.slow)])
 def test_published_costs_of_the_deterministic_optima(beside_data, num_checked):
     """Formula and simulation reproduce the 18 values of Peidro et al.'s OBD-S of known solution."""
-    cells = [
-        row
-        for row in csv.DictReader(
-            (ROOT / "src/flpbench/papers/published/peidro2024_stochastic.csv")
-            .read_text()
-            .splitlines()
-        )
-        if row["instance"] in ("500-10", "500-1000", "1000-10", "1500-10", "2000-10", "3000-10")
-    ]
+    known = ("500-10", "500-1000", "1000-10", "1500-10", "2000-10", "3000-10")
+    cells = [row for row in shipped_rows("peidro2024-obd") if row["instance"][4:] in known]
     assert len(cells) == 18
     for row in cells[:num_checked]:
         settings = keys(
-            level=float(row["k"]),
+            level=row["level"],
             penalty="replace",
-            threshold=float(row["threshold"]),
+            threshold=float(row["conditions"]["uncertainty.threshold"]),
             # Few open sites mean rare, dear penalties, whose mean settles slowly.
-            replications=2_000_000 if row["instance"] == "3000-10" else 200_000,
+            replications=2_000_000 if row["instance"] == "med/3000-10" else 200_000,
         )
         checked = flpbench.check(
-            f"med/{row['instance']}", beside_data(f"uflp/med/{row['instance']}.opt"), settings
+            row["instance"], beside_data(f"uflp/{row['instance']}.opt"), settings
         )
         assert [checked.objective, checked.metrics["risk"]["mean"]] == pytest.approx(
-            [float(row["obd_s"])] * 2, rel=5e-4
+            [row["best"]] * 2, rel=5e-4
         )
 
 

@@ -3,17 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from flpbench.analysis.compare import (
-    case_scores,
-    instance_scores,
-    score_differences,
-    signed_rank_test,
-)
+from flpbench.analysis.compare import planned_tests
+from flpbench.analysis.scores import METRICS, case_scores, instance_scores
 from flpbench.core.errors import InputError
 from flpbench.core.numerics import OPTIMALITY_TOLERANCE
+from flpbench.results.published_runs import is_published
 
-# The tolerance for gaps is in percentage points, and those for times are in per cent.
-DEFAULT_TOLERANCES = {"gap_pct": 0.1, "cpu_seconds": 25.0, "seconds": 25.0}
+# The tolerances for gaps and hits are in percentage points, and the others are in per cent.
+DEFAULT_TOLERANCES = {"gap": 0.1, "hits": 10.0, "time": 25.0, "cost": 0.1}
 
 
 def regressions(
@@ -26,18 +23,18 @@ def regressions(
     """Return a sentence on each candidate that is worse than its baseline, and notes on omissions.
 
     `pairs` holds (baseline, candidate). Each pair is judged on all cases that those two ran,
-    whatever other solvers did.
+    whatever other solvers did. A published rival is no candidate.
 
     The candidate is worse if it fails where the baseline does not, if its mean is worse by more
-    than the tolerance, or if its gap is significantly worse by Wilcoxon's test with Holm's
+    than the tolerance, or if it is significantly worse by Wilcoxon's test with Holm's
     correction. The tolerance exists because no test can be significant on a few instances. Times
     get no test, because a machine's drift moves them all together.
     """
-    from statsmodels.stats.multitest import multipletests
-
-    allowed = DEFAULT_TOLERANCES[metric] if tolerance is None else tolerance
-    found, notes, measured = [], [], []
-    for old, new in pairs:
+    kind, sign = METRICS[metric].kind, METRICS[metric].sign
+    allowed = DEFAULT_TOLERANCES[kind] if tolerance is None else tolerance
+    tests, rivals = planned_tests(runs, pairs, metric), set(runs.variant[is_published(runs)])
+    found, notes = [], []
+    for old, new in (pair for pair in pairs if pair[1] not in rivals):
         own = runs[runs.variant.isin([old, new])]
         costs = case_scores(own, "objective").reindex(columns=[old, new]).dropna()
         if costs.empty:
@@ -49,22 +46,21 @@ def regressions(
             found.append(f"{new} fails on {count} instances that {old} solves.")
             continue
         solved = own.merge(costs[np.isfinite(costs).all(axis=1)].index.to_frame(index=False))
-        if metric == "gap_pct" and (count := _worse_without_gap(solved, costs, old, new)):
+        if kind == "gap" and (count := _worse_without_gap(solved, costs, old, new)):
             found.append(f"{new} is worse than {old} in {count} cases whose reference is 0.")
-        if len(solved) and len(scores := instance_scores(solved, metric)[0]):
-            measured.append((old, new, scores))
-
-    tests = [
-        signed_rank_test(score_differences(each[new], each[old])) for old, new, each in measured
-    ]
-    adjusted = multipletests([p for p, _ in tests], method="holm")[1] if tests else []
-    for (old, new, scores), (_, effect), p in zip(measured, tests, adjusted, strict=True):
-        before, after = scores[old].mean(), scores[new].mean()
-        excess = after - before if metric == "gap_pct" else 100 * (after / max(before, 1e-9) - 1)
-        if excess > allowed or (metric == "gap_pct" and effect > 0 and p < alpha):
+        if solved.empty or (old, new) not in tests:
+            continue
+        scores, (pair, _) = instance_scores(solved, metric)[0], tests[old, new]
+        # Where the baseline never reaches the target, the candidate cannot be slower.
+        before, after = scores[np.isfinite(scores[old])].mean()[[old, new]]
+        excess = sign * (after - before)
+        if kind in ("time", "cost"):
+            excess = 100 * (after / max(before, 1e-9) - 1)
+        is_significant = kind != "time" and sign * pair.rank_biserial < 0 and pair.p_holm < alpha
+        if excess > allowed or is_significant:
             found.append(
                 f"{new} is worse than {old}: mean {metric} {after:.4g} "
-                f"against {before:.4g} (p = {p:.2g})."
+                f"against {before:.4g} (p = {pair.p_holm:.2g})."
             )
     return found, notes
 

@@ -1,6 +1,6 @@
 """Compares solvers over instances (Demšar 2006; Benavoli, Corani & Mangili 2016).
 
-A solver's score on an instance is its mean over seeds, settings and levels. Lower is better. With
+A solver's score on an instance is its mean over seeds, settings and levels. With
 three or more solvers, Friedman's test asks whether their ranks on the instances differ. Each pair
 of solvers also gets Wilcoxon's signed-rank test. Let d_i be the first solver's score less the
 second's on instance i, without the zeros, and R_i the rank of |d_i|:
@@ -10,33 +10,30 @@ second's on instance i, without the zeros, and R_i the rank of |d_i|:
 Holm's correction adjusts the m pairs' p-values, sorted as p_1 ≤ … ≤ p_m:
 
     adjusted p_k = min(1, max over j ≤ k of (m − j + 1) p_j)
+
+Planned pairs, such as those of a baseline, were asked about before the ranks were known. They are
+corrected among themselves, need no Friedman test, and each uses all cases that its two solvers ran.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from flpbench.analysis.like_for_like import NO_GAP, case_title, left_out_note, listed
-from flpbench.analysis.summary import late_note
+from flpbench.analysis.caveats import comparison_caveats
+from flpbench.analysis.intervals import mean_interval
+from flpbench.analysis.scores import DECIMALS, METRICS, instance_scores
 from flpbench.core.arrays import Floats
 from flpbench.core.errors import InputError
-from flpbench.core.notices import some_of
-from flpbench.results.early_stops import cases_with_several_targets, early_stops
-from flpbench.results.gaps import gaps
-from flpbench.results.references import CASE
-from flpbench.results.rows import FAILED, SOLVED
 
-METRICS = ("gap_pct", "objective", "cpu_seconds", "seconds")
 MAX_VARIANTS = 100
-# Scores that differ by less are equal up to rounding error.
-DECIMALS = 7
 
 
 @dataclass(frozen=True)
 class Pair:
-    """The test of two solvers. Wins and negative differences favour `first`."""
+    """The test of two solvers. Wins are those of `first`, and differences are its excess."""
 
     first: str
     second: str
@@ -47,6 +44,22 @@ class Pair:
     rank_biserial: float
     p: float
     p_holm: float
+    is_planned: bool = False
+
+    def starting_with(self, name: str) -> "Pair":
+        """Return the same test, with this solver as the first."""
+        if name == self.first:
+            return self
+        median = self.median_difference
+        return replace(
+            self,
+            first=self.second,
+            second=self.first,
+            wins=self.losses,
+            losses=self.wins,
+            median_difference=median and -median,
+            rank_biserial=-self.rank_biserial or 0.0,
+        )
 
 
 @dataclass(frozen=True)
@@ -63,9 +76,23 @@ class Comparison:
     warnings: list[str]
 
     def differ(self, pair: Pair) -> bool:
-        """Return whether the pair's test is significant, and Friedman's too if there is one."""
+        """Return whether the pair's test is significant, and Friedman's too if it needs that."""
         return pair.p_holm < self.alpha and (
-            self.friedman_p is None or self.friedman_p < self.alpha
+            pair.is_planned or self.friedman_p is None or self.friedman_p < self.alpha
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Return each solver's `mean_rank`, and its `mean` score from `low` to `high`."""
+        scores = self.scores[self.mean_ranks.index]
+        low, high = zip(*(mean_interval(scores[name].to_numpy()) for name in scores), strict=True)
+        return pd.DataFrame(
+            {
+                "solver": list(scores),
+                "mean_rank": self.mean_ranks.to_numpy(),
+                "mean": scores.mean().to_numpy(),
+                "low": low,
+                "high": high,
+            }
         )
 
     def cliques(self) -> list[tuple[int, int]]:
@@ -87,98 +114,95 @@ class Comparison:
         return found
 
 
-def case_scores(runs: pd.DataFrame, metric: str) -> pd.DataFrame:
-    """Return each variant's mean of the metric over the seeds, with a row for each case.
-
-    The score is infinite if a run failed. It is NaN where the variant did not run the case, or has
-    no gap there.
-    """
-    runs = runs[runs.status != "skipped"]
-    values = runs[metric if metric != "gap_pct" else "objective"].where(runs.status.isin(SOLVED))
-    if metric == "gap_pct":
-        cases = [runs[key] for key in CASE]
-        reference = runs.reference.groupby(cases).transform("min")
-        values = gaps(values, reference.fillna(values.groupby(cases).transform("min")))
-    keys = [runs[key] for key in (*CASE, "variant")]
-    failed = runs.status.isin(FAILED).groupby(keys).any()
-    return values.groupby(keys).mean().mask(failed, np.inf).unstack("variant")
-
-
-def instance_scores(runs: pd.DataFrame, metric: str = "gap_pct") -> tuple[pd.DataFrame, list[str]]:
-    """Return a score for each instance and variant, and notes on the cases left out.
-
-    Seeds, levels and settings of an instance are averaged: they are not independent evidence.
-    """
-    means = case_scores(runs, metric)
-    done = runs[runs.status != "skipped"]
-    names = runs.drop_duplicates("instance_digest").set_index("instance_digest").instance
-    ran = done.groupby(CASE).variant.agg(set)
-    reasons = {}
-    for key in means.index[means.isna().any(axis=1)]:
-        digest, settings, level = key
-        title = case_title(
-            names[digest] if settings == "{}" else f"{names[digest]} {settings}", level
-        )
-        missing = sorted(set(means.columns) - ran[key])
-        reasons[title] = f"not run by {listed(missing)}" if missing else NO_GAP
-    notes = left_out_note(reasons, len(means))
-    if idle := sorted(set(runs.variant) - set(means.columns)):
-        notes.append(f"Left out for skipping every instance: {listed(idle)}.")
-    scores = means.dropna().groupby("instance_digest").agg(lambda column: column.to_numpy().mean())
-    return scores.rename(index=names).round(DECIMALS), notes
-
-
-def compare(runs: pd.DataFrame, metric: str = "gap_pct", alpha: float = 0.05) -> Comparison:
+def compare(
+    runs: pd.DataFrame,
+    metric: str = "gap_pct",
+    alpha: float = 0.05,
+    planned: Sequence[tuple[str, str]] = (),
+) -> Comparison:
     """Rank the solvers on each instance, and test all pairs with Holm's correction."""
     from scipy import stats
-    from statsmodels.stats.multitest import multipletests
 
-    count = runs[runs.status != "skipped"].variant.nunique()
-    if not 2 <= count <= MAX_VARIANTS:
-        raise InputError(
-            f"a comparison needs from 2 to {MAX_VARIANTS} solvers or settings; found {count}"
-        )
+    _require_count(runs[runs.status != "skipped"].variant.nunique())
     if not 0 < alpha < 1:
         raise InputError(f"alpha={alpha}: it must lie between 0 and 1")
     scores, left_out = instance_scores(runs, metric)
+    _require_count(scores.shape[1], left_out)
     if scores.empty:
         cause = (
             "there is no instance that all solvers ran with the same content, settings and level"
         )
         raise InputError(". ".join([cause, *left_out]))
-    ranks = scores.rank(axis=1)
+    ranks = (METRICS[metric].sign * scores).rank(axis=1)
     mean_ranks = ranks.mean().sort_values(kind="stable")
     friedman_p = None
-    if count > 2:
+    if len(mean_ranks) > 2:
         all_tied = (ranks.nunique(axis=1) == 1).all()
         friedman_p = 1.0 if all_tied else float(stats.friedmanchisquare(*ranks.to_numpy().T).pvalue)
 
-    names = list(combinations(mean_ranks.index, 2))
-    differences = [score_differences(scores[first], scores[second]) for first, second in names]
-    tests = [signed_rank_test(each) for each in differences]
-    adjusted = multipletests([p for p, _ in tests], method="holm")[1]
+    pairs = _corrected([scores[list(pair)] for pair in combinations(mean_ranks.index, 2)], metric)
+    tests = planned_tests(runs, planned, metric)
+    asked = {frozenset(names): pair for names, (pair, _) in tests.items()}
     pairs = [
+        asked.get(frozenset((pair.first, pair.second)), pair).starting_with(pair.first)
+        for pair in pairs
+    ]
+    pairs.sort(key=lambda pair: not pair.is_planned)
+    warnings = [*comparison_caveats(runs, metric, scores), *left_out]
+    num_instances = max((len(own) for _, own in tests.values()), default=len(scores))
+    # On n instances the least two-sided p is 2^(1 − n), which Holm multiplies by the pairs.
+    if len(tests or pairs) * 2.0 ** (1 - num_instances) >= alpha:
+        warnings.append(
+            f"With {num_instances} instances no difference can be significant at α = {alpha:g}."
+        )
+    return Comparison(metric, alpha, scores, mean_ranks, friedman_p, pairs, warnings)
+
+
+def planned_tests(
+    runs: pd.DataFrame, planned: Sequence[tuple[str, str]], metric: str
+) -> dict[tuple[str, str], tuple[Pair, pd.DataFrame]]:
+    """Return the test of each planned pair that shares a case, with the scores that it rests on."""
+    scores = {
+        names: instance_scores(runs[runs.variant.isin(names)], metric)[0] for names in planned
+    }
+    shared = {
+        names: own[list(names)] for names, own in scores.items() if own.shape[1] == 2 and len(own)
+    }
+    pairs = _corrected(list(shared.values()), metric)
+    return {
+        names: (replace(pair, is_planned=True), own)
+        for (names, own), pair in zip(shared.items(), pairs, strict=True)
+    }
+
+
+def _require_count(count: int, notes: Sequence[str] = ()) -> None:
+    if not 2 <= count <= MAX_VARIANTS:
+        cause = f"a comparison needs from 2 to {MAX_VARIANTS} solvers or settings; found {count}"
+        raise InputError(". ".join([cause, *notes]))
+
+
+def _corrected(tables: Sequence[pd.DataFrame], metric: str) -> list[Pair]:
+    """Return the test of each table's two columns of scores, corrected over all the tables."""
+    from statsmodels.stats.multitest import multipletests
+
+    differences = [score_differences(each.iloc[:, 0], each.iloc[:, 1]) for each in tables]
+    tests = [signed_rank_test(each) for each in differences]
+    adjusted = multipletests([p for p, _ in tests], method="holm")[1] if tests else []
+    sign = METRICS[metric].sign
+    return [
         Pair(
-            *pair,
-            wins=int((d < 0).sum()),
+            first=table.columns[0],
+            second=table.columns[1],
+            wins=int((sign * d < 0).sum()),
             ties=int((d == 0).sum()),
-            losses=int((d > 0).sum()),
+            losses=int((sign * d > 0).sum()),
             median_difference=_finite_median(d),
             rank_biserial=effect,
             p=p,
             p_holm=float(holm),
         )
-        for pair, d, (p, effect), holm in zip(names, differences, tests, adjusted, strict=True)
+        for table, d, (p, effect), holm in zip(tables, differences, tests, adjusted, strict=True)
     ]
-    return Comparison(
-        metric,
-        alpha,
-        scores,
-        mean_ranks,
-        friedman_p,
-        pairs,
-        _warnings(runs, scores, left_out, len(pairs), alpha),
-    )
 
 
 def score_differences(first: pd.Series, second: pd.Series) -> Floats:
@@ -200,31 +224,3 @@ def signed_rank_test(differences: Floats) -> tuple[float, float]:
 def _finite_median(differences: Floats) -> float | None:
     finite = differences[np.isfinite(differences)]
     return float(np.median(finite)) if len(finite) else None
-
-
-def _warnings(
-    runs: pd.DataFrame, scores: pd.DataFrame, left_out: list[str], num_pairs: int, alpha: float
-) -> list[str]:
-    """Return sentences on what a reader should know before trusting the comparison."""
-    found = []
-    if len(models := runs.cpu_model.dropna().unique()) > 1:
-        found.append(
-            f"The runs come from different CPUs ({'; '.join(models)}): times, "
-            "and gaps under a time limit, are not comparable."
-        )
-    stops = early_stops(runs)
-    for column in (runs.time_limit, runs.memory_limit, stops.stop_at, stops.cutoff_seconds):
-        if len(values := column.unique()) > 1:
-            listed = ", ".join("none" if pd.isna(value) else f"{value:g}" for value in values)
-            found.append(f"The runs have different values of {column.name} ({listed}).")
-    if names := cases_with_several_targets(runs):
-        found.append(f"The runs on {some_of(names)} had different references, and so targets.")
-    found += [*left_out, *filter(None, [late_note(runs)])]
-    if np.isinf(scores.to_numpy()).any():
-        found.append("A solver with a failed run on an instance ranks last on that instance.")
-    # On n instances the least two-sided p is 2^(1 − n), which Holm multiplies by the pairs.
-    if num_pairs * 2.0 ** (1 - len(scores)) >= alpha:
-        found.append(
-            f"With {len(scores)} instances no difference can be significant at α = {alpha:g}."
-        )
-    return found

@@ -4,6 +4,9 @@ Means over different sets of cases are not comparable: a solver that skips the h
 best.
 """
 
+from collections import defaultdict
+
+import numpy as np
 import pandas as pd
 
 MAX_NAMED = 5
@@ -36,21 +39,40 @@ def common_lines(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 
     Each problem and level is treated separately. A solver that solved nothing there is ignored.
     """
-    solved = summary[summary.best_objective.notna()]
-    present = solved.groupby(["problem", "level"]).variant.agg(set)
-    solvers_of = solved.groupby(["case", "level"]).variant.agg(set)
-    with_gap = set(solved.loc[solved.mean_gap.notna(), ["case", "level"]].itertuples(index=False))
-    cases = summary[["problem", "case", "level"]].drop_duplicates()
+    keys = ["problem", "case", "level"]
+    solved = summary[summary.best_objective.notna() | summary.mean_objective.notna()]
+    present = solved.groupby(["problem", "level"]).variant.agg(set).to_dict()
+    solvers_of = defaultdict(set)
+    for *case, variant in solved[[*keys, "variant"]].itertuples(index=False):
+        solvers_of[tuple(case)].add(variant)
+    with_gap = set(solved.loc[solved.mean_gap.notna(), keys].itertuples(index=False))
+    rivals = set(summary.variant[summary.is_published])
+    cases = list(summary[keys].drop_duplicates().itertuples(index=False, name=None))
     common, reasons = [], {}
-    for problem, case, level in cases.itertuples(index=False):
-        missing = present.get((problem, level), {"any solver"}) - solvers_of.get(
-            (case, level), set()
-        )
+    for problem, case, level in cases:
+        missing = present.get((problem, level), {"any solver"}) - solvers_of[problem, case, level]
         if missing:
-            reasons[case_title(case, level)] = f"no solution from {listed(sorted(missing))}"
-        elif with_gap and (case, level) not in with_gap:
+            what = "figure" if missing <= rivals else "solution"
+            reasons[case_title(case, level)] = f"no {what} from {listed(sorted(missing))}"
+        elif with_gap and (problem, case, level) not in with_gap:
             reasons[case_title(case, level)] = NO_GAP
         else:
             common.append((case, level))
-    is_common = pd.MultiIndex.from_frame(solved[["case", "level"]]).isin(common)
-    return solved[is_common], left_out_note(reasons, len(cases))
+    kept = pd.DataFrame(common, columns=["case", "level"])
+    return on_cases(solved, kept), left_out_note(reasons, len(cases))
+
+
+def on_cases(rows: pd.DataFrame, cases: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows whose `case` and `level` are among `cases`, under their own index."""
+    own, wanted = (pd.MultiIndex.from_frame(each[["case", "level"]]) for each in (rows, cases))
+    return rows[own.isin(wanted)]
+
+
+def whole_means(lines: pd.DataFrame, by: list[str], columns: list[str]) -> pd.DataFrame:
+    """Return the means of some columns in each group. A mean that lacks a value is NaN."""
+    values, keys = lines[columns].astype(float), [lines[key] for key in by]
+    is_infinite = np.isinf(values)
+    means = values.mask(is_infinite).groupby(keys, sort=False, dropna=False).mean()
+    for is_special, value in ((is_infinite, np.inf), (values.isna(), np.nan)):
+        means = means.mask(is_special.groupby(keys, sort=False, dropna=False).any(), value)
+    return means

@@ -4,6 +4,7 @@ import pandas as pd
 
 from flpbench.analysis.summary import best_runs
 from flpbench.results.gaps import rounding_of
+from flpbench.results.published_runs import is_published
 
 # A simulated cost must be this many standard errors below the value.
 STANDARD_ERRORS = 3
@@ -15,6 +16,7 @@ def find_records(runs: pd.DataFrame) -> pd.DataFrame:
     A value for the deterministic problem is no record to beat at another uncertainty level.
     """
     comparable = runs[runs.best_known.notna() & runs.reference_kind.isin(["optimum", "best known"])]
+    comparable = comparable[~is_published(comparable)]
     best = best_runs(comparable, ["case", "level"])
     noise = STANDARD_ERRORS * best.objective_stderr.fillna(0.0)
     return best[best.objective + noise < best.best_known - best.best_known.map(rounding_of)]

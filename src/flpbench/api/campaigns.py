@@ -1,6 +1,6 @@
 """Campaigns, designed experiments, tuning and the report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -88,15 +88,26 @@ def tune(study: Campaign, settings: Mapping[str, Any] | None = None) -> "Tuned":
         return run_tuning(plan, runner)
 
 
-def report(folder: str | Path) -> Path:
-    """Write a results folder's report, with its tables and figures as files in `report/`.
+def report(
+    folder: str | Path | Sequence[str | Path], *, output: str | Path | None = None, **paper: Any
+) -> Path:
+    """Write a report, with its tables and figures as files in `report/`.
+
+    Parameters
+    ----------
+    folder
+        A results folder, or a list of them.
+    output
+        Where the report goes. By default that is the first results folder.
+    paper
+        A campaign's `paper` keys, such as `solvers=["mine", "tspr"]`, `by="family"` or `at="50%"`.
 
     Returns
     -------
     pathlib.Path
         Of `report.html`.
     """
+    from flpbench.api.results import as_folders
     from flpbench.publishing.report import write_report
-    from flpbench.results.folder import ResultsFolder
 
-    return write_report(ResultsFolder.existing(folder), export=True)
+    return write_report(as_folders(folder), paper, None if output is None else Path(output))

@@ -1,6 +1,8 @@
 """Reads a results folder, also while its campaign runs."""
 
 import json
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -8,6 +10,9 @@ from flpbench.core.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from flpbench.analysis.selection import Selection
+    from flpbench.results.folder import ResultsFolder
 
 Results: TypeAlias = "str | Path | pd.DataFrame"
 
@@ -19,8 +24,9 @@ def read_results(folder: str | Path) -> "pd.DataFrame":
     -------
     pandas.DataFrame
         A row for each run, with each plain metric as a column. `variant` names the solver with
-        its parameters, and `case` the instance with its settings. `attrs["warnings"]` has the
-        warnings on the campaign's input.
+        its parameters, and `case` the instance with its settings. `num_facilities`,
+        `num_customers` and `seconds_to_best` are derived where they can be. `attrs["warnings"]`
+        has the warnings on the campaign's input.
     """
     from flpbench.results.folder import ResultsFolder
     from flpbench.results.runs import load_runs
@@ -72,23 +78,36 @@ def read_solution(folder: str | Path, run_id: str) -> dict[str, Any]:
     return solution
 
 
-def as_runs(results: Results) -> "pd.DataFrame":
-    """Return the runs of a folder, or of a data frame that a script has selected or joined.
+def as_folders(folders: str | Path | Sequence[str | Path]) -> "list[ResultsFolder]":
+    """Return the results folders that one path or a list of paths names."""
+    from flpbench.results.folder import ResultsFolder
+
+    if not (paths := [folders] if isinstance(folders, str | os.PathLike) else list(folders)):
+        raise InputError("expected at least one results folder")
+    return list(map(ResultsFolder.existing, paths))
+
+
+def as_selection(results: "Results | Sequence[str | Path]", **keys: Any) -> "Selection":
+    """Return the rows that some `paper` keys choose of folders, or of a script's data frame.
 
     A data frame must have the columns of `read_results`. Its gaps are computed again, so that the
     rows of a case share one reference.
     """
     import pandas as pd
 
+    from flpbench.campaign.config.paper import PaperConfig
+    from flpbench.core.params import parse
+    from flpbench.publishing.select import select, select_rows
     from flpbench.results.references import with_one_reference
     from flpbench.results.schemas import RUNS
 
+    asked = parse(PaperConfig, {key: value for key, value in keys.items() if value is not None})
     if not isinstance(results, pd.DataFrame):
-        return read_results(results)
+        return select(as_folders(results), asked, names_folders=True)
     if missing := [name for name in (*RUNS.names, "variant", "case") if name not in results]:
         raise InputError(
             f"the data frame has no column {missing[0]!r}; pass rows of flpbench.read_results"
         )
     runs = with_one_reference(results.reset_index(drop=True))
     runs.attrs = results.attrs
-    return runs
+    return select_rows(runs, asked)

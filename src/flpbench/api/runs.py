@@ -109,7 +109,7 @@ def solve(
     solver: str | Path | Solver | Mapping[str, Any] = "auto",
     *,
     seed: int = 1,
-    time_limit: float | None = None,
+    time_limit: float | str | None = None,
     settings: Settings = None,
     stop_at: float | None = None,
 ) -> Run:
@@ -124,7 +124,7 @@ def solve(
     seed
         Gives the solver's random numbers.
     time_limit
-        In seconds.
+        In seconds, or a formula such as `0.01 * customers`.
     settings
         Keys of the command line, such as `{"problem.p": 5}`.
     stop_at

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from flpbench.api.results import Results, as_runs
+from flpbench.api.results import Results, as_selection
 from flpbench.core.errors import unknown
 
 if TYPE_CHECKING:
@@ -23,7 +23,8 @@ class SolverComparison:
     Attributes
     ----------
     summary
-        A row for each solver, best first: its mean rank, and its mean of the metric.
+        A row for each solver, best first: its mean rank, its mean of the metric with the 95%
+        interval `low` to `high`, and whether it is a `published` rival.
     pairs
         A row for each pair, with Wilcoxon's test. Wins and negative differences favour `first`.
     scores
@@ -158,36 +159,49 @@ class DesignAnalysis:
         return "\n\n".join([*map(repr, self.anovas.values()), *self.notes])
 
 
-def compare(results: Results, metric: str = "gap_pct", alpha: float = 0.05) -> SolverComparison:
+def compare(
+    results: "Results | Sequence[str | Path]",
+    metric: str = "gap_pct",
+    alpha: float = 0.05,
+    *,
+    solvers: Sequence[str] | None = None,
+    baseline: str | None = None,
+    level: float | None = None,
+    at: float | str | None = None,
+    target: float | None = None,
+    all_versions: bool = False,
+) -> SolverComparison:
     """Compare solvers on the cases that all of them ran, with instances as the unit.
 
     Parameters
     ----------
     results
-        A results folder, or rows of `read_results`.
+        A results folder, a list of them, or rows of `read_results`. A campaign's published rivals
+        take part.
     metric
-        `gap_pct`, `objective`, `cpu_seconds` or `seconds`.
+        `gap_pct`, `best_gap_pct`, `objective`, `cpu_seconds`, `seconds`, `hits`,
+        `seconds_to_best` or `seconds_to_target`.
     alpha
         The level of significance, after Holm's correction.
+    solvers, baseline, level, at, target, all_versions
+        As the flags of `flpbench compare`.
     """
     import pandas as pd
 
     from flpbench.analysis import compare as analysis
+    from flpbench.analysis.scores import METRICS
 
-    if metric not in analysis.METRICS:
-        raise unknown("metric", metric, analysis.METRICS)
-    found = analysis.compare(as_runs(results), metric, alpha)
-    ranks = found.mean_ranks
-    summary = {
-        "solver": ranks.index,
-        "mean_rank": ranks.to_numpy(),
-        f"mean_{metric}": found.scores.mean()[ranks.index].to_numpy(),
-        "instances": len(found.scores),
-    }
+    if metric not in METRICS:
+        raise unknown("metric", metric, METRICS)
+    keys = {"solvers": solvers, "baseline": baseline, "level": level, "at": at, "target": target}
+    chosen = as_selection(results, all_versions=all_versions, **keys)
+    found = analysis.compare(chosen.rows, metric, alpha, chosen.planned_pairs)
+    means = found.summary().rename(columns={"mean": f"mean_{metric}"})
+    summary = means.assign(published=means.solver.isin(chosen.rivals))
+    summary.insert(3, "instances", len(found.scores))
     pairs = [vars(pair) | {"significant": found.differ(pair)} for pair in found.pairs]
-    return SolverComparison(
-        pd.DataFrame(summary), pd.DataFrame(pairs), found.scores, found.friedman_p, found.warnings
-    )
+    warnings = [*chosen.notes, *found.warnings]
+    return SolverComparison(summary, pd.DataFrame(pairs), found.scores, found.friedman_p, warnings)
 
 
 def anova(

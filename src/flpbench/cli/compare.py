@@ -1,15 +1,28 @@
 """Compare the solvers of one or more campaigns, with instances as the unit."""
 
 import argparse
+import math
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flpbench.cli import common
-from flpbench.core.errors import InputError, unknown
+from flpbench.cli import common, selection
+from flpbench.core.errors import InputError
 
 if TYPE_CHECKING:
     from flpbench.analysis.compare import Comparison
+
+# These are the keys of `analysis.scores.METRICS`, which is too slow to import for --help.
+METRICS = (
+    "gap_pct",
+    "best_gap_pct",
+    "objective",
+    "cpu_seconds",
+    "seconds",
+    "hits",
+    "seconds_to_best",
+    "seconds_to_target",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,13 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="results folders; if there are several, the first is the baseline",
     )
     parser.add_argument(
-        "--metric",
-        choices=("gap_pct", "cpu_seconds", "seconds"),
-        default="gap_pct",
-        help="the column to compare, in which lower is better",
+        "--metric", choices=METRICS, default="gap_pct", help="what to compare the solvers by"
     )
-    parser.add_argument("--solvers", metavar="A,B", help="compare only these solvers")
-    parser.add_argument("--level", type=float, help="use this uncertainty level only")
+    selection.add_flags(parser, "test only this solver's pairs, and check them for regressions")
     parser.add_argument(
         "--alpha", type=float, default=0.05, help="the significance level of the tests"
     )
@@ -36,11 +45,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--fail-on-regression",
         action="store_true",
         help="exit with 1 if a solver is worse than its baseline",
-    )
-    parser.add_argument(
-        "--baseline",
-        metavar="SOLVER",
-        help="check all other solvers for regressions against this one",
     )
     parser.add_argument(
         "--tolerance",
@@ -55,15 +59,17 @@ def run(options: argparse.Namespace) -> int:
     """Print the ranks, pairwise tests and regressions, and return the exit status."""
     from flpbench.analysis.baseline_check import regressions
     from flpbench.analysis.compare import compare
+    from flpbench.campaign.config.paper import PaperConfig
+    from flpbench.publishing.select import select
     from flpbench.reporting.statistics_tables import pair_table, rank_table
+    from flpbench.results.folder import ResultsFolder
 
-    runs, pairs = _gather(options)
-    names = sorted(set(runs.variant))
-    if options.baseline:
-        if options.baseline not in names:
-            raise unknown("solver", options.baseline, names, "--baseline")
-        pairs = [(options.baseline, name) for name in names if name != options.baseline]
-    pairs = [pair for pair in pairs if set(pair) <= set(names)]
+    asked = PaperConfig(**selection.given_keys(options))
+    chosen = select(list(map(ResultsFolder.existing, options.folders)), asked, names_folders=True)
+    # A program finds a rival under its label, and a reader must see that it is published.
+    chosen = chosen if options.json else chosen.marked()
+    runs, pairs = chosen.rows, chosen.planned_pairs
+    names = [name for name in chosen.variants if name not in chosen.rivals]
     if not pairs and (options.fail_on_regression or options.tolerance is not None):
         flag = "--fail-on-regression" if options.fail_on_regression else "--tolerance"
         raise InputError(f"{flag} needs --baseline, or two folders that share a solver")
@@ -79,7 +85,7 @@ def run(options: argparse.Namespace) -> int:
     if pairs and (alone := sorted(set(names).difference(*pairs))):
         warnings.append(f"Not checked for regressions, for want of a namesake: {', '.join(alone)}.")
     try:
-        comparison = compare(runs, options.metric, options.alpha)
+        comparison = compare(runs, options.metric, options.alpha, pairs)
     except InputError as error:
         # Each pair can have instances in common though all solvers together have none.
         if not options.fail_on_regression or not 0 < options.alpha < 1:
@@ -87,9 +93,11 @@ def run(options: argparse.Namespace) -> int:
         warnings.append(f"No ranks: {error}")
     else:
         warnings = [*comparison.warnings, *warnings]
+    warnings = [*chosen.notes, *warnings]
 
     if options.json:
         facts = {"metric": options.metric, "alpha": options.alpha, **_as_json(comparison)}
+        facts |= {"published": chosen.rivals}
         common.print_json(facts | {"warnings": warnings, "regressions": worse})
     elif comparison is not None:
         common.print_table(rank_table(comparison))
@@ -103,55 +111,17 @@ def run(options: argparse.Namespace) -> int:
 def _as_json(comparison: "Comparison | None") -> dict[str, Any]:
     """Return the fields that `--json` prints for a comparison, which are empty if there is none."""
     if comparison is None:
-        return {"friedman_p": None, "instances": 0, "mean_ranks": {}, "pairs": []}
+        return {"friedman_p": None, "instances": 0, "mean_ranks": {}, "means": {}, "pairs": []}
+    means = comparison.summary().set_index("solver")[["mean", "low", "high"]]
     return {
         "friedman_p": comparison.friedman_p,
         "instances": len(comparison.scores),
         "mean_ranks": comparison.mean_ranks.to_dict(),
+        "means": {
+            name: {key: value if math.isfinite(value) else None for key, value in line.items()}
+            for name, line in means.to_dict("index").items()
+        },
         "pairs": [
             vars(pair) | {"significant": comparison.differ(pair)} for pair in comparison.pairs
         ],
     }
-
-
-def _gather(options: argparse.Namespace) -> tuple[Any, list[tuple[str, str]]]:
-    """Return the selected rows of all folders, and the (baseline, candidate) pairs of solvers.
-
-    Each solver of the first folder is paired with its namesakes in the other folders.
-    """
-    import pandas as pd
-
-    from flpbench.results.common_keys import with_common_keys
-    from flpbench.results.folder import ResultsFolder
-    from flpbench.results.references import with_one_reference
-    from flpbench.results.runs import load_runs
-    from flpbench.tuning.stored import comparable_rows
-
-    if len({folder.resolve() for folder in options.folders}) < len(options.folders):
-        raise InputError("a folder is named twice")
-    folders = with_common_keys([ResultsFolder.existing(folder) for folder in options.folders])
-    frames = [comparable_rows(load_runs(folder), folder) for folder in folders]
-    pairs = []
-    if len(frames) > 1:
-        tags = [folder.resolve().name for folder in options.folders]
-        tags = tags if len(set(tags)) == len(tags) else list(map(str, options.folders))
-        for tag, frame in zip(tags[1:], frames[1:], strict=True):
-            shared = sorted(set(frames[0].variant) & set(frame.variant))
-            pairs += [(f"{name} @ {tags[0]}", f"{name} @ {tag}") for name in shared]
-        frames = [
-            frame.assign(variant=frame.variant + f" @ {tag}")
-            for tag, frame in zip(tags, frames, strict=True)
-        ]
-    runs = with_one_reference(pd.concat(frames, ignore_index=True))
-    if options.solvers:
-        wanted = options.solvers.split(",")
-        for name in wanted:
-            if name not in set(runs.solver):
-                raise unknown("solver", name, runs.solver, "--solvers")
-        runs = runs[runs.solver.isin(wanted)]
-    if options.level is not None:
-        if options.level not in set(runs.level):
-            levels = [f"{level:g}" for level in runs.level.unique()]
-            raise unknown("level", f"{options.level:g}", levels, "--level")
-        runs = runs[runs.level == options.level]
-    return runs, pairs

@@ -1,9 +1,11 @@
-"""Pack rows, solutions, settings and checksums into a zip file that a referee can verify."""
+"""Pack rows, solutions, code and settings into a zip file that a referee can verify and rerun."""
 
 import argparse
+import sys
 from pathlib import Path
 
 from flpbench.core.errors import InputError
+from flpbench.core.notices import some_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,6 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE.zip", help="the zip file to write")
     parser.add_argument(
         "--without-instances", action="store_true", help="leave out the files of your own instances"
+    )
+    parser.add_argument(
+        "--without-code", action="store_true", help="leave out your own solvers and problems"
     )
 
 
@@ -22,12 +27,17 @@ def run(options: argparse.Namespace) -> int:
 
     if options.file.suffix.lower() != ".zip":
         raise InputError(f"{options.file}: expected a name that ends in .zip")
-    count = export(
-        ResultsFolder.existing(options.folder), options.file, not options.without_instances
+    results = ResultsFolder.existing(options.folder)
+    found = export(results, options.file, not options.without_instances, not options.without_code)
+    campaigns = (
+        "config.yaml" if found.num_campaigns < 2 else f"{found.num_campaigns:,} campaign files"
     )
-    print(f"Wrote {options.file}, with {count:,} rows.")
-    if not options.without_instances:
-        print(
-            "It holds the files of any instances of your own; --without-instances leaves them out."
-        )
+    print(
+        f"Wrote {options.file}, with {found.num_rows:,} rows, and {campaigns} to make them again."
+    )
+    if found.own_files:
+        print(f"It holds files of your own: {some_of(found.own_files)}.")
+        print("--without-code and --without-instances leave out your solvers and your instances.")
+    for note in found.notes:
+        print(f"warning: {note}", file=sys.stderr)
     return 0

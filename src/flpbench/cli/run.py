@@ -76,6 +76,7 @@ def print_cells(grid: "Grid") -> None:
     )
     for instance, variant, cell in islice(cells, MAX_CELLS_LISTED):
         settings = "" if cell.case.described == "{}" else f"  {cell.case.described}"
+        settings += "" if instance.time_limit is None else f"  {instance.time_limit:g} s"
         print(f"{instance.name}  {variant.label}  level {cell.case.uncertainty.level:g}{settings}")
     if grid.num_cells > MAX_CELLS_LISTED:
         print(f"… and {grid.num_cells - MAX_CELLS_LISTED} more cells")

@@ -53,8 +53,9 @@ def _run(options: argparse.Namespace, study: "CampaignFile") -> int:
 
 def _print_plan(plan: "TuningPlan") -> None:
     """Describe the study, for `--dry-run`."""
-    training, limit = plan.training, plan.training.config.time_limit
-    hours = "" if limit is None else f", or {plan.most_runs * limit / 3600:.3g} CPU hours"
+    training = plan.training
+    limit = max(each.time_limit or math.inf for each in plan.grid.instances)
+    hours = "" if math.isinf(limit) else f", or {plan.most_runs * limit / 3600:.3g} CPU hours"
     common.print_facts(
         {
             "Solver": training.all_variants[0].label,

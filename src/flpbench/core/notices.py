@@ -40,3 +40,8 @@ def some_of(names: list[str]) -> str:
     """Return the first few names in quotes, followed by the number of the others."""
     shown = ", ".join(repr(name[:_MAX_NAME_LENGTH]) for name in names[:MAX_NAMED])
     return shown if len(names) <= MAX_NAMED else f"{shown} and {len(names) - MAX_NAMED:,} more"
+
+
+def in_words(items: list[str]) -> str:
+    """Return the items as a list in words, such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

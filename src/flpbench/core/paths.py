@@ -9,7 +9,7 @@ PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def shipped(folder: str) -> Path:
-    """Return the path of the shipped folder `conf` or `campaigns`.
+    """Return the path of the shipped folder `conf`, `campaigns` or `published`.
 
     It is inside the package in a wheel, and beside `src` in a checkout.
     """

@@ -39,12 +39,12 @@ def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
 
 def _table_1(comparison: Comparison, runs: pd.DataFrame) -> None:
     """Add Table 1, the gaps of `savings` and `ils`, with findings on their means."""
-    theirs = frames.published("peidro2024_deterministic", "med")
+    theirs = frames.published("dearmas2017-ils")
     savings, ils = frames.by_instance(runs, "savings"), frames.by_instance(runs, "ils")
     columns = {
         ("savings", "gap"): savings.gap_pct.mean(),
-        ("ILS, paper", "best"): frames.gap(theirs.ils, theirs.optimum),
-        ("ILS, paper", "s"): theirs.ils_seconds,
+        ("ILS, paper", "best"): frames.gap(theirs.best, frames.med_optima()),
+        ("ILS, paper", "s"): theirs.seconds,
         ("ils", "best"): ils.gap_pct.min(),
         ("ils", "mean"): ils.gap_pct.mean(),
         ("ils", "CPU s"): ils.cpu_seconds.mean(),

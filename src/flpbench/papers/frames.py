@@ -1,19 +1,25 @@
 """Helpers that put a paper's published numbers and flpbench's results into one table."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from flpbench.reporting.tables import Column, Table
 from flpbench.results.gaps import gaps
+from flpbench.results.published_tables import FIGURES, shipped_rows
 
 
-def published(name: str, family: str | None = None) -> pd.DataFrame:
-    """Return a paper's table. With a `family`, the index holds the catalogue's instance names."""
-    frame = pd.read_csv(Path(__file__).with_name("published") / f"{name}.csv")
-    return frame if family is None else frame.set_index(family + "/" + frame.pop("instance"))
+def published(name: str) -> pd.DataFrame:
+    """Return a shipped table by instance, with a column for each figure and each condition."""
+    rows = [row | row["conditions"] | row["further"] for row in shipped_rows(name)]
+    frame = pd.DataFrame(rows).drop(columns=["number", "conditions", "further"])
+    return frame.set_index("instance").astype(dict.fromkeys(FIGURES, float))
+
+
+def med_optima() -> pd.Series:
+    """Return the optima of the MED instances, as Peidro et al. have them from Gurobi."""
+    return published("peidro2024-gurobi").best
 
 
 def by_instance(runs: pd.DataFrame, solver: str) -> Any:

@@ -26,10 +26,10 @@ from flpbench.reporting.plots.style import legend, line, panel_size
 F_RATIOS = {"starts": 2.90, "patience": 202.98, "elite_size": 151.50, "tenure": 0.14}
 SIGNIFICANT = ("patience", "elite_size")
 PEERS = {
-    "tspr": "TS+PR",
-    "resende_werneck": "Resende & Werneck",
-    "ils": "De Armas et al.",
-    "multiwave": "Glover et al.",
+    "peidro2024-tspr": "TS+PR",
+    "resende2006": "Resende & Werneck",
+    "dearmas2017-ils": "De Armas et al.",
+    "glover2018": "Glover et al.",
 }
 # Each of these figures shows the instances whose opening cost is √n over this divisor.
 SCHEMES = {7: 10, 8: 100, 9: 1000}
@@ -83,11 +83,11 @@ def _design(comparison: Comparison, outcome: Outcome) -> None:
 
 def _table_5(comparison: Comparison, runs: pd.DataFrame) -> None:
     """Add Table 5, the best gaps on the deterministic instances, with findings."""
-    theirs = frames.published("peidro2024_deterministic", "med")
-    columns = {("Gurobi", "s"): theirs.gurobi_seconds}
+    columns = {("Gurobi", "s"): frames.published("peidro2024-gurobi").seconds}
     for key, name in PEERS.items():
-        columns[name, "best"] = frames.gap(theirs[key], theirs.optimum)
-        columns[name, "s"] = theirs[f"{key}_seconds"]
+        theirs = frames.published(key)
+        columns[name, "best"] = frames.gap(theirs.best, frames.med_optima())
+        columns[name, "s"] = theirs.seconds
     for solver in ("tspr", "auto"):
         own = frames.by_instance(runs, solver)
         columns[solver, "best"] = own.gap_pct.min()
@@ -120,20 +120,21 @@ def _stochastic(comparison: Comparison, runs: pd.DataFrame) -> None:
     In the paper, OBD is the best deterministic solution, OBD-S is its cost under uncertainty, and
     OBS is the best stochastic solution.
     """
-    theirs, columns = frames.published("peidro2024_stochastic", "med"), {}
+    obd, obs = frames.published("peidro2024-obd"), frames.published("peidro2024-obs")
+    columns = {}
     for level, own in runs.groupby("level"):
-        paper, blind = theirs[theirs.k == level], own[own.solver == "tspr"]
+        blind = own[own.solver == "tspr"]
         # The seed whose solution is best at nominal costs stands for the paper's OBD.
         best = blind.loc[blind.groupby("instance").nominal_cost.idxmin()].set_index("instance")
         costs = (
-            paper.obd_s,
+            obd.best[obd.level == level],
             best.objective,
-            paper.obs,
+            obs.best[obs.level == level],
             frames.by_instance(own, "sim_tspr").objective.min(),
             frames.by_instance(own, "auto").objective.mean(),
         )
         for name, cost in zip(SERIES, costs, strict=True):
-            columns[f"k = {level:g}", name] = frames.gap(cost, paper.optimum)
+            columns[f"k = {level:g}", name] = frames.gap(cost, frames.med_optima())
     frame = pd.DataFrame(columns).reindex(runs.instance.unique())
     caption = "Gaps of the expected cost to the deterministic optimum, at Table 7's thresholds"
     table = frames.table("table_6", caption, "Instance", frames.with_mean(frame), "z.2f")

@@ -29,7 +29,10 @@ KEY = ["table", "nodes", "p"]
 def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
     """Return the findings, tables and figure for Tables 2 to 5 and Fig. 4 of the paper."""
     runs = _labelled(pd.concat([each.runs for each in outcomes.values()], ignore_index=True))
-    theirs = frames.published("rahmaniani2013").set_index(KEY)
+    theirs = {
+        solver: frames.published(f"rahmaniani2013-{solver}").set_index(KEY).gap_pct
+        for solver in ("mip", "vns", "sa")
+    }
     comparison = Comparison()
     cases, by_solver = runs.groupby(KEY), runs.groupby([*KEY, "solver"])
     best, found = cases.objective.min(), by_solver.objective.min().unstack()

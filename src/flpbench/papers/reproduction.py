@@ -41,7 +41,7 @@ class Planned(NamedTuple):
         """
         grid = self.grid
         seconds = sum(
-            self.part.seconds.get(variant.solver.name, grid.config.time_limit or 0.0)
+            self.part.seconds.get(variant.solver.name, instance.time_limit or 0.0)
             for instance in grid.instances
             for variant, _ in grid.groups(instance)
         )

@@ -41,13 +41,24 @@ def compare(outcomes: Mapping[str, Outcome]) -> Comparison:
     )
     best = runs.loc[ranked.groupby([runs[name] for name in key]).idxmin()].set_index(key)
     best["mean"] = runs.groupby(key).objective.mean()
-    theirs, comparison = frames.published("tordecilla2020", "akca"), Comparison()
+    theirs, comparison = _published(), Comparison()
     for number, level in enumerate(sorted(runs.level.unique()), start=1):
-        paper = theirs[theirs["lambda"] == level].reindex(runs.instance.unique())
+        paper = theirs[theirs.level == level].reindex(runs.instance.unique())
         _level(comparison, number, paper, best.xs(level, level="level"), frames.best_of(runs, 10))
     _table_4(comparison, theirs, best)
     comparison.sections.append(_fig_3(best.reset_index(), outcomes))
     return comparison
+
+
+def _published() -> pd.DataFrame:
+    """Return the paper's totals and reliabilities by instance, with a row for each level."""
+    tables = {"": "tordecilla2020-obs", "obd_": "tordecilla2020-obd", "fixed_size_": "quintero2020"}
+    columns = {}
+    for prefix, name in tables.items():
+        table = frames.published(name).set_index("level", append=True)
+        columns[f"{prefix}total"] = table.best
+        columns[f"{prefix}reliability_pct"] = table.reliability_pct
+    return pd.DataFrame(columns).reset_index("level")
 
 
 def _level(
@@ -67,7 +78,7 @@ def _level(
     }
     frame = frames.with_mean(pd.DataFrame(columns).reindex(paper.index))
     item, mean = f"Table {number}", frame.loc["Mean"]
-    caption = f"Expected total costs at λ = {paper['lambda'].max():g}, demands rounded down"
+    caption = f"Expected total costs at λ = {paper.level.max():g}, demands rounded down"
     table = frames.table(f"table_{number}", caption, "Instance", frame, "z.2f")
     comparison.sections.append(Section(item, [table]))
     total = mean["Flexible sizes"]
@@ -83,7 +94,7 @@ def _table_4(comparison: Comparison, theirs: pd.DataFrame, best: pd.DataFrame) -
     """Add Table 4, the best deterministic against the best stochastic solutions, with findings."""
     ours = best.loc[True].groupby(["rounded", "solver", "level"])[["objective", "reliability"]]
     theirs = theirs.loc[best.index.unique("instance")]
-    means, paper, columns = ours.mean(), theirs.groupby("lambda").mean(), {}
+    means, paper, columns = ours.mean(), theirs.groupby("level").mean(), {}
     for name, solver, prefix in (("OBD", "deterministic", "obd_"), ("OBS", "sim_ils", "")):
         for what, key, column in (
             ("total", "objective", "total"),

@@ -4,6 +4,7 @@ import logging
 
 from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.campaign.tracking.live import forgiving, sync, tracking_uri
+from flpbench.core.errors import InputError
 from flpbench.designs.output import track_design, write_design
 from flpbench.reporting.exports import write_records
 from flpbench.results.folder import ResultsFolder
@@ -18,10 +19,8 @@ def publish_results(config: CampaignConfig, results: ResultsFolder) -> None:
         return
     experiment = write_design(results)
     if config.report:
-        from flpbench.publishing.report import write_report
-
         try:
-            write_report(results)
+            _write_report(results)
         except Exception as error:
             log.warning("The report could not be written (%r). The rows are stored.", error)
     if (uri := tracking_uri(config)) is not None:
@@ -29,3 +28,16 @@ def publish_results(config: CampaignConfig, results: ResultsFolder) -> None:
             mirror = sync(uri, results, config.tracking.per_seed)
             if experiment is not None:
                 track_design(mirror, results, experiment)
+
+
+def _write_report(results: ResultsFolder) -> None:
+    """Write the report. It has all rows if the `paper` keys choose some that are not there."""
+    from flpbench.publishing.report import write_report
+
+    try:
+        write_report([results])
+    except InputError as error:
+        if not results.document("grid", {}).get("paper"):
+            raise
+        log.warning("paper: %s. The report shows all rows instead.", str(error).rstrip("."))
+        write_report([results], {"solvers": [], "baseline": None, "level": None, "at": None})

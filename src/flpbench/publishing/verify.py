@@ -16,7 +16,8 @@ from flpbench.campaign.grid.stored_keys import DOCUMENT, stored_key
 from flpbench.core.errors import InputError, InvalidSolution
 from flpbench.core.numerics import OPTIMALITY_TOLERANCE, meets
 from flpbench.core.paths import write_text
-from flpbench.publishing.supplement import PLACES, instance_path, stored_config
+from flpbench.publishing.supplement import PLACES
+from flpbench.publishing.workspace import format_of, settings_of, stored_config, user_path
 from flpbench.registry.instances import LoadedInstance, load_named
 from flpbench.registry.problems import ProblemRef, find_problem, problem_names
 from flpbench.results.folder import ResultsFolder
@@ -44,7 +45,9 @@ def differences(results: ResultsFolder, own_problem: str | None = None) -> Itera
                 # The shared values are kept under the key that the rows have.
                 write_text(Path(scratch, f"{DOCUMENT}.json"), json.dumps({instance.key: key}))
                 for (settings, level), case in own.groupby(["settings", "level"]):
-                    keys = _settings(settings, level, config, instance.problem_ref)
+                    keys = _keys(
+                        settings_of(settings, results, config), level, instance.problem_ref
+                    )
                     yield from _check_case(instance, keys, case, solutions, Path(scratch))
             except InputError as error:
                 yield f"{len(own):,} rows on {name} cannot be checked: {error}"
@@ -64,32 +67,28 @@ def _load(
 ) -> LoadedInstance:
     """Load the rows' instance, and raise `InputError` unless its content has the hash `key`."""
     packed = results.document(PLACES, {}).get(key)
-    path = results.folder / packed if packed else instance_path(results, config, name)
+    path = results.folder / packed if packed else user_path(results, config, name)
     public = results.document(f"instances/{key}", {}).get("catalogue_names") or [name]
-    instance = load_named(str(path or public[0]), problem, config.get("format") if path else None)
+    file_format = format_of(results, config, key) if path else None
+    instance = load_named(str(path or public[0]), problem, file_format)
     if key not in (instance.key, instance.data_key, stored_key(instance, [results.folder])):
         raise InputError("its content is not the one that they were run on")
     # The rows have every setting that is not a default, whatever the instance implies today.
     return replace(instance, settings={}, warnings=[], understood={})
 
 
-def _settings(
-    described: str, level: float, config: dict[str, Any], problem: ProblemRef
-) -> dict[str, Any]:
-    """Return a row's settings as keys, taking those stored as a hash from the configuration.
+def _keys(settings: dict[str, Any], level: float, problem: ProblemRef) -> dict[str, Any]:
+    """Return a row's settings and its level as keys.
 
     Only the problem's own settings are accepted, since any other key could name a file of code.
     """
     schemas = {"problem": problem.load().settings, "uncertainty": problem.load().uncertainty}
-    keys = {"uncertainty.level": level}
-    for key, value in json.loads(described).items():
+    for key in settings:
         section, _, name = key.partition(".")
         is_setting = section in schemas and name in schemas[section].model_fields
         if not is_setting or name in ("name", "level"):
             raise InputError(f"their settings have {key!r}, which is no setting of {problem.name}")
-        is_hashed = isinstance(value, str) and value.startswith("hash ")
-        keys[key] = (config.get(section) or {}).get(name, value) if is_hashed else value
-    return keys
+    return {"uncertainty.level": level, **settings}
 
 
 def _check_case(

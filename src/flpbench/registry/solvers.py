@@ -75,6 +75,10 @@ class SolverRef:
         """Return the names of the parameters that a program gets as switches, in their order."""
         return ()
 
+    def bundled_arguments(self) -> dict[str, str]:
+        """Return the place in the bundle of each file that a program's command names."""
+        return {}
+
     def has_made(self, params: Mapping[str, Any]) -> bool:
         """Return whether a row with this solver's title and these parameters is one of its own."""
         return True

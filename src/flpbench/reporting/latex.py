@@ -5,21 +5,35 @@ Widths are in ems of Computer Modern. They are estimates that err on the wide si
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import cache
 from itertools import groupby
+from typing import NamedTuple
 
 from flpbench.reporting.tables import Table
 
-# The width of a line is 160 mm, in the small font of a 12 pt document.
-LINE = 41.0
-PADDING = 0.8
+
+class Size(NamedTuple):
+    """A font size, with the ems that a line of 160 mm has in it in a 12 pt document."""
+
+    command: str
+    line: float
+    padding: float
+
+
+# A table takes the first size in which it needs no split.
+SIZES = (Size("small", 41.0, 0.8), Size("footnotesize", 45.0, 0.6), Size("scriptsize", 53.0, 0.6))
 # A column of text wraps at this width.
 WIDEST_TEXT = 16.0
 # The columns that label the rows are together at most this wide.
 WIDEST_LABELS = 22.0
+# They wrap at no less than this, if that saves a split.
+NARROWEST_LABELS = 7.0
 # A table of more lines may break across pages, and can then not stand in a float.
 MAX_LINES_ON_A_PAGE = 40
 MAX_CHARACTERS = 400
+# Bold text is wider by this factor.
+BOLD = 1.15
 
 _SYMBOLS = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
@@ -40,6 +54,10 @@ _SYMBOLS = {
     "†": r"\textsuperscript{\dag}",
     "‡": r"\textsuperscript{\ddag}",
     "§": r"\textsuperscript{\S}",
+    "¶": r"\textsuperscript{\P}",
+    "°": r"$^\circ$",
+    "∞": r"$\infty$",
+    "−": "$-$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
     "×": r"$\times$",
@@ -71,80 +89,123 @@ def escaped(text: str) -> str:
     return "".join(map(_character, " ".join(unicodedata.normalize("NFC", text).split())))
 
 
+def with_citations(text: str, keys: Iterable[str]) -> str:
+    """Return the text as `escaped` does, with a citation in the place of each `[KEY]`."""
+    latex = escaped(text)
+    for key in keys:
+        latex = latex.replace(f" {escaped(f'[{key}]')}", f"~\\cite{{{key}}}")
+    return latex
+
+
 def latex_table(table: Table) -> str:
     """Return the table as LaTeX that fits A4 with margins of 25 mm, in parts if it is wide."""
-    rows = [[cell[:MAX_CHARACTERS] for cell in row] for row in table.cells()]
-    natural = [
-        max([*(_width(row[at]) for row in rows), *map(_width, column.title.split()), 1.0])
-        for at, column in enumerate(table.columns)
+    layout = _Layout(table)
+    is_long = layout.num_lines > MAX_LINES_ON_A_PAGE
+    heading = ""
+    if table.is_float:
+        label = f"\\label{{{table.label}}}" if table.label else ""
+        heading = f"\\caption{{{escaped(table.caption)}}}{label}"
+    blocks = [
+        layout.part(part, "longtable" if is_long else "tabular", heading if number == 0 else "")
+        for number, part in enumerate(layout.parts)
     ]
-    widths = [min(each, WIDEST_TEXT) for each in natural]
-    labels = range(table.num_labels)
-    while sum(widths[each] for each in labels) > WIDEST_LABELS:
-        widths[max(labels, key=widths.__getitem__)] -= 0.5
-    wrapped = [width < own for width, own in zip(widths, natural, strict=True)]
-    parts = table.parts([each + PADDING for each in widths], LINE)
-    heights = [
-        max(
-            _width(cell) // width + 1 if wraps else 1
-            for cell, width, wraps in zip(row, widths, wrapped, strict=True)
+    blocks += [f"\\noindent {with_citations(note, table.cites)}\n" for note in table.notes]
+    size = layout.size
+    start = f"\\begingroup\\{size.command}\\setlength{{\\tabcolsep}}{{{size.padding / 2:g}em}}"
+    body = f"{start}\\raggedright\n" + "\\par\\medskip\n".join(blocks) + "\\par\\endgroup\n"
+    if is_long or not heading:
+        return body
+    return f"\\begin{{table}}[tbp]\n{heading}\\smallskip\n{body}\\end{{table}}\n"
+
+
+class _Layout:
+    """A table's font size, its columns' widths, and the parts into which it is split."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._rows = [[cell[:MAX_CHARACTERS] for cell in row] for row in table.cells()]
+        self._natural = [self._natural_width(at) for at in range(len(table.columns))]
+        others = sum(min(each, WIDEST_TEXT) for each in self._natural[table.num_labels :])
+        spare = SIZES[-1].line - others - SIZES[-1].padding * len(table.columns)
+        attempts = [(size, WIDEST_LABELS) for size in SIZES]
+        attempts += [(SIZES[-1], spare)] * (spare >= NARROWEST_LABELS * table.num_labels)
+        if not any(self._fits_whole(*attempt) for attempt in attempts):
+            self._fits_whole(SIZES[0], WIDEST_LABELS)
+
+    def _natural_width(self, at: int) -> float:
+        """Return the width that a column needs if only its title wraps."""
+        column, bold = self._table.columns[at], self._table.bold
+        cells = (
+            _width(row[at]) * (BOLD if (position, column.key) in bold else 1.0)
+            for position, row in enumerate(self._rows)
         )
-        for row in rows
-    ]
-    kind = "longtable" if len(parts) * (sum(heights) + 4) > MAX_LINES_ON_A_PAGE else "tabular"
-    blocks = [_part(table, rows, part, widths, wrapped, kind) for part in parts]
-    blocks += [f"\\noindent {escaped(note)}\n" for note in table.notes]
-    start = "\\begingroup\\small\\setlength{\\tabcolsep}{0.4em}\\raggedright\n"
-    return start + "\\par\\medskip\n".join(blocks) + "\\par\\endgroup\n"
+        return max([*cells, *map(_width, column.title.split()), 1.0])
 
+    def _fits_whole(self, size: Size, widest_labels: float) -> bool:
+        """Lay the table out in this size, and return whether it is in one part."""
+        widths = [min(each, WIDEST_TEXT) for each in self._natural]
+        labels = range(self._table.num_labels)
+        while sum(widths[each] for each in labels) > widest_labels:
+            widths[max(labels, key=widths.__getitem__)] -= 0.5
+        self.size, self._widths = size, widths
+        self.parts = self._table.parts([each + size.padding for each in widths], size.line)
+        return len(self.parts) == 1
 
-def _part(
-    table: Table,
-    rows: list[list[str]],
-    part: list[int],
-    widths: list[float],
-    wrapped: list[bool],
-    kind: str,
-) -> str:
-    """Return one `tabular` or `longtable` with the columns at the positions in `part`."""
+    @property
+    def num_lines(self) -> float:
+        """Return the height of all parts together."""
+        heights = (
+            max(
+                _width(cell) // self._widths[at] + 1 if self._wraps(at) else 1
+                for at, cell in enumerate(row)
+            )
+            for row in self._rows
+        )
+        return len(self.parts) * (sum(heights) + 4)
 
-    def cell(text: str, at: int, bold: bool = False) -> str:
-        if wrapped[at]:
-            return _box(text, widths[at], "t", "raggedright")
-        return f"\\textbf{{{escaped(text)}}}" if bold else escaped(text)
+    def _wraps(self, at: int) -> bool:
+        return self._widths[at] < self._natural[at]
 
-    def title(at: int) -> str:
-        column = table.columns[at]
-        if _width(column.title) <= widths[at]:
+    def part(self, part: list[int], kind: str, heading: str) -> str:
+        """Return one `tabular` or `longtable` with these columns. The latter has the heading."""
+        table = self._table
+        alignment = "".join("l" if table.columns[at].format is None else "r" for at in part)
+        head = [r"\toprule", *self._group_lines(part)]
+        head += [" & ".join(map(self._title, part)) + r" \\", r"\midrule"]
+        if kind == "longtable":
+            first = [rf"{heading} \\", *head, r"\endfirsthead"] if heading else []
+            head = [*first, *head, r"\endhead"]
+        lines = [f"\\begin{{{kind}}}{{{alignment}}}", *head]
+        for position in range(len(self._rows)):
+            if position in table.rules:
+                lines.append(r"\midrule")
+            lines.append(" & ".join(self._cell(position, at) for at in part) + r" \\")
+        return "\n".join([*lines, r"\bottomrule", f"\\end{{{kind}}}", ""])
+
+    def _cell(self, position: int, at: int) -> str:
+        text = self._rows[position][at]
+        if self._wraps(at):
+            return _box(text, self._widths[at], "t", "raggedright")
+        is_bold = (position, self._table.columns[at].key) in self._table.bold
+        return f"\\textbf{{{escaped(text)}}}" if is_bold else escaped(text)
+
+    def _title(self, at: int) -> str:
+        column, width = self._table.columns[at], self._widths[at]
+        if _width(column.title) <= width:
             return escaped(column.title)
-        return _box(column.title, widths[at], "b", "raggedleft" if column.format else "raggedright")
+        return _box(column.title, width, "b", "raggedleft" if column.format else "raggedright")
 
-    alignment = "".join("l" if table.columns[at].format is None else "r" for at in part)
-    lines = [f"\\begin{{{kind}}}{{{alignment}}}", r"\toprule", *_group_lines(table, part, widths)]
-    lines += [
-        " & ".join(map(title, part)) + r" \\",
-        r"\midrule",
-        *([r"\endhead"] if kind == "longtable" else []),
-    ]
-    for position, row in enumerate(rows):
-        if position in table.rules:
-            lines.append(r"\midrule")
-        cells = (cell(row[at], at, (position, table.columns[at].key) in table.bold) for at in part)
-        lines.append(" & ".join(cells) + r" \\")
-    return "\n".join([*lines, r"\bottomrule", f"\\end{{{kind}}}", ""])
-
-
-def _group_lines(table: Table, part: list[int], widths: list[float]) -> list[str]:
-    """Return the header line of titles that span several columns, and the rules below them."""
-    cells, rules, first = [], [], 1
-    for name, group in groupby(part, lambda at: table.columns[at].group):
-        span = [widths[at] + PADDING for at in group]
-        title = "" if name is None else _box(name, sum(span) - PADDING, "b", "centering")
-        cells.append(f"\\multicolumn{{{len(span)}}}{{c}}{{{title}}}")
-        if name is not None:
-            rules.append(f"\\cmidrule(lr){{{first}-{first + len(span) - 1}}}")
-        first += len(span)
-    return [" & ".join(cells) + r" \\", "".join(rules)] if rules else []
+    def _group_lines(self, part: list[int]) -> list[str]:
+        """Return the header line of titles that span several columns, and the rules below them."""
+        cells, rules, first, padding = [], [], 1, self.size.padding
+        for name, group in groupby(part, lambda at: self._table.columns[at].group):
+            span = [self._widths[at] + padding for at in group]
+            title = "" if name is None else _box(name, sum(span) - padding, "b", "centering")
+            cells.append(f"\\multicolumn{{{len(span)}}}{{c}}{{{title}}}")
+            if name is not None:
+                rules.append(f"\\cmidrule(lr){{{first}-{first + len(span) - 1}}}")
+            first += len(span)
+        return [" & ".join(cells) + r" \\", "".join(rules)] if rules else []
 
 
 def _box(text: str, width: float, anchor: str, justification: str) -> str:
@@ -174,13 +235,15 @@ def _width(text: str) -> float:
 
 @cache
 def _character_width(character: str) -> float:
-    """Return a character's estimated width in ems. Digits are taken to be bold."""
+    """Return a character's estimated width in ems."""
     if _character(character).startswith("{[}U+"):
         return 4.8
     if character in "il.,:;'!|[] ":
         return 0.34
     if character in "jtfr()":
         return 0.41
-    if character.isdigit() or (character.islower() and character not in "mw"):
+    if character.isdigit() or character in "/*–†‡§¶°":
+        return 0.5
+    if character.islower() and character not in "mw":
         return 0.58
-    return 1.05 if character in "MW—…" else 0.85
+    return 1.05 if character in "MW—…∞" else 0.85

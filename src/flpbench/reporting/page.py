@@ -6,6 +6,7 @@ import logging
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,11 @@ log = logging.getLogger(__name__)
 
 # The page shows at most this many rows of a table. The exported files have every row.
 MAX_ROWS_SHOWN = 1000
+# A table is split where it is wider than this many characters, which fit a window of 1,280 pixels.
+LINE_CHARACTERS = 150
+# A cell's text wraps at this width.
+WIDEST_CELL = 40
+CELL_PADDING = 2.5
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,11 @@ class Plot:
             figure = Figure(self.size, layout="constrained")
             self.draw(figure)
             for extension in formats:
-                figure.savefig(out := io.BytesIO(), format=extension, dpi=150)
+                # Without its date, a PDF changes only when its figure does.
+                metadata = {"CreationDate": None} if extension == "pdf" else None
+                figure.savefig(out := io.BytesIO(), format=extension, dpi=150, metadata=metadata)
+                # The layout of one format serves the next, which halves the time.
+                figure.set_layout_engine("none")
                 images[extension] = out.getvalue()
         return images
 
@@ -93,7 +103,7 @@ def write_page(
     template = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(
         source
     )
-    write_text(path, template.render(title=title, lead=lead, sections=shown))
+    write_text(path, template.render(title=title, lead=lead, sections=shown, widest=WIDEST_CELL))
 
 
 def _prepare(item: str | Table | Plot, folder: Path | None) -> dict[str, Any]:
@@ -108,8 +118,8 @@ def _prepare(item: str | Table | Plot, folder: Path | None) -> dict[str, Any]:
                 ("md", item.markdown()),
             ):
                 write_text(folder / f"{item.name}.{extension}", text)
-        num_hidden = max(len(item.frame) - MAX_ROWS_SHOWN, 0)
-        return {"table": item, "rows": item.cells(MAX_ROWS_SHOWN), "num_hidden": num_hidden}
+        num_hidden, rows = max(len(item.frame) - MAX_ROWS_SHOWN, 0), item.cells(MAX_ROWS_SHOWN)
+        return {"table": item, "rows": rows, "parts": _parts(item, rows), "num_hidden": num_hidden}
     try:
         images = item.render(["png"] if folder is None else ["png", "pdf"])
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
@@ -121,3 +131,24 @@ def _prepare(item: str | Table | Plot, folder: Path | None) -> dict[str, Any]:
         for extension, image in images.items():
             (folder / f"{item.name}.{extension}").write_bytes(image)
     return {"plot": item, "png": base64.b64encode(images["png"]).decode()}
+
+
+def _parts(table: Table, rows: list[list[str]]) -> list[dict[str, Any]]:
+    """Return the columns, the spanning titles and the width of each part of a table on the page."""
+    widths = [
+        min(max([*map(len, column.title.split()), *(len(row[at]) for row in rows), 1]), WIDEST_CELL)
+        + CELL_PADDING
+        for at, column in enumerate(table.columns)
+    ]
+    parts = []
+    for part in table.parts(widths, LINE_CHARACTERS) if table.columns else []:
+        groups = groupby(part, lambda at: table.columns[at].group)
+        spans = [(name or "", len(list(group))) for name, group in groups]
+        parts.append(
+            {
+                "columns": [(at, table.columns[at]) for at in part],
+                "spans": spans if any(name for name, _ in spans) else [],
+                "characters": round(sum(widths[at] for at in part)),
+            }
+        )
+    return parts

@@ -1,125 +1,214 @@
 """Builds the usual results table of a paper, with instances as rows and solvers as columns."""
 
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from flpbench.analysis.compare import MAX_VARIANTS, compare
+from flpbench.analysis.compare import MAX_VARIANTS
+from flpbench.analysis.groups import group_means, with_groups
 from flpbench.analysis.like_for_like import common_lines
 from flpbench.analysis.records import find_records
-from flpbench.core.errors import InputError
-from flpbench.reporting.tables import Column, Table, file_stem
+from flpbench.analysis.selection import Selection
+from flpbench.campaign.config.paper import PaperConfig
+from flpbench.reporting.paper_notes import KINDS, citations, table_notes
+from flpbench.reporting.tables import Column, Table, as_printed, file_stem
 
 DECIMALS = 3
-MEASURES = {"best_gap": "Best (%)", "mean_gap": "Mean (%)", "seconds": "Time (s)"}
-MARKS = {
-    "*": "proved optimal",
-    "†": "a new best-known value",
-    "‡": "a lower bound or the best cost found here, for want of a published value",
-    "!": "some runs failed, and are left out",
-    "§": "some runs were late: only what they found within the time limit counts",
+
+
+class Measure(NamedTuple):
+    """A column that the author may ask for, with its column in a summary."""
+
+    key: str
+    title: str
+    format: str
+    # The least values of a ranked measure are bold.
+    is_ranked: bool = False
+
+
+MEASURES = {
+    "best": Measure("best_gap", "Best (%)", f"z.{DECIMALS}f", is_ranked=True),
+    "mean": Measure("mean_gap", "Mean (%)", f"z.{DECIMALS}f", is_ranked=True),
+    "std": Measure("std_gap", "SD (%)", f"z.{DECIMALS}f"),
+    "cost": Measure("best_objective", "Best cost", "cost", is_ranked=True),
+    "hits": Measure("hits", "Hits", ",.0f"),
+    "seconds": Measure("seconds", "Time (s)", "seconds"),
+    "seconds_to_best": Measure("seconds_to_best", "To best (s)", "seconds"),
+    "seconds_to_target": Measure("seconds_to_target", "To target (s)", "seconds"),
 }
-MAX_VERDICTS = 10
+_FIRST_TITLES = {"instance": "Instance", "family": "Family", "size": "Facilities × customers"}
 
 
-def paper_tables(summary: pd.DataFrame, runs: pd.DataFrame) -> Iterator[Table]:
-    """Yield a table for each problem and level that has gaps."""
-    has_gaps = summary.groupby(["problem", "level"]).mean_gap.transform("count") > 0
-    groups = summary[has_gaps].groupby(["problem", "level"])
+class _Row(NamedTuple):
+    """A row of the table. `lines` has a line of a summary, or of group means, for each solver."""
+
+    label: str
+    lines: list[dict[str, Any]]
+    has_rule: bool = False
+
+
+def paper_tables(
+    selection: Selection, summary: pd.DataFrame, asked: PaperConfig
+) -> Iterator[Table]:
+    """Yield a table for each problem and level."""
+    solved = summary.groupby(["problem", "level"]).best_objective.transform("count") > 0
+    groups = with_groups(summary[solved]).groupby(["problem", "level"])
     for (problem, level), own in groups:
         if own.variant.nunique() <= MAX_VARIANTS:
-            name = "paper" if groups.ngroups == 1 else f"paper_{file_stem(f'{problem}_{level:g}')}"
-            title = f"Results on {problem}" + (f" at level {level:g}" if level else "")
-            yield _table(name, title, own, runs[(runs.problem == problem) & (runs.level == level)])
+            rows = selection.rows
+            part = selection.only((rows.problem == problem) & (rows.level == level))
+            suffix = "" if groups.ngroups == 1 else f"_{file_stem(f'{problem}_{level:g}')}"
+            yield _table(part, own, asked, suffix)
 
 
-def _table(name: str, title: str, summary: pd.DataFrame, runs: pd.DataFrame) -> Table:
-    """Return the table of one problem and level, with means by family, marks and notes."""
-    variants = sorted(summary.variant.unique())
-    records = set(find_records(runs)[["case", "variant"]].itertuples(index=False))
+def _table(selection: Selection, summary: pd.DataFrame, asked: PaperConfig, suffix: str) -> Table:
+    """Return the table of one problem and level. `suffix` tells it from the report's others."""
+    names = list(asked.columns)
+    if summary.best_gap.isna().all() and summary.mean_gap.isna().all():
+        # Without references there are no gaps, and the costs take their place.
+        names = list(dict.fromkeys("cost" if n in ("best", "mean", "std") else n for n in names))
+    measures = [_with_digits(MEASURES[name], asked.digits) for name in names]
     common, left_out = common_lines(summary)
-    lines: list[dict[str, object]] = []
-    marks, rules = {}, set()
-
-    def add_means(label: str, own: pd.DataFrame) -> None:
-        """Append a row of means, if `own` has more than one case."""
-        if own.case.nunique() > 1:
-            means = own.groupby("variant")[list(MEASURES)].mean().stack()
-            rules.add(len(lines))
-            lines.append({"case": label} | {_key(*pair): value for pair, value in means.items()})
-
-    families = summary.case.str.extract(r"^(\S*)/", expand=False).fillna("")
-    for family, members in summary.groupby(families, sort=False):
-        rules.add(len(lines))
-        for case, own in members.groupby("case", sort=False):
-            line = {"case": case, "reference": own.reference.iloc[0]}
-            if own.reference_kind.iloc[0] in ("bound", "best found"):
-                marks[len(lines), "reference"] = "‡"
-            for each in own.itertuples():
-                line |= {_key(each.variant, key): getattr(each, key) for key in MEASURES}
-                earned = {"*": each.proved > 0, "†": (case, each.variant) in records}
-                marks[len(lines), _key(each.variant, "best_gap")] = "".join(
-                    mark for mark in earned if earned[mark]
-                )
-                caveats = ("!" if each.failed else "") + ("§" if each.late else "")
-                marks[len(lines), _key(each.variant, "mean_gap")] = caveats
-            lines.append(line)
-        if families.nunique() > 1:
-            add_means(f"Mean of {family or 'the others'}", common[common.case.isin(members.case)])
-    add_means("Mean", common)
-
-    columns = [Column("case", "Instance"), Column("reference", "Best known", "cost")]
-    columns += [
-        Column(_key(each, key), text, f"z.{DECIMALS}f", each)
-        for each in variants
-        for key, text in MEASURES.items()
-    ]
-    frame = pd.DataFrame(lines, columns=[each.key for each in columns])
-    used = [
-        f"{mark} {meaning}." for mark, meaning in MARKS.items() if mark in "".join(marks.values())
-    ]
-    legend = "Best and mean gap over the seeds, and mean time. The least gaps of a row are in bold."
-    notes = [" ".join([legend, *used]), *left_out, *_verdicts(runs)]
+    rows = list(
+        _instance_rows(summary, common) if asked.by == "instance" else _group_rows(common, asked.by)
+    )
+    columns = _leading_columns(summary, asked)
+    values, marks = _cells(rows, measures, selection)
+    frame = pd.DataFrame(values)
+    for variant in selection.variants:
+        for measure in measures:
+            key = _key(variant, measure)
+            # A rival's table has only some of the measures.
+            if variant not in selection.rivals or (key in frame and frame[key].notna().any()):
+                columns.append(Column(key, measure.title, measure.format, variant))
+    frame = frame.reindex(columns=[each.key for each in columns])
+    problem, level = summary.problem.iloc[0], summary.level.iloc[0]
+    caption = f"Results on {problem}" + (f" at level {level:g}" if level else "")
+    if asked.caption:
+        caption = f"{asked.caption} ({problem}, level {level:g})" if suffix else asked.caption
     return Table(
-        name, title, columns, frame, _least(frame, variants), marks, frozenset(rules - {0}), notes
+        f"paper{suffix}",
+        caption,
+        columns,
+        frame,
+        _best_of_rows(frame, selection.variants, measures),
+        marks,
+        frozenset(position for position, row in enumerate(rows) if row.has_rule and position),
+        table_notes(selection, summary, names, "".join(marks.values()), left_out),
+        citations(selection),
+        is_float=bool(asked.caption or asked.label),
+        label=asked.label and asked.label + suffix.replace("_", "-"),
     )
 
 
-def _key(variant: str, measure: str) -> str:
+def _with_digits(measure: Measure, digits: int | None) -> Measure:
+    """Return the measure with the author's number of decimals, which no count has."""
+    if digits is None or measure.key == "hits":
+        return measure
+    return measure._replace(format=f"z,.{digits}f")
+
+
+def _leading_columns(summary: pd.DataFrame, asked: PaperConfig) -> list[Column]:
+    """Return the columns that say what a row stands for, and what its gaps are measured against."""
+    kinds = set(summary.reference_kind.dropna())
+    columns = [Column("label", _FIRST_TITLES[asked.by])]
+    if asked.by != "instance":
+        columns.append(Column("instances", "Instances", ",.0f"))
+    elif kinds:
+        title = "Best known" if kinds <= {"optimum", "best known"} else "Reference"
+        # A reference keeps its own digits, by which a reader knows it.
+        columns.append(Column("reference", title, "cost"))
+    return columns + [Column("kind", "Gap to")] * (len(kinds) > 1)
+
+
+def _instance_rows(summary: pd.DataFrame, common: pd.DataFrame) -> Iterator[_Row]:
+    """Yield a row for each case, with the means of each family and of all."""
+    has_families = summary.family.nunique() > 1
+    for family, members in summary.groupby("family", sort=False):
+        by_case: dict[str, list[dict[str, Any]]] = {}
+        for line in members.to_dict("records"):
+            by_case.setdefault(line["case"], []).append(line)
+        for position, (case, lines) in enumerate(by_case.items()):
+            yield _Row(case, lines, position == 0)
+        if has_families:
+            yield from _mean_rows(f"Mean of {family}", common[common.family == family])
+    yield from _mean_rows("Mean", common)
+
+
+def _group_rows(common: pd.DataFrame, by: str) -> Iterator[_Row]:
+    """Yield a row for each family or size, and the means over all instances."""
+    ordered = common.sort_values("num_pairs", kind="stable") if by == "size" else common
+    means = group_means(ordered, [by])
+    for (label, _), own in means.groupby([by, "reference_kind"], sort=False, dropna=False):
+        yield _Row(label, own.to_dict("records"))
+    if common[by].nunique() > 1:
+        yield from _mean_rows("Mean", common)
+
+
+def _mean_rows(label: str, common: pd.DataFrame) -> Iterator[_Row]:
+    """Yield a row of means for each kind of reference that has more than one case."""
+    if common.empty:
+        return
+    means = group_means(common, [])
+    groups = means[means.instances > 1].groupby("reference_kind", sort=False, dropna=False)
+    for position, (_, own) in enumerate(groups):
+        yield _Row(label, own.to_dict("records"), position == 0)
+
+
+def _cells(
+    rows: list[_Row], measures: list[Measure], selection: Selection
+) -> tuple[list[dict[str, Any]], dict[tuple[int, str], str]]:
+    """Return the values of each row by column, and the marks by row and column."""
+    # An incumbent of some moment is the solver's own word, and so no record.
+    found = find_records(selection.runs if selection.moment is None else selection.runs[:0])
+    records = set(found[["case", "variant"]].itertuples(index=False))
+    by_key = {each.key: each for each in measures}
+    of_best = by_key.get("best_gap") or by_key.get("best_objective")
+    of_mean = by_key.get("mean_gap", measures[0])
+    values: list[dict[str, Any]] = []
+    marks: dict[tuple[int, str], str] = {}
+    for position, row in enumerate(rows):
+        first = row.lines[0]
+        kind = first["reference_kind"]
+        cells = {"label": row.label, "kind": KINDS[kind].short if kind in KINDS else None}
+        cells |= {key: first.get(key) for key in ("reference", "instances")}
+        for line in row.lines:
+            variant = line["variant"]
+            cells |= {_key(variant, each): line[each.key] for each in measures}
+            earned = [
+                (by_key.get("hits"), f"/{line['tried']:,.0f}", pd.notna(line["tried"])),
+                (of_best, "*", line.get("proved")),
+                (of_best, "†", (line.get("case"), variant) in records),
+                (of_mean, "!", line["failed"]),
+                (of_mean, "§", line["late"]),
+            ]
+            for measure, mark, is_earned in earned:
+                if measure is not None and is_earned:
+                    place = position, _key(variant, measure)
+                    marks[place] = marks.get(place, "") + mark
+        values.append(cells)
+    return values, marks
+
+
+def _key(variant: str, measure: Measure) -> str:
     """Return the key of the column that holds one measure of one variant."""
-    return f"{measure} {variant}"
+    return f"{measure.key} {variant}"
 
 
-def _least(frame: pd.DataFrame, variants: list[str]) -> frozenset[tuple[int, str]]:
-    """Return the (row, column key) of the least gaps in each row, which are printed in bold.
+def _best_of_rows(
+    frame: pd.DataFrame, variants: list[str], measures: list[Measure]
+) -> frozenset[tuple[int, str]]:
+    """Return the (row, column key) of the least gaps and costs in each row, which are bold.
 
-    Gaps are compared after rounding, so that numbers that look equal are all bold.
+    They are compared as they are printed, so that numbers that look equal are all bold.
     """
     found: set[tuple[int, str]] = set()
-    if len(variants) == 1:
-        return frozenset()
-    for measure in ("best_gap", "mean_gap"):
-        gaps = frame[[_key(each, measure) for each in variants]].astype(float).round(DECIMALS)
-        is_least = gaps.eq(gaps.min(axis=1), axis=0).stack()
-        found |= set(is_least.index[is_least])
+    for measure in (each for each in measures if each.is_ranked):
+        keys = [key for each in variants if (key := _key(each, measure)) in frame]
+        if len(keys) > 1:
+            printed = frame[keys].astype(float).map(lambda x, m=measure: as_printed(x, m.format))
+            is_least = printed.eq(printed.min(axis=1), axis=0).to_numpy()
+            found |= {(int(row), keys[column]) for row, column in np.argwhere(is_least)}
     return frozenset(found)
-
-
-def _verdicts(runs: pd.DataFrame) -> list[str]:
-    """Return a note on the tests of the best-ranked solver against the others, if possible."""
-    try:
-        comparison = compare(runs)
-    except InputError:
-        return []
-    leader = comparison.mean_ranks.index[0]
-    verdicts = [
-        f"{pair.second}: {'significant' if comparison.differ(pair) else 'not significant'} "
-        f"(won {pair.wins}, lost {pair.losses}, p = {pair.p_holm:.2g})"
-        for pair in comparison.pairs
-        if pair.first == leader
-    ]
-    return [
-        f"{leader} has the best mean rank over {len(comparison.scores)} instances. Wilcoxon tests "
-        f"with Holm's correction at α = {comparison.alpha:g}, against "
-        f"{'; '.join(verdicts[:MAX_VERDICTS])}."
-    ]

@@ -1,12 +1,17 @@
 """The tables of a campaign's results, for the terminal and the report alike."""
 
+from dataclasses import replace
+
 import pandas as pd
 
+from flpbench.analysis import intervals
 from flpbench.analysis.summary import CELL, best_runs, overall
-from flpbench.reporting.setup_text import in_words
+from flpbench.core.notices import in_words
 from flpbench.reporting.solver_notes import solvers_starting_from, solvers_used
+from flpbench.reporting.statistics_tables import interval_columns
 from flpbench.reporting.tables import Column, Table
 from flpbench.results.rows import SOLVED, is_late
+from flpbench.results.runs import DERIVED
 from flpbench.results.schemas import RUNS
 
 # The number formats of gaps and of times.
@@ -71,6 +76,23 @@ def overall_table(summary: pd.DataFrame) -> Table:
     return Table.of("overall", caption, _without_constants(frame), columns)
 
 
+def mean_table(means: pd.DataFrame) -> Table:
+    """Return the table of the mean gaps with their intervals, from `family_means`."""
+    columns = [
+        Column("family", "Family"),
+        _LEVEL,
+        _SOLVER,
+        Column("reference_kind", "Gap to"),
+        Column("instances", "Instances", "d"),
+        _GAPS[1],
+        *interval_columns(GAP),
+        Column("seconds", "Time (s)", SECONDS),
+    ]
+    caption = "Mean gaps by family and level, over the instances that all solvers solved"
+    table = Table.of("means", caption, _without_constants(means), columns)
+    return replace(table, notes=[intervals.METHOD])
+
+
 def failure_table(runs: pd.DataFrame) -> Table:
     """Return the table of the runs that have no solution or have an error message."""
     unusual = runs[~runs.status.isin(SOLVED) | runs.error.notna()]
@@ -119,7 +141,7 @@ def best_solution_table(runs: pd.DataFrame) -> Table:
     metrics = [
         name
         for name in best
-        if name not in (*RUNS.names, *CELL) and pd.api.types.is_numeric_dtype(best[name])
+        if name not in (*RUNS.names, *CELL, *DERIVED) and pd.api.types.is_numeric_dtype(best[name])
     ]
     columns = [
         _INSTANCE,

@@ -1,46 +1,139 @@
-"""Writes the paragraph on the experimental set-up, and BibTeX for the methods and instances."""
+"""Writes the paragraph on the set-up. It describes the rows, whichever commands made them."""
 
-import re
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from flpbench.analysis.caveats import seed_counts
+from flpbench.analysis.like_for_like import listed
+from flpbench.core.notices import in_words
 from flpbench.core.paths import write_text
-from flpbench.reporting.latex import escaped
-from flpbench.reporting.solver_notes import solvers_used
+from flpbench.reporting.latex import with_citations
+from flpbench.reporting.paper_notes import rival_sentences
+from flpbench.reporting.sources import bibliography, source_sentences
 from flpbench.results.early_stops import early_stops
 from flpbench.results.folder import ResultsFolder
+from flpbench.results.published_runs import is_published
 
-# This is the key in references.bib for each family of the catalogue.
-FAMILIES = {
-    "med": "ahn1988",
-    "orlib": "beasley1990",
-    "holmberg": "holmberg1999",
-    "diaz-fernandez": "diaz2002",
-    "avella-boccia": "avella2009",
-    "klose-goertz": "klose2007",
-    "schneider": "schneider2019",
-    "pmed": "beasley1990",
-    "tsplib": "reinelt1991",
-    "akca": "akca2009",
-    "prins": "prins2006",
-    "barreto": "barreto2007",
-    "daskin": "daskin1995",
-    "snyder": "snyder2006",
-    "swain": "swain1971",
-    **dict.fromkeys(
-        ["m", "koerkel-ghosh", "bilde-krarup", "fpp11", "gap-a", "gap-b", "gap-c", "uniform"],
-        "ufllib",
-    ),
+MAX_VALUES_NAMED = 6
+_DISTRIBUTIONS = {
+    "lognormal": "log-normal, with a variance of the level times the mean",
+    "gamma": "gamma-distributed, with a variance of the level times the mean",
+    "truncated_normal": "normal and truncated at 0, with a variance of the level times the mean",
+    "empirical": "drawn from observed ratios",
 }
+# The sentence on the uncertainty has these keys in words.
+_IN_WORDS = ("uncertainty.distribution", "uncertainty.source", "uncertainty.observations")
 
 
-def setup_paragraph(runs: pd.DataFrame, results: ResultsFolder) -> str:
-    """Return a paragraph on the solvers, seeds, machines and limits, from the stored results."""
-    starts = results.document("provenance", [])
+def setup_paragraph(rows: pd.DataFrame, folders: Sequence[ResultsFolder]) -> str:
+    """Return the paragraph on these rows, with `[KEY]` for each citation.
+
+    The rows need the columns `limit_rule` and `catalogue_names` of a `Selection`.
+    """
+    runs = rows[~is_published(rows)]
+    memory_limit = _limit(runs.memory_limit, "memory limit", "MB")
+    return " ".join(
+        [
+            *_on_counts(runs),
+            *source_sentences(runs),
+            *_on_levels(runs),
+            *_on_settings(runs),
+            _on_machines(runs, folders),
+            f"Each run had {_time_limit(runs)} and {memory_limit}.",
+            *_on_early_stops(runs),
+            "Times are wall-clock seconds, without compilation and reading.",
+            "Every solution was checked and evaluated independently of the solver that found it.",
+            *rival_sentences(rows),
+        ]
+    )
+
+
+def write_setup(folder: Path, paragraph: str, rivals_keys: Sequence[str] = ()) -> None:
+    """Write the paragraph to `setup.tex`, and our entries of its sources to `references.bib`."""
+    entries = {key: entry for key, entry in bibliography().items() if f" [{key}]" in paragraph}
+    write_text(folder / "setup.tex", with_citations(paragraph, [*entries, *rivals_keys]) + "\n")
+    write_text(folder / "references.bib", "".join(f"{entry}\n\n" for entry in entries.values()))
+
+
+def _on_counts(runs: pd.DataFrame) -> list[str]:
+    """Return the sentences on the numbers of solvers, instances, seeds and runs."""
+    start = (
+        f"We ran {_count(runs.variant.nunique(), 'solver configuration')} on "
+        f"{_count(runs.instance_digest.nunique(), 'instance')}"
+    )
+    total, counts = f"{_count(len(runs), 'run')} in all", seed_counts(runs)
+    if len(counts) == 1:
+        (number,) = counts
+        sentences = [f"{start}, with {number} seed{'s' * (number != '1')} each: {total}."]
+    else:
+        had = [f"{number} for {listed(names)}" for number, names in counts.items()]
+        sentences = [f"{start}: {total}.", f"The numbers of seeds were {'; '.join(had)}."]
+    cells = runs[runs.status != "skipped"].drop_duplicates(["variant", "case", "level"])
+    if len(cells) < runs.variant.nunique() * len(runs.drop_duplicates(["case", "level"])):
+        sentences.append("Not every configuration ran on every instance, setting and level.")
+    return sentences
+
+
+def _on_levels(runs: pd.DataFrame) -> list[str]:
+    """Return the sentences on the levels of uncertainty, and on what was random."""
+    if not runs.level.any():
+        return []
+    levels = [f"{each:g}" for each in sorted(runs.level.unique())]
+    sentence = f"The level of uncertainty was {levels[0]}"
+    if len(levels) > 1:
+        sentence = f"The levels of uncertainty were {in_words(levels)}"
+    sentence += ", where 0 is the deterministic problem." if levels[0] == "0" else "."
+    cases = runs.loc[runs.level > 0, ["problem", "settings"]].drop_duplicates().to_numpy()
+    models = dict.fromkeys(_model(problem, json.loads(text)) for problem, text in cases)
+    described = "; in other runs, ".join(filter(None, models))
+    return [sentence, *[f"Above level 0, {described}."] * bool(described)]
+
+
+def _model(problem: str, settings: dict[str, Any]) -> str | None:
+    """Return what is random in a built-in problem under these settings, as a clause."""
+    if problem == "robust_cflp":
+        return "the scenarios' demands were drawn from a range whose half-width is the level"
+    if problem not in ("uflp", "lrp"):
+        return None
+    has_random_demands = problem == "lrp" or settings.get("uncertainty.source") == "demand"
+    distribution = settings.get("uncertainty.distribution", "lognormal")
+    what = "demands" if has_random_demands else "service costs"
+    return f"the {what} were {_DISTRIBUTIONS.get(distribution, distribution)}"
+
+
+def _on_settings(runs: pd.DataFrame) -> list[str]:
+    """Return a sentence on the model's settings that are not at their defaults, if any."""
+    values: dict[str, dict[str, None]] = defaultdict(dict)
+    cases = runs[["settings", "level"]].drop_duplicates()
+    parsed = [(json.loads(text), level) for text, level in cases.to_numpy()]
+    for key in sorted({key for settings, _ in parsed for key in settings} - set(_IN_WORDS)):
+        for settings, level in parsed:
+            if level > 0 or not key.startswith("uncertainty."):
+                values[key][str(settings.get(key, "its default")).removesuffix(".0")] = None
+    phrases = [
+        f"{key.partition('.')[2]} = {' or '.join(own)}"
+        if len(own) <= MAX_VALUES_NAMED
+        else f"{len(own)} values of {key.partition('.')[2]}"
+        for key, own in values.items()
+    ]
+    return [f"The model had {in_words(phrases)}."] if phrases else []
+
+
+def _on_machines(runs: pd.DataFrame, folders: Sequence[ResultsFolder]) -> str:
+    """Return the sentence on the processors, the system and the libraries."""
+    every = [start for each in folders for start in each.document("provenance", [])]
+    # A command that started after the last of these runs made none of them.
+    last = runs.finished_at.max()
+    starts = [each for each in every if _timestamp(each["started"]) <= last] or every
 
     def versions(library: str) -> str:
-        """Return the versions of a library that the campaign's starts have used, in words."""
+        """Return the versions of a library that the starts have used, in words."""
         return in_words(
             sorted({each["versions"][library] for each in starts if library in each["versions"]})
         )
@@ -53,55 +146,32 @@ def setup_paragraph(runs: pd.DataFrame, results: ResultsFolder) -> str:
         if name.lower() in backends
     }
     software = in_words([f"{name} {versions(key)}" for key, name in used.items() if versions(key)])
-    seeds = runs.groupby("cell_id").size()
-    per_cell = f"{seeds.min()}" if seeds.min() == seeds.max() else f"{seeds.min()} to {seeds.max()}"
     systems = in_words(sorted({each["platform"].partition("-")[0] for each in starts}))
-    return " ".join(
-        [
-            f"We ran {_count(runs.variant.nunique(), 'solver configuration')} on "
-            f"{_count(runs.instance_digest.nunique(), 'instance')}, with {per_cell} "
-            f"{'seed' if seeds.max() == 1 else 'seeds'} each: {_count(len(runs), 'run')} in all.",
-            "They ran on "
-            f"{in_words(sorted(runs.cpu_model.dropna().unique())) or 'unrecorded'} processors"
-            + (f" under {systems}, with {software}." if starts else "."),
-            f"Each run had {_limit(runs.time_limit, 'time limit', 's')} and "
-            f"{_limit(runs.memory_limit, 'memory limit', 'MB')}.",
-            *_on_early_stops(runs),
-            "Times are wall-clock seconds, without compilation and reading.",
-            "Every solution was checked and evaluated independently of the solver that found it.",
-        ]
-    )
+    processors = in_words(sorted(runs.cpu_model.dropna().unique())) or "unrecorded"
+    ending = f" under {systems}, with {software}." if starts else "."
+    return f"The runs were made on {processors} processors{ending}"
 
 
-def write_setup(folder: Path, runs: pd.DataFrame, results: ResultsFolder) -> None:
-    """Write the set-up paragraph to `setup.tex`, and the entries it cites to `references.bib`."""
-    entries = _bibliography()
-    methods = {solver.cite for solver in solvers_used(runs)}
-    names = (
-        name
-        for key in runs.instance_digest.unique()
-        for name in results.document(f"instances/{key}", {}).get("catalogue_names", [])
-    )
-    instances = {FAMILIES.get(name.partition("/")[0]) for name in names}
-    sentences, cited = [escaped(setup_paragraph(runs, results))], set()
-    for what, keys in (
-        ("The published methods are from", methods),
-        ("The benchmark instances are from", instances),
-    ):
-        if own := sorted(key for key in entries if key in keys):
-            sentences.append(f"{what}~\\cite{{{','.join(own)}}}.")
-            cited.update(own)
-    write_text(folder / "setup.tex", "\n".join(sentences) + "\n")
-    write_text(
-        folder / "references.bib",
-        "".join(f"{entry}\n\n" for key, entry in entries.items() if key in cited),
-    )
+def _timestamp(text: str) -> float:
+    """Return a start's time in Unix seconds, or 0 if it cannot be read."""
+    try:
+        return datetime.fromisoformat(text).timestamp()
+    except ValueError:
+        return 0.0
 
 
-def _bibliography() -> dict[str, str]:
-    """Return the entries of `references.bib` by their keys."""
-    text = Path(__file__).with_name("references.bib").read_text(encoding="utf-8")
-    return {re.split("[{,]", entry)[1]: entry for entry in text.strip().split("\n\n")}
+def _time_limit(runs: pd.DataFrame) -> str:
+    """Return a phrase for the time limits, with the formula if one gave them all."""
+    limits, rules = runs.time_limit, runs.limit_rule.unique()
+    if limits.isna().any() or limits.nunique() == 1:
+        return _limit(limits, "time limit", "s")
+    span = f"from {limits.min():,g} to {limits.max():,g} s"
+    if len(rules) == 1 and ";" not in rules[0]:
+        formula = rules[0].replace("**", "^").replace("*", "×")
+        return f"a time limit of {formula} seconds, which is {span},"
+    if (limits.groupby(runs.instance).nunique() == 1).all():
+        return f"a time limit that depends on its instance, {span},"
+    return _limit(limits, "time limit", "s")
 
 
 def _limit(values: pd.Series, name: str, unit: str) -> str:
@@ -109,6 +179,8 @@ def _limit(values: pd.Series, name: str, unit: str) -> str:
     if values.isna().all():
         return f"no {name}"
     limits = [f"{each:,g} {unit}" for each in sorted(values.dropna().unique())]
+    if len(limits) > MAX_VALUES_NAMED:
+        limits = [f"{limits[0]} to {limits[-1]}"]
     return f"a {name} of {' or '.join([*limits, 'none'] if values.isna().any() else limits)}"
 
 
@@ -117,8 +189,8 @@ def _on_early_stops(runs: pd.DataFrame) -> list[str]:
     stops, sentences = early_stops(runs), []
     if len(gaps := stops.stop_at[stops.target_cost.notna()]):
         who = "Each run was" if len(gaps) == len(runs) else _share(len(gaps), runs)
-        listed = " or ".join(f"{each:g}%" for each in sorted(gaps.unique()))
-        sentences.append(f"{who} set to stop once its gap to the reference was at most {listed}.")
+        named = " or ".join(f"{each:g}%" for each in sorted(gaps.unique()))
+        sentences.append(f"{who} set to stop once its gap to the reference was at most {named}.")
     if len(cutoffs := stops.cutoff_seconds.dropna()):
         sentences.append(
             f"{_share(len(cutoffs), runs)} given a cutoff of at most {cutoffs.max():,.3g} s."
@@ -133,8 +205,3 @@ def _share(number: int, runs: pd.DataFrame) -> str:
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
-def in_words(items: list[str]) -> str:
-    """Return the items as a list in words, such as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

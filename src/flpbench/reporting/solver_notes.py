@@ -17,16 +17,16 @@ from flpbench.registry.solvers import named_solver
 def solvers_used(rows: pd.DataFrame) -> list[Solver]:
     """Return the built-in solvers that the columns `problem` and `solver` name."""
     pairs = rows[["problem", "solver"]].drop_duplicates().itertuples(index=False)
-    return [_load(problem, name) for problem, name in pairs if name in _built_in_names(problem)]
+    return [_load(problem, name) for problem, name in pairs if name in built_in_names(problem)]
 
 
 def solvers_starting_from(problem: str, preparation: str) -> list[str]:
     """Return the names of the problem's built-in solvers that start from this preparation."""
-    names = _built_in_names(problem)
+    names = built_in_names(problem)
     return [name for name in names if _load(problem, name).starts_from == preparation]
 
 
-def _built_in_names(problem: str) -> list[str]:
+def built_in_names(problem: str) -> list[str]:
     """Return the names of a built-in problem's solvers, and none for any other problem.
 
     The registry's own list is not used, since it imports the solvers of installed packages.

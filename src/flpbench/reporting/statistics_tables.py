@@ -1,25 +1,38 @@
-"""The tables of a comparison: its ranks, and its tests of pairs."""
+"""The tables of a comparison: its ranks, its pairs, and the differences from a baseline."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
-from flpbench.analysis.compare import Comparison
+from flpbench.analysis import intervals
+from flpbench.analysis.compare import Comparison, planned_tests, score_differences
+from flpbench.analysis.scores import METRICS
+from flpbench.analysis.selection import Selection
+from flpbench.reporting.paper_notes import citations, rival_sentences
 from flpbench.reporting.tables import Column, Table
+
+ALPHA = 0.05
+_COUNTS = [Column(key, key.capitalize(), "d") for key in ("wins", "ties", "losses")]
+_TEST = [Column("p_holm", "p (Holm)", "p"), Column("differ", "Significant")]
+
+
+def interval_columns(form: str) -> list[Column]:
+    """Return the columns `low` and `high` of a mean's interval."""
+    return [Column("low", "95% from", form), Column("high", "95% to", form)]
 
 
 def rank_table(comparison: Comparison) -> Table:
     """Return the table of each solver's mean rank and mean score, best first."""
-    ranks = comparison.mean_ranks
-    means = comparison.scores.mean().replace(float("inf"), None).astype(float)
-    frame = pd.DataFrame(
-        {"variant": ranks.index, "rank": ranks.to_numpy(), "mean": means[ranks.index].to_numpy()}
-    )
+    frame = comparison.summary().replace(np.inf, np.nan)
     friedman = (
         "" if comparison.friedman_p is None else f"; Friedman p = {comparison.friedman_p:.2g}"
     )
     columns = [
-        Column("variant", "Solver"),
-        Column("rank", "Mean rank", ".2f"),
+        Column("solver", "Solver"),
+        Column("mean_rank", "Mean rank", ".2f"),
         Column("mean", f"Mean {comparison.metric}", "z.4f"),
+        *interval_columns("z.4f"),
     ]
     return Table.of(
         "ranks", f"Ranks over {len(comparison.scores)} instances{friedman}", frame, columns
@@ -27,25 +40,68 @@ def rank_table(comparison: Comparison) -> Table:
 
 
 def pair_table(comparison: Comparison) -> Table:
-    """Return the table with a line for the test of each pair of solvers."""
+    """Return the table with a line for the test of each pair of solvers.
+
+    If some pairs were planned it has only those, so that one correction holds for all its lines.
+    """
+    planned = [pair for pair in comparison.pairs if pair.is_planned]
     frame = pd.DataFrame(
         [
             vars(pair) | {"differ": "yes" if comparison.differ(pair) else "no"}
-            for pair in comparison.pairs
+            for pair in planned or comparison.pairs
         ]
     )
     columns = [
         Column("first", "Solver"),
         Column("second", "Against"),
-        *(Column(key, key.capitalize(), "d") for key in ("wins", "ties", "losses")),
+        *_COUNTS,
         Column("median_difference", "Median difference", "z.4f"),
         Column("rank_biserial", "Rank-biserial r", "z.2f"),
-        Column("p_holm", "p (Holm)", "p"),
-        Column("differ", "Significant"),
+        *_TEST,
     ]
-    return Table.of(
-        "pairs",
-        f"Wilcoxon tests on {comparison.metric}; negative values favour the first solver",
-        frame,
-        columns,
+    better = "negative" if METRICS[comparison.metric].sign > 0 else "positive"
+    caption = f"Wilcoxon tests on {comparison.metric}; {better} values favour the first solver"
+    if 0 < len(planned) < len(comparison.pairs):
+        caption += f". Holm's correction is over these {len(planned)} pairs with a baseline"
+    return Table.of("pairs", caption, frame, columns)
+
+
+def ablation_table(selection: Selection, digits: int | None) -> Table:
+    """Return each solver's difference in gap from the baseline, with its interval and its test."""
+    lines, has_failures = [], False
+    tests = planned_tests(selection.rows, selection.planned_pairs, "gap_pct")
+    for (baseline, name), (pair, scores) in tests.items():
+        solved = scores[np.isfinite(scores).all(axis=1)]
+        has_failures |= len(solved) < len(scores)
+        differences = score_differences(solved[name], solved[baseline])
+        low, high = intervals.mean_interval(differences)
+        lines.append(
+            vars(pair.starting_with(name))
+            | {"instances": len(solved), "gap": solved[name].mean()}
+            | {"baseline": solved[baseline].mean(), "difference": pd.Series(differences).mean()}
+            | {"low": low, "high": high, "differ": "yes" if pair.p_holm < ALPHA else "no"}
+        )
+    form = f"z.{3 if digits is None else digits}f"
+    columns = [
+        Column("first", "Solver"),
+        Column("instances", "Instances", "d"),
+        Column("gap", "Mean gap (%)", form),
+        Column("baseline", "Baseline's (%)", form),
+        Column("difference", "Difference", form),
+        *interval_columns(form),
+        *_COUNTS,
+        *_TEST,
+    ]
+    note = (
+        f"The baseline is {selection.baseline}, and a positive difference favours it. "
+        f"{intervals.METHOD} The tests are Wilcoxon's, with Holm's correction over the lines of "
+        f"this table, at α = {ALPHA:g}."
     )
+    if selection.rows.level.nunique() > 1:
+        note += " Each instance's levels are averaged first."
+    if has_failures:
+        note += " An instance with a failed run is a loss in the test, and no part of the means."
+    notes = [note, *rival_sentences(selection.rows), *selection.notes]
+    caption = f"Each solver against {selection.baseline}, on the instances that both ran"
+    table = Table.of("ablation", caption, pd.DataFrame(lines), columns)
+    return replace(table, notes=notes, cites=citations(selection))

@@ -23,7 +23,7 @@ class Column:
 
     key: str
     title: str
-    # This is a format specification for numbers, or "p" or "cost". It is None for text.
+    # This is a format specification for numbers, or "p", "cost" or "seconds". Text has None.
     format: str | None = None
     # Neighbouring columns of one group share this title above their own.
     group: str | None = None
@@ -48,6 +48,11 @@ class Table:
     # The positions of rows that have a rule above them.
     rules: frozenset[int] = frozenset()
     notes: Sequence[str] = ()
+    # In LaTeX, `[KEY]` in a note is a citation if the key is one of these.
+    cites: Sequence[str] = ()
+    # LaTeX makes a float of the table, with its caption, and with the label if there is one.
+    is_float: bool = False
+    label: str | None = None
 
     @classmethod
     def of(cls, name: str, caption: str, frame: pd.DataFrame, columns: Iterable[Column]) -> "Table":
@@ -138,6 +143,10 @@ def _formatted(value: Any, specification: str | None) -> str:
         return "" if specification is None else "–"
     if specification is None or isinstance(value, str):
         return str(value)
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    if specification == "seconds":
+        return f"{value:,.{3 if value < 10 else 2 if value < 100 else 1}f}"
     if specification == "p":
         return "<0.0001" if value < 0.0001 else f"{value:.4f}"
     if specification == "cost":
@@ -145,6 +154,13 @@ def _formatted(value: Any, specification: str | None) -> str:
         decimals = min(max(6 - int(math.log10(abs(value) or 1)), 2), 6)
         return f"{value:,.0f}" if value == round(value) else f"{value:,.{decimals}f}"
     return format(value, specification)
+
+
+def as_printed(value: float, specification: str) -> float:
+    """Return a number rounded as a column of this format shows it."""
+    if not math.isfinite(value):
+        return value
+    return float(_formatted(value, specification).replace(",", ""))
 
 
 def file_stem(text: str) -> str:

@@ -10,6 +10,8 @@ from pydantic import TypeAdapter
 # Before Python 3.12, pydantic cannot read the standard library's `TypedDict`.
 from typing_extensions import TypedDict
 
+from flpbench.results.published_tables import PublishedTable
+
 
 class _Grid(TypedDict):
     name: str
@@ -22,6 +24,8 @@ class _Grid(TypedDict):
     runs: NotRequired[list[str]]
     # Set by a study that chooses its runs as it goes.
     open_ended: NotRequired[Literal["started", "finished"]]
+    # The campaign's `paper` keys that are not at their defaults.
+    paper: NotRequired[dict[str, Any]]
 
 
 class _Start(TypedDict):
@@ -110,9 +114,28 @@ class _Straggler(TypedDict):
     usual_seconds: float
 
 
+class _LimitRule(TypedDict):
+    text: str
+    solvers: list[str]
+    seconds: dict[str, float | None]
+
+
+class _Source(TypedDict):
+    problem: str
+    title: str
+    code: str
+    entry: dict[str, Any]
+    archive: str | None
+    main: str | None
+    # The place in the archive of each file that a program's command names.
+    arguments: NotRequired[dict[str, str]]
+
+
 class _Instance(TypedDict):
     catalogue_names: list[str]
     data_key: NotRequired[str]
+    # The campaign's `format`, if it named one.
+    file_format: NotRequired[str]
 
 
 # By the file's name without `.json`, or by the folder that holds many of one kind.
@@ -126,6 +149,10 @@ SHAPES: dict[str, Any] = {
     "same_code": dict[str, _SameCode],
     "same_instances": dict[str, str],
     "stragglers": list[_Straggler],
+    "time_limit_rules": list[_LimitRule],
+    "published_tables": list[PublishedTable],
+    "code_sources": list[_Source],
+    "long_settings": dict[str, Any],
     "instance_files": dict[str, str],
     "instances": _Instance,
 }

@@ -15,6 +15,9 @@ from flpbench.core.numerics import OPTIMALITY_TOLERANCE
 
 # The allowance for a published value's rounding is at most this share of the value.
 MOST_ROUNDING = 1e-4
+# A value that ends in zeros looks rounder than it is. So a target allows only for the rounding to
+# two decimals, or for this share of the value if that is more.
+TWO_DECIMALS, MOST_ROUNDING_OF_TARGET = 0.005, 1e-6
 
 
 def gaps(costs: Any, references: Any) -> Any:
@@ -28,6 +31,18 @@ def gap(cost: float | None, reference: float | None) -> float | None:
     if cost is None or reference is None:
         return None
     return None if math.isnan(value := float(gaps(cost, reference))) else value
+
+
+def highest_cost_within(gap_pct: float, reference: float, is_published: bool) -> float:
+    """Return the highest cost whose gap is `gap_pct`, but for the reference's rounding.
+
+    An optimal solution must have a gap of 0 also where the optimum was published with few digits.
+    """
+    scale = abs(reference)
+    allowance = OPTIMALITY_TOLERANCE * scale
+    if is_published:
+        allowance = min(rounding_of(reference), max(TWO_DECIMALS, MOST_ROUNDING_OF_TARGET * scale))
+    return reference + gap_pct / 100 * scale + allowance
 
 
 def rounding_of(value: float) -> float:

@@ -1,7 +1,9 @@
 """Merges results folders, such as the shards of a job array."""
 
 import logging
+from functools import reduce
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -10,7 +12,7 @@ import pyarrow.compute as pc
 from flpbench.core.errors import InputError
 from flpbench.core.notices import some_of
 from flpbench.core.paths import replacing
-from flpbench.results import early_stops, same_code
+from flpbench.results import code_sources, early_stops, limit_rules, published_tables, same_code
 from flpbench.results.common_keys import with_common_keys
 from flpbench.results.folder import ResultsFolder
 from flpbench.results.lock import is_being_written
@@ -132,8 +134,9 @@ def _copy_rows(source: ResultsFolder, run_ids: list[str], store: Store) -> None:
 
 
 def _copy_missing_files(source: ResultsFolder, store: Store) -> None:
-    """Copy the descriptions of instances and the shared values that the target lacks."""
-    for path in (*source.root.glob("instances/*.json"), *source.root.glob("shared/*.json")):
+    """Copy the descriptions of instances, the shared values and the code that the target lacks."""
+    patterns = ("instances/*.json", "shared/*.json", f"{code_sources.DOCUMENT}/*.zip")
+    for path in (each for pattern in patterns for each in source.root.glob(pattern)):
         if not (copy := store.root / path.relative_to(source.root)).exists():
             with replacing(copy) as scratch:
                 scratch.write_bytes(path.read_bytes())
@@ -143,10 +146,11 @@ def _merge_documents(sources: list[ResultsFolder], store: Store) -> None:
     everything = [store, *sources]
     starts = {str(start): start for each in everything for start in each.document("provenance", [])}
     store.save("provenance", list(starts.values()))
-    for name in (same_code.DOCUMENT, "same_instances"):
+    for name in (same_code.DOCUMENT, "same_instances", "long_settings"):
         notes = [each.document(name, {}) for each in everything]
         if together := {key: value for note in notes for key, value in note.items()}:
             store.save(name, together)
+    _merge_lists(everything, store)
     if grids := [grid for source in sources if (grid := source.document("grid"))]:
         listed = [grid["seeds"] for grid in grids]
         seeds = sorted(
@@ -160,3 +164,23 @@ def _merge_documents(sources: list[ResultsFolder], store: Store) -> None:
         store.save("grid", {key: each for key, each in grids[0].items() if key != "runs"} | merged)
     if (design := sources[0].document("design")) is not None:
         store.save("design", design)
+
+
+def _merge_lists(folders: list[ResultsFolder], store: Store) -> None:
+    """Join the folders' rules of time limits, their rivals and their solvers' sources."""
+
+    def entries(name: str) -> list[Any]:
+        return [entry for each in folders for entry in each.document(name, [])]
+
+    rivals = {each["label"]: each for each in entries(published_tables.DOCUMENT)}
+    no_rules: list[limit_rules.Rule] = []
+    joined = {
+        limit_rules.DOCUMENT: reduce(
+            limit_rules.with_rule, entries(limit_rules.DOCUMENT), no_rules
+        ),
+        published_tables.DOCUMENT: list(rivals.values()),
+        code_sources.DOCUMENT: code_sources.each_once(entries(code_sources.DOCUMENT)),
+    }
+    for name, together in joined.items():
+        if together:
+            store.save(name, together)

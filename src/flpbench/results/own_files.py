@@ -7,7 +7,7 @@ it stays, and the new one is written beside it, as `NAME.new.SUFFIX`.
 
 import hashlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
@@ -73,22 +73,30 @@ def own_path(results: ResultsFolder, name: str) -> Path:
     return results.folder / (_beside(name) if has_moved else name)
 
 
-def remove_own(results: ResultsFolder, pattern: str) -> None:
-    """Remove the files that match a glob and are as flpbench wrote them."""
-    if paths := list(results.root.glob(pattern)):
+def remove_own(results: ResultsFolder, pattern: str, but: Collection[Path] = ()) -> None:
+    """Remove the files that match a glob and are as flpbench wrote them, but for those named."""
+    names = [path.relative_to(results.root) for path in results.root.glob(pattern)]
+    if names := [name for name in names if name not in but]:
         ledger = _ledger(results)
-        for path in paths:
-            if not _is_users(results, path.relative_to(results.root).as_posix(), ledger):
-                path.unlink(missing_ok=True)
+        for name in names:
+            if not _is_users(results, name.as_posix(), ledger):
+                (results.root / name).unlink(missing_ok=True)
 
 
 @contextmanager
-def writing_own(results: ResultsFolder) -> Iterator[Path]:
-    """Yield an empty folder. Its files go to the same places in `results` when the block ends."""
+def writing_own(results: ResultsFolder, replaced: str | None = None) -> Iterator[Path]:
+    """Yield an empty folder. Its files go to the same places in `results` when the block ends.
+
+    flpbench's earlier files that match the glob `replaced` are removed if they are not renewed.
+    """
     with TemporaryDirectory(prefix=".writing-", dir=results.root) as scratch:
         yield Path(scratch)
-        for path in sorted(filter(Path.is_file, Path(scratch).rglob("*"))):
+        written = [
             write_own(results, path.relative_to(scratch).as_posix(), path.read_bytes())
+            for path in sorted(filter(Path.is_file, Path(scratch).rglob("*")))
+        ]
+        if replaced is not None:
+            remove_own(results, replaced, {each.relative_to(results.folder) for each in written})
 
 
 def require_no_foreign_data(results: ResultsFolder) -> None:

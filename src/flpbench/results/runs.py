@@ -1,31 +1,67 @@
 """A folder's rows as a data frame to work with."""
 
+import math
 from typing import Any
 
 import pandas as pd
 
+from flpbench.results import limit_rules
 from flpbench.results.folder import ResultsFolder, as_table
+from flpbench.results.incumbents import incumbents_of, seconds_to_best
 from flpbench.results.labels import with_labels
 from flpbench.results.metrics import parse_metrics, plain_metrics
 from flpbench.results.rows import Record
 from flpbench.results.schemas import RUNS
 
+# These columns are not stored. They come from the instances' descriptions and the runs' traces.
+SIZES = ("num_facilities", "num_customers")
+DERIVED = (*SIZES, "seconds_to_best")
+ORDER = ["instance", "case", "level", "variant", "seed"]
+
 
 def load_runs(results: ResultsFolder) -> pd.DataFrame:
     """Return a folder's rows in a fixed order, labelled, with a column for each plain metric."""
-    order = ["instance", "case", "level", "variant", "seed"]
-    runs = _with_metrics(labelled_runs(results))
-    return runs.sort_values(order, key=_natural, ignore_index=True)
+    runs = labelled_runs(results)
+    return in_order(completed(runs, results, incumbents_of(runs, results)))
 
 
 def labelled_runs(results: ResultsFolder) -> pd.DataFrame:
     """Return a folder's rows as they are stored, with `variant` and `case`."""
+    return with_labels(results.runs().to_pandas(), *label_notes(results))
+
+
+def label_notes(results: ResultsFolder) -> tuple[Any, list[limit_rules.Rule]]:
+    """Return what labels need of a folder: its inactive parameters, and its rules of limits."""
     inactive = results.document("tuning_search", {}).get("inactive")
-    return with_labels(results.runs().to_pandas(), inactive)
+    return inactive, results.document(limit_rules.DOCUMENT, [])
+
+
+def completed(runs: pd.DataFrame, results: ResultsFolder, incumbents: pd.DataFrame) -> pd.DataFrame:
+    """Return a folder's rows with the derived columns, and a column for each plain metric."""
+    facts = instance_facts(runs, results)
+    sizes = {
+        name: runs.instance_digest.map({key: _count(each.get(name)) for key, each in facts.items()})
+        for name in SIZES
+    }
+    return _with_metrics(runs.assign(**sizes, seconds_to_best=seconds_to_best(runs, incumbents)))
+
+
+def instance_facts(runs: pd.DataFrame, results: ResultsFolder) -> dict[str, dict[str, Any]]:
+    """Return the sizes and the catalogue's names of the rows' instances, by their digests."""
+    documents = (
+        (key, results.document(f"instances/{key}", {})) for key in runs.instance_digest.unique()
+    )
+    wanted = (*SIZES, "catalogue_names")
+    return {key: {name: each[name] for name in wanted if name in each} for key, each in documents}
+
+
+def in_order(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows by instance, level, solver and seed, with med/500-10 before med/1000-10."""
+    return runs.sort_values(ORDER, key=natural_key, ignore_index=True)
 
 
 def as_frame(rows: list[Record], **more: list[Any]) -> pd.DataFrame:
-    """Return rows in their own order, with the columns of `load_runs` and these further ones."""
+    """Return rows in their own order, with their labels, their metrics and these columns."""
     return _with_metrics(with_labels(as_table(rows, RUNS).to_pandas()).assign(**more))
 
 
@@ -34,10 +70,17 @@ def in_last_grid(runs: pd.DataFrame, results: ResultsFolder) -> pd.DataFrame:
     if (grid := results.document("grid")) is None or "open_ended" in grid:
         return runs
     if "runs" in grid:
-        return with_labels(runs[runs.run_id.isin(grid["runs"])])
-    seeds = grid["seeds"]
-    wanted = runs.seed.between(1, seeds) if isinstance(seeds, int) else runs.seed.isin(seeds)
-    return with_labels(runs[wanted & runs.cell_id.isin(grid["cells"])])
+        wanted = runs.run_id.isin(grid["runs"])
+    else:
+        seeds = grid["seeds"]
+        wanted = runs.seed.between(1, seeds) if isinstance(seeds, int) else runs.seed.isin(seeds)
+        wanted &= runs.cell_id.isin(grid["cells"])
+    return with_labels(runs[wanted], None, label_notes(results)[1])
+
+
+def _count(value: Any) -> float:
+    """Return a size from an instance's description, which a user's problem may fill freely."""
+    return value if type(value) in (int, float) else math.nan
 
 
 def _with_metrics(runs: pd.DataFrame) -> pd.DataFrame:
@@ -54,7 +97,7 @@ def _free_name(metric: str, taken: set[str]) -> str:
     return _free_name(name, taken) if name in taken else name
 
 
-def _natural(column: pd.Series) -> pd.Series:
+def natural_key(column: pd.Series) -> pd.Series:
     """Return a key that sorts med/500-10 before med/1000-10."""
     if pd.api.types.is_numeric_dtype(column):
         return column

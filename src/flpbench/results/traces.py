@@ -1,11 +1,15 @@
 """Reads the runs' traces of incumbents, and puts them on a common time axis."""
 
 from collections.abc import Collection
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from flpbench.core.arrays import Floats
 from flpbench.results.folder import ResultsFolder
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A trace holds the seconds at which the incumbent improved, and the objective at each time.
 Trace = tuple[Floats, Floats]
@@ -18,6 +22,12 @@ def read_traces(results: ResultsFolder, run_ids: Collection[str]) -> dict[str, T
         for row in results.details("traces", run_ids).to_pylist()
         if row["trace_seconds"]
     }
+
+
+def traces_of(incumbents: "pd.DataFrame") -> dict[Any, Trace]:
+    """Return the lines of `results.incumbents` as traces, by the index of each run's row."""
+    seconds, costs = incumbents.seconds.to_numpy(), incumbents.objective.to_numpy()
+    return {run: (seconds[at], costs[at]) for run, at in incumbents.groupby("run").indices.items()}
 
 
 def time_grid(traces: list[Trace], num_points: int, until: float = 0.0) -> Floats:

@@ -46,7 +46,7 @@ class TuningPlan:
 
     @property
     def objective(self) -> Objective:
-        return Objective(self.settings, self.training.config.time_limit)
+        return Objective(self.settings, self.training.instances[0].time_limit)
 
     @property
     def test_seeds(self) -> range:
@@ -114,6 +114,12 @@ def _require_usable(settings: TuningConfig, config: CampaignConfig) -> None:
             raise InputError(
                 "objective=time_to_target needs `stop_at`, the gap to reach, and a `time_limit` "
                 "for the runs that never reach it"
+            )
+        by_name = any("time_limit" in each for each in config.per_instance.values())
+        if by_name or isinstance(config.time_limit, str):
+            raise InputError(
+                "objective=time_to_target needs one time_limit for all instances, since it prices "
+                "every miss alike"
             )
         if settings.time_weight:
             raise InputError("time_weight: it weighs time against the gap, so needs objective=gap")

@@ -9,6 +9,7 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
+from flpbench.campaign.driver.description import limit_rule
 from flpbench.campaign.driver.runner import Runner
 from flpbench.core.digest import digest
 from flpbench.core.errors import InputError
@@ -85,7 +86,7 @@ def _study(plan: TuningPlan) -> dict[str, Any]:
         [default.solver.title, default.params],
         sorted(case.key for each in plan.training.instances for case in each.cases),
         [settings.objective, settings.time_weight, settings.deterministic],
-        [config.time_limit, config.memory_limit, config.stop_at],
+        [limit_rule(config), config.memory_limit, config.stop_at],
     )
     return {
         "question": digest(*question),

@@ -5,10 +5,8 @@ from functools import partial
 
 import pandas as pd
 
-from flpbench.analysis.records import find_records
-from flpbench.reporting.campaign_report import provenance_section
+from flpbench.reporting.campaign_report import record_section
 from flpbench.reporting.page import Plot, Section
-from flpbench.reporting.result_tables import record_table
 from flpbench.reporting.solution_sections import solution_section
 from flpbench.reporting.tables import Column, Table
 from flpbench.results.folder import ResultsFolder
@@ -35,10 +33,8 @@ def tuning_sections(runs: pd.DataFrame, results: ResultsFolder) -> Iterator[Sect
         yield from _explanation(tuning)
     yield _instance_section(runs, results)
     yield _failure_section(runs)
-    if len(records := find_records(runs)):
-        yield Section("Records", [record_table(records)])
+    yield record_section(runs)
     yield solution_section(comparable_rows(runs, results), results)
-    yield provenance_section(runs, results)
 
 
 def _explanation(tuning: tables.Tuning) -> Iterator[Section]:

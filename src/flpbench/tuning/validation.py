@@ -8,7 +8,8 @@ from statistics import fmean
 import numpy as np
 from scipy import stats
 
-from flpbench.analysis.compare import DECIMALS, signed_rank_test
+from flpbench.analysis.compare import signed_rank_test
+from flpbench.analysis.scores import DECIMALS
 from flpbench.studies.evaluator import Request, RequestQueue
 from flpbench.tuning.history import Trial
 from flpbench.tuning.outcomes import Objective, Outcome

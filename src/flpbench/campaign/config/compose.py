@@ -9,6 +9,7 @@ from typing import Any
 from flpbench.campaign.config.campaign_file import CampaignFile
 from flpbench.campaign.config.groups import GROUPS, default_keys, group_options
 from flpbench.campaign.config.layers import as_section, campaign_layer, merge, override_layer
+from flpbench.campaign.config.paper import PaperConfig
 from flpbench.campaign.config.schema import (
     CampaignConfig,
     ExecutorConfig,
@@ -26,6 +27,7 @@ _SECTIONS: dict[str, type[Parameters]] = {
     "executor": ExecutorConfig,
     "tracking": TrackingConfig,
     "reference": ReferenceConfig,
+    "paper": PaperConfig,
 }
 
 
@@ -234,6 +236,8 @@ def _drop_overridden(per_instance: Any, given: Mapping[str, Any]) -> None:
     if not isinstance(per_instance, dict):
         return
     for sections in filter(lambda each: isinstance(each, dict), per_instance.values()):
+        if "time_limit" in given:
+            sections.pop("time_limit", None)
         for name, section in sections.items():
             if isinstance(section, dict) and isinstance(given.get(name), dict):
                 sections[name] = {

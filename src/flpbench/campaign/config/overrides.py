@@ -20,11 +20,26 @@ _TEXT_KEYS = {
     "uncertainty.observations",
     "solver.export",
     "best_known",
+    "paper.caption",
+    "paper.label",
+    "paper.baseline",
     "executor.wall_time",
     "executor.partition",
     "executor.account",
     "executor.options",
     "executor.setup",
+}
+# Hydra's grammar refuses names with brackets or accents, and formulas. These are then text.
+_TEXT_IF_REFUSED = {
+    "instances",
+    "solvers",
+    "solver",
+    "problem",
+    "rerun",
+    "solver.label",
+    "time_limit",
+    "paper.solvers",
+    "paper.at",
 }
 # A single campaign sweeps these keys, and those under solver, problem and uncertainty.
 _AXES = ("seed", "seeds", "solver", "solvers", "instances", "levels")
@@ -127,8 +142,7 @@ def _value(key: str, text: str) -> Any:
             return Sweep(getattr(value, "text", value) for value in override.sweep_iterator())
         values = _Range(override)
     except (HydraException, ValueError, ArithmeticError, AssertionError) as error:
-        if key in ("instances", "solvers", "solver", "problem", "rerun", "solver.label"):
-            # Hydra's grammar refuses file names with brackets or accents, so take these as text.
+        if key in _TEXT_IF_REFUSED:
             return [part.strip() for part in text[1:-1].split(",")] if text[:1] == "[" else text
         cause = str(error).splitlines()[0] if str(error) else "not a value or a finite sweep"
         raise InputError(f"{key}={text}: {cause}") from None

@@ -7,8 +7,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from flpbench.campaign.config.paper import LatexKey, PaperConfig
+from flpbench.campaign.config.time_limits import checked_limit
 from flpbench.core.errors import InputError
-from flpbench.core.params import Parameters
+from flpbench.core.params import Parameters, parse
 from flpbench.io.plain import MAX_VALUES
 
 MAX_SEED = 2**63 - 1
@@ -74,6 +76,7 @@ Text = Annotated[
 ]
 Names = Annotated[list[Text], BeforeValidator(_listed)]
 Seed = Annotated[int, Field(ge=0, le=MAX_SEED)]
+TimeLimit = Annotated[float | str | None, BeforeValidator(checked_limit)]
 
 
 class ExecutorConfig(Parameters):
@@ -147,6 +150,37 @@ class ReferenceConfig(Parameters):
     )
 
 
+class PublishedConfig(Parameters):
+    """An item of `published`: someone's results, which stand beside the campaign's own."""
+
+    file: Text = Field(description="the path of the table, or the name of a shipped table")
+    label: Text | None = Field(
+        None,
+        min_length=1,
+        max_length=200,
+        description="the rival's name in tables and figures; default: the file's name",
+    )
+    time_factor: float = Field(
+        1.0,
+        gt=0,
+        le=1e9,
+        description="the factor that turns the table's seconds into those of your machine",
+    )
+    cite: LatexKey = Field(None, description="the BibTeX key of the rival's paper")
+    sheet: Text | None = Field(None, description="the sheet of a workbook; default: the first")
+    decimal: Literal[".", ","] | None = Field(
+        None, description="the table's decimal mark; needed only where its numbers leave it open"
+    )
+
+
+def _published(value: Any) -> Any:
+    """Return the items of `published`, checked. A lone word is an item's `file`."""
+    return [
+        parse(PublishedConfig, each if isinstance(each, dict) else {"file": each}, "published.")
+        for each in _listed(value)
+    ]
+
+
 class CampaignConfig(Parameters):
     """Every key of a campaign. `conf/` has the defaults."""
 
@@ -166,8 +200,9 @@ class CampaignConfig(Parameters):
     )
     instances: Names = Field(description="the instances to solve, as names, globs or paths")
     exclude: Names = Field(description="the instances to leave out, as names or globs")
-    per_instance: dict[str, dict[Literal["problem", "uncertainty"], dict[str, Any]]] = Field(
-        description="problem and uncertainty keys for single instances, by name or glob; "
+    per_instance: dict[str, dict[Literal["problem", "uncertainty", "time_limit"], Any]] = Field(
+        description="problem keys, uncertainty keys and the time_limit of single instances, "
+        "by name or glob; "
         "the command line wins over them"
     )
     solvers: list[dict[str, Any]] = Field(
@@ -183,8 +218,9 @@ class CampaignConfig(Parameters):
     uncertainty: dict[str, Any] = Field(
         description="the model of uncertainty, as a preset or as the problem's uncertainty keys"
     )
-    time_limit: float | None = Field(
-        gt=0, description="the time limit of each run, in wall-clock seconds"
+    time_limit: TimeLimit = Field(
+        description="the time limit of each run, in wall-clock seconds, or a formula in "
+        "facilities and customers, such as 0.01 * customers"
     )
     tolerance: float | None = Field(
         ge=0,
@@ -224,6 +260,12 @@ class CampaignConfig(Parameters):
     )
     best_known: str | None = Field(description="the path of a table of your own best-known values")
 
+    published: Annotated[list[PublishedConfig], BeforeValidator(_published)] = Field(
+        description="the published results of rivals, each a table with its label, or the name "
+        "of a shipped table"
+    )
+    paper: PaperConfig = Field(description="what the table for a paper holds")
+
     @field_validator("shard")
     @classmethod
     def _shard_exists(cls, shard: str | None) -> str | None:
@@ -237,6 +279,15 @@ class CampaignConfig(Parameters):
     def _keys_can_vary(cls, per_instance: dict[str, Any]) -> dict[str, Any]:
         for pattern, sections in per_instance.items():
             for section, keys in sections.items():
+                if section == "time_limit":
+                    try:
+                        sections[section] = checked_limit(keys)
+                    except ValueError as error:
+                        place = f"per_instance.{pattern}.time_limit={keys}"
+                        raise InputError(f"{place}: {error}") from None
+                    continue
+                if not isinstance(keys, dict):
+                    raise InputError(f"per_instance.{pattern}.{section}: expected keys")
                 for key in keys.keys() & {"name", "level"}:
                     raise InputError(
                         f"per_instance.{pattern}: {section}.{key} cannot differ between instances"
@@ -256,15 +307,11 @@ class CampaignConfig(Parameters):
         index, count = (self.shard or "1/1").split("/")
         return int(index), int(count)
 
-    @property
-    def tolerance_seconds(self) -> float:
-        """Return how long after the time limit a solution still counts."""
-        return 1 + 0.01 * (self.time_limit or 0) if self.tolerance is None else self.tolerance
+    def tolerance_seconds(self, time_limit: float) -> float:
+        """Return how long after this time limit a solution still counts."""
+        return 1 + 0.01 * time_limit if self.tolerance is None else self.tolerance
 
-    @property
-    def kill_after(self) -> float | None:
-        """Return the seconds after which a run is killed, or None if there is no time limit."""
-        if self.time_limit is None:
-            return None
-        usual = max(10 + 0.1 * self.time_limit, self.tolerance_seconds)
-        return self.time_limit + (usual if self.grace is None else self.grace)
+    def kill_after(self, time_limit: float) -> float:
+        """Return the seconds after which a run with this time limit is killed."""
+        usual = max(10 + 0.1 * time_limit, self.tolerance_seconds(time_limit))
+        return time_limit + (usual if self.grace is None else self.grace)

@@ -4,13 +4,15 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
+from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.campaign.grid import stored_keys
 from flpbench.campaign.grid.instances import GridInstance
 from flpbench.campaign.grid.layout import Grid, Job, Plan
 from flpbench.campaign.tracking.client import without_password
 from flpbench.core.provenance import provenance
-from flpbench.instances import catalogue
 from flpbench.io.yaml_file import mapping_text
+from flpbench.results import limit_rules, published_tables
+from flpbench.results.code_sources import store_sources
 from flpbench.results.own_files import write_own
 from flpbench.results.store import Store
 
@@ -20,10 +22,48 @@ def describe_command(grid: Grid, plan: Plan | None, store: Store) -> None:
     write_own(store, "config.yaml", mapping_text(_as_campaign_file(grid, store)))
     store.save("provenance", [*store.document("provenance", []), provenance()])
     config = grid.config
-    heading = {"name": config.name, "description": config.description, "warnings": grid.warnings}
+    heading: dict[str, Any] = {
+        "name": config.name,
+        "description": config.description,
+        "warnings": grid.warnings,
+    }
+    if paper := config.paper.model_dump(exclude_defaults=True):
+        heading |= {"paper": paper}
     store.save("grid", heading | _planned_runs(grid, plan))
     for instance in grid.instances:
-        _describe_instance(instance, store)
+        _describe_instance(instance, config.format, store)
+    _describe_limits(grid, store)
+    one_each = {variant.solver: variant for variant in grid.all_variants}.values()
+    store_sources(store, ((each.solver, each.solver.entry(each.params)) for each in one_each))
+    if grid.published or store.document(published_tables.DOCUMENT):
+        store.save(published_tables.DOCUMENT, grid.published)
+    cases = (case for instance in grid.instances for case in instance.cases)
+    hashed = (case.long_settings() for case in cases if '"hash ' in case.described)
+    if values := {text: value for each in hashed for text, value in each.items()}:
+        store.save("long_settings", store.document("long_settings", {}) | values)
+
+
+def limit_rule(config: CampaignConfig) -> float | str | None:
+    """Return the campaign's time limit, with its exceptions by name as a text if it has any."""
+    by_name = [
+        f"{pattern}: {limit_rules.limit_text(sections['time_limit'])}"
+        for pattern, sections in config.per_instance.items()
+        if "time_limit" in sections
+    ]
+    usual = config.time_limit
+    return "; ".join([limit_rules.limit_text(usual), *by_name]) if by_name else usual
+
+
+def _describe_limits(grid: Grid, store: Store) -> None:
+    """Note the rule of the time limits. A folder that only ever had plain seconds needs no note."""
+    rule, earlier = limit_rule(grid.config), store.document(limit_rules.DOCUMENT, [])
+    if earlier or isinstance(rule, str):
+        latest = {
+            "text": limit_rules.limit_text(rule),
+            "solvers": sorted({variant.solver.title for variant in grid.all_variants}),
+            "seconds": {each.name: each.time_limit for each in grid.instances},
+        }
+        store.save(limit_rules.DOCUMENT, limit_rules.with_rule(earlier, latest))
 
 
 def describe_runs(store: Store, jobs: Iterable[Job], total: int | None) -> None:
@@ -78,18 +118,15 @@ def _as_campaign_file(grid: Grid, store: Store) -> dict[str, Any]:
     return resolved
 
 
-def _describe_instance(instance: GridInstance, store: Store) -> None:
+def _describe_instance(instance: GridInstance, file_format: str | None, store: Store) -> None:
     """Store what a report needs of an instance, so that it never has to read the instance."""
     if instance.key != instance.own_key:
         noted = store.document(stored_keys.DOCUMENT, {})
         store.save(stored_keys.DOCUMENT, noted | {instance.own_key: instance.key})
     if not (store.root / "instances" / f"{instance.key}.json").exists():
-        listed = [
-            entry.name
-            for entry in catalogue.with_content(instance.content or "")
-            if entry.problem == instance.problem.name
-        ]
+        listed = instance.catalogue_names
         # By this a released folder's rows on the same instance are known, in `merge` and `compare`.
-        released = {"data_key": instance.data_key} if instance.data_key != instance.key else {}
+        optional = {"data_key": instance.data_key} if instance.data_key != instance.key else {}
         facts = instance.problem.load().describe(instance.get())
-        store.save(f"instances/{instance.key}", {"catalogue_names": listed, **released, **facts})
+        optional |= {"file_format": file_format} if file_format else {}
+        store.save(f"instances/{instance.key}", {"catalogue_names": listed, **optional, **facts})

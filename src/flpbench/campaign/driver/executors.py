@@ -13,9 +13,8 @@ from flpbench.campaign.worker.process import WorkerProcess
 
 def open_executor(grid: Grid) -> AbstractContextManager[Executor]:
     """Return a campaign's executor. Its runs are guarded if the campaign sets a limit."""
-    config = grid.config
-    guarded = config.time_limit is not None or config.memory_limit is not None
-    if config.executor.name == "serial":
+    guarded = grid.has_limits
+    if grid.config.executor.name == "serial":
         return in_this_process(grid, guarded)
     one_each = {variant.solver: variant for variant in grid.all_variants}.values()
     return on_ray(grid, guarded, [Call(solving.warm_up_call, (each,)) for each in one_each])

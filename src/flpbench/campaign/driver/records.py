@@ -94,7 +94,7 @@ def make_record(
         "objective_stderr": outcome.objective_stderr,
         "preparation_seconds": preparation_seconds,
         "settings": case.described,
-        "time_limit": config.time_limit,
+        "time_limit": instance.time_limit,
         "memory_limit": config.memory_limit,
         "metrics": to_json(metrics),
         "cell_id": cell.id,

@@ -103,9 +103,9 @@ class _PlannedRuns:
             return pd.Series(dtype=bool, index=rows.index)
         keys = rows[_RUN].itertuples(index=False, name=None)
         found = pd.Series([key in self._runs for key in keys], index=rows.index)
-        for name in _LIMITS:
-            limit = getattr(self._grid.config, name)
-            found &= rows[name].isna() if limit is None else rows[name] == limit
+        seconds = {each.name: each.time_limit or 0.0 for each in self._grid.instances}
+        found &= rows.time_limit.fillna(0.0) == rows.instance.map(seconds)
+        found &= rows.memory_limit.fillna(0.0) == (self._grid.config.memory_limit or 0.0)
         stops, stop_at = early_stops.early_stops(rows), self._grid.config.stop_at
         found &= stops.stop_at.isna() if stop_at is None else stops.stop_at == stop_at
         # Only a study that chooses its runs as it goes cuts any off.

@@ -240,10 +240,10 @@ class SharedWork:
             log.info("Computing a reference for %s, in at most %g s", name, settings.time_limit)
             variant = SolverVariant(solver, solver.load().params().model_dump(mode="json"))
             # A reference competes with nothing, so a late solution is as good as any.
-            limits = {"time_limit": settings.time_limit, "memory_limit": None}
-            limits |= {"grace": 10 + 0.1 * settings.time_limit, "tolerance": math.inf}
+            limits = {"grace": 10 + 0.1 * settings.time_limit, "tolerance": math.inf}
+            lenient = self._config.model_copy(update=limits | {"memory_limit": None})
             job = Job(instance, variant, (Cell(key, replace(case)),), seed=0)
-            (outcome,) = yield from steps.run_job(job, self._config.model_copy(update=limits))
+            (outcome,) = yield from steps.run_job(job, lenient, seconds=settings.time_limit)
             found = {
                 "status": outcome.status,
                 "objective": outcome.objective,

@@ -74,7 +74,7 @@ class SingleRun:
         self._wants_ray = self.config.executor.name == "ray" and any(
             key.startswith("executor") for key in overrides
         )
-        self._guarded = guarded and not (self.config.time_limit is self.config.memory_limit is None)
+        self._guarded = guarded and self.grid.has_limits
         self._shared = SharedWork(self.grid, SharedValues(*folders))
 
     def solve(self) -> dict[str, Any]:

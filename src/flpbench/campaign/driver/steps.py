@@ -19,11 +19,14 @@ BATCHES_PER_WAVE = 64
 
 
 def run_job(
-    job: Job, config: CampaignConfig, target_cost: float | None = None
+    job: Job, config: CampaignConfig, target_cost: float | None = None, seconds: float | None = None
 ) -> Generator[list[Task], list[Any], list[CheckedResult]]:
-    """Solve, check and simulate. Returns an outcome for each of the job's cells."""
+    """Solve, check and simulate, and return an outcome for each of the job's cells.
+
+    `seconds` replaces the time limit of the job's instance.
+    """
     instance, cases = job.instance, [cell.case for cell in job.cells]
-    time_limit, limits = _limits(job, config)
+    time_limit, limits = _limits(job, config, seconds or instance.time_limit)
     arguments = (job.variant, cases, job.seed, time_limit, target_cost, job.watches_seed)
     title = f"{job.variant.label} on {instance.name}, seed {job.seed}"
     (outcomes,) = yield [
@@ -83,19 +86,17 @@ def simulate(
     return sampled.summary()
 
 
-def _limits(job: Job, config: CampaignConfig) -> tuple[TimeLimit, Limits]:
+def _limits(job: Job, config: CampaignConfig, told: float | None) -> tuple[TimeLimit, Limits]:
     """Return the time limit as the worker applies it, and the limits that its guard enforces."""
-    told, cutoff = config.time_limit, None
-    if told is not None and job.cutoff is not None and job.cutoff < told:
-        cutoff = float(job.cutoff)
-        config = config.model_copy(update={"time_limit": cutoff})
-    if config.time_limit is None or (kill_after := config.kill_after) is None:
+    if told is None:
         return TimeLimit(), Limits(None, config.memory_limit)
-    tolerance = config.tolerance_seconds
+    cutoff = float(job.cutoff) if job.cutoff is not None and job.cutoff < told else None
+    end = cutoff or told
+    tolerance, kill_after = config.tolerance_seconds(end), config.kill_after(end)
     if job.variant.solver.name == EXTERNAL:
         # However short the grace is, a program gets SIGTERM first, and time to answer it.
-        tolerance = min(tolerance, kill_after - config.time_limit) + SECONDS_AFTER_SIGTERM
-        kill_after = max(kill_after, config.time_limit + tolerance + SECONDS_AFTER_SIGTERM)
+        tolerance = min(tolerance, kill_after - end) + SECONDS_AFTER_SIGTERM
+        kill_after = max(kill_after, end + tolerance + SECONDS_AFTER_SIGTERM)
     return TimeLimit(told, tolerance, cutoff), Limits(kill_after, config.memory_limit)
 
 

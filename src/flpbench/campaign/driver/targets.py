@@ -8,16 +8,12 @@ from flpbench.campaign.grid.instances import GridInstance, ProblemCase
 from flpbench.campaign.grid.layout import Grid
 from flpbench.core.errors import InputError
 from flpbench.core.notices import some_of
-from flpbench.core.numerics import OPTIMALITY_TOLERANCE
 from flpbench.results.early_stops import COLUMNS, early_stops
-from flpbench.results.gaps import rounding_of
+from flpbench.results.gaps import highest_cost_within
 from flpbench.results.rows import Reference
 from flpbench.results.store import Store
 
 log = logging.getLogger(__name__)
-
-# A target allows for a published value's rounding up to this share, which is a gap of 0.0001%.
-MOST_ROUNDING = 1e-6
 
 FindReference = Callable[[GridInstance, ProblemCase], Reference | None]
 
@@ -33,17 +29,10 @@ _CAUTIONS = {
 
 
 def target_cost(reference: Reference | None, stop_at: float | None) -> float | None:
-    """Return the highest cost whose gap is `stop_at` but for rounding, or None if there is no gap.
-
-    An optimal solution must meet `stop_at=0` also where the optimum was published with few digits.
-    """
+    """Return the highest cost that meets `stop_at`, or None if there is no gap to measure."""
     if stop_at is None or reference is None or reference.value == 0:
         return None
-    scale = abs(reference.value)
-    allowance = OPTIMALITY_TOLERANCE * scale
-    if reference.published:
-        allowance = min(rounding_of(reference.value), MOST_ROUNDING * scale)
-    return reference.value + stop_at / 100 * scale + allowance
+    return highest_cost_within(stop_at, reference.value, reference.published)
 
 
 def require_targets(grid: Grid, find: FindReference) -> None:

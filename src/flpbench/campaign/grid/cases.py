@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 from flpbench.campaign.config.schema import CampaignConfig
+from flpbench.campaign.config.time_limits import seconds_of
 from flpbench.campaign.grid.instances import ProblemCase
 from flpbench.campaign.grid.sweeps import combinations, count_combinations
 from flpbench.core.errors import Infeasible, InputError
@@ -53,6 +54,18 @@ def count_cases(config: CampaignConfig, name: str, problem: ProblemRef) -> int:
     return count_combinations(schemas.settings, values["problem"]) * num_uncertainties
 
 
+def time_limit_of(config: CampaignConfig, name: str, sizes: Mapping[str, int]) -> float | None:
+    """Return the seconds of each run on an instance. The last pattern that fits its name wins."""
+    key, limit = "time_limit", config.time_limit
+    for pattern, sections in config.per_instance.items():
+        if "time_limit" in sections and matches(name, pattern):
+            key, limit = f"per_instance.{pattern}.time_limit", sections["time_limit"]
+    try:
+        return seconds_of(limit, sizes)
+    except ValueError as error:
+        raise InputError(f"{key}={limit}: on {name}, {error}") from None
+
+
 def matches(name: str, pattern: str) -> bool:
     """Return whether an instance's name equals the pattern, or matches it as a glob."""
     return name == pattern or fnmatchcase(name, pattern)
@@ -65,7 +78,7 @@ def _values(
     values = {"problem": {**implied, **config.problem}, "uncertainty": dict(config.uncertainty)}
     for pattern, sections in config.per_instance.items():
         if matches(name, pattern):
-            for section, own in sections.items():
-                values[section] |= own
+            for section in ("problem", "uncertainty"):
+                values[section] |= sections.get(section, {})
     values["problem"].pop("name", None)
     return values

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from flpbench.campaign.config.time_limits import SIZES
 from flpbench.core.digest import digest
 from flpbench.core.errors import CampaignError, InputError
 from flpbench.core.params import Parameters, Uncertainty
+from flpbench.instances import catalogue
 from flpbench.registry.instances import LoadedInstance
 from flpbench.registry.problems import ProblemRef
 from flpbench.results.run_ids import case_key
@@ -43,16 +45,29 @@ class ProblemCase:
     @cached_property
     def described(self) -> str:
         """Return the settings that are not at their defaults as JSON, without the level."""
-        sections = {"problem": self.settings, "uncertainty": self.uncertainty}
         changed = {
+            key: value if len(str(value)) <= MAX_SETTING_LENGTH else _as_hash(value)
+            for key, value in self._changed().items()
+        }
+        return json.dumps(changed, sort_keys=True)
+
+    def long_settings(self) -> dict[str, Any]:
+        """Return the values that `described` has as hashes, by the text that stands for each."""
+        values = self._changed().values()
+        return {_as_hash(each): each for each in values if len(str(each)) > MAX_SETTING_LENGTH}
+
+    def _changed(self) -> dict[str, Any]:
+        sections = {"problem": self.settings, "uncertainty": self.uncertainty}
+        return {
             f"{section}.{key}": value
-            if len(str(value)) <= MAX_SETTING_LENGTH
-            else f"hash {digest(value)}"
             for section, values in sections.items()
             for key, value in values.model_dump(mode="json", exclude_defaults=True).items()
             if (section, key) != ("uncertainty", "level")
         }
-        return json.dumps(changed, sort_keys=True)
+
+
+def _as_hash(value: Any) -> str:
+    return f"hash {digest(value)}"
 
 
 class GridInstance:
@@ -76,6 +91,7 @@ class GridInstance:
         self.own_key, self.key = loaded.key, stored_key or loaded.key
         self.data_key = loaded.data_key
         self.cases: list[ProblemCase] = []
+        self.time_limit: float | None = None
         buffers: list[pickle.PickleBuffer] = []
         try:
             rest = pickle.dumps(loaded.data, protocol=5, buffer_callback=buffers.append)
@@ -85,14 +101,19 @@ class GridInstance:
         facts = self.problem.load().describe(loaded.data)
         # The size only orders the instances, so a rough measure will do.
         self.size: int = facts.get("num_facilities", 1) * facts.get("num_customers", self.num_bytes)
-        counts = [
-            f"{facts[f'num_{kind}']:,} {kind}"
-            for kind in ("facilities", "customers")
-            if f"num_{kind}" in facts
-        ]
+        self.sizes: dict[str, int] = {
+            kind: facts[f"num_{kind}"] for kind in SIZES if f"num_{kind}" in facts
+        }
+        counts = [f"{count:,} {kind}" for kind, count in self.sizes.items()]
         # These lines tell the user, topic by topic, how the instance was read.
         self.understood = {"Read as": ", ".join([loaded.problem, *counts]), **loaded.understood}
         self._data, self._reload = loaded.data, reload
+
+    @property
+    def catalogue_names(self) -> list[str]:
+        """Return the names under which the catalogue has this content, for this problem."""
+        entries = catalogue.with_content(self.content or "")
+        return [entry.name for entry in entries if entry.problem == self.problem.name]
 
     @property
     def resident(self) -> bool:

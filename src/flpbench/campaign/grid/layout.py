@@ -11,8 +11,9 @@ from typing import Any
 from flpbench.campaign.config.compose import ComposedConfig
 from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.campaign.grid.best_known import KnownValue, read_best_known
-from flpbench.campaign.grid.cases import cases_of, matches
+from flpbench.campaign.grid.cases import cases_of, matches, time_limit_of
 from flpbench.campaign.grid.instances import GridInstance, ProblemCase
+from flpbench.campaign.grid.rivals import read_rivals
 from flpbench.campaign.grid.size import count_runs, require_size
 from flpbench.campaign.grid.solvers import SolverVariant, variants
 from flpbench.campaign.grid.stored_keys import related_folders, stored_key
@@ -24,6 +25,7 @@ from flpbench.registry.instances import LoadedInstance, expand, load_named, load
 from flpbench.registry.problems import find_problem
 from flpbench.registry.user_code import Bundle, naming_user_code
 from flpbench.results import run_ids
+from flpbench.results.published_tables import PublishedTable
 
 # Instances beyond this many bytes in all are read again when their turn comes.
 RESIDENT_BYTES = 256 * 2**20
@@ -80,6 +82,8 @@ class Grid:
     base: Path = Path()
     # The user's own best-known values, by instance name and case.
     best_known: dict[tuple[str, str], KnownValue] = field(default_factory=dict)
+    # The rivals' tables, as the results folder keeps them.
+    published: list[PublishedTable] = field(default_factory=list)
     # The warnings on the instances and the settings.
     warnings: list[str] = field(default_factory=list)
 
@@ -99,6 +103,12 @@ class Grid:
         """Return the largest number of threads that any run asks for."""
         asked = (each.params.get("threads", 1) for each in self.all_variants)
         return max(count if isinstance(count, int) else 1 for count in asked)
+
+    @property
+    def has_limits(self) -> bool:
+        """Return whether any run has a limit on its time or its memory."""
+        is_timed = any(each.time_limit is not None for each in self.instances)
+        return is_timed or self.config.memory_limit is not None
 
     @property
     def all_variants(self) -> list[SolverVariant]:
@@ -126,9 +136,9 @@ class Grid:
         if cutoff is not None:
             if not 0 < (cutoff := float(cutoff)) < math.inf:
                 raise InputError(f"cutoff={cutoff:g}: expected a number of seconds above 0")
-            if self.config.time_limit is None:
+            if instance.time_limit is None:
                 raise InputError("runs can be cut off only in a campaign with a time_limit")
-        limits = (self.config.time_limit, self.config.memory_limit)
+        limits = (instance.time_limit, self.config.memory_limit)
         for variant in self.variants[problem.name] if variants is None else variants:
             groups: dict[str, list[Cell]] = {}
             for case in instance.cases:
@@ -210,6 +220,7 @@ def _lay_out(composed: ComposedConfig, sweep: bool, folders: Sequence[Path]) -> 
                 grid.variants[loaded.problem] = variants(composed, loaded.problem_ref, sweep)
             instance = GridInstance(loaded, reload, stored_key(loaded, folders))
             instance.cases = cases_of(config, loaded, instance.key, sweep)
+            instance.time_limit = time_limit_of(config, name, instance.sizes)
             grid.instances.append(instance)
             require_size(grid.num_runs)
             if (resident := resident + instance.num_bytes) > RESIDENT_BYTES:
@@ -221,6 +232,7 @@ def _lay_out(composed: ComposedConfig, sweep: bool, folders: Sequence[Path]) -> 
         raise unknown("solver", title, titles, "rerun")
     if config.best_known is not None:
         grid.best_known = read_best_known(config.best_known, composed.base, grid.instances)
+    grid.published = read_rivals(config.published, composed.base, grid.instances, titles)
     warn_of_unused(composed, grid.instances, grid.all_variants)
     return grid
 

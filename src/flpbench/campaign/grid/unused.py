@@ -20,9 +20,9 @@ def warn_of_unused(
 ) -> None:
     """Warn of each key that the user wrote and that affects no run of the grid."""
     config = composed.config
-    found = (
-        _campaign_keys(config, instances) | _solver_keys(config, variants) | _case_keys(instances)
-    )
+    found = _campaign_keys(config, instances) | _case_keys(instances)
+    if all(each.time_limit is not None for each in instances):
+        found |= _untimed_keys(variants)
     for key, unused in found.items():
         narrowed = unused.cause in composed.overridden
         if key in composed.overridden or (key in composed.file_keys and not narrowed):
@@ -32,7 +32,7 @@ def warn_of_unused(
 def _campaign_keys(config: CampaignConfig, instances: Sequence[GridInstance]) -> dict[str, Unused]:
     """Return the campaign's keys that its other keys leave without effect, with the reasons."""
     found: dict[str, Unused] = {}
-    if config.time_limit is None:
+    if all(each.time_limit is None for each in instances):
         found |= dict.fromkeys(["grace", "tolerance"], Unused("time_limit", "without a time_limit"))
     if config.executor.name != "slurm":
         elsewhere = Unused("executor.name", "without executor=slurm")
@@ -55,10 +55,8 @@ def _campaign_keys(config: CampaignConfig, instances: Sequence[GridInstance]) ->
     return found
 
 
-def _solver_keys(config: CampaignConfig, variants: Sequence[SolverVariant]) -> dict[str, Unused]:
-    """Return the solver parameters that the campaign's time limit leaves without effect."""
-    if config.time_limit is None:
-        return {}
+def _untimed_keys(variants: Sequence[SolverVariant]) -> dict[str, Unused]:
+    """Return the solver parameters that a time limit leaves without effect."""
     return {
         f"solver.{name}": Unused("time_limit", f"in {variant.solver.name} under a time_limit")
         for variant in variants

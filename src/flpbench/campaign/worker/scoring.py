@@ -18,7 +18,7 @@ from flpbench.problems.base import Evaluation
 from flpbench.registry.user_code import place_of
 from flpbench.simulation.statistics import Batch, batch_size, simulate
 
-MAX_TRACE_POINTS = 200
+MAX_TRACE_POINTS = 2000
 MAX_CONFIGURED = 8
 
 _configured: dict[str, tuple[str, Any]] = {}

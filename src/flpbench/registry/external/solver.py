@@ -73,6 +73,15 @@ class ExternalSolverRef(SolverRef):
         assert self.program is not None
         return " ".join([super().identity, *self.program.command])
 
+    def bundled_arguments(self) -> dict[str, str]:
+        """Return the place in the bundle of each file that the command names."""
+        program = self.program
+        assert program is not None
+        origin = program.bundle.origin
+        return {
+            program.command[at]: str(Path(path).relative_to(origin)) for at, path in program.named
+        }
+
     def has_made(self, params: Mapping[str, Any]) -> bool:
         """Return whether a row with this title and these parameters comes from this program."""
         # Programs without a label share one title, so their commands tell their rows apart.

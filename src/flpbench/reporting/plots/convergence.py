@@ -7,11 +7,17 @@ import numpy as np
 import pandas as pd
 
 from flpbench.analysis.like_for_like import case_title
-from flpbench.reporting.plots.style import gap_scale, legend, line, panels, plain_log_ticks, wrapped
-from flpbench.results.folder import ResultsFolder
+from flpbench.reporting.plots.style import (
+    gap_scale,
+    legend_of,
+    line,
+    panels,
+    plain_log_ticks,
+    wrapped,
+)
 from flpbench.results.gaps import gaps
 from flpbench.results.rows import SOLVED
-from flpbench.results.traces import Trace, incumbents_at, read_traces, time_grid
+from flpbench.results.traces import Trace, incumbents_at, time_grid, traces_of
 
 MAX_TRACES_PER_CURVE = 100
 POINTS_PER_CURVE = 150
@@ -32,19 +38,18 @@ class Curves:
     by_variant: dict[str, Curve]
 
 
-def curves_of(runs: pd.DataFrame, results: ResultsFolder) -> list[Curves]:
-    """Return a panel's curves for each case that has traces and a positive reference."""
-    chosen = runs[runs.status.isin(SOLVED)].groupby("cell_id").head(MAX_TRACES_PER_CURVE)
-    traces = read_traces(results, list(chosen.run_id))
-    found = []
-    chosen = chosen[chosen.run_id.isin(list(traces))]
+def curves_of(runs: pd.DataFrame, incumbents: pd.DataFrame) -> list[Curves]:
+    """Return a panel's curves for each case that has incumbents and a positive reference."""
+    known = runs[runs.status.isin(SOLVED) & runs.has_curve.astype(bool)]
+    chosen = known.groupby(["case", "level", "variant"]).head(MAX_TRACES_PER_CURVE)
+    traces, found = traces_of(incumbents[incumbents.run.isin(chosen.index)]), []
     for (case, level), group in chosen.groupby(["case", "level"], sort=False):
         reference = group.reference.fillna(group.objective.min()).min()
         if reference <= 0:
             continue
         by_variant = {}
         for name, own in group.groupby("variant"):
-            costs = [traces[run] for run in own.run_id]
+            costs = [traces[run] for run in own.index]
             gap_traces = [(seconds, gaps(cost, reference)) for seconds, cost in costs]
             by_variant[name] = Curve(gap_traces, own.seconds.median())
         found.append(Curves(case_title(case, level), by_variant))
@@ -68,7 +73,7 @@ def draw_convergence(figure: Any, instances: list[Curves], variants: list[str]) 
     """Fill a figure with a panel of curves for each instance, and one legend."""
     for axes, curves in zip(panels(figure, len(instances)), instances, strict=True):
         draw_curves(axes, curves, variants)
-    legend(figure, variants)
+    legend_of(figure, variants, {name for each in instances for name in each.by_variant})
 
 
 def draw_curves(axes: Any, curves: Curves, variants: list[str]) -> None:

@@ -2,8 +2,10 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
+
+import numpy as np
 
 STYLE: Any = {
     "font.size": 8.5,
@@ -26,6 +28,8 @@ DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)
 MARKERS = "os^DvPX*"
 MAX_SERIES = len(COLOURS)
 LINE_INCHES = 0.18
+# A logarithmic axis of gaps is linear up to this many per cent.
+LINEAR_GAPS = 0.01
 
 
 def line(index: int) -> dict[str, Any]:
@@ -73,32 +77,54 @@ def legend(figure: Any, names: Sequence[str], handles: Sequence[Any] | None = No
     )
 
 
+def legend_of(
+    figure: Any, names: Sequence[str], drawn: Collection[str], look: Callable[[int], Any] = line
+) -> None:
+    """Add the legend of those series that were drawn, each with its look among all `names`."""
+    from matplotlib.lines import Line2D
+
+    shown = [name for name in names if name in drawn]
+    legend(figure, shown, [Line2D([], [], **look(names.index(name))) for name in shown])
+
+
 def plain_log_ticks(axis: Any) -> None:
-    """Label a logarithmic axis with plain numbers.
+    """Give a logarithmic axis at least two ticks, and label them with plain numbers.
 
     Matplotlib's own labels need the parsing of formulas, which `STYLE` turns off.
     """
     from matplotlib import ticker
 
     low, high = axis.get_view_interval()
-    if axis.get_scale() == "log" and high < 30 * low:
+    if axis.get_scale() == "log" and high < 100 * low:
+        subs = (1, 2, 5) if high < 30 * low else (1, 3)
         axis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5)) if high > 4 * low else ticker.MaxNLocator(3)
+            ticker.LogLocator(subs=subs) if high > 7 * low else ticker.MaxNLocator(4)
         )
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def gap_scale(axes: Any, which: str, values: Any) -> None:
     """Give the axis `which` ("x" or "y") a scale that suits these gaps.
 
-    Gaps span decades and reach 0. So if any exceeds 0.3%, the scale is linear up to 0.01% and
+    Gaps can span decades and reach 0. Where they do, the scale is linear up to 0.01% and
     logarithmic beyond. Otherwise it stays linear.
     """
-    if values.size and values.max() > 0.3:
-        getattr(axes, f"set_{which}scale")("symlog", linthresh=0.01, linscale=0.5)
-        plain_log_ticks(getattr(axes, f"{which}axis"))
-        getattr(axes, f"set_{which}lim")(
-            min(1.3 * values.min(), -0.002) if values.min() < 0.1 else values.min() / 1.5,
-            1.5 * values.max(),
-        )
+    from matplotlib import ticker
+
+    values = values[np.isfinite(values)]
+    if not values.size or (span := values.max() / max(values.min(), LINEAR_GAPS)) <= 30:
+        return
+    axis = getattr(axes, f"{which}axis")
+    getattr(axes, f"set_{which}scale")("symlog", linthresh=LINEAR_GAPS, linscale=0.5)
+    low = min(1.3 * values.min(), -0.002) if values.min() < 0.1 else values.min() / 1.5
+    getattr(axes, f"set_{which}lim")(low, 1.5 * values.max())
+    if low > 0 and span < 300:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+    plain_log_ticks(axis)
+
+
+def marked(index: int) -> dict[str, Any]:
+    """Return the look of a series whose points are marked."""
+    marker = {"marker": MARKERS[index % MAX_SERIES], "markersize": 4, "fillstyle": "none"}
+    return line(index) | marker

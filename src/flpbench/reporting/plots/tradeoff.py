@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from flpbench.reporting.plots.style import MARKERS, legend, line, panels, wrapped
+from flpbench.reporting.plots.style import legend, marked, panels, wrapped
 
 
 def draw_tradeoffs(
@@ -17,13 +17,7 @@ def draw_tradeoffs(
     names, groups, handles = list(points.series.unique()), points.groupby("panel", sort=False), {}
     for axes, (title, group) in zip(panels(figure, groups.ngroups), groups, strict=True):
         for name, curve in group.sort_values("x").groupby("series"):
-            index = names.index(name)
-            look = {
-                "marker": MARKERS[index % len(MARKERS)],
-                "markersize": 4,
-                "fillstyle": "none",
-                **line(index),
-            }
+            look = marked(names.index(name))
             (handles[name],) = axes.plot(
                 curve.x, curve.y, drawstyle="steps-post" if steps else "default", **look
             )
