@@ -20,10 +20,19 @@ def planted(*runs, level=0.0):
     rows = pd.DataFrame({"objective": [cost for cost, _ in runs]}).astype(float)
     rows = rows.assign(
         status=np.where(rows.objective.isna(), "timeout", "feasible"),
-        variant="mine", instance_digest="a", settings="{}", level=level,
-        seconds=10.0, cpu_seconds=10.0, time_limit=10.0, error=None,
-        reference=100.0, best_known=100.0, reference_kind="optimum",
-        bound=np.nan, certified_gap_pct=np.nan,
+        variant="mine",
+        instance_digest="a",
+        settings="{}",
+        level=level,
+        seconds=10.0,
+        cpu_seconds=10.0,
+        time_limit=10.0,
+        error=None,
+        reference=100.0,
+        best_known=100.0,
+        reference_kind="optimum",
+        bound=np.nan,
+        certified_gap_pct=np.nan,
     )
     traces = [{"trace_seconds": times, "trace_objective": costs} for _, (times, costs) in runs]
     return rows, incumbents(rows, pa.Table.from_pylist(traces, TRACES))

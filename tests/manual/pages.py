@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import subprocess
 from pathlib import Path
 
 _BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n(?:`.*`\n\n)?)?```(\w+)\n((?s:.*?))```")
@@ -10,8 +11,8 @@ _BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n(?:`.*`\n\n)?)?```(\w+)\n((?s:.*?
 def follow(page, cli):
     """Write a page's files, and run its `python` and `console` blocks.
 
-    Yield each command's outcome, with the lines that the page shows as its output. Commands that
-    take long stand in `sh` blocks, which are not run.
+    Yield each flpbench command's outcome, with the lines that the page shows as its output.
+    Commands that take long stand in `sh` blocks, which are not run.
     """
     for name, language, block in _BLOCK.findall(page.read_text(encoding="utf-8")):
         if name:
@@ -20,12 +21,21 @@ def follow(page, cli):
         elif language == "python":
             exec(block, {})
         elif language == "console":
-            _, *steps = re.split(r"^\$ flpbench ", block.replace("\\\n", ""), flags=re.MULTILINE)
+            _, *steps = re.split(r"^\$ ", block.replace("\\\n", ""), flags=re.MULTILINE)
             for step in steps:
                 line, *shown = step.splitlines()
                 command, _, target = line.partition(" > ")
-                outcome = cli(*shlex.split(command, comments=True))
+                program, *arguments = shlex.split(command, comments=True)
+                if program != "flpbench":
+                    _run([program, *arguments])
+                    continue
+                outcome = cli(*arguments)
                 assert outcome.status == 0, (line, outcome.err)
                 if target:
                     Path(target).write_text(outcome.out)
                 yield outcome, shown
+
+
+def _run(command):
+    done = subprocess.run(command, input="", capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, (command, done.stdout[-2000:], done.stderr[-2000:])

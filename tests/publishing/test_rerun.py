@@ -45,17 +45,17 @@ def test_rows_of_several_commands_and_two_versions(cli):
     run_planted({"mine": {}}, seeds=2)
     edit_solver(3)
     run_planted({"mine": {}}, seeds=3, changed_code="keep")
-    keys = planted_campaign({"other": {"gap": 7}}, problem={"name": "uflp", "p": 1}, seeds=[9])
+    keys = planted_campaign({"other": {"gap": 7}}, time_limit=5, seeds=[9])
     flpbench.run_campaign(keys | {"instances": ["south/c"]})
     edit_solver(11)
     runs = flpbench.read_results("results/test")
-    assert sorted(set(runs.gap_pct.round())) == [0, 3, 10]
+    assert sorted(runs.objective[runs.instance == "south/c"]) == [300, 300, 309, 330]
     assert stable(rerun(cli)).equals(stable(runs))
 
 
 def test_a_program_comes_along_with_its_data(cli):
     """An executable stays one, and finds the file that it reads from the working folder."""
-    Path("answer.json").write_text('{"open": ["s4"]}')
+    Path("answer.json").write_text('{"open": [4]}')
     Path("solver").write_text('#!/bin/sh\ncp "$2.json" "$1"\n')
     Path("solver").chmod(0o755)
     program = {"name": "external", "label": "mine", "files": ["answer.json"]}

@@ -158,6 +158,13 @@ def test_a_rival_is_marked_and_cited(cli):
     assert "Rival (published)" in cli("compare", FOLDER).out
 
 
+@pytest.mark.usefixtures("with_rival")
+def test_a_mean_says_how_many_instances_the_rival_leaves_it():
+    """The rival has two of the three instances, and the family that it lacks keeps its row."""
+    assert table_of(columns="mean").cells()[-1] == ["Mean (2 of 3)", "–", "2.000", "3.000"]
+    assert table_of(columns="mean", by="family").cells()[1] == ["south", "1", "2.000", "–"]
+
+
 def test_a_shipped_rival_needs_only_its_name():
     """De Armas et al.'s ILS has 326,894 on med/500-100, where the optimum is 326,790."""
     keys = planted_campaign({"any": {}}, published=["dearmas2017-ils"], best_known=None)

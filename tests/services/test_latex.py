@@ -1,10 +1,12 @@
 """Every exported table, through a real pdfLaTeX."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
 
 from tests.helpers import MOODY, ROOT, campaign_file
+from tests.manual.pages import follow
 
 PREAMBLE = r"""\documentclass[12pt,a4paper]{article}
 \usepackage{booktabs,longtable,graphicx,amsmath}
@@ -49,3 +51,18 @@ def test_each_kind_of_results(cli):
     for folder in Path("results").iterdir():
         assert cli("report", folder).status == 0
     assert_fits("results")
+
+
+def test_the_tutorial_goes_from_a_solver_to_a_revised_pdf(cli):
+    """The PDF has the rival, both versions and the ablation, and no reference is left open."""
+    tutorials = ROOT / "docs/tutorials"
+    solver = re.search(r"```python\n(.*?)```", (tutorials / "benchmark.md").read_text(), re.DOTALL)
+    Path("greedy.py").write_text(solver[1])
+    assert list(follow(tutorials / "paper.md", cli))
+    log = Path("article.log").read_text(errors="replace")
+    assert not re.search("Overfull|undefined|multiply", log), log[-3000:]
+    text = subprocess.check_output(["pdftotext", "-layout", "article.pdf", "-"], text=True)
+    for words in ("Rival (published)", "mine@1", "mine@2", "The baseline is mine", "Peidro"):
+        assert words in text
+    # The rival's best cost on 500-10 is 1% off and its mean 2%, in half of 4.2 s.
+    assert re.search(r"med/500-10 .* 1\.00 +2\.00 +2\.10 ", text)

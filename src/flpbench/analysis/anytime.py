@@ -28,8 +28,8 @@ from flpbench.results.rows import SOLVED
 
 DEFAULT_TARGET_PCT = 0.1
 WHY_NO_CURVE = (
-    "recorded no incumbents at the costs of a level above 0, as a solver that ignores the "
-    "uncertainty cannot"
+    "recorded no incumbents at the level's expected costs (a solver that ignores the uncertainty "
+    "knows only nominal ones)"
 )
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from flpbench.analysis.intervals import mean_interval
-from flpbench.analysis.like_for_like import whole_means
+from flpbench.analysis.like_for_like import common_lines, whole_means
 
 ALL, OTHERS = "all", "the others"
 _MEANS = [
@@ -37,6 +37,12 @@ def with_groups(summary: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def common_within(summary: pd.DataFrame, by: str) -> pd.DataFrame:
+    """Return the `common_lines` of each group, so that a rival of one family leaves the others."""
+    parts = [common_lines(own)[0] for _, own in summary.groupby(by, sort=False)]
+    return pd.concat([summary[:0], *parts])
+
+
 def group_means(lines: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """Return a line for each group, kind of reference and solver, with its number of `instances`.
 
@@ -48,13 +54,15 @@ def group_means(lines: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     return whole_means(lines, keys, _MEANS).join(sums).reset_index()
 
 
-def family_means(lines: pd.DataFrame) -> pd.DataFrame:
+def family_means(summary: pd.DataFrame) -> pd.DataFrame:
     """Return each solver's mean gap from `low` to `high`, and its time, by family and level.
 
     With several families, the family "all" has the means over all instances.
     """
-    if lines.family.nunique() > 1:
-        lines = pd.concat([lines, lines.assign(family=ALL)], ignore_index=True)
+    lines = common_within(summary, "family")
+    if summary.family.nunique() > 1:
+        lines = pd.concat([lines, common_lines(summary)[0].assign(family=ALL)], ignore_index=True)
+    lines = lines.dropna(subset="mean_gap")
     keys = ["problem", "family", "level", "reference_kind", "variant"]
     # The settings of one instance are not independent evidence, so each instance counts once.
     by_instance = lines.groupby([*keys, "instance_digest"], sort=False)[["mean_gap", "seconds"]]

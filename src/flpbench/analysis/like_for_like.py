@@ -22,9 +22,11 @@ def left_out_note(reasons: dict[str, str], total: int) -> list[str]:
     """Return a list with one sentence on the cases left out, or an empty list if there are none."""
     if not reasons:
         return []
-    named = [f"{case} ({reason})" for case, reason in list(reasons.items())[:MAX_NAMED]]
-    if len(reasons) > MAX_NAMED:
-        named.append(f"and {len(reasons) - MAX_NAMED} more")
+    by_reason = defaultdict(list)
+    for case, reason in reasons.items():
+        by_reason[reason].append(case)
+    named = [f"{listed(cases)} ({reason})" for reason, cases in by_reason.items()][:MAX_NAMED]
+    named += ["and others"] * (len(by_reason) > MAX_NAMED)
     return [f"Left out, {len(reasons)} of {total} cases: {'; '.join(named)}."]
 
 

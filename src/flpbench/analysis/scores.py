@@ -86,7 +86,7 @@ def instance_scores(runs: pd.DataFrame, metric: str = "gap_pct") -> tuple[pd.Dat
         notes.append(f"Left out: {listed(untraced)}, which {WHY_NO_CURVE}.")
     means = means.drop(columns=[*unpublished, *untraced])
     names = runs.drop_duplicates("instance_digest").set_index("instance_digest").instance
-    notes = [*left_out_note(_reasons(runs, means, names, metric), len(means)), *notes]
+    notes = [*left_out_note(_reasons(runs, means, metric), len(means)), *notes]
     means = means.dropna()
     is_infinite = np.isinf(means)
     scores = means.mask(is_infinite).groupby("instance_digest").mean()
@@ -101,18 +101,14 @@ def _gaps_of(costs: pd.Series, runs: pd.DataFrame) -> pd.Series:
     return gaps(costs, reference.fillna(costs.groupby(cases).transform("min")))
 
 
-def _reasons(
-    runs: pd.DataFrame, means: pd.DataFrame, names: pd.Series, metric: str
-) -> dict[str, str]:
+def _reasons(runs: pd.DataFrame, means: pd.DataFrame, metric: str) -> dict[str, str]:
     """Return why each case that lacks a solver's score does, by the case's title."""
     if (is_lacking := means.isna()[means.isna().any(axis=1)]).empty:
         return {}
     done = runs.loc[runs.status != "skipped", [*CASE, "variant"]].drop_duplicates()
     ran, rivals = set(done.itertuples(index=False)), set(runs.variant[is_published(runs)])
-    reasons, instances = {}, names.to_dict()
+    reasons, labels = {}, runs.drop_duplicates(CASE).set_index(CASE).case.to_dict()
     for key, flags in zip(is_lacking.index, is_lacking.to_numpy(), strict=True):
-        digest, settings, level = key
-        title = instances[digest] if settings == "{}" else f"{instances[digest]} {settings}"
         lacking = list(is_lacking.columns[flags])
         absent = [name for name in lacking if (*key, name) not in ran and name not in rivals]
         reason = f"no such figure from {listed(lacking)}"
@@ -120,5 +116,5 @@ def _reasons(
             reason = f"not run by {listed(absent)}"
         elif METRICS[metric].kind == "gap" and not rivals.issuperset(lacking):
             reason = NO_GAP
-        reasons[case_title(title, level)] = reason
+        reasons[case_title(labels[key], key[-1])] = reason
     return reasons

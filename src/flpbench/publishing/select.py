@@ -122,12 +122,18 @@ def _with_versions(present: Loaded, results: ResultsFolder) -> Loaded:
         variant=variant_labels(runs, *label_notes(results), titles),
         case=case_labels(runs),
     )
-    note = f"{results.folder} has no earlier version of any solver."
-    if has_others.any():
-        latest = sorted(set(titles[has_others & runs.is_present]))
-        note = "Versions are numbered in the order in which they first ran."
-        note += f" The folder's present rows are those of {listed(latest)}." if latest else ""
-    return Loaded(runs, found, (note,))
+    notes = () if has_others.any() else (f"{results.folder} has no earlier version of any solver.",)
+    return Loaded(runs, found, notes)
+
+
+def _on_versions(runs: pd.DataFrame) -> list[str]:
+    """Return a sentence on the numbers in the solvers' names, if any of these runs has one."""
+    if (numbered := runs[runs.title != runs.solver]).empty:
+        return []
+    note = "Versions are numbered in the order in which they first ran."
+    if latest := sorted(set(numbered.title[numbered.is_present.astype(bool)])):
+        note += f" The present {'one is' if len(latest) == 1 else 'ones are'} {listed(latest)}."
+    return [note]
 
 
 def _stacked(parts: Sequence[Loaded]) -> Loaded:
@@ -194,6 +200,7 @@ def _narrowed(loaded: Loaded, folders: Sequence[ResultsFolder], asked: PaperConf
     )
     if runs.empty:
         raise InputError("no run is left to show; name a solver that ran at that level")
+    notes += _on_versions(runs)
     moment = None if asked.at is None else Moment.of(asked.at)
     found = found[found.run.isin(runs.index)]
     if moment is not None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from flpbench.analysis import intervals
 from flpbench.analysis.compare import MAX_VARIANTS, Comparison, compare
-from flpbench.analysis.groups import family_means, with_groups
+from flpbench.analysis.groups import common_within, family_means, with_groups
 from flpbench.analysis.like_for_like import common_lines
 from flpbench.analysis.scores import instance_scores
 from flpbench.analysis.selection import Selection
@@ -30,17 +30,16 @@ def gap_section(summary: pd.DataFrame, variants: list[str]) -> Section:
     """Return the section of means and of each instance's gaps. Its figures show `variants`."""
     section = Section("Gaps and times", [overall_table(summary)])
     summary = with_groups(summary)
-    if (
-        len(lines := common_lines(summary)[0].dropna(subset="mean_gap"))
-        and lines.case.nunique() > 1
-    ):
-        section.items.append(mean_table(family_means(lines)))
+    if summary.case.nunique() > 1 and len(means := family_means(summary)):
+        section.items.append(mean_table(means))
     section.items.append(summary_table(summary))
     if summary.variant.nunique() > MAX_SERIES:
         section.items.append(
             f"The figures show the {MAX_SERIES} solvers that rank best on the instances they ran."
         )
-    common, left_out = common_lines(summary[summary.variant.isin(variants)])
+    # A rival that published no means is in none of these figures.
+    variants = [name for name in variants if name in set(summary.variant[summary.mean_gap.notna()])]
+    common, left_out = common_lines(drawn := summary[summary.variant.isin(variants)])
     if (common := common.dropna(subset="mean_gap")).empty:
         return section
     if common.level.nunique() > 1 or common.case.nunique() > 3:
@@ -49,15 +48,18 @@ def gap_section(summary: pd.DataFrame, variants: list[str]) -> Section:
         section.items.append(
             Plot("gaps_by_level", ". ".join([caption, *left_out]).rstrip("."), draw)
         )
-    section.items += [*_family_plot(common, variants), *_size_plot(common, variants)]
+    section.items += [
+        *_family_plot(drawn, variants),
+        *_size_plot(common_within(drawn, "size"), variants),
+    ]
     return section
 
 
-def _family_plot(common: pd.DataFrame, variants: list[str]) -> list[Plot]:
+def _family_plot(summary: pd.DataFrame, variants: list[str]) -> list[Plot]:
     """Return the figure of the gaps by level and family, if there are several of either."""
-    if common.level.nunique() == common.family.nunique() == 1:
+    if summary.level.nunique() == summary.family.nunique() == 1:
         return []
-    means = family_means(common)
+    means = family_means(summary)
     # The deterministic optimum at some level is the value that is the optimum at level 0.
     kinds = means.reference_kind.str.removeprefix("deterministic ")
     panels = means.family
@@ -75,7 +77,7 @@ def _family_plot(common: pd.DataFrame, variants: list[str]) -> list[Plot]:
 
 def _size_plot(common: pd.DataFrame, variants: list[str]) -> list[Plot]:
     """Return the figure of gaps and times against size, if the instances have several sizes."""
-    sized = common[common.num_pairs > 0]
+    sized = common[(common.num_pairs > 0) & common.mean_gap.notna()]
     if sized.num_pairs.nunique() < 2:
         return []
     levels = sorted(sized.level.unique())[:MAX_LEVELS_BY_SIZE]

@@ -109,6 +109,8 @@ def latex_table(table: Table) -> str:
         layout.part(part, "longtable" if is_long else "tabular", heading if number == 0 else "")
         for number, part in enumerate(layout.parts)
     ]
+    if heading and not is_long:
+        blocks = [f"{{\\centering\n{each}\\par}}" for each in blocks]
     blocks += [f"\\noindent {with_citations(note, table.cites)}\n" for note in table.notes]
     size = layout.size
     start = f"\\begingroup\\{size.command}\\setlength{{\\tabcolsep}}{{{size.padding / 2:g}em}}"

@@ -20,9 +20,9 @@ log = logging.getLogger(__name__)
 # The page shows at most this many rows of a table. The exported files have every row.
 MAX_ROWS_SHOWN = 1000
 # A table is split where it is wider than this many characters, which fit a window of 1,280 pixels.
-LINE_CHARACTERS = 150
-# A cell's text wraps at this width.
-WIDEST_CELL = 40
+LINE_CHARACTERS = 152
+# Text wraps at its spaces down to the first width, and inside a word beyond the second.
+WRAPPED_CELL, WIDEST_CELL = 14, 40
 CELL_PADDING = 2.5
 
 
@@ -136,8 +136,7 @@ def _prepare(item: str | Table | Plot, folder: Path | None) -> dict[str, Any]:
 def _parts(table: Table, rows: list[list[str]]) -> list[dict[str, Any]]:
     """Return the columns, the spanning titles and the width of each part of a table on the page."""
     widths = [
-        min(max([*map(len, column.title.split()), *(len(row[at]) for row in rows), 1]), WIDEST_CELL)
-        + CELL_PADDING
+        _least_width([row[at] for row in rows], column.title) + CELL_PADDING
         for at, column in enumerate(table.columns)
     ]
     parts = []
@@ -152,3 +151,10 @@ def _parts(table: Table, rows: list[list[str]]) -> list[dict[str, Any]]:
             }
         )
     return parts
+
+
+def _least_width(cells: list[str], title: str) -> int:
+    """Return the characters that a column needs if its title and its text wrap."""
+    words = (len(word) for text in (title, *cells) for word in text.split())
+    longest_cell = max(map(len, cells), default=1)
+    return max(min(max(words, default=1), WIDEST_CELL), min(longest_cell, WRAPPED_CELL))

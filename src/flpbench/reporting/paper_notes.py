@@ -114,8 +114,10 @@ def citations(selection: Selection) -> list[str]:
 
 def _verdicts(selection: Selection) -> list[str]:
     """Return a note on the tests of the baseline, or else the best-ranked solver, if possible."""
+    # A rival's best costs are held against our best ones, and not against our means.
+    metric = "best_gap_pct" if caveats.best_against_means(selection.rows) else "gap_pct"
     try:
-        comparison = compare(selection.rows, planned=selection.planned_pairs)
+        comparison = compare(selection.rows, metric, planned=selection.planned_pairs)
     except InputError:
         return []
     if len(comparison.scores) < 2:
@@ -128,10 +130,10 @@ def _verdicts(selection: Selection) -> list[str]:
         f"(won {pair.wins}, lost {pair.losses}, p = {pair.p_holm:.2g})"
         for pair in pairs
     ]
+    by = "mean gap" if metric == "gap_pct" else "best gap"
     is_tied = (comparison.mean_ranks == comparison.mean_ranks.iloc[0]).sum() > 1
     return [
-        f"{leader} {'shares' if is_tied else 'has'} the best mean rank by mean gap over these "
+        f"{leader} {'shares' if is_tied else 'has'} the best mean rank by {by} over "
         f"{len(comparison.scores)} instances. Wilcoxon tests with Holm's correction at "
         f"α = {comparison.alpha:g}, of {tested} against {'; '.join(verdicts[:MAX_VERDICTS])}.",
-        *caveats.best_against_means(selection.rows),
     ]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from flpbench.analysis.compare import MAX_VARIANTS
-from flpbench.analysis.groups import group_means, with_groups
+from flpbench.analysis.groups import common_within, group_means, with_groups
 from flpbench.analysis.like_for_like import common_lines
 from flpbench.analysis.records import find_records
 from flpbench.analysis.selection import Selection
@@ -72,8 +72,10 @@ def _table(selection: Selection, summary: pd.DataFrame, asked: PaperConfig, suff
     measures = [_with_digits(MEASURES[name], asked.digits) for name in names]
     common, left_out = common_lines(summary)
     rows = list(
-        _instance_rows(summary, common) if asked.by == "instance" else _group_rows(common, asked.by)
+        _instance_rows(summary) if asked.by == "instance" else _group_rows(summary, asked.by)
     )
+    if asked.by == "instance" or summary[asked.by].nunique() > 1:
+        rows += _mean_rows("Mean", common, summary)
     columns = _leading_columns(summary, asked)
     values, marks = _cells(rows, measures, selection)
     frame = pd.DataFrame(values)
@@ -85,7 +87,7 @@ def _table(selection: Selection, summary: pd.DataFrame, asked: PaperConfig, suff
                 columns.append(Column(key, measure.title, measure.format, variant))
     frame = frame.reindex(columns=[each.key for each in columns])
     problem, level = summary.problem.iloc[0], summary.level.iloc[0]
-    caption = f"Results on {problem}" + (f" at level {level:g}" if level else "")
+    caption = f"Results on {problem}" + (f" at level {level:g}" if level or suffix else "")
     if asked.caption:
         caption = f"{asked.caption} ({problem}, level {level:g})" if suffix else asked.caption
     return Table(
@@ -123,8 +125,8 @@ def _leading_columns(summary: pd.DataFrame, asked: PaperConfig) -> list[Column]:
     return columns + [Column("kind", "Gap to")] * (len(kinds) > 1)
 
 
-def _instance_rows(summary: pd.DataFrame, common: pd.DataFrame) -> Iterator[_Row]:
-    """Yield a row for each case, with the means of each family and of all."""
+def _instance_rows(summary: pd.DataFrame) -> Iterator[_Row]:
+    """Yield a row for each case, and the means of each family if there are several."""
     has_families = summary.family.nunique() > 1
     for family, members in summary.groupby("family", sort=False):
         by_case: dict[str, list[dict[str, Any]]] = {}
@@ -133,24 +135,23 @@ def _instance_rows(summary: pd.DataFrame, common: pd.DataFrame) -> Iterator[_Row
         for position, (case, lines) in enumerate(by_case.items()):
             yield _Row(case, lines, position == 0)
         if has_families:
-            yield from _mean_rows(f"Mean of {family}", common[common.family == family])
-    yield from _mean_rows("Mean", common)
+            yield from _mean_rows(f"Mean of {family}", common_lines(members)[0], members)
 
 
-def _group_rows(common: pd.DataFrame, by: str) -> Iterator[_Row]:
-    """Yield a row for each family or size, and the means over all instances."""
-    ordered = common.sort_values("num_pairs", kind="stable") if by == "size" else common
-    means = group_means(ordered, [by])
+def _group_rows(summary: pd.DataFrame, by: str) -> Iterator[_Row]:
+    """Yield a row for each family or size, and each kind of reference in it."""
+    ordered = summary.sort_values("num_pairs", kind="stable") if by == "size" else summary
+    means = group_means(common_within(ordered, by), [by])
     for (label, _), own in means.groupby([by, "reference_kind"], sort=False, dropna=False):
         yield _Row(label, own.to_dict("records"))
-    if common[by].nunique() > 1:
-        yield from _mean_rows("Mean", common)
 
 
-def _mean_rows(label: str, common: pd.DataFrame) -> Iterator[_Row]:
-    """Yield a row of means for each kind of reference that has more than one case."""
+def _mean_rows(label: str, common: pd.DataFrame, every: pd.DataFrame) -> Iterator[_Row]:
+    """Yield a row of means for each kind of reference that has more than one common case."""
     if common.empty:
         return
+    if (count := common.case.nunique()) < every.case.nunique():
+        label += f" ({count} of {every.case.nunique()})"
     means = group_means(common, [])
     groups = means[means.instances > 1].groupby("reference_kind", sort=False, dropna=False)
     for position, (_, own) in enumerate(groups):

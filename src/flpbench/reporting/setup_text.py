@@ -122,7 +122,7 @@ def _on_settings(runs: pd.DataFrame) -> list[str]:
         else f"{len(own)} values of {key.partition('.')[2]}"
         for key, own in values.items()
     ]
-    return [f"The model had {in_words(phrases)}."] if phrases else []
+    return [f"Further settings were {in_words(phrases)}."] if phrases else []
 
 
 def _on_machines(runs: pd.DataFrame, folders: Sequence[ResultsFolder]) -> str:

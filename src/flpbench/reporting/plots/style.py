@@ -98,7 +98,9 @@ def plain_log_ticks(axis: Any) -> None:
     if axis.get_scale() == "log" and high < 100 * low:
         subs = (1, 2, 5) if high < 30 * low else (1, 3)
         axis.set_major_locator(
-            ticker.LogLocator(subs=subs) if high > 7 * low else ticker.MaxNLocator(4)
+            ticker.LogLocator(subs=subs)
+            if high > 5 * low
+            else ticker.MaxNLocator(3, steps=[1, 2, 5, 10])
         )
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_formatter(ticker.NullFormatter())

@@ -48,7 +48,9 @@ def draw_by_family(figure: Any, means: pd.DataFrame, variants: list[str]) -> Non
             places = np.searchsorted(levels, curve.level) + 0.5 * (
                 (index + 0.5) / len(variants) - 0.5
             )
-            axes.plot(places, curve.mean_gap, **(look := marked(index)))
+            # No line joins means that are over different instances.
+            look = marked(index) | ({"linestyle": "none"} if curve.instances.nunique() > 1 else {})
+            axes.plot(places, curve.mean_gap, **look)
             axes.vlines(places, curve.low, curve.high, color=look["color"], linewidth=0.9)
         axes.set(title=wrapped(title, 32), ylabel="Mean gap (%)", xlim=(-0.4, len(levels) - 0.6))
         if len(levels) > 1:
