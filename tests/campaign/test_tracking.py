@@ -9,12 +9,10 @@ import urllib.request
 from contextlib import chdir
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import flpbench
 from flpbench.campaign.tracking.client import connect
-from flpbench.campaign.tracking.entries import cell_entry
 from tests.helpers import MOODY, campaign, campaign_file, is_gone, num_rows, start, wait_until
 
 URI = "sqlite:///results/mlflow.db"
@@ -51,16 +49,6 @@ def rows(finished, monkeypatch):
     """The working solver's rows. The test runs in the campaign's folder, and must add no runs."""
     monkeypatch.chdir(finished)
     return flpbench.read_results("results/test").query("solver == 'tspr'")
-
-
-def test_a_cells_entry_has_the_gaps_of_its_trace():
-    """Costs of 300 and 210 against a reference of 200 give a curve from 50% to 5%."""
-    runs = flpbench.run_campaign(campaign(seeds=1)).assign(reference=200.0)
-    trace = (np.array([0.001, 1.0]), np.array([300.0, 210.0]))
-    entry = cell_entry(runs, {runs.run_id[0]: trace})
-    curve = {step: value for name, value, step in entry.points if name == "convergence_gap_pct"}
-    assert (curve[1], curve[1000]) == pytest.approx((50, 5))
-    assert (entry.name, entry.failed) == ("moody · med-like/20-10-1", False)
 
 
 def test_a_run_for_each_cell(rows):

@@ -52,3 +52,17 @@ def test_a_further_seed_updates_the_released_runs_and_keeps_a_note(store, cli):
     assert after[CELL].data.metrics["runs"] == 3
     assert after[CELL].data.tags[NOTE] == "The baseline of table 2."
     assert all(run.info.artifact_uri.startswith(Path.cwd().as_uri()) for run in after.values())
+
+
+def test_a_released_run_keeps_its_note_when_its_solver_is_edited(store, cli):
+    """The released summary of `cheapest` stays as version 1, beside a run of the new code."""
+    before = runs_by_name(store)["cheapest"]
+    store.set_tag(before.info.run_id, NOTE, "As submitted.")
+    solver = Path("cheapest.py")
+    solver.write_text(solver.read_text() + "\nEDITED = True\n")
+    assert cli("run", "results/tracked/config.yaml").status == 0
+    after = runs_by_name(store)
+    old, new = after["cheapest@1"], after["cheapest"]
+    assert (old.info.run_id, old.data.tags["flpbench.superseded"]) == (before.info.run_id, "true")
+    assert [run.data.tags.get(NOTE) for run in (old, new)] == ["As submitted.", None]
+    assert "flpbench.superseded" not in after["savings"].data.tags

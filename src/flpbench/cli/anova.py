@@ -130,15 +130,22 @@ def _keep(options: argparse.Namespace, found: "TableAnalysis") -> None:
     """Write the page with its tables and figures, and log them to MLflow."""
     from flpbench.campaign.config.compose import compose
     from flpbench.campaign.tracking.live import forgiving
-    from flpbench.campaign.tracking.mirror import Mirror
     from flpbench.core.digest import digest
-    from flpbench.designs.output import as_document, track_analysis, write_analysis
+    from flpbench.designs.output import as_document, write_analysis
     from flpbench.designs.sections import table_sections
+    from flpbench.publishing.mirror.experiment import MirroredExperiment
+    from flpbench.publishing.mirror.studies import anova_entry
 
     folder, anovas, advice = options.output, found.anovas, found.recommendation
     sections = table_sections(anovas, advice, options.maximise)
     write_analysis(folder, [advice.text], sections, as_document(anovas, advice))
     if (uri := options.tracking_uri or compose({}, {}).config.tracking.uri or "none") != "none":
         with forgiving(uri):
-            mirror = Mirror(uri, f"anova-{folder.resolve().name}", digest(str(folder.resolve())))
-            track_analysis(mirror, folder, anovas, advice, advice.text)
+            name, identity = f"anova-{folder.resolve().name}", digest(str(folder.resolve()))
+            experiment = MirroredExperiment(uri, name, identity)
+            entry = anova_entry(folder, anovas, advice, [advice.text])
+            # Another table or model gives other numbers, on which a user's note does not belong.
+            entry.edition = int(digest(entry.basis), 16)
+            experiment.load_summaries()
+            experiment.publish(entry)
+            experiment.describe(entry.note or "")

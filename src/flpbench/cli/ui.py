@@ -1,13 +1,21 @@
 """Start the MLflow UI on loopback. Results folders that are named are loaded into it first."""
 
 import argparse
+import math
 import os
 import socket
 import subprocess
+import sys
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from flpbench.core.errors import CampaignError, InputError
+
+if TYPE_CHECKING:
+    from flpbench.results.folder import ResultsFolder
 
 HOST = "127.0.0.1"
 START_SECONDS = 180
@@ -34,14 +42,8 @@ def run(options: argparse.Namespace) -> int:
     """Load the folders into MLflow, print the links, and serve the UI if the store is local."""
     from flpbench.campaign.config.compose import compose
     from flpbench.campaign.config.overrides import parse_overrides
-    from flpbench.campaign.tracking.client import (
-        connect,
-        database_file,
-        runs_link,
-        without_password,
-    )
-    from flpbench.campaign.tracking.live import sync
-    from flpbench.campaign.tracking.mirror import LATEST_VIEW_TAG
+    from flpbench.campaign.tracking.client import connect, database_file, without_password
+    from flpbench.publishing.mirror.views import links
     from flpbench.results.folder import ResultsFolder
 
     settings = [word for word in options.words if "=" in word and not Path(word).exists()]
@@ -53,39 +55,64 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(
             f"{database}: no MLflow database yet; run a campaign, or name a results folder"
         )
-    try:
-        for results in folders:
-            sync(uri, results, tracking.per_seed)
-        experiments = {
-            each.name: (each.experiment_id, each.tags.get(LATEST_VIEW_TAG))
-            for each in connect(uri).search_experiments()
-            if each.name != "Default"
-        }
-    except Exception as error:
-        raise CampaignError(
-            without_password(f"{uri}: {' '.join(str(error).split())[:300]}")
-        ) from None
+    remote = uri.startswith(("http://", "https://"))
+    # A large folder's last cells are loaded while the UI already answers.
+    seconds = math.inf if options.load_only else tracking.max_seconds
+    unfinished = _load(uri, folders, tracking.per_seed, seconds)
     if options.load_only:
         return 0
 
-    remote = uri.startswith(("http://", "https://"))
     server = without_password(uri) if remote else f"http://{HOST}:{_free_port(options.port)}"
-    pages = {name: runs_link(server, *view) for name, view in experiments.items()}
-    links = (
-        "\n".join(
-            f"{name}: {page}\n  charts: {page}&compareRunsMode=CHART"
-            for name, page in pages.items()
-        )
-        or server
-    )
+    with _naming_faults(uri):
+        lines = "\n".join(links(server, connect(uri))) or server
+
+    def show() -> None:
+        """Print the links, and load what is left."""
+        print(lines + ("" if remote else "\nCtrl-C stops the server."), flush=True)
+        if unfinished:
+            print("The remaining runs are being loaded.", file=sys.stderr)
+            _load(uri, unfinished, tracking.per_seed, math.inf)
+            print("All runs are loaded.", file=sys.stderr)
+
     if remote:
-        print(links)
+        show()
         return 0
-    return _serve(uri, int(server.rpartition(":")[2]), links)
+    return _serve(uri, int(server.rpartition(":")[2]), show)
 
 
-def _serve(uri: str, port: int, links: str) -> int:
-    """Run MLflow's server, and print the links once it answers.
+def _load(
+    uri: str, folders: "list[ResultsFolder]", per_seed: bool, seconds: float
+) -> "list[ResultsFolder]":
+    """Mirror each folder for about this long, and return those of which runs are left."""
+    if not folders:
+        return []
+    from flpbench.publishing.mirror.sync import Sync
+    from flpbench.results.lock import is_being_written
+
+    with _naming_faults(uri):
+        return [
+            each
+            for each in folders
+            if Sync(uri, each, per_seed, is_being_written(each.folder)).run(seconds)
+        ]
+
+
+@contextmanager
+def _naming_faults(uri: str) -> Iterator[None]:
+    """Turn any fault of the store into one line without its password."""
+    from flpbench.campaign.tracking.client import without_password
+
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:300]
+        raise CampaignError(without_password(f"{uri}: {cause}", uri)) from None
+
+
+def _serve(uri: str, port: int, show: Callable[[], None]) -> int:
+    """Run MLflow's server, and call `show` once it answers.
 
     Return 0 when the user stops the command. Raise if the server ends by itself.
     """
@@ -104,7 +131,7 @@ def _serve(uri: str, port: int, links: str) -> int:
             while server.poll() is None and time.monotonic() < deadline and not _answers(port):
                 time.sleep(0.2)
             if _answers(port):
-                print(f"{links}\nCtrl-C stops the server.", flush=True)
+                show()
                 server.wait()
         except KeyboardInterrupt:
             return 0
@@ -118,8 +145,6 @@ def _serve(uri: str, port: int, links: str) -> int:
 
 def main() -> None:
     """Replace the helper process that `_serve` starts by MLflow's server."""
-    import sys
-
     options = ["--host", HOST, "--port", sys.argv[1], "--workers", "1"]
     os.execv(sys.executable, [sys.executable, "-P", "-m", "mlflow", "ui", *options])
 

@@ -3,6 +3,7 @@
 import platform
 import socket
 import subprocess
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
@@ -58,10 +59,26 @@ def provenance() -> dict[str, Any]:
 def _commit() -> str | None:
     """Return the git commit of flpbench, or None if it does not run from a checkout."""
     checkout = PACKAGE.parents[1]
-    if (checkout / ".git").exists():
-        with suppress(OSError, subprocess.SubprocessError):
-            command = ["git", "describe", "--always", "--dirty", "--abbrev=12"]
-            return subprocess.check_output(
-                command, cwd=checkout, text=True, stderr=subprocess.DEVNULL
-            ).strip()
+    if not (checkout / ".git").exists():
+        return None
+    return _git(checkout, "describe", "--always", "--dirty", "--abbrev=12")
+
+
+def commit_of(folder: Path, files: Sequence[str]) -> str | None:
+    """Return the commit that these files of a folder are at, or None outside a git checkout.
+
+    It ends in `-dirty` if any of them differs from that commit.
+    """
+    if (commit := _git(folder, "rev-parse", "--short=10", "HEAD")) is None:
+        return None
+    changes = _git(folder, "--no-optional-locks", "status", "--porcelain", "--", *files)
+    return commit if changes == "" else f"{commit}-dirty"
+
+
+def _git(folder: Path, *arguments: str) -> str | None:
+    """Return what a git command prints, or None if it fails."""
+    with suppress(OSError, subprocess.SubprocessError):
+        return subprocess.check_output(
+            ["git", *arguments], cwd=folder, text=True, stderr=subprocess.DEVNULL, timeout=10
+        ).strip()
     return None

@@ -1,4 +1,4 @@
-"""Writes an analysis to a folder and to MLflow."""
+"""Writes an analysis to a folder."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -6,23 +6,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from flpbench.campaign.tracking.entries import Entry
-from flpbench.campaign.tracking.mirror import Mirror
-from flpbench.core.digest import digest
 from flpbench.core.paths import write_text
 from flpbench.designs.anova import Anova
 from flpbench.designs.experiment import Experiment, analyse_experiment
 from flpbench.designs.recommend import Recommendation
 from flpbench.designs.sections import advice_sentences, experiment_sections
-from flpbench.designs.tables import anova_table, stage_paragraphs
+from flpbench.designs.tables import stage_paragraphs
 from flpbench.reporting.latex import escaped
 from flpbench.reporting.page import Section, write_page
 from flpbench.results.folder import ResultsFolder
 from flpbench.results.own_files import remove_own, writing_own
 from flpbench.results.runs import load_runs
-
-# MLflow takes about a millisecond for each metric, and a large model has thousands.
-MAX_TERMS_TRACKED = 100
 
 
 def write_design(results: ResultsFolder) -> Experiment | None:
@@ -47,15 +41,6 @@ def write_design(results: ResultsFolder) -> Experiment | None:
     return experiment
 
 
-def track_design(mirror: Mirror, results: ResultsFolder, experiment: Experiment) -> None:
-    """Send what `write_design` has written to MLflow."""
-    assert experiment.recommendation is not None
-    text = " ".join(advice_sentences(experiment))
-    track_analysis(
-        mirror, results.folder / "anova", experiment.anovas, experiment.recommendation, text
-    )
-
-
 def as_document(anovas: Sequence[Anova], recommendation: Recommendation) -> dict[str, Any]:
     """Return the keys that every `anova.json` has."""
     return {
@@ -70,23 +55,3 @@ def write_analysis(
     """Write `anova.html` and `anova.json`, with each table and figure as files beside them."""
     write_page(folder / "anova.html", "Analysis of variance", lead, sections, folder)
     write_text(folder / "anova.json", json.dumps(document, indent=1))
-
-
-def track_analysis(
-    mirror: Mirror, folder: Path, anovas: Sequence[Anova], recommendation: Recommendation, text: str
-) -> None:
-    """Make one MLflow run, with the tests as metrics and the folder's files as artifacts."""
-    entry = Entry(
-        "ANOVA", {f"recommended.{name}": value for name, value in recommendation.setting.items()}
-    )
-    advice = f"```\n{text.replace('`', chr(39))}\n```"
-    mirror.describe("\n\n".join([advice, anova_table(anovas[0], brief=True).markdown()]))
-    entry.artifacts = sorted(folder.glob("anova*"))
-    for anova in anovas:
-        shares = {"r2": anova.r2, "r2_adj": anova.r2_adj, "r2_pred": anova.r2_pred}
-        for name, value in (shares | anova.checks).items():
-            entry.add(f"{anova.response}/{name}", value)
-        for test in sorted(anova.terms, key=lambda each: -each.sum_sq)[:MAX_TERMS_TRACKED]:
-            for name in ("f", "p", "effect"):
-                entry.add(f"{anova.response}/{name}/{test.term}", getattr(test, name))
-    mirror.publish("anova", digest([anova.as_dict() for anova in anovas], text), entry)

@@ -1,11 +1,12 @@
 """What follows the runs of any campaign: its records, its report, and its mirror in MLflow."""
 
 import logging
+import shlex
 
 from flpbench.campaign.config.schema import CampaignConfig
-from flpbench.campaign.tracking.live import forgiving, sync, tracking_uri
+from flpbench.campaign.tracking.live import forgiving, tracking_keys, tracking_uri
 from flpbench.core.errors import InputError
-from flpbench.designs.output import track_design, write_design
+from flpbench.designs.output import write_design
 from flpbench.reporting.exports import write_records
 from flpbench.results.folder import ResultsFolder
 
@@ -25,9 +26,17 @@ def publish_results(config: CampaignConfig, results: ResultsFolder) -> None:
             log.warning("The report could not be written (%r). The rows are stored.", error)
     if (uri := tracking_uri(config)) is not None:
         with forgiving(uri):
-            mirror = sync(uri, results, config.tracking.per_seed)
-            if experiment is not None:
-                track_design(mirror, results, experiment)
+            from flpbench.publishing.mirror.sync import Sync
+
+            sync = Sync(uri, results, config.tracking.per_seed, experiment=experiment)
+            if num_left := sync.run(config.tracking.max_seconds):
+                log.warning(
+                    "MLflow has the best summaries, but lacks up to %s further runs. The results "
+                    "folder has them all. To load them: flpbench ui %s%s --load-only",
+                    f"{num_left:,}",
+                    shlex.quote(str(results.folder)),
+                    tracking_keys(config),
+                )
 
 
 def _write_report(results: ResultsFolder) -> None:

@@ -76,6 +76,16 @@ def select(
     return replace(_narrowed(loaded, views, asked), namesakes=namesakes)
 
 
+def select_every_row(
+    results: ResultsFolder, loaded: Loaded, all_versions: bool = False
+) -> Selection:
+    """Return all of a folder's rows and rivals, also those of a tuning's search."""
+    loaded = loaded._replace(runs=loaded.runs.assign(title=loaded.runs.solver))
+    loaded = _with_versions(loaded, results) if all_versions else loaded
+    runs = described(loaded.runs, results).assign(folder=0)
+    return _narrowed(loaded._replace(runs=runs), [results], PaperConfig())
+
+
 def select_rows(runs: pd.DataFrame, asked: PaperConfig) -> Selection:
     """Return the selection of a script's own data frame, which has a plain index.
 
@@ -114,7 +124,8 @@ def _with_versions(present: Loaded, results: ResultsFolder) -> Loaded:
         old.loc[is_known, ["reference", "best_known"]] = float("nan")
         parts.append(Loaded(completed(old, results, found).assign(is_present=False), found))
     runs, found, _ = _stacked(parts)
-    numbers = versions.version_numbers(runs)
+    every = versions.all_versions(results.superseded().to_pandas(), present.runs)
+    numbers = versions.version_numbers(runs, every)
     has_others = ((numbers > 1) | ~runs.is_present).groupby(runs.solver).transform("any")
     titles = runs.solver.mask(has_others, runs.solver + "@" + numbers.astype(str))
     runs = with_one_reference(runs).assign(

@@ -100,21 +100,23 @@ class Table:
     def markdown(self) -> str:
         """Return the table with its notes below it, which explain its marks."""
 
-        def escaped(text: str) -> str:
-            return re.sub(r"([\\`*_<>\[\]|&$~])", r"\\\1", " ".join(text.split()))
-
         def line(cells: Iterable[str]) -> str:
-            return f"| {' | '.join(map(escaped, cells))} |"
+            return f"| {' | '.join(map(markdown_text, cells))} |"
 
         rule = "|".join("---" if column.format is None else "--:" for column in self.columns)
         header = line(column.full_title for column in self.columns)
-        notes = [f"\n{escaped(note)}" for note in self.notes]
+        notes = [f"\n{markdown_text(note)}" for note in self.notes]
         return "\n".join([header, f"|{rule}|", *map(line, self.cells()), *notes, ""])
 
     def csv(self) -> str:
         """Return the table as CSV, with the numbers unrounded."""
         rows = self.frame[[column.key for column in self.columns]].itertuples(index=False)
         return csv_text([column.full_title for column in self.columns], rows)
+
+
+def markdown_text(text: str) -> str:
+    """Return Markdown of one line that shows the text as it is."""
+    return re.sub(r"([\\`*_<>\[\]|&$~])", r"\\\1", " ".join(text.split()))
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from flpbench.core.digest import digest
-from flpbench.core.paths import replacing
+from flpbench.core.paths import PACKAGE, replacing
+from flpbench.core.provenance import commit_of
 from flpbench.registry.bundles import manifest_of
 from flpbench.registry.problems import ProblemRef
 from flpbench.registry.solvers import FunctionSolverRef, SolverRef
@@ -37,8 +38,9 @@ def store_sources(store: Store, solvers: Iterable[tuple[SolverRef, dict[str, Any
         source |= {"code": codes.get(code, code)}
         own = {"name": None} if is_function else {}
         files = _stored(store, None if is_function else solver.bundle)
-        earlier = known.get(_key(source), {}).get("arguments", {})
-        files |= {"arguments": earlier | solver.bundled_arguments()}
+        earlier = known.get(_key(source), {})
+        files |= {"arguments": earlier.get("arguments", {}) | solver.bundled_arguments()}
+        files |= {"commit": _commit(solver, earlier.get("commit"))}
         known[_key(source)] = source | {"entry": entry | own} | files
         problems[solver.problem] = None
     for problem in (each for each in problems if each.bundle is not None):
@@ -63,6 +65,18 @@ def each_once(sources: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def _key(source: dict[str, Any]) -> tuple[str, ...]:
     return source["problem"], source["title"], source["code"]
+
+
+def _commit(solver: SolverRef, earlier: str | None) -> str | None:
+    """Return the first commit that had the solver's code unchanged, or else the nearest so far."""
+    if earlier is not None and not earlier.endswith("-dirty"):
+        return earlier
+    if solver.bundle is None:
+        now = commit_of(PACKAGE, ["."]) if (PACKAGE.parents[1] / ".git").exists() else None
+    else:
+        places = solver.bundle.places()
+        now = commit_of(Path(solver.bundle.origin), places) if places else None
+    return now if now is not None and not now.endswith("-dirty") else earlier or now
 
 
 def _stored(store: Store, bundle: Bundle | None) -> dict[str, Any]:

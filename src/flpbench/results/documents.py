@@ -129,6 +129,7 @@ class _Source(TypedDict):
     main: str | None
     # The place in the archive of each file that a program's command names.
     arguments: NotRequired[dict[str, str]]
+    commit: NotRequired[str | None]
 
 
 class _Instance(TypedDict):

@@ -2,6 +2,8 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -13,6 +15,8 @@ from flpbench.results.rows import PROBLEM_REVISION
 from flpbench.results.schemas import TRACES
 
 _VERSION = ["problem", "program", "solver_code"]
+# A version has a value for each of those columns.
+Version = tuple[str, str, str]
 
 
 def earlier_versions(results: ResultsFolder, present: pd.DataFrame) -> pd.DataFrame:
@@ -56,19 +60,37 @@ def superseded_traces(results: ResultsFolder, old: pd.DataFrame) -> pa.Table:
     return stored.take(pa.array(chosen, pa.int64()))
 
 
-def version_numbers(runs: pd.DataFrame) -> pd.Series:
-    """Return for each row the number of its solver's code, from 1 in the order of first use."""
-    rows = _with_program(runs)
-    first_use = rows.groupby(_VERSION).finished_at.transform("min")
-    return first_use.groupby([rows.problem, rows.program]).rank(method="dense").astype(int)
+def all_versions(
+    superseded: pd.DataFrame, present: pd.DataFrame
+) -> dict[Version, tuple[int, float]]:
+    """Return each version's number among its solver's, from 1, and the time of its first row."""
+    columns = ["problem", "solver", "params", "solver_code", "finished_at"]
+    rows = _with_program(pd.concat([superseded[columns], present[columns]], ignore_index=True))
+    first_use = rows.groupby(_VERSION).finished_at.min()
+    numbers = first_use.groupby(["problem", "program"]).rank(method="first").astype(int)
+    return dict(zip(first_use.index, zip(numbers, first_use, strict=True), strict=True))
+
+
+def version_of(row: Mapping[str, Any]) -> Version:
+    """Return the version that made a row."""
+    return row["problem"], _program(row["solver"], row["params"]), row["solver_code"]
+
+
+def version_numbers(runs: pd.DataFrame, versions: dict[Version, tuple[int, float]]) -> pd.Series:
+    """Return for each row the number of its version, from `all_versions`."""
+    own = _with_program(runs)[_VERSION].itertuples(index=False, name=None)
+    return pd.Series([versions[each][0] for each in own], index=runs.index)
+
+
+def _program(solver: str, params: str) -> str:
+    """Return the solver's title, with the command of a program that has no label."""
+    return solver + str(json.loads(params).get("command")) if solver == "external" else solver
 
 
 def _with_program(runs: pd.DataFrame) -> pd.DataFrame:
-    """Add `program`: the solver's title, with the command of a program that has no label."""
-    unlabelled = runs.params[runs.solver == "external"]
-    commands = {text: str(json.loads(text).get("command")) for text in unlabelled.unique()}
-    own = unlabelled.map(commands).reindex(runs.index).fillna("").astype(str)
-    return runs.assign(program=runs.solver + own)
+    """Add `program`, which tells the solvers apart whatever their versions."""
+    pairs = zip(runs.solver.tolist(), runs.params.tolist(), strict=True)
+    return runs.assign(program=[_program(*pair) for pair in pairs])
 
 
 def _with_revision(runs: pd.DataFrame) -> pd.DataFrame:

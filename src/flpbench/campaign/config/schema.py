@@ -135,6 +135,12 @@ class TrackingConfig(Parameters):
     interval: float = Field(
         60.0, gt=0, description="seconds between updates of MLflow during a campaign"
     )
+    max_seconds: float = Field(
+        90.0,
+        gt=0,
+        description="the seconds after which an update of MLflow leaves the remaining runs to the "
+        "next one, or to flpbench ui",
+    )
 
 
 class ReferenceConfig(Parameters):

@@ -38,6 +38,11 @@ def database_file(uri: str) -> Path | None:
     )
 
 
+def is_database(uri: str) -> bool:
+    """Return whether a URI names a database itself, and not a server or a folder."""
+    return uri.startswith(("sqlite", "postgresql", "mysql", "mssql"))
+
+
 def without_password(text: str, uri: str = "") -> str:
     """Return the text without credentials in its addresses, and with `uri`'s password masked."""
     if secret := re.match(r"[\w+]+://[^:/]*:(.+)@", uri):
@@ -67,7 +72,7 @@ def connect(uri: str) -> Any:
         with closing(sqlite3.connect(database, timeout=30)) as connection:
             connection.execute("PRAGMA schema_version")
             _follow_move(connection, (database.parent / ARTIFACTS).as_uri())
-    elif uri.startswith(("postgresql", "mysql", "mssql")):
+    elif is_database(uri):
         import sqlalchemy
 
         # The same holds for a database server that refuses the connection.
@@ -133,12 +138,3 @@ def experiment_id(client: Any, uri: str, name: str) -> str:
         if (experiment := client.get_experiment_by_name(name)) is None:
             raise
         return str(experiment.experiment_id)
-
-
-def runs_link(server: str, experiment: str, view: str | None = None) -> str:
-    """Return the address of the experiment's runs in the MLflow UI, optionally in a saved view.
-
-    Without `workflowType`, a fresh browser would open the view for generative models.
-    """
-    link = f"{server.rstrip('/')}/#/experiments/{experiment}/runs?workflowType=machine_learning"
-    return link if view is None else f"{link}&viewStateShareKey={view}"

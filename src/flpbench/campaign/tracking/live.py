@@ -2,26 +2,26 @@
 
 import logging
 import os
+import shlex
 import subprocess
-import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from contextlib import contextmanager, suppress
 
 from flpbench.campaign.config.schema import CampaignConfig
 from flpbench.campaign.execution.subprocesses import start_helper, stop_helper
 from flpbench.campaign.tracking.client import without_password
 from flpbench.results.folder import ResultsFolder
-from flpbench.results.identity import identity_of
-
-if TYPE_CHECKING:
-    from flpbench.campaign.tracking.mirror import Mirror
 
 log = logging.getLogger(__name__)
 
 # The environment variable that holds the tracking address with its credentials.
 WHOLE_URI = "FLPBENCH_TRACKING_URI"
+# The helper runs this module's `main`. It is not imported, since it builds on the whole analysis.
+_HELPER = "flpbench.publishing.mirror.sync"
+# In the place of its seconds, this tells the helper that the campaign has been stopped.
+STOPPED = "stopped"
+SECONDS_TO_STOP = 20
 
 
 def tracking_uri(config: CampaignConfig) -> str | None:
@@ -38,6 +38,14 @@ def tracking_uri(config: CampaignConfig) -> str | None:
     return config.tracking.uri
 
 
+def tracking_keys(config: CampaignConfig) -> str:
+    """Return what `flpbench ui` must be told to mirror as the campaign does, after a space."""
+    uri = without_password(config.tracking.uri or "")
+    keys = [] if uri == "sqlite:///results/mlflow.db" else [f"tracking.uri={shlex.quote(uri)}"]
+    keys += ["tracking.per_seed=true"] * config.tracking.per_seed
+    return "".join(f" {key}" for key in keys)
+
+
 @contextmanager
 def forgiving(uri: str) -> Iterator[None]:
     """Turn a tracking failure into a warning."""
@@ -50,17 +58,8 @@ def forgiving(uri: str) -> Iterator[None]:
         )
 
 
-def sync(uri: str, results: ResultsFolder, per_seed: bool, complete_only: bool = False) -> "Mirror":
-    """Bring MLflow up to date with a results folder, and return the mirror."""
-    from flpbench.campaign.tracking.mirror import Mirror
-
-    mirror = Mirror(uri, results.name, identity_of(results))
-    mirror.sync(results, per_seed, complete_only)
-    return mirror
-
-
 class LiveTracker:
-    """Mirrors the finished cells at intervals, in a helper process of the lowest priority."""
+    """Mirrors the rows at intervals, in a helper process of the lowest priority."""
 
     def __init__(self, config: CampaignConfig, results: ResultsFolder) -> None:
         self._uri, self._settings, self._results = tracking_uri(config), config.tracking, results
@@ -71,9 +70,17 @@ class LiveTracker:
     def __enter__(self) -> "LiveTracker":
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error_type: object, *_: object) -> None:
         if self._helper is not None:
             stop_helper(self._helper)
+        if error_type is not None and self._num_sent:
+            # No last sync follows, so the summaries would be shown as running for ever.
+            helper = self._start(STOPPED)
+            try:
+                with suppress(subprocess.TimeoutExpired):
+                    helper.wait(SECONDS_TO_STOP)
+            finally:
+                stop_helper(helper)
 
     def maintain(self, num_rows: int) -> None:
         """Start a helper that mirrors the new rows, if one is due and none is running."""
@@ -87,20 +94,9 @@ class LiveTracker:
             self._helper is None and self._uri and now >= self._due and num_rows > self._num_synced
         ):
             self._num_sent = num_rows
-            arguments = (str(self._results.folder), str(int(self._settings.per_seed)))
-            self._helper = start_helper(__name__, *arguments, env={WHOLE_URI: self._uri})
+            # A helper ends in time, so that a backlog of cells does not hold up the summaries.
+            self._helper = self._start(str(self._settings.max_seconds))
 
-
-def main() -> None:
-    """Mirror the finished cells once, as the helper process. Exit with status 1 on failure."""
-    os.nice(19)
-    uri = os.environ[WHOLE_URI]
-    with forgiving(uri):
-        sync(
-            uri,
-            ResultsFolder.existing(sys.argv[1]),
-            per_seed=sys.argv[2] == "1",
-            complete_only=True,
-        )
-        return
-    sys.exit(1)
+    def _start(self, seconds: str) -> "subprocess.Popen[bytes]":
+        arguments = (str(self._results.folder), str(int(self._settings.per_seed)), seconds)
+        return start_helper(_HELPER, *arguments, env={WHOLE_URI: self._uri})
