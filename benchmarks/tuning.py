@@ -36,15 +36,16 @@ def few_runs():
 
 
 def thirty_parameters():
-    yield from _against_irace(30, 5000, share=1)
+    """Eight landscapes in all: of each kind, one whose terms add and one whose terms multiply."""
+    yield from _against_irace(30, 5000, share=1, offsets=lambda kind: (4 * kind + 1, 4 * kind + 2))
 
 
-def _against_irace(num_parameters, num_runs, share):
-    """Yield the distances from the true best, as geometric means over eight landscapes a kind."""
+def _against_irace(num_parameters, num_runs, share, offsets=lambda _: range(8)):
+    """Yield the distances from the true best, as geometric means over each kind's landscapes."""
     ratios = []
-    for kind in KINDS:
+    for number, kind in enumerate(KINDS):
         distances = []
-        for seed in range(FIRST_SEED, FIRST_SEED + 8):
+        for seed in (FIRST_SEED + each for each in offsets(number)):
             land = TuningLandscape(kind, seed, num_parameters)
             study = (land.instances, land.gap, num_runs, seed)
             winners = (

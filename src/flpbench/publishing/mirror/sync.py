@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from itertools import cycle, takewhile
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
