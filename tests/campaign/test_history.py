@@ -238,7 +238,7 @@ def test_what_is_left_at_the_deadline_is_said_and_can_be_loaded(cli, caplog):
 def study(**keys):
     plain = planted_campaign({"mine": {"gap": 5}}, list("abcd"))
     (solver,) = plain.pop("solvers")
-    return plain | {"solver": solver, "tracking": "mlflow"} | keys
+    return plain | {"solver": solver, "tracking": "mlflow", "reference": {"enabled": True}} | keys
 
 
 def test_a_tuning_shows_its_winner_and_its_defaults_first():

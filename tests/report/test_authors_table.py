@@ -113,6 +113,7 @@ def test_a_limit_by_name_wins():
     runs = run_planted(THREE, time_limit=7, per_instance={"south/*": {"time_limit": 9}})
     assert runs.groupby("instance").time_limit.max().tolist() == [7, 7, 9]
     assert flpbench.compare(FOLDER).summary.solver.tolist() == list(THREE)
+    assert "7 seconds (but 9 seconds on south/*)" in paragraph()
 
 
 @pytest.mark.parametrize(
@@ -163,6 +164,18 @@ def test_a_mean_says_how_many_instances_the_rival_leaves_it():
     """The rival has two of the three instances, and the family that it lacks keeps its row."""
     assert table_of(columns="mean").cells()[-1] == ["Mean (2 of 3)", "–", "2.000", "3.000"]
     assert table_of(columns="mean", by="family").cells()[1] == ["south", "1", "2.000", "–"]
+
+
+def test_a_rival_without_means_is_tested_best_against_best():
+    """Our best beats its 2% everywhere although our mean is behind, in each table alike."""
+    lines = [f"i{number},{102 * (number + 1)},9" for number in range(8)]
+    Path("rival.csv").write_text("\n".join(["Instance,Best cost,Time (s)", *lines]))
+    runs = run_planted({"mine": {"spread": 20}}, EIGHT, seeds=12, published=["rival.csv"])
+    assert runs.groupby("instance").gap_pct.mean().min() > 2
+    (line,) = ablation_table(as_selection(FOLDER, baseline="mine"), None).frame.itertuples()
+    assert (line.first, line.difference, line.losses) == ("rival, best gaps", 2, 8)
+    assert "better than rival (published) (best against best: won 8" in " ".join(table_of().notes)
+    assert latex_table(table_of(columns="best")).count("allowbreak") == 0
 
 
 def test_a_shipped_rival_needs_only_its_name():

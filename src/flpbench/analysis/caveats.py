@@ -8,7 +8,7 @@ from flpbench.analysis.like_for_like import listed
 from flpbench.analysis.scores import METRICS
 from flpbench.core.notices import some_of
 from flpbench.results.early_stops import cases_with_several_targets, early_stops
-from flpbench.results.published_runs import is_published
+from flpbench.results.published_runs import is_published, without_means
 from flpbench.results.references import CASE
 from flpbench.results.rows import SOLVED, is_late
 
@@ -26,6 +26,8 @@ def comparison_caveats(rows: pd.DataFrame, metric: str, scores: pd.DataFrame) ->
         found.append(f"The figures of {listed(rivals)} are as published, and were not checked.")
     if METRICS[metric].kind in ("gap", "cost") and metric != "best_gap_pct":
         found += best_against_means(rows)
+    if METRICS[metric].kind in ("gap", "hits"):
+        found += without_references(rows)
     if np.isinf(scores.to_numpy()).any():
         found.append(
             "A solver that never reaches the target on an instance ranks last on that instance."
@@ -93,13 +95,20 @@ def unequal_seeds(runs: pd.DataFrame) -> list[str]:
 
 def best_against_means(rows: pd.DataFrame) -> list[str]:
     """Return a sentence on the rivals whose best costs stand in for means that they lack."""
-    rivals = rows[is_published(rows)]
-    if rivals.empty or not (names := list(rivals.variant[rivals.mean_cost.isna()].unique())):
+    if not (names := sorted(without_means(rows))):
         return []
     return [
-        f"{listed(names)} published best costs without means. Against the others' means that is "
-        "not like for like, and favours the rival; the metric best_gap_pct compares best with best."
+        f"Only best costs are known of {listed(names)}. Its tests are of best against best, but "
+        "the ranks hold its best against the others' means, which favours it; the metric "
+        "best_gap_pct ranks like with like."
     ]
+
+
+def without_references(rows: pd.DataFrame) -> list[str]:
+    """Return a sentence on what gaps are where some cases have no reference."""
+    if rows.reference.notna().all():
+        return []
+    return ["Without a reference, a test's gaps are to the least cost of the solvers in it."]
 
 
 def untraced_notes(runs: pd.DataFrame) -> list[str]:

@@ -18,6 +18,7 @@ corrected among themselves, need no Friedman test, and each uses all cases that 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ from flpbench.analysis.intervals import mean_interval
 from flpbench.analysis.scores import DECIMALS, METRICS, instance_scores
 from flpbench.core.arrays import Floats
 from flpbench.core.errors import InputError
+from flpbench.results.published_runs import without_means
 
 MAX_VARIANTS = 100
 
@@ -45,6 +47,8 @@ class Pair:
     p: float
     p_holm: float
     is_planned: bool = False
+    # A rival that published no means is tested with the best costs of both.
+    is_by_best: bool = False
 
     def starting_with(self, name: str) -> "Pair":
         """Return the same test, with this solver as the first."""
@@ -114,6 +118,13 @@ class Comparison:
         return found
 
 
+class _Scores(NamedTuple):
+    """The scores of two solvers, and whether they are best gaps in the place of the metric's."""
+
+    table: pd.DataFrame
+    is_by_best: bool = False
+
+
 def compare(
     runs: pd.DataFrame,
     metric: str = "gap_pct",
@@ -140,7 +151,15 @@ def compare(
         all_tied = (ranks.nunique(axis=1) == 1).all()
         friedman_p = 1.0 if all_tied else float(stats.friedmanchisquare(*ranks.to_numpy().T).pvalue)
 
-    pairs = _corrected([scores[list(pair)] for pair in combinations(mean_ranks.index, 2)], metric)
+    rivals = without_means(runs) if metric == "gap_pct" else set()
+    best = instance_scores(runs, "best_gap_pct")[0] if rivals else scores
+    tables = [
+        _Scores(best[list(names)], True)
+        if rivals & set(names) and set(names) <= set(best)
+        else _Scores(scores[list(names)])
+        for names in combinations(mean_ranks.index, 2)
+    ]
+    pairs = _corrected(tables, metric)
     tests = planned_tests(runs, planned, metric)
     asked = {frozenset(names): pair for names, (pair, _) in tests.items()}
     pairs = [
@@ -162,15 +181,17 @@ def planned_tests(
     runs: pd.DataFrame, planned: Sequence[tuple[str, str]], metric: str
 ) -> dict[tuple[str, str], tuple[Pair, pd.DataFrame]]:
     """Return the test of each planned pair that shares a case, with the scores that it rests on."""
-    scores = {
-        names: instance_scores(runs[runs.variant.isin(names)], metric)[0] for names in planned
-    }
-    shared = {
-        names: own[list(names)] for names, own in scores.items() if own.shape[1] == 2 and len(own)
-    }
+    rivals = without_means(runs) if metric == "gap_pct" else set()
+    shared = {}
+    for names in planned:
+        is_by_best = bool(rivals & set(names))
+        own = runs[runs.variant.isin(names)]
+        scores = instance_scores(own, "best_gap_pct" if is_by_best else metric)[0]
+        if scores.shape[1] == 2 and len(scores):
+            shared[names] = _Scores(scores[list(names)], is_by_best)
     pairs = _corrected(list(shared.values()), metric)
     return {
-        names: (replace(pair, is_planned=True), own)
+        names: (replace(pair, is_planned=True), own.table)
         for (names, own), pair in zip(shared.items(), pairs, strict=True)
     }
 
@@ -181,11 +202,11 @@ def _require_count(count: int, notes: Sequence[str] = ()) -> None:
         raise InputError(". ".join([cause, *notes]))
 
 
-def _corrected(tables: Sequence[pd.DataFrame], metric: str) -> list[Pair]:
+def _corrected(tables: Sequence[_Scores], metric: str) -> list[Pair]:
     """Return the test of each table's two columns of scores, corrected over all the tables."""
     from statsmodels.stats.multitest import multipletests
 
-    differences = [score_differences(each.iloc[:, 0], each.iloc[:, 1]) for each in tables]
+    differences = [score_differences(each.iloc[:, 0], each.iloc[:, 1]) for each, _ in tables]
     tests = [signed_rank_test(each) for each in differences]
     adjusted = multipletests([p for p, _ in tests], method="holm")[1] if tests else []
     sign = METRICS[metric].sign
@@ -200,8 +221,11 @@ def _corrected(tables: Sequence[pd.DataFrame], metric: str) -> list[Pair]:
             rank_biserial=effect,
             p=p,
             p_holm=float(holm),
+            is_by_best=is_by_best,
         )
-        for table, d, (p, effect), holm in zip(tables, differences, tests, adjusted, strict=True)
+        for (table, is_by_best), d, (p, effect), holm in zip(
+            tables, differences, tests, adjusted, strict=True
+        )
     ]
 
 
@@ -222,5 +246,7 @@ def signed_rank_test(differences: Floats) -> tuple[float, float]:
 
 
 def _finite_median(differences: Floats) -> float | None:
-    finite = differences[np.isfinite(differences)]
-    return float(np.median(finite)) if len(finite) else None
+    """Return the median, in which failures count too, or None if they decide it."""
+    with np.errstate(invalid="ignore"):
+        median = float(np.median(differences))
+    return median if np.isfinite(median) else None

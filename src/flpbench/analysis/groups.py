@@ -17,6 +17,7 @@ _MEANS = [
     "mean_gap",
     "std_gap",
     "best_objective",
+    "mean_objective",
     "seconds",
     "seconds_to_best",
     "seconds_to_target",

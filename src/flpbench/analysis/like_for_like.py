@@ -50,12 +50,16 @@ def common_lines(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     with_gap = set(solved.loc[solved.mean_gap.notna(), keys].itertuples(index=False))
     rivals = set(summary.variant[summary.is_published])
     cases = list(summary[keys].drop_duplicates().itertuples(index=False, name=None))
+    unsolved = summary.loc[summary.index.difference(solved.index), ["case", "level", "variant"]]
+    tried = set(unsolved.itertuples(index=False, name=None))
     common, reasons = [], {}
     for problem, case, level in cases:
         missing = present.get((problem, level), {"any solver"}) - solvers_of[problem, case, level]
         if missing:
-            what = "figure" if missing <= rivals else "solution"
-            reasons[case_title(case, level)] = f"no {what} from {listed(sorted(missing))}"
+            what = "no figure from" if missing <= rivals else "not run by"
+            if any((case, level, name) in tried for name in missing) or missing == {"any solver"}:
+                what = "no solution from"
+            reasons[case_title(case, level)] = f"{what} {listed(sorted(missing))}"
         elif with_gap and (problem, case, level) not in with_gap:
             reasons[case_title(case, level)] = NO_GAP
         else:

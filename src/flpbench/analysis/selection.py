@@ -85,6 +85,12 @@ def variant_named(rows: pd.DataFrame, name: str, place: str) -> str:
     found = variants_named(rows, name, place)
     if name in found:
         return name
+    if len(found) > 1 and "is_present" in rows:
+        # Among a solver's versions, its bare name means the present one.
+        found = (
+            list(rows.variant[rows.variant.isin(found) & rows.is_present.eq(True)].unique())
+            or found
+        )
     if len(found) > 1:
         raise InputError(f"{place}: {name!r} could be any of {listed(found)}")
     return found[0]

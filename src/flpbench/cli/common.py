@@ -213,7 +213,7 @@ def print_table(table: "Table", limit: int = 200) -> None:
 
     rows, line = table.cells(limit), _line_width()
     widths = [
-        max([*map(len, column.title.split()), *(len(row[at]) for row in rows), 1])
+        max([*map(len, column.full_title.split()), *(len(row[at]) for row in rows), 1])
         for at, column in enumerate(table.columns)
     ]
     texts = [at for at, column in enumerate(table.columns) if column.format is None]
@@ -229,7 +229,10 @@ def print_table(table: "Table", limit: int = 200) -> None:
         for at in part:
             justify: Any = "right" if table.columns[at].format else "left"
             grid.add_column(
-                Text(table.columns[at].title), justify=justify, width=widths[at], overflow="fold"
+                Text(table.columns[at].full_title),
+                justify=justify,
+                width=widths[at],
+                overflow="fold",
             )
         for row in rows:
             grid.add_row(*(Text(row[at]) for at in part))

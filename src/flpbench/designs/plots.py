@@ -8,9 +8,18 @@ import numpy as np
 from flpbench.designs.anova import Anova, TermTest
 from flpbench.designs.factors import level_text
 from flpbench.designs.linear_model import Term
-from flpbench.reporting.plots.style import COLOURS, MARKERS, legend, line, panels, wrapped
+from flpbench.reporting.plots.style import (
+    COLOURS,
+    MARKERS,
+    legend,
+    line,
+    panels,
+    plain_log_ticks,
+    wrapped,
+)
 
 MAX_BARS = 25
+MAX_LINEAR_T = 100
 MAX_PANELS = 6
 
 Drawing = Callable[..., None]
@@ -49,6 +58,10 @@ def draw_pareto(figure: Any, anova: Anova) -> None:
     axes = figure.subplots()
     for position, (size, kind) in enumerate(zip(sizes, kinds, strict=True)):
         axes.barh(-position, size, **looks[kind])
+    # One term that has almost no error would leave no room for the others, or for the limits.
+    if max(sizes) > MAX_LINEAR_T:
+        axes.set_xscale("symlog", linthresh=10)
+        plain_log_ticks(axes.xaxis)
     names = [" = ".join([test.term, *test.aliases[:1]])[:60] for test in tests]
     axes.set_yticks(-np.arange(len(tests)), names)
     limits = {f"α = {anova.alpha:g} for one term": (anova.alpha, ":")}

@@ -12,6 +12,9 @@ MAX_ALIASES_SHOWN = 3
 # A terminal shows no more terms than this; the files have all.
 MAX_TERMS_PRINTED = 30
 
+# A sum of squares of at most this share of all terms' is 0.
+ROUNDING_ERROR = 1e-20
+
 
 def anova_table(anova: Anova, brief: bool = False, stem: str = "anova") -> Table:
     """Return a line for each term, with its aliases. A `brief` table shows less."""
@@ -22,6 +25,10 @@ def anova_table(anova: Anova, brief: bool = False, stem: str = "anova") -> Table
             f"{len(anova.terms) - len(tests)} terms with p ≥ {anova.alpha:g} are not shown."
         )
     lines = [vars(test) | {"term": _with_aliases(test)} for test in tests]
+    # A term without any effect has rounding error in its place.
+    noise = ROUNDING_ERROR * sum(test.sum_sq for test in anova.terms)
+    for line in (each for each in lines if each["sum_sq"] <= noise):
+        line |= {key: 0.0 for key in ("sum_sq", "effect") if line[key] is not None}
     lines.append({"term": "Residual", "sum_sq": anova.residual_sum_sq, "df": anova.residual_df})
     level = f"{100 * (1 - anova.alpha):g}%"
     has_own_errors = anova.method.instance is not None and not brief

@@ -21,6 +21,7 @@ from flpbench.results.folder import ResultsFolder
 from flpbench.results.own_files import own_path, writing_own
 from flpbench.tuning.sections import tuning_sections
 from flpbench.tuning.stored import is_tuning
+from flpbench.tuning.verdict import counted
 
 
 def write_report(
@@ -42,11 +43,13 @@ def write_report(
     is_study = is_tuning(results) or results.document("design") is not None
     setup, rivals_keys = None, []
     if len(runs) and is_study and len(folders) == 1 and asked == PaperConfig():
-        setup = setup_paragraph(described(runs, results), folders)
+        setup = setup_paragraph(described(runs, results), folders, _on_the_tuning(results))
         sections += _study_sections(runs, results, setup)
     elif len(runs) or len(folders) > 1:
         selection = select(folders, asked, first=first).marked()
-        setup, rivals_keys = setup_paragraph(selection.rows, folders), citations(selection)
+        moment = f"Each run is judged by its incumbent after {selection.moment}."
+        setup = setup_paragraph(selection.rows, folders, [moment] * bool(selection.moment))
+        rivals_keys = citations(selection)
         if len(selection.runs) != len(runs):
             names = ", ".join(str(each.folder) for each in folders)
             lead.append(f"This report shows {len(selection.runs):,} runs of {names}.")
@@ -72,6 +75,15 @@ def _made(output: Path) -> ResultsFolder:
     except OSError as error:
         raise InputError(f"{output}: cannot be made a folder ({error.strerror})") from None
     return ResultsFolder(output)
+
+
+def _on_the_tuning(results: ResultsFolder) -> list[str]:
+    """Return the sentences of the set-up on a finished tuning's search and its test."""
+    if not is_tuning(results) or "test" not in (tuning := results.document("tuning", {})):
+        return []
+    instances, seeds = (len(tuning["test"][key]) for key in ("instances", "seeds"))
+    test = f"{counted(instances, 'other instance')}, with {counted(seeds, 'other seed')}"
+    return [tuning["verdict"][0], f"The winner and the defaults were then tested on {test}."]
 
 
 def _study_sections(runs: pd.DataFrame, results: ResultsFolder, setup: str) -> Iterator[Section]:

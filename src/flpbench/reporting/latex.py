@@ -25,6 +25,8 @@ class Size(NamedTuple):
 SIZES = (Size("small", 41.0, 0.8), Size("footnotesize", 45.0, 0.6), Size("scriptsize", 53.0, 0.6))
 # A column of text wraps at this width.
 WIDEST_TEXT = 16.0
+# A longer word of a spanning title is broken.
+WIDEST_WORD = 8.0
 # The columns that label the rows are together at most this wide.
 WIDEST_LABELS = 22.0
 # They wrap at no less than this, if that saves a split.
@@ -127,6 +129,7 @@ class _Layout:
         self._table = table
         self._rows = [[cell[:MAX_CHARACTERS] for cell in row] for row in table.cells()]
         self._natural = [self._natural_width(at) for at in range(len(table.columns))]
+        self._widen_for_groups()
         others = sum(min(each, WIDEST_TEXT) for each in self._natural[table.num_labels :])
         spare = SIZES[-1].line - others - SIZES[-1].padding * len(table.columns)
         attempts = [(size, WIDEST_LABELS) for size in SIZES]
@@ -142,6 +145,16 @@ class _Layout:
             for position, row in enumerate(self._rows)
         )
         return max([*cells, *map(_width, column.title.split()), 1.0])
+
+    def _widen_for_groups(self) -> None:
+        """Widen the last column of each group whose title would otherwise break inside a word."""
+        columns = self._table.columns
+        for name, group in groupby(range(len(columns)), lambda at: columns[at].group):
+            if name is not None:
+                members = list(group)
+                needed = min(max(map(_width, name.split()), default=0.0), WIDEST_WORD)
+                lacking = needed - sum(self._natural[at] for at in members)
+                self._natural[members[-1]] += max(lacking + 0.05, 0.0)
 
     def _fits_whole(self, size: Size, widest_labels: float) -> bool:
         """Lay the table out in this size, and return whether it is in one part."""

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from flpbench.analysis import caveats
-from flpbench.analysis.compare import compare
+from flpbench.analysis.compare import Pair, compare
 from flpbench.analysis.selection import Selection
 from flpbench.core.errors import InputError
 from flpbench.core.notices import in_words
-from flpbench.results.published_runs import MARK, is_published
+from flpbench.results.published_runs import MARK, is_published, without_means
+from flpbench.results.rows import FAILED
 
 MAX_VERDICTS = 10
 
@@ -43,10 +44,14 @@ _MEANINGS = {
     "mean": "the mean gap",
     "std": "the gaps' standard deviation",
     "cost": "the least cost",
+    "mean_cost": "the mean cost",
     "hits": "the runs that reach the reference",
     "seconds": "the mean time",
     "seconds_to_best": "the mean time until a run first had its best solution",
-    "seconds_to_target": "the expected time to a gap of {target:g}%, with restarts",
+    "seconds_to_target": (
+        "the expected time to a gap of {target:g}% with restarts, whose mean is infinite if that "
+        "of any instance is"
+    ),
 }
 
 
@@ -114,26 +119,32 @@ def citations(selection: Selection) -> list[str]:
 
 def _verdicts(selection: Selection) -> list[str]:
     """Return a note on the tests of the baseline, or else the best-ranked solver, if possible."""
-    # A rival's best costs are held against our best ones, and not against our means.
-    metric = "best_gap_pct" if caveats.best_against_means(selection.rows) else "gap_pct"
     try:
-        comparison = compare(selection.rows, metric, planned=selection.planned_pairs)
+        comparison = compare(selection.rows, planned=selection.planned_pairs)
     except InputError:
         return []
     if len(comparison.scores) < 2:
         return []
-    leader = comparison.mean_ranks.index[0]
-    tested = selection.baseline if selection.baseline in comparison.mean_ranks else leader
+    # The rank of a rival's best costs among the others' means says nothing.
+    ranked = [n for n in comparison.mean_ranks.index if n not in without_means(selection.rows)]
+    tested, who = selection.baseline or "", "the baseline"
+    if tested not in comparison.mean_ranks:
+        tested, who = ranked[0], "which ranks first by its mean gaps"
     pairs = [p.starting_with(tested) for p in comparison.pairs if tested in (p.first, p.second)]
-    verdicts = [
-        f"{pair.second}: {'significant' if comparison.differ(pair) else 'not significant'} "
-        f"(won {pair.wins}, lost {pair.losses}, p = {pair.p_holm:.2g})"
-        for pair in pairs
-    ]
-    by = "mean gap" if metric == "gap_pct" else "best gap"
-    is_tied = (comparison.mean_ranks == comparison.mean_ranks.iloc[0]).sum() > 1
+    verdicts = [_verdict(pair, comparison.differ(pair)) for pair in pairs[:MAX_VERDICTS]]
+    failures = " A failed run loses its instance." * bool(selection.runs.status.isin(FAILED).any())
     return [
-        f"{leader} {'shares' if is_tied else 'has'} the best mean rank by {by} over "
-        f"{len(comparison.scores)} instances. Wilcoxon tests with Holm's correction at "
-        f"α = {comparison.alpha:g}, of {tested} against {'; '.join(verdicts[:MAX_VERDICTS])}.",
+        f"By Wilcoxon's test on the instances, with Holm's correction at α = {comparison.alpha:g}, "
+        f"{tested}, {who}, is {'; '.join(verdicts)}.{failures}",
+        *caveats.without_references(selection.rows),
     ]
+
+
+def _verdict(pair: Pair, differ: bool) -> str:
+    """Return how the first solver of a pair stands to the second, to follow the word "is"."""
+    relation = "better than" if pair.rank_biserial < 0 else "worse than"
+    return (
+        f"{relation if differ else 'not shown to differ from'} {pair.second} "
+        f"({'best against best: ' * pair.is_by_best}won {pair.wins}, lost {pair.losses}, "
+        f"p = {pair.p_holm:.2g})"
+    )

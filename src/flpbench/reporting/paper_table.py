@@ -33,6 +33,7 @@ MEASURES = {
     "mean": Measure("mean_gap", "Mean (%)", f"z.{DECIMALS}f", is_ranked=True),
     "std": Measure("std_gap", "SD (%)", f"z.{DECIMALS}f"),
     "cost": Measure("best_objective", "Best cost", "cost", is_ranked=True),
+    "mean_cost": Measure("mean_objective", "Mean cost", "cost", is_ranked=True),
     "hits": Measure("hits", "Hits", ",.0f"),
     "seconds": Measure("seconds", "Time (s)", "seconds"),
     "seconds_to_best": Measure("seconds_to_best", "To best (s)", "seconds"),
@@ -68,7 +69,8 @@ def _table(selection: Selection, summary: pd.DataFrame, asked: PaperConfig, suff
     names = list(asked.columns)
     if summary.best_gap.isna().all() and summary.mean_gap.isna().all():
         # Without references there are no gaps, and the costs take their place.
-        names = list(dict.fromkeys("cost" if n in ("best", "mean", "std") else n for n in names))
+        costs = {"best": "cost", "mean": "mean_cost", "std": "mean_cost"}
+        names = list(dict.fromkeys(costs.get(name, name) for name in names))
     measures = [_with_digits(MEASURES[name], asked.digits) for name in names]
     common, left_out = common_lines(summary)
     rows = list(
@@ -95,7 +97,7 @@ def _table(selection: Selection, summary: pd.DataFrame, asked: PaperConfig, suff
         caption,
         columns,
         frame,
-        _best_of_rows(frame, selection.variants, measures),
+        _best_of_rows(frame, selection.variants, measures, marks),
         marks,
         frozenset(position for position, row in enumerate(rows) if row.has_rule and position),
         table_notes(selection, summary, names, "".join(marks.values()), left_out),
@@ -167,7 +169,7 @@ def _cells(
     records = set(found[["case", "variant"]].itertuples(index=False))
     by_key = {each.key: each for each in measures}
     of_best = by_key.get("best_gap") or by_key.get("best_objective")
-    of_mean = by_key.get("mean_gap", measures[0])
+    of_mean = by_key.get("mean_gap") or by_key.get("mean_objective", measures[0])
     values: list[dict[str, Any]] = []
     marks: dict[tuple[int, str], str] = {}
     for position, row in enumerate(rows):
@@ -199,12 +201,20 @@ def _key(variant: str, measure: Measure) -> str:
 
 
 def _best_of_rows(
-    frame: pd.DataFrame, variants: list[str], measures: list[Measure]
+    frame: pd.DataFrame,
+    variants: list[str],
+    measures: list[Measure],
+    marks: dict[tuple[int, str], str],
 ) -> frozenset[tuple[int, str]]:
     """Return the (row, column key) of the least gaps and costs in each row, which are bold.
 
-    They are compared as they are printed, so that numbers that look equal are all bold.
+    They are compared as they are printed, so that numbers that look equal are all bold. A mean that
+    leaves out failed runs does not compete.
     """
+    frame = frame.copy()
+    for (position, key), mark in marks.items():
+        if "!" in mark and key.startswith("mean_"):
+            frame.loc[position, key] = np.nan
     found: set[tuple[int, str]] = set()
     for measure in (each for each in measures if each.is_ranked):
         keys = [key for each in variants if (key := _key(each, measure)) in frame]

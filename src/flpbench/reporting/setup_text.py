@@ -20,7 +20,7 @@ from flpbench.results.early_stops import early_stops
 from flpbench.results.folder import ResultsFolder
 from flpbench.results.published_runs import is_published
 
-MAX_VALUES_NAMED = 6
+MAX_VALUES_NAMED, MAX_SOLVERS_NAMED = 6, 10
 _DISTRIBUTIONS = {
     "lognormal": "log-normal, with a variance of the level times the mean",
     "gamma": "gamma-distributed, with a variance of the level times the mean",
@@ -31,10 +31,13 @@ _DISTRIBUTIONS = {
 _IN_WORDS = ("uncertainty.distribution", "uncertainty.source", "uncertainty.observations")
 
 
-def setup_paragraph(rows: pd.DataFrame, folders: Sequence[ResultsFolder]) -> str:
+def setup_paragraph(
+    rows: pd.DataFrame, folders: Sequence[ResultsFolder], remarks: Sequence[str] = ()
+) -> str:
     """Return the paragraph on these rows, with `[KEY]` for each citation.
 
-    The rows need the columns `limit_rule` and `catalogue_names` of a `Selection`.
+    The rows need the columns `limit_rule` and `catalogue_names` of a `Selection`. `remarks` are
+    further sentences on the runs, such as those of a study.
     """
     runs = rows[~is_published(rows)]
     memory_limit = _limit(runs.memory_limit, "memory limit", "MB")
@@ -47,6 +50,7 @@ def setup_paragraph(rows: pd.DataFrame, folders: Sequence[ResultsFolder]) -> str
             _on_machines(runs, folders),
             f"Each run had {_time_limit(runs)} and {memory_limit}.",
             *_on_early_stops(runs),
+            *remarks,
             "Times are wall-clock seconds, without compilation and reading.",
             "Every solution was checked and evaluated independently of the solver that found it.",
             *rival_sentences(rows),
@@ -71,6 +75,9 @@ def _on_counts(runs: pd.DataFrame) -> list[str]:
     if len(counts) == 1:
         (number,) = counts
         sentences = [f"{start}, with {number} seed{'s' * (number != '1')} each: {total}."]
+    elif runs.variant.nunique() > MAX_SOLVERS_NAMED:
+        sizes = runs.groupby(["variant", "case", "level"]).size()
+        sentences = [f"{start}, with {sizes.min()} to {sizes.max()} seeds each: {total}."]
     else:
         had = [f"{number} for {listed(names)}" for number, names in counts.items()]
         sentences = [f"{start}: {total}.", f"The numbers of seeds were {'; '.join(had)}."]
@@ -161,17 +168,36 @@ def _timestamp(text: str) -> float:
 
 
 def _time_limit(runs: pd.DataFrame) -> str:
-    """Return a phrase for the time limits, with the formula if one gave them all."""
-    limits, rules = runs.time_limit, runs.limit_rule.unique()
-    if limits.isna().any() or limits.nunique() == 1:
+    """Return a phrase for the time limits, with the rules that gave them and who had which."""
+    limits = runs.time_limit
+    if limits.nunique(dropna=False) == 1:
         return _limit(limits, "time limit", "s")
-    span = f"from {limits.min():,g} to {limits.max():,g} s"
-    if len(rules) == 1 and ";" not in rules[0]:
-        formula = rules[0].replace("**", "^").replace("*", "×")
-        return f"a time limit of {formula} seconds, which is {span},"
-    if (limits.groupby(runs.instance).nunique() == 1).all():
-        return f"a time limit that depends on its instance, {span},"
-    return _limit(limits, "time limit", "s")
+    rules = runs.groupby("limit_rule", sort=False)
+    if rules.ngroups == 1:
+        span = f"from {limits.min():,g} to {limits.max():,g} s"
+        return f"a time limit of {_rule(runs.limit_rule.iloc[0])}, which is {span},"
+    if rules.ngroups > MAX_VALUES_NAMED:
+        return _limit(limits, "time limit", "s")
+    is_by_solver = (runs.groupby("variant").limit_rule.nunique() == 1).all()
+    is_by_instance = (runs.groupby("instance").limit_rule.nunique() == 1).all()
+    column, word = ("instance", "on") if is_by_instance and not is_by_solver else ("variant", "for")
+    phrases = [f"{_rule(text)} {word} {listed(list(own[column].unique()))}" for text, own in rules]
+    return f"a time limit ({'; '.join(phrases)})"
+
+
+def _rule(text: str) -> str:
+    """Return a rule of time limits in words. Its exceptions by name follow it after semicolons."""
+
+    def in_seconds(limit: str) -> str:
+        formula = limit.replace("**", "^").replace("*", "×")
+        return "none" if limit == "none" else f"{formula} seconds"
+
+    usual, *by_name = text.split("; ")
+    if len(by_name) > MAX_VALUES_NAMED:
+        return "each instance's own length"
+    pairs = (each.rpartition(": ") for each in by_name)
+    exceptions = [f"{in_seconds(limit)} on {pattern}" for pattern, _, limit in pairs]
+    return in_seconds(usual) + (f" (but {in_words(exceptions)})" if exceptions else "")
 
 
 def _limit(values: pd.Series, name: str, unit: str) -> str:

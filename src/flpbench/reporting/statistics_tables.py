@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from flpbench.analysis import intervals
+from flpbench.analysis.caveats import without_references
 from flpbench.analysis.compare import Comparison, planned_tests, score_differences
 from flpbench.analysis.scores import METRICS
 from flpbench.analysis.selection import Selection
@@ -19,7 +20,7 @@ _TEST = [Column("p_holm", "p (Holm)", "p"), Column("differ", "Significant")]
 
 def interval_columns(form: str) -> list[Column]:
     """Return the columns `low` and `high` of a mean's interval."""
-    return [Column("low", "95% from", form), Column("high", "95% to", form)]
+    return [Column("low", "From", form, "95% interval"), Column("high", "To", form, "95% interval")]
 
 
 def rank_table(comparison: Comparison) -> Table:
@@ -47,13 +48,16 @@ def pair_table(comparison: Comparison) -> Table:
     planned = [pair for pair in comparison.pairs if pair.is_planned]
     frame = pd.DataFrame(
         [
-            vars(pair) | {"differ": "yes" if comparison.differ(pair) else "no"}
+            vars(pair)
+            | {"differ": "yes" if comparison.differ(pair) else "no"}
+            | {"by": "best gap" if pair.is_by_best else None}
             for pair in planned or comparison.pairs
         ]
     )
     columns = [
         Column("first", "Solver"),
         Column("second", "Against"),
+        Column("by", "Tested by"),
         *_COUNTS,
         Column("median_difference", "Median difference", "z.4f"),
         Column("rank_biserial", "Rank-biserial r", "z.2f"),
@@ -77,6 +81,10 @@ def ablation_table(selection: Selection, digits: int | None) -> Table:
         low, high = intervals.mean_interval(differences)
         lines.append(
             vars(pair.starting_with(name))
+            | {
+                "first": name + ", best gaps" * pair.is_by_best,
+                "failed": len(scores) - len(solved) or None,
+            }
             | {"instances": len(solved), "gap": solved[name].mean()}
             | {"baseline": solved[baseline].mean(), "difference": pd.Series(differences).mean()}
             | {"low": low, "high": high, "differ": "yes" if pair.p_holm < ALPHA else "no"}
@@ -84,24 +92,32 @@ def ablation_table(selection: Selection, digits: int | None) -> Table:
     form = f"z.{3 if digits is None else digits}f"
     columns = [
         Column("first", "Solver"),
-        Column("instances", "Instances", "d"),
-        Column("gap", "Mean gap (%)", form),
-        Column("baseline", "Baseline's (%)", form),
+        Column("instances", "n", "d"),
+        Column("failed", "Failed", ".0f"),
+        Column("gap", "Gap (%)", form),
+        Column("baseline", "Baseline (%)", form),
         Column("difference", "Difference", form),
         *interval_columns(form),
         *_COUNTS,
-        *_TEST,
+        Column("p_holm", "p (Holm)", "p"),
+        Column("differ", "Sig."),
     ]
     note = (
         f"The baseline is {selection.baseline}, and a positive difference favours it. "
+        "The gaps are means over n instances, and wins are those of the line's solver. "
         f"{intervals.METHOD} The tests are Wilcoxon's, with Holm's correction over the lines of "
         f"this table, at α = {ALPHA:g}."
     )
     if selection.rows.level.nunique() > 1:
         note += " Each instance's levels are averaged first."
     if has_failures:
-        note += " An instance with a failed run is a loss in the test, and no part of the means."
-    notes = [note, *rival_sentences(selection.rows), *selection.notes]
+        note += " A failed run loses its instance in the test, which is then no part of the means."
+    notes = [
+        note,
+        *without_references(selection.rows),
+        *rival_sentences(selection.rows),
+        *selection.notes,
+    ]
     caption = f"Each solver against {selection.baseline}, on the instances that both ran"
     table = Table.of("ablation", caption, pd.DataFrame(lines), columns)
     return replace(table, notes=notes, cites=citations(selection))

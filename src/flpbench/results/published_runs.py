@@ -83,6 +83,12 @@ def is_published(rows: pd.DataFrame) -> pd.Series:
     return rows.run_id.str.startswith(_ID).astype(bool)
 
 
+def without_means(rows: pd.DataFrame) -> set[str]:
+    """Return the rivals among the rows that have best costs without means."""
+    rivals = rows[is_published(rows)]
+    return set(rivals.variant[rivals.mean_cost.isna()]) if len(rivals) else set()
+
+
 def _below_the_optimum(rows: pd.DataFrame) -> list[str]:
     """Return a note on each rival with a cost that no solution of the campaign's model can have."""
     proved = rows[rows.reference_kind.isin(["optimum", "bound"])]

@@ -1,7 +1,7 @@
 """Reads a table of someone's published results, the user's or a shipped one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -20,6 +20,11 @@ FIGURES = ("best", "mean", "seconds")
 # A column whose title starts so says which setting a row is for.
 CONDITIONS = ("problem.", "uncertainty.")
 _DASHES = dict.fromkeys(["-", "--", "–", "—", "−"], math.nan)
+_SYNONYMS = {
+    "best": ("best cost", "min", "min cost"),
+    "mean": ("mean cost", "avg", "avg cost", "average", "average cost"),
+    "seconds": ("time", "cpu", "cpu time", "runtime"),
+}
 _SECONDS = ("", "s", "sec", "secs", "seconds")
 
 
@@ -64,7 +69,8 @@ def read_rows(
     if len(table) == 0:
         raise InputError(f"{table.place}: the table has no row for an instance")
     names = table.text(table.require("instance"))
-    columns = {name: at for name in (*FIGURES, "level") if (at := table.find(name)) is not None}
+    found = {name: _find(table, [name, *_SYNONYMS.get(name, ())]) for name in (*FIGURES, "level")}
+    columns = {name: at for name, at in found.items() if at is not None}
     _require_costs_and_seconds(table, columns)
     conditions = {
         title: table.text(at, required=False)
@@ -123,6 +129,11 @@ def shipped_table(name: str) -> PublishedTable:
         defaults={facts["problem"]: {}},
         names_all_settings=True,
     )
+
+
+def _find(table: "Table", titles: Sequence[str]) -> int | None:
+    """Return the position of the column with the first of these titles that the table has."""
+    return next((at for title in titles if (at := table.find(title)) is not None), None)
 
 
 def _numbers(table: "Table", columns: Mapping[str, int]) -> dict[str, list[float | None]]:

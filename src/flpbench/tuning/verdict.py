@@ -25,9 +25,10 @@ def account(search: Search, num_instances: int) -> str:
     tried = "1 setting was" if count == 1 else f"{count} settings were"
     where = f"{len(met)} of the " * (len(met) < num_instances)
     seconds = sum(each.cpu_seconds for each in history.outcomes)
+    spent = f"{seconds:,.0f}" if seconds >= 10 else f"{seconds:.2g}"
     sentences = [
         f"{tried} tried beside the defaults, in {counted(search.num_runs, 'run')} on {where}"
-        f"{counted(num_instances, 'training instance')} and {seconds:,.0f} CPU s."
+        f"{counted(num_instances, 'training instance')} and {spent} CPU s."
     ]
     if num_failed := sum(each.has_failed for each in history.outcomes):
         sentences.append(f"The solver failed {counted(num_failed, 'time')}.")

@@ -36,6 +36,7 @@ PARENT_TAG = "mlflow.parentRunId"
 NOTE_TAG = "mlflow.note.content"
 
 MAX_NAME, MAX_PARAM, MAX_TAG = 250, 6000, 5000
+_CHIEF = ("gap_pct_mean", "gap_pct", "expected_loss", "own_gap_pct", "objective_mean", "objective")
 _LIMITS = ("time_limit", "memory_limit", *EarlyStop._fields)
 _OWN_PARAMS = re.compile(
     r"(solver|problem|uncertainty|recommended)(\..*)?|instance|variant|level|seed|campaign"
@@ -44,7 +45,7 @@ _OWN_PARAMS = re.compile(
 _OWN_METRICS = re.compile(
     r"(gap_pct|objective|(cpu_|preparation_)?seconds|seconds_to_best|certified_gap_pct)"
     r"(_(best|mean|std|worst))?|bound|(late_)?runs|failures|proved_optimal|common_instances"
-    r"|hits_pct|expected_loss|(average|own|versions|convergence)_(gap_pct|objective)"
+    r"|hits_pct|expected_loss|(own|versions|convergence)_(gap_pct|objective)"
     r"|versions_instances|by_seed/.*|.+/(f|p|effect)/.+|.+/r2(_adj|_pred)?|confirmation/.*"
 )
 
@@ -86,12 +87,18 @@ class Entry:
         return {legal(name): str(value)[:MAX_PARAM] for name, value in self.params.items()}
 
     def plain_metrics(self) -> dict[str, float]:
-        """Return the metrics that have a value. MLflow would turn infinity into a number."""
-        return {legal(name): float(x) for name, x in self.metrics.items() if is_number(x)}
+        """Return the metrics that have a value, the chief one first.
+
+        The UI's comparison opens on the metric that was stored first. Its lists cut a long number
+        before the exponent, so a tiny gap gets few digits.
+        """
+        names = sorted(self.metrics, key=lambda name: (*_CHIEF, name).index(name))
+        values = ((legal(n), float(x)) for n in names if is_number(x := self.metrics[n]))
+        return {n: float(f"{x:.2g}") if "gap" in n and abs(x) < 1e-6 else x for n, x in values}
 
 
 def is_number(value: Any) -> bool:
-    """Return whether a value is there, and finite."""
+    """Return whether a value is there and finite. MLflow would turn infinity into a number."""
     return value is not None and math.isfinite(value)
 
 

@@ -83,11 +83,6 @@ def summaries_of(
         positions = groups.indices[tuple(line[key] for key in GROUP)]
         entry = _rival(line) if line["is_published"] else _solver(line, lineage)
         entry.metrics |= {name: line[name] for name in means}
-        if are_alike:
-            # The UI's comparison opens on the metric whose name comes first in the alphabet.
-            has_gap = is_number(line["gap_pct_mean"])
-            first = "gap_pct" if has_gap else "objective"
-            entry.metrics[f"average_{first}"] = line[f"{first}_mean"]
         if are_alike and not line["is_published"]:
             entry.series = partial(curve, positions)
         found.append(Summary(entry, line, positions))

@@ -136,7 +136,8 @@ class Sync:
                 earlier += [] if each.row["is_present"] else [each]
         for each in (*own, *earlier):
             version = int(each.entry.tags[tags.VERSION_TAG])
-            place = f"{each.row['solver']} {each.row['level']:020.6f} {version:06d}"
+            setting = each.row["variant"].replace(f"@{version}", "", 1)
+            place = f"{setting} {each.row['level']:020.6f} {version:06d}"
             each.entry.tags[tags.HISTORY_TAG] = place
             each.entry.metrics |= gaps[_identity(each)]
         for each in earlier:

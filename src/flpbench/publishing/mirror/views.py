@@ -21,6 +21,7 @@ FIRST, VERSIONS, ALL = "", "versions", "all"
 MAX_RUNS_IN_CHARTS, MAX_COMPARED = 100, 8
 # These are Okabe and Ito's colours. The UI's random ones are often too alike.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"]
+_NAME_COLUMN, _DATE_COLUMN = "attributes.`Run Name`", "runDateAndNestInfo"
 _LISTED = f"tags.`{tags.LISTED_TAG}` = 'true'"
 
 
@@ -44,28 +45,36 @@ def save_views(experiment: "MirroredExperiment", campaign: str, found: "Findings
         and not is_number(each.entry.metrics.get("gap_pct_mean"))
         for each in summaries
     )
-    metrics = [shown, *["gap_pct_best"] * has_best_only, found.quality, "seconds_mean"]
-    metrics += ["failures"] * has_failures + ["common_instances"] * (not factors)
-    columns = [f"metrics.`{name}`" for name in dict.fromkeys(metrics)]
-    columns += [f"params.`{name}`" for name in ["level"] * has_levels + factors]
-    columns += ["tags.`flpbench.verdict`"] * bool(found.answers)
+    metrics = [
+        shown,
+        "seconds_mean",
+        *["gap_pct_best"] * has_best_only,
+        *["failures"] * has_failures,
+    ]
+    columns = [f"metrics.`{name}`" for name in metrics]
+    verdict = ["tags.`flpbench.verdict`"] * bool(found.answers)
+    further = [f"metrics.`{found.quality}`"] * (found.quality != shown)
+    further += [f"params.`{name}`" for name in factors + ["level"] * has_levels]
+    # A design's factors matter most, and a tuning's verdict.
+    columns += [*further, *verdict] if found.further else [*verdict, *further]
+    columns += ["metrics.`common_instances`"]
     charts = _charts(shown, found.quality, factors)
-    history = ["metrics.`versions_gap_pct`", "metrics.`versions_instances`"]
-    history += [f"tags.`flpbench.{name}`" for name in ("version", "date", "commit")]
+    history = ["metrics.`versions_gap_pct`", "tags.`flpbench.date`", "tags.`flpbench.commit`"]
+    history += [f"tags.`{tags.VERSION_TAG}`", "metrics.`versions_instances`"]
     views = {
         folder + FIRST: _view(f"{own} AND {_LISTED}", f"tags.`{tags.PLACE_TAG}`", columns, charts),
         folder + VERSIONS: _view(
-            f"{own} AND tags.`{tags.KIND_TAG}` = 'summary'",
+            f"{own} AND tags.`{tags.HISTORY_TAG}` LIKE '%'",
             f"tags.`{tags.HISTORY_TAG}`",
             history,
             charts,
         ),
         ALL: _view(_LISTED, f"metrics.`{shown}`", [*columns, "params.`campaign`"], charts),
     }
-    # The view of all folders is of no use to an experiment of one.
-    views = {
-        key: view for key, view in views.items() if key != ALL or has_other_folders(experiment)
-    }
+    if not has_other_folders(experiment):
+        del views[ALL]
+    if not any(tags.HISTORY_TAG in each.entry.tags for each in summaries):
+        del views[folder + VERSIONS]
     values = {VIEW_TAG + key: view for key, view in views.items()}
     experiment.set_tags(values | {CAMPAIGN_TAG + folder: campaign, LATEST_TAG: folder})
 
@@ -163,6 +172,9 @@ def _view(search: str, order: str, columns: list[str], charts: list[dict[str, An
 
     The UI does not nest runs in a sorted list, so the filter must leave out the cells.
     """
+    # At 1,280 pixels the UI's own panels leave 700 for the list. Its column of dates is cut down to
+    # the icon of the status, so that the first three of these columns are in sight.
+    widths = {_NAME_COLUMN: 190, _DATE_COLUMN: 44} | {name: _width(name) for name in columns}
     section = {"uuid": "solvers", "name": "Solvers", "display": True, "isReordered": False}
     return json.dumps(
         {
@@ -170,9 +182,18 @@ def _view(search: str, order: str, columns: list[str], charts: list[dict[str, An
             "orderByKey": order,
             "orderByAsc": True,
             "selectedColumns": columns,
+            "columnOrder": list(widths),
+            "columnWidths": widths,
             "runsHiddenMode": "SHOW_ALL",
             "compareRunSections": [section],
             "compareRunCharts": charts,
             "isAccordionReordered": True,
         }
     )
+
+
+def _width(column: str) -> int:
+    """Return the pixels that a column needs for its title and its values."""
+    title = column.partition(".")[2].strip("`")
+    least = {"flpbench.verdict": 175, "flpbench.date": 135}.get(title, 70)
+    return max(24 + round(6.6 * len(title)), least)

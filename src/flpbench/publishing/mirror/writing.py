@@ -81,7 +81,10 @@ class Writer:
         outdated = [n for n in own if n not in series and run.metrics[n] != metrics.get(n)]
         wanted, points = self._tags_of(entry), []
         if self._database is not None:
-            self._erase(run, changed, outdated + series * is_stale)
+            # If one metric changes then all are written again, so that they keep their order.
+            scalars = [name for name in own if name not in series]
+            is_new = bool(outdated or metrics.keys() - run.metrics.keys())
+            self._erase(run, changed, scalars * is_new + series * is_stale)
         else:
             wanted |= {_STALE_TAG: "true"} if is_stale else {}
             points = [(name, math.nan, 0) for name in outdated if name not in metrics]
