@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import flpbench
-from flpbench.analysis.compare import compare
+from flpbench.analysis.compare import compare, signed_rank_test
 from tests.helpers import MOODY, campaign
 
 INSTANCES = [f"med-like/80-100-{seed}" for seed in (1, 2, 3)]
@@ -114,3 +114,9 @@ def test_failing_where_the_baseline_solves_is_a_regression(cli):
         in cli("compare", "old", "--baseline", "savings", "--fail-on-regression").err
     )
     cli("compare", "old", "--fail-on-regression").refuses("--baseline")
+
+
+def test_many_instances_get_scipys_p():
+    """With ties and zeros among 200 differences, the normal approximation is SciPy's."""
+    differences = np.random.default_rng(1).integers(-5, 7, 200).astype(float)
+    assert signed_rank_test(differences)[0] == pytest.approx(stats.wilcoxon(differences).pvalue)

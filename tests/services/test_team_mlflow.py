@@ -13,6 +13,8 @@ import pytest
 
 from flpbench.campaign.tracking.client import connect
 from tests.helpers import MOODY, campaign_file, num_rows, start, wait_until
+from tests.report.planted import edit_solver, planted_campaign
+from tests.services.browser import browser, column, links_in
 
 PASSWORD = "s3cret-of-the-team"
 DATABASE = f"postgresql://team:{PASSWORD}@127.0.0.1:5432/postgres"
@@ -133,6 +135,42 @@ def test_two_campaigns_at_once_and_an_outage(server, command):
     assert len(list(Path("served").rglob("report.html"))) == 1
 
 
+def test_annotate_edit_and_rerun(server, command):
+    """A name and a note that are typed in the browser stay with the old version's gap of 1%."""
+    keys = planted_campaign({"mine": {"gap": 1}}, name="history", tracking={"uri": SERVER})
+    file = campaign_file(**keys | {"executor": {"name": "ray", "workers": 1}})
+    command("run", file)
+    printed = command("ui", f"tracking.uri={SERVER}").stdout
+    links = links_in(printed[printed.index("history: ") :].splitlines()[:3])
+    with browser() as visit:
+        page = visit(links["history"], "1 matching run")
+        page.get_by_role("link", name="mine", exact=True).click()
+        page.get_by_role("button", name="Edit description").click()
+        page.locator(".mde-text").fill(note := "The numbers in the submitted paper")
+        page.get_by_role("button", name="Save").click()
+        page.locator(".mde-text").wait_for(state="detached")
+        page.get_by_role("button", name="Open header dropdown menu").click()
+        page.get_by_role("menuitem", name="Rename").click()
+        page.get_by_role("dialog").get_by_role("textbox").fill("as submitted")
+        page.get_by_role("dialog").get_by_role("button", name="Save").click()
+        page.get_by_role("heading", name="as submitted").wait_for()
+
+        command("run", file, "seeds=2", "executor=serial")
+        edit_solver(4)
+        command("run", file, "seeds=2")
+        page = visit(links["history"], "1 matching run")
+        assert (column(page, "Run Name"), float(column(page, "gap_pct_mean")[0])) == (["mine"], 5)
+        page.get_by_role("link", name="mine", exact=True).click()
+        page.get_by_text("No description").wait_for()
+
+        page = visit(links["versions"], "2 matching runs")
+        assert column(page, "Run Name") == ["as submitted", "mine"]
+        assert list(map(float, column(page, "versions_gap_pct"))) == pytest.approx([1, 5])
+        page.screenshot(path="versions.png")
+        page.get_by_role("link", name="as submitted").click()
+        page.get_by_text(note).wait_for()
+
+
 def test_credentials_are_checked_first_and_never_written(postgres, command):
     """A wrong password is refused before any run, and no password reaches output or results."""
     wrong = DATABASE.replace(PASSWORD, "wr0ng%40secret")
@@ -142,6 +180,9 @@ def test_credentials_are_checked_first_and_never_written(postgres, command):
     assert not Path("results").exists()
     said += command("doctor", "executor=serial", f"tracking.uri={wrong}", status=1).stdout
     good = command("run", file, f"tracking.uri={DATABASE}")
+    assert "warning" not in good.stderr
+    # More seeds update the same runs, through SQL on PostgreSQL.
+    good = command("run", file, f"tracking.uri={DATABASE}", "seeds=3", "report=false")
     assert "warning" not in good.stderr
     written = b"".join(each.read_bytes() for each in Path("results").rglob("*") if each.is_file())
     for secret in ("wr0ng", PASSWORD):

@@ -15,6 +15,7 @@ Planned pairs, such as those of a baseline, were asked about before the ranks we
 corrected among themselves, need no Friedman test, and each uses all cases that its two solvers ran.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -31,6 +32,8 @@ from flpbench.core.errors import InputError
 from flpbench.results.published_runs import without_means
 
 MAX_VARIANTS = 100
+# On more instances than this, Wilcoxon's p comes from the normal distribution.
+MAX_EXACT = 50
 
 
 @dataclass(frozen=True)
@@ -119,9 +122,11 @@ class Comparison:
 
 
 class _Scores(NamedTuple):
-    """The scores of two solvers, and whether they are best gaps in the place of the metric's."""
+    """A table that has two solvers' scores, which may be best gaps in the place of the metric's."""
 
     table: pd.DataFrame
+    first: str
+    second: str
     is_by_best: bool = False
 
 
@@ -154,9 +159,9 @@ def compare(
     rivals = without_means(runs) if metric == "gap_pct" else set()
     best = instance_scores(runs, "best_gap_pct")[0] if rivals else scores
     tables = [
-        _Scores(best[list(names)], True)
+        _Scores(best, *names, True)
         if rivals & set(names) and set(names) <= set(best)
-        else _Scores(scores[list(names)])
+        else _Scores(scores, *names)
         for names in combinations(mean_ranks.index, 2)
     ]
     pairs = _corrected(tables, metric)
@@ -188,7 +193,7 @@ def planned_tests(
         own = runs[runs.variant.isin(names)]
         scores = instance_scores(own, "best_gap_pct" if is_by_best else metric)[0]
         if scores.shape[1] == 2 and len(scores):
-            shared[names] = _Scores(scores[list(names)], is_by_best)
+            shared[names] = _Scores(scores, *names, is_by_best)
     pairs = _corrected(list(shared.values()), metric)
     return {
         names: (replace(pair, is_planned=True), own.table)
@@ -203,17 +208,17 @@ def _require_count(count: int, notes: Sequence[str] = ()) -> None:
 
 
 def _corrected(tables: Sequence[_Scores], metric: str) -> list[Pair]:
-    """Return the test of each table's two columns of scores, corrected over all the tables."""
+    """Return the test of each pair of solvers, corrected over all these pairs."""
     from statsmodels.stats.multitest import multipletests
 
-    differences = [score_differences(each.iloc[:, 0], each.iloc[:, 1]) for each, _ in tables]
+    differences = [score_differences(e.table[e.first], e.table[e.second]) for e in tables]
     tests = [signed_rank_test(each) for each in differences]
     adjusted = multipletests([p for p, _ in tests], method="holm")[1] if tests else []
     sign = METRICS[metric].sign
     return [
         Pair(
-            first=table.columns[0],
-            second=table.columns[1],
+            first=each.first,
+            second=each.second,
             wins=int((sign * d < 0).sum()),
             ties=int((d == 0).sum()),
             losses=int((sign * d > 0).sum()),
@@ -221,17 +226,17 @@ def _corrected(tables: Sequence[_Scores], metric: str) -> list[Pair]:
             rank_biserial=effect,
             p=p,
             p_holm=float(holm),
-            is_by_best=is_by_best,
+            is_by_best=each.is_by_best,
         )
-        for (table, is_by_best), d, (p, effect), holm in zip(
-            tables, differences, tests, adjusted, strict=True
-        )
+        for each, d, (p, effect), holm in zip(tables, differences, tests, adjusted, strict=True)
     ]
 
 
 def score_differences(first: pd.Series, second: pd.Series) -> Floats:
     """Return `first` less `second` for each instance. Two failures count as a tie."""
-    return np.asarray((first - second).fillna(0.0).round(DECIMALS), dtype=float)
+    with np.errstate(invalid="ignore"):
+        differences = first.to_numpy(dtype=float) - second.to_numpy(dtype=float)
+    return np.where(np.isnan(differences), 0.0, differences).round(DECIMALS)
 
 
 def signed_rank_test(differences: Floats) -> tuple[float, float]:
@@ -242,7 +247,11 @@ def signed_rank_test(differences: Floats) -> tuple[float, float]:
     if len(nonzero) == 0:
         return 1.0, 0.0
     signed = np.sign(nonzero) * stats.rankdata(np.abs(nonzero))
-    return float(stats.wilcoxon(signed).pvalue), float(signed.sum() / np.abs(signed).sum())
+    effect = float(signed.sum() / np.abs(signed).sum())
+    if len(signed) > MAX_EXACT:
+        # This is SciPy's normal approximation, without the milliseconds that its call costs.
+        return math.erfc(abs(signed.sum()) / math.sqrt(2 * (signed**2).sum())), effect
+    return float(stats.wilcoxon(signed).pvalue), effect
 
 
 def _finite_median(differences: Floats) -> float | None:

@@ -77,7 +77,8 @@ def anytime_section(selection: Selection, summary: pd.DataFrame, variants: list[
 def _means(lines: pd.DataFrame, variants: list[str]) -> pd.DataFrame:
     """Return each solver's means over the cases of each level, with its counts as shares."""
     shares = {name: 100 * lines[name] / lines.tried for name in ("hits", "reached")}
-    ordered = lines.assign(**shares, place=lines.variant.map(variants.index))
+    places = {name: place for place, name in enumerate(variants)}
+    ordered = lines.assign(**shares, place=lines.variant.map(places))
     ordered = ordered.sort_values(["problem", "level", "place"], kind="stable")
     measures = [*shares, "seconds_to_best", "seconds_to_target", "primal_integral"]
     return whole_means(ordered, ["problem", "level", "variant"], measures).reset_index()

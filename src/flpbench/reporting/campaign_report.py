@@ -68,7 +68,8 @@ def _best_ranked(summary: pd.DataFrame, selection: Selection) -> list[str]:
     costs = summary.mean_objective.fillna(summary.best_objective)
     ranks = costs.groupby([summary.case, summary.level]).rank(pct=True)
     by_rank = ranks.groupby(summary.variant).mean().sort_values(kind="stable")
-    return [name for name in selection.variants if name in by_rank.index[:MAX_SERIES]]
+    best = set(by_rank.index[:MAX_SERIES])
+    return [name for name in selection.variants if name in best]
 
 
 def provenance_section(runs: pd.DataFrame, folders: Sequence[ResultsFolder]) -> Section:

@@ -30,7 +30,8 @@ def gap_section(summary: pd.DataFrame, variants: list[str]) -> Section:
     """Return the section of means and of each instance's gaps. Its figures show `variants`."""
     section = Section("Gaps and times", [overall_table(summary)])
     summary = with_groups(summary)
-    if summary.case.nunique() > 1 and len(means := family_means(summary)):
+    has_intervals = summary.case.nunique() > 1 and summary.variant.nunique() <= MAX_VARIANTS
+    if has_intervals and len(means := family_means(summary)):
         section.items.append(mean_table(means))
     section.items.append(summary_table(summary))
     if summary.variant.nunique() > MAX_SERIES:

@@ -6,7 +6,7 @@ Widths are in ems of Computer Modern. They are estimates that err on the wide si
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
@@ -83,6 +83,7 @@ _ACCENTS = dict(
 )
 
 
+@lru_cache(maxsize=2**16)
 def escaped(text: str) -> str:
     """Return LaTeX that prints the text literally, with runs of white space as one space.
 
@@ -244,6 +245,7 @@ def _character(character: str) -> str:
     return f"{{[}}U+{ord(character):04X}]"
 
 
+@lru_cache(maxsize=2**16)
 def _width(text: str) -> float:
     return sum(map(_character_width, text))
 

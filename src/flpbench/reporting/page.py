@@ -17,8 +17,10 @@ from flpbench.reporting.tables import Table
 
 log = logging.getLogger(__name__)
 
-# The page shows at most this many rows of a table. The exported files have every row.
-MAX_ROWS_SHOWN = 1000
+# The page shows at most this much of a table. The exported files have every row.
+MAX_ROWS_SHOWN, MAX_CELLS_SHOWN = 1000, 30_000
+# A larger table would fill hundreds of pages, and is exported only as CSV.
+MAX_CELLS_TYPESET = 100_000
 # A table is split where it is wider than this many characters, which fit a window of 1,280 pixels.
 LINE_CHARACTERS = 152
 # Text wraps at its spaces down to the first width, and inside a word beyond the second.
@@ -112,13 +114,13 @@ def _prepare(item: str | Table | Plot, folder: Path | None) -> dict[str, Any]:
         return {"text": item}
     if isinstance(item, Table):
         if folder is not None:
-            for extension, text in (
-                ("tex", latex_table(item)),
-                ("csv", item.csv()),
-                ("md", item.markdown()),
-            ):
+            texts = {"csv": item.csv()}
+            if len(item.frame) * len(item.columns) <= MAX_CELLS_TYPESET:
+                texts |= {"tex": latex_table(item), "md": item.markdown()}
+            for extension, text in texts.items():
                 write_text(folder / f"{item.name}.{extension}", text)
-        num_hidden, rows = max(len(item.frame) - MAX_ROWS_SHOWN, 0), item.cells(MAX_ROWS_SHOWN)
+        limit = min(MAX_ROWS_SHOWN, MAX_CELLS_SHOWN // max(len(item.columns), 1))
+        num_hidden, rows = max(len(item.frame) - limit, 0), item.cells(limit)
         return {"table": item, "rows": rows, "parts": _parts(item, rows), "num_hidden": num_hidden}
     try:
         images = item.render(["png"] if folder is None else ["png", "pdf"])

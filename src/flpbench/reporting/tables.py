@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -114,6 +115,7 @@ class Table:
         return csv_text([column.full_title for column in self.columns], rows)
 
 
+@lru_cache(maxsize=2**16)
 def markdown_text(text: str) -> str:
     """Return Markdown of one line that shows the text as it is."""
     return re.sub(r"([\\`*_<>\[\]|&$~])", r"\\\1", " ".join(text.split()))
@@ -141,7 +143,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 def _formatted(value: Any, specification: str | None) -> str:
     """Return a value as text in a column's format. A missing number is a dash."""
-    if pd.isna(value):
+    if math.isnan(value) if isinstance(value, float) else pd.isna(value):
         return "" if specification is None else "–"
     if specification is None or isinstance(value, str):
         return str(value)

@@ -136,7 +136,7 @@ class TrackingConfig(Parameters):
         60.0, gt=0, description="seconds between updates of MLflow during a campaign"
     )
     max_seconds: float = Field(
-        90.0,
+        120.0,
         gt=0,
         description="the seconds after which an update of MLflow leaves the remaining runs to the "
         "next one, or to flpbench ui",

@@ -107,7 +107,8 @@ def links(server: str, client: Any) -> Iterator[str]:
             yield f"  compare: {server.rstrip('/')}/#/compare-runs?{query.replace('%20', '')}"
         for run in client.search_runs(ids, f"{of_folder} AND tags.`{tags.KEY_TAG}` = 'anova'"):
             if tags.SUPERSEDED_TAG not in run.data.tags:
-                yield f"  ANOVA: {start}/runs/{run.info.run_id}?workflowType=machine_learning"
+                page = f"{start}/runs/{run.info.run_id}/artifacts/anova.html"
+                yield f"  ANOVA: {page}?workflowType=machine_learning"
         for folder in (each for each in _folders(own) if each != latest):
             yield f"  the folder {own.get(CAMPAIGN_TAG + folder, folder)}: {view}{folder}"
         if VIEW_TAG + ALL in own:
@@ -176,6 +177,7 @@ def _view(search: str, order: str, columns: list[str], charts: list[dict[str, An
     # the icon of the status, so that the first three of these columns are in sight.
     widths = {_NAME_COLUMN: 190, _DATE_COLUMN: 44} | {name: _width(name) for name in columns}
     section = {"uuid": "solvers", "name": "Solvers", "display": True, "isReordered": False}
+    section |= {"columns": 1, "cardHeight": 300}
     return json.dumps(
         {
             "searchFilter": search,
