@@ -12,6 +12,7 @@ import pandas as pd
 import flpbench
 from benchmarks.figures import at_least, at_most
 from benchmarks.sets import judged, main, mean_gap
+from flpbench.papers.frames import published
 
 # Published values are rounded.
 AT_OPTIMUM = 1e-4
@@ -133,23 +134,6 @@ def akca_fixed(runs):
     )
 
 
-# The least opening plus routing cost of each instance in Tables 1 to 3 of Tordecilla et al. (2020).
-LEAST_PUBLISHED = [
-    775.14,
-    807.28,
-    696.75,
-    848.22,
-    812.82,
-    872.08,
-    894.34,
-    864.02,
-    915.38,
-    1014.54,
-    915.57,
-    947.87,
-]
-
-
 @judged(
     "akca-sizes",
     unlisted=True,
@@ -159,7 +143,9 @@ LEAST_PUBLISHED = [
     reference={"enabled": False},
 )
 def akca_sizes(runs):
-    excess = runs.groupby("instance").objective.max().round(2) - LEAST_PUBLISHED
+    paper = published("tordecilla2020-obs")
+    least = (paper.opening + paper.routing).groupby("instance").min().round(2)
+    excess = (runs.groupby("instance").objective.max().round(2) - least).dropna()
     yield at_most("Most above the paper's least opening and routing cost", excess.max().round(2), 0)
 
 

@@ -58,7 +58,8 @@ def ils():
 
 def popstar():
     """On the p-median, for which POPSTAR has a choice of constructions."""
-    constructions = ["rpg:1", "random", "pgreedy", "rgreedy:3", "sample:1"]
+    # POPSTAR takes its default for any name without a number after it.
+    constructions = ["rpg:1", "rpg:2", "pgreedy:1", "rgreedy:3", "sample:1"]
     space = {"graspit": {"low": 1, "high": 6}, "elite": {"low": 0, "high": 5}, "ch": constructions}
     defaults = {"graspit": 2, "elite": 0, "ch": "rpg:1"}
     with TemporaryDirectory() as folder:

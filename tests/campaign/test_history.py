@@ -63,12 +63,12 @@ def gaps():
 def annotate(client, run):
     client.update_run(run.info.run_id, name="as submitted")
     client.set_tag(run.info.run_id, NOTE, "The numbers in the paper.")
-    client.set_tag(run.info.run_id, "table", "2")
+    client.set_tag(run.info.run_id, "status", "sent")
 
 
 def has_annotations(run):
     tags = run.data.tags
-    return (tags.get(NOTE), tags.get("table")) == ("The numbers in the paper.", "2")
+    return (tags.get(NOTE), tags.get("status")) == ("The numbers in the paper.", "sent")
 
 
 def test_an_edited_solver_is_a_new_version(client):

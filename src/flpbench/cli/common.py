@@ -253,14 +253,13 @@ def print_facts(facts: dict[str, Any]) -> None:
 def print_where(folder: Path, config: "CampaignConfig") -> None:
     """Print where a campaign's rows, report and MLflow runs are."""
     from flpbench.campaign.tracking.client import without_password
-    from flpbench.campaign.tracking.live import tracking_uri
+    from flpbench.campaign.tracking.live import tracking_uri, uri_key
     from flpbench.results.folder import ResultsFolder
     from flpbench.results.own_files import own_path
 
     uri, report = tracking_uri(config), own_path(ResultsFolder(folder), "report.html")
     if uri is not None and not uri.startswith("http"):
-        key = "" if uri == "sqlite:///results/mlflow.db" else f" tracking.uri={shlex.quote(uri)}"
-        uri = f"{_program()} ui{key}"
+        uri = f"{_program()} ui{uri_key(config)}"
     print_facts(
         {
             "Rows": folder / "runs.parquet",

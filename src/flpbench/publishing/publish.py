@@ -4,7 +4,7 @@ import logging
 import shlex
 
 from flpbench.campaign.config.schema import CampaignConfig
-from flpbench.campaign.tracking.live import forgiving, tracking_keys, tracking_uri
+from flpbench.campaign.tracking.live import forgiving, tracking_uri, uri_key
 from flpbench.core.errors import InputError
 from flpbench.designs.output import write_design
 from flpbench.reporting.exports import write_records
@@ -35,7 +35,7 @@ def publish_results(config: CampaignConfig, results: ResultsFolder) -> None:
                     "folder has them all. To load them: flpbench ui %s%s --load-only",
                     f"{num_left:,}",
                     shlex.quote(str(results.folder)),
-                    tracking_keys(config),
+                    uri_key(config) + " tracking.per_seed=true" * config.tracking.per_seed,
                 )
 
 

@@ -38,12 +38,10 @@ def tracking_uri(config: CampaignConfig) -> str | None:
     return config.tracking.uri
 
 
-def tracking_keys(config: CampaignConfig) -> str:
-    """Return what `flpbench ui` must be told to mirror as the campaign does, after a space."""
+def uri_key(config: CampaignConfig) -> str:
+    """Return the key that tells `flpbench ui` the campaign's store, after a space, if any."""
     uri = without_password(config.tracking.uri or "")
-    keys = [] if uri == "sqlite:///results/mlflow.db" else [f"tracking.uri={shlex.quote(uri)}"]
-    keys += ["tracking.per_seed=true"] * config.tracking.per_seed
-    return "".join(f" {key}" for key in keys)
+    return "" if uri == "sqlite:///results/mlflow.db" else f" tracking.uri={shlex.quote(uri)}"
 
 
 @contextmanager

@@ -136,4 +136,6 @@ def add_counts(entry: Entry, line: dict[str, Any]) -> None:
         line["last_end"],
     )
     if isinstance(line["first_error"], str):
-        entry.tags["error"] = line["first_error"][:2000]
+        entry.tags["error" if entry.kind == "cell" else "flpbench.error"] = line["first_error"][
+            :2000
+        ]

@@ -119,11 +119,6 @@ def legal(name: str) -> str:
     return re.sub(r"[^\w\-.:/ ]|\.(?=\.)|/(?=[/.]|$)", "_", name)[:MAX_NAME]
 
 
-def is_own_tag(name: str) -> bool:
-    """Return whether a tag is one that flpbench or MLflow itself writes."""
-    return name.startswith(("mlflow.", "flpbench.")) or name in ("error", "status")
-
-
 def is_own_param(name: str) -> bool:
     """Return whether a parameter has a name that flpbench writes."""
     return bool(_OWN_PARAMS.fullmatch(name))

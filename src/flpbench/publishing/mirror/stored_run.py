@@ -5,7 +5,7 @@ from typing import Any
 
 from flpbench.core.digest import digest
 from flpbench.publishing.mirror import entry as tags
-from flpbench.publishing.mirror.entry import is_own_metric, is_own_param, is_own_tag
+from flpbench.publishing.mirror.entry import is_own_metric, is_own_param
 
 
 @dataclass(eq=False)
@@ -58,9 +58,18 @@ class StoredRun:
         return None if note is None or digest(note) == self.tags.get(tags.OWN_NOTE_TAG) else note
 
     @property
+    def own_tags(self) -> list[str]:
+        """Return the names of the tags that flpbench has written, but for MLflow's own."""
+        # Elsewhere than on these runs, a tag of either name is a user's.
+        has_error = "instance" in self.params and bool(self.metrics.get("failures"))
+        plain = ["status"] * ("seed" in self.params) + ["error"] * has_error
+        return [name for name in self.tags if name.startswith("flpbench.") or name in plain]
+
+    @property
     def users_tags(self) -> dict[str, str]:
         """Return the tags that a user has added, with their note."""
-        found = {name: value for name, value in self.tags.items() if not is_own_tag(name)}
+        names = [n for n in self.tags if n not in self.own_tags and not n.startswith("mlflow.")]
+        found = {name: self.tags[name] for name in names}
         return found | ({} if (note := self.users_note) is None else {tags.NOTE_TAG: note})
 
     @property

@@ -147,17 +147,17 @@ class Sync:
 
     def _dress(self, found: Findings, runs: pd.DataFrame) -> None:
         """Give the summaries their places, colours, campaign and, if unfinished, their status."""
-        results, is_study = self._results, is_tuning(self._results)
+        results, is_search = self._results, is_tuning(self._results)
         planned = in_last_grid(runs, results)
         is_short = results.document("grid", {}).get("num_runs", 0) > len(planned)
-        is_short |= is_study and not results.document("tuning_search", {}).get("is_finished", True)
+        is_short |= is_search and not results.document("tuning_search", {}).get("is_finished", True)
         in_grid = set(planned[["solver", "params", "level"]].itertuples(index=False, name=None))
-        has_namesakes = views.has_other_folders(self.experiment)
+        has_namesakes = views.has_namesakes(self.experiment, self._campaign)
         colours: dict[str, str] = {}
         palette = cycle(views.COLOURS)
         for place, each in enumerate([*found.answers, *found.settings]):
             entry, row = each.entry, each.row
-            if not is_study or place < MAX_SETTINGS_LISTED:
+            if is_listed := not is_search or place < MAX_SETTINGS_LISTED:
                 entry.tags |= {tags.LISTED_TAG: "true", tags.PLACE_TAG: f"{place + 1:06d}"}
             if row["variant"] not in colours:
                 colours[row["variant"]] = next(palette)
@@ -167,11 +167,10 @@ class Sync:
             }
             entry.params["campaign"] = self._campaign
             entry.name += f" @ {self._campaign}" if has_namesakes else ""
-            if (row["solver"], row["params"], row["level"]) in in_grid:
-                # A tuning's settings are many, and each is mirrored as far as it has come.
-                if self._is_live and not is_study:
+            if is_listed and (row["solver"], row["params"], row["level"]) in in_grid:
+                if self._is_live:
                     entry.status = "RUNNING"
-                elif is_short and not is_study and entry.status == "FINISHED":
+                elif is_short and entry.status == "FINISHED":
                     entry.status = "KILLED"
 
     def _documents(self, found: Findings, lineage: Lineage) -> Iterator[Entry]:

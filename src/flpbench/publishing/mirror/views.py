@@ -25,9 +25,11 @@ _NAME_COLUMN, _DATE_COLUMN = "attributes.`Run Name`", "runDateAndNestInfo"
 _LISTED = f"tags.`{tags.LISTED_TAG}` = 'true'"
 
 
-def has_other_folders(experiment: "MirroredExperiment") -> bool:
-    """Return whether another results folder is mirrored in the same experiment."""
-    return bool(set(_folders(experiment.own_tags())) - {experiment.folder})
+def has_namesakes(experiment: "MirroredExperiment", campaign: str) -> bool:
+    """Return whether the experiment also mirrors a folder that has another name than `campaign`."""
+    known = experiment.own_tags()
+    others = set(_folders(known)) - {experiment.folder}
+    return any(known.get(CAMPAIGN_TAG + each, campaign) != campaign for each in others)
 
 
 def save_views(experiment: "MirroredExperiment", campaign: str, found: "Findings") -> None:
@@ -61,6 +63,7 @@ def save_views(experiment: "MirroredExperiment", campaign: str, found: "Findings
     charts = _charts(shown, found.quality, factors)
     history = ["metrics.`versions_gap_pct`", "tags.`flpbench.date`", "tags.`flpbench.commit`"]
     history += [f"tags.`{tags.VERSION_TAG}`", "metrics.`versions_instances`"]
+    of_folders = [*columns[:2], "params.`campaign`", "tags.`flpbench.date`", *columns[2:]]
     views = {
         folder + FIRST: _view(f"{own} AND {_LISTED}", f"tags.`{tags.PLACE_TAG}`", columns, charts),
         folder + VERSIONS: _view(
@@ -69,9 +72,9 @@ def save_views(experiment: "MirroredExperiment", campaign: str, found: "Findings
             history,
             charts,
         ),
-        ALL: _view(_LISTED, f"metrics.`{shown}`", [*columns, "params.`campaign`"], charts),
+        ALL: _view(_LISTED, f"metrics.`{shown}`", of_folders, charts),
     }
-    if not has_other_folders(experiment):
+    if not set(_folders(experiment.own_tags())) - {folder}:
         del views[ALL]
     if not any(tags.HISTORY_TAG in each.entry.tags for each in summaries):
         del views[folder + VERSIONS]
@@ -110,7 +113,7 @@ def links(server: str, client: Any) -> Iterator[str]:
                 page = f"{start}/runs/{run.info.run_id}/artifacts/anova.html"
                 yield f"  ANOVA: {page}?workflowType=machine_learning"
         for folder in (each for each in _folders(own) if each != latest):
-            yield f"  the folder {own.get(CAMPAIGN_TAG + folder, folder)}: {view}{folder}"
+            yield f"  another folder, {own.get(CAMPAIGN_TAG + folder, folder)}: {view}{folder}"
         if VIEW_TAG + ALL in own:
             yield f"  all its folders: {view}{ALL}"
 

@@ -14,7 +14,7 @@ from typing import Any
 from flpbench.campaign.tracking.client import absolute_uri, is_database
 from flpbench.core.digest import digest
 from flpbench.publishing.mirror import entry as tags
-from flpbench.publishing.mirror.entry import Entry, Point, is_number, is_own_tag, is_series
+from flpbench.publishing.mirror.entry import Entry, Point, is_number, is_series
 from flpbench.publishing.mirror.stored_run import StoredRun
 
 # MLflow stores a batch of up to this many values at once.
@@ -79,7 +79,7 @@ class Writer:
         self.tag(run, {tags.CONTENT_TAG: ""})
         own = [name for name in run.metrics if name not in run.users_metrics]
         outdated = [n for n in own if n not in series and run.metrics[n] != metrics.get(n)]
-        wanted, points = self._tags_of(entry), []
+        wanted, own_tags, points = self._tags_of(entry), set(run.own_tags), []
         if self._database is not None:
             # If one metric changes then all are written again, so that they keep their order.
             scalars = [name for name in own if name not in series]
@@ -97,8 +97,7 @@ class Writer:
             wanted.pop(tags.NOTE_TAG, None)
         wanted.pop(COLOUR_TAG, None)
         self.rename(run, entry.name)
-        lost = [name for name in run.tags if _is_managed(name) and name not in wanted]
-        self.tag(run, dict.fromkeys(lost))
+        self.tag(run, dict.fromkeys(own_tags - {*wanted, tags.CONTENT_TAG}))
         added = {name: value for name, value in params.items() if name not in run.params}
         self._finish(run, entry, added, points, wanted)
         return run
@@ -223,11 +222,6 @@ def _points_of(entry: Entry, with_series: bool) -> list[Point]:
     return points + [
         (name, float(value), int(step)) for name, value, step in series if is_number(value)
     ]
-
-
-def _is_managed(tag: str) -> bool:
-    """Return whether a tag goes when an entry no longer has it."""
-    return is_own_tag(tag) and not tag.startswith("mlflow.") and tag != tags.CONTENT_TAG
 
 
 def _is_same(stored: float | None, value: float | None) -> bool:
