@@ -15,6 +15,8 @@ from flpbench.publishing.mirror.sync import Sync
 from flpbench.results.folder import ResultsFolder
 from tests.report.planted import SOLVER, edit_solver, planted_campaign, run_planted
 
+pytestmark = pytest.mark.slow
+
 URI, FOLDER = "sqlite:///results/mlflow.db", "results/test"
 NOTE, SUPERSEDED = "mlflow.note.content", "flpbench.superseded"
 TWO = ["a", "b"]
@@ -189,7 +191,6 @@ def test_two_folders_are_told_apart():
     }
 
 
-@pytest.mark.slow
 def test_the_means_are_the_reports_when_a_solver_fails():
     """`picky` fails on one instance, `broken` on all, and a rival stands beside them."""
     keys = planted_campaign({"mine": {"gap": 1}, "broken": {"gap": 99}}, ["a", "b", "c"])
@@ -257,7 +258,6 @@ def test_a_tuning_shows_its_winner_and_its_defaults_first():
     assert [run.data.params["solver.gap"] for run in runs[2:]] == ["1", "5", "9"]
 
 
-@pytest.mark.slow
 def test_ui_loads_a_design_with_its_advice_and_its_anova(cli):
     """The settings are named by their values, and the advice is the planted best."""
     keys = study(factors={"gap": [1, 9], "spread": [0, 2]}, seeds=3, tracking="none")

@@ -89,6 +89,7 @@ def test_a_quadratic_design_confirms_advice_that_is_a_preset(cli, design):
     assert 1001 <= solved.json["objective"] <= 1002
 
 
+@pytest.mark.slow
 def test_a_sequential_design_keeps_to_its_runs_and_resumes(cli):
     """A second command makes no run, and gives the same advice."""
     factors = {"a": {"low": 7, "high": 20}, "b": {"low": 0, "high": 2}}

@@ -5,6 +5,8 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import pytest
+
 import flpbench
 from tests.helpers import stable
 from tests.report.planted import edit_solver, planted_campaign, run_planted
@@ -27,6 +29,7 @@ def rerun(cli):
     return flpbench.read_results("results/test")
 
 
+@pytest.mark.slow
 def test_one_grid_is_one_campaign(cli):
     """Its instances, references, rule of limits, levels and rival all come along."""
     Path("rival.csv").write_text("instance,mean\na,103\nb,206\nc,309\n")

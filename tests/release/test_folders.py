@@ -25,6 +25,7 @@ def test_a_released_folder_opens_whole(folder, cli):
     assert cli("status", folder.path, "--json").json["done"] > 0
 
 
+@pytest.mark.slow
 @each_of([*OLDEST, Folder("95a1119", "own_problem"), Folder("95a1119", "design")])
 def test_a_released_folder_reports(folder, cli):
     """The report counts every row, and names every solver and instance."""

@@ -186,6 +186,7 @@ def test_a_shipped_rival_needs_only_its_name():
     assert gaps["ILS, de Armas et al. 2017"] == pytest.approx(100 * (326894 / 326790 - 1), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_an_ablation_has_one_p_for_one_pair(cli):
     """Eight wins give p = 2/256, and Holm over the two pairs with the baseline doubles it."""
     run_planted(THREE, EIGHT)

@@ -107,7 +107,8 @@ def _reasons(runs: pd.DataFrame, means: pd.DataFrame, metric: str) -> dict[str, 
         return {}
     done = runs.loc[runs.status != "skipped", [*CASE, "variant"]].drop_duplicates()
     ran, rivals = set(done.itertuples(index=False)), set(runs.variant[is_published(runs)])
-    reasons, labels = {}, runs.drop_duplicates(CASE).set_index(CASE).case.to_dict()
+    firsts = runs.drop_duplicates(CASE).set_index(CASE)
+    reasons, labels = {}, firsts.get("case", firsts.instance).to_dict()
     for key, flags in zip(is_lacking.index, is_lacking.to_numpy(), strict=True):
         lacking = list(is_lacking.columns[flags])
         absent = [name for name in lacking if (*key, name) not in ran and name not in rivals]

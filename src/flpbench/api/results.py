@@ -32,7 +32,7 @@ def read_results(folder: str | Path) -> "pd.DataFrame":
     from flpbench.results.runs import load_runs
 
     results = ResultsFolder.existing(folder)
-    runs = load_runs(results)
+    runs = load_runs(results, with_traces=True)
     # A plot needs the folder to find the traces of these rows, or of a selection from them.
     runs.attrs["folder"] = str(results.folder.resolve())
     runs.attrs["warnings"] = results.document("grid", {}).get("warnings", [])

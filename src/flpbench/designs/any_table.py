@@ -79,7 +79,7 @@ def _as_runs(table: pd.DataFrame | Path) -> pd.DataFrame | None:
         with suppress(pa.ArrowException):
             if not set(RUNS.names) <= set(pq.read_schema(file).names):
                 return None
-        return load_runs(ResultsFolder(file))
+        return load_runs(ResultsFolder(file), with_traces=True)
     return table if set(RUNS.names) <= set(table.columns) else None
 
 

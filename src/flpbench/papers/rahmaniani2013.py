@@ -10,7 +10,8 @@ import pandas as pd
 from flpbench.papers import frames
 from flpbench.papers.paper import Comparison, Finding, Outcome, Paper, Part, in_all_cases
 from flpbench.reporting.page import Plot, Section
-from flpbench.reporting.plots.convergence import Curves, curves_of, draw_convergence
+from flpbench.reporting.plots.convergence import Curve, Curves, curves_of, draw_convergence
+from flpbench.results.incumbents import incumbents_of
 
 SOLVERS = ("mip", "vns", "sa", "auto")
 CAPTIONS = {
@@ -123,12 +124,11 @@ def _fig_4(outcomes: Mapping[str, Outcome], runs: pd.DataFrame) -> Section:
     """Return the section with Fig. 4, the solvers' convergence on one instance."""
     chosen = runs[(runs[KEY] == list(FIG_4)).all(axis=1)]
     chosen = chosen.assign(reference=chosen.objective.min())
-    curves = {
-        name: curve
-        for outcome in outcomes.values()
-        for panel in curves_of(chosen[chosen.run_id.isin(outcome.runs.run_id)], outcome.results)
-        for name, curve in panel.by_variant.items()
-    }
+    curves: dict[str, Curve] = {}
+    for outcome in outcomes.values():
+        own = chosen[chosen.run_id.isin(outcome.runs.run_id)]
+        for panel in curves_of(own, incumbents_of(own, outcome.results)) if len(own) else []:
+            curves |= panel.by_variant
     draw = partial(
         draw_convergence, instances=[Curves("80 nodes, p = 8", curves)], variants=list(curves)
     )

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from flpbench.analysis.selection import Selection
+from flpbench.analysis.summary import best_runs
 from flpbench.campaign.config.paper import PaperConfig
 from flpbench.core.errors import InputError
 from flpbench.core.params import parse
@@ -94,6 +95,7 @@ def _study_sections(runs: pd.DataFrame, results: ResultsFolder, setup: str) -> I
         yield from design_sections(runs, results)
         yield campaign_report.failure_section(runs)
         yield campaign_report.record_section(runs)
+        yield solution_sections.solution_section(best_runs(runs, ["case", "level"]), results)
     yield Section("Set-up", [setup])
     yield campaign_report.provenance_section(runs, [results])
 

@@ -152,9 +152,7 @@ def best_solution_table(runs: pd.DataFrame) -> Table:
         Column("bound", "Bound", "cost"),
     ]
     columns += [Column(name, name, "cost") for name in metrics[:12]]
-    return Table.of(
-        "best_solutions", "The best run of each solver", _without_constants(best), columns
-    )
+    return Table.of("best_solutions", "The best runs", _without_constants(best), columns)
 
 
 def _preparation_note(summary: pd.DataFrame) -> str:

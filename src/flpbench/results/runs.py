@@ -1,17 +1,20 @@
 """A folder's rows as a data frame to work with."""
 
+import logging
 import math
 from typing import Any
 
 import pandas as pd
 
 from flpbench.results import limit_rules
-from flpbench.results.folder import ResultsFolder, as_table
+from flpbench.results.folder import DamagedFile, ResultsFolder, as_table
 from flpbench.results.incumbents import incumbents_of, seconds_to_best
 from flpbench.results.labels import with_labels
 from flpbench.results.metrics import parse_metrics, plain_metrics
 from flpbench.results.rows import Record
 from flpbench.results.schemas import RUNS
+
+log = logging.getLogger(__name__)
 
 # These columns are not stored. They come from the instances' descriptions and the runs' traces.
 SIZES = ("num_facilities", "num_customers")
@@ -19,10 +22,17 @@ DERIVED = (*SIZES, "seconds_to_best")
 ORDER = ["instance", "case", "level", "variant", "seed"]
 
 
-def load_runs(results: ResultsFolder) -> pd.DataFrame:
-    """Return a folder's rows in a fixed order, labelled, with a column for each plain metric."""
-    runs = labelled_runs(results)
-    return in_order(completed(runs, results, incumbents_of(runs, results)))
+def load_runs(results: ResultsFolder, with_traces: bool = False) -> pd.DataFrame:
+    """Return a folder's rows in a fixed order, labelled, with a column for each plain metric.
+
+    `seconds_to_best` is NaN unless the traces are asked for, and can be read.
+    """
+    runs, incumbents = labelled_runs(results), None
+    try:
+        incumbents = incumbents_of(runs, results) if with_traces else None
+    except DamagedFile as error:
+        log.warning("%s. Until then, no run has seconds_to_best.", error)
+    return in_order(completed(runs, results, incumbents))
 
 
 def labelled_runs(results: ResultsFolder) -> pd.DataFrame:
@@ -36,14 +46,17 @@ def label_notes(results: ResultsFolder) -> tuple[Any, list[limit_rules.Rule]]:
     return inactive, results.document(limit_rules.DOCUMENT, [])
 
 
-def completed(runs: pd.DataFrame, results: ResultsFolder, incumbents: pd.DataFrame) -> pd.DataFrame:
+def completed(
+    runs: pd.DataFrame, results: ResultsFolder, incumbents: pd.DataFrame | None
+) -> pd.DataFrame:
     """Return a folder's rows with the derived columns, and a column for each plain metric."""
     facts = instance_facts(runs, results)
     sizes = {
         name: runs.instance_digest.map({key: _count(each.get(name)) for key, each in facts.items()})
         for name in SIZES
     }
-    return _with_metrics(runs.assign(**sizes, seconds_to_best=seconds_to_best(runs, incumbents)))
+    times = math.nan if incumbents is None else seconds_to_best(runs, incumbents)
+    return _with_metrics(runs.assign(**sizes, seconds_to_best=times))
 
 
 def instance_facts(runs: pd.DataFrame, results: ResultsFolder) -> dict[str, dict[str, Any]]:

@@ -16,7 +16,6 @@ from flpbench.reporting.plots.style import (
     wrapped,
 )
 from flpbench.results.gaps import gaps
-from flpbench.results.rows import SOLVED
 from flpbench.results.traces import Trace, incumbents_at, time_grid, traces_of
 
 MAX_TRACES_PER_CURVE = 100
@@ -40,7 +39,7 @@ class Curves:
 
 def curves_of(runs: pd.DataFrame, incumbents: pd.DataFrame) -> list[Curves]:
     """Return a panel's curves for each case that has incumbents and a positive reference."""
-    known = runs[runs.status.isin(SOLVED) & runs.has_curve.astype(bool)]
+    known = runs[runs.index.isin(incumbents.run)]
     chosen = known.groupby(["case", "level", "variant"]).head(MAX_TRACES_PER_CURVE)
     traces, found = traces_of(incumbents[incumbents.run.isin(chosen.index)]), []
     for (case, level), group in chosen.groupby(["case", "level"], sort=False):
