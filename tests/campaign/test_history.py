@@ -124,6 +124,16 @@ def test_a_rerun_of_the_same_code_leaves_a_note_with_its_numbers(client):
     }
 
 
+def test_another_solvers_few_instances_leave_a_note_with_its_numbers(client):
+    """The mean over both instances keeps its note, and the mean over one is a new run."""
+    keys = planted_campaign({"mine": {"gap": 1}, "other": {}}, TWO, tracking="mlflow")
+    Path("known.csv").write_text("instance,best_known\na,100\nb,100\n")
+    flpbench.run_campaign(keys | {"solvers": keys["solvers"][:1]})
+    annotate(client, stored()["mine"])
+    flpbench.run_campaign(keys | {"instances": ["a"]})
+    assert gaps() == {"as submitted": 51.5, "mine": 1, "other": 0}
+
+
 def test_a_deleted_run_stays_deleted_and_a_restored_one_stays(client, kind_of_store):
     """More seeds bring no deleted cell back, and never delete what a user has restored."""
     track()

@@ -2,7 +2,7 @@
 
 - More seeds or instances go into the same run.
 - Another version of the code gets a new run. The old one stays as it was, marked as superseded.
-- So does a rerun of the same code, if a user has written on the run that has the old numbers.
+- So does anything else that changes the numbers, such as a rerun, if a user has written on them.
 - A run that a user has deleted is not made again, and one that they have restored is not deleted.
 """
 
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from flpbench.campaign.tracking.client import connect, experiment_id
 from flpbench.core.digest import digest
 from flpbench.publishing.mirror import entry as tags
-from flpbench.publishing.mirror.entry import Entry
+from flpbench.publishing.mirror.entry import Entry, is_number
 from flpbench.publishing.mirror.stored_run import StoredRun
 from flpbench.publishing.mirror.writing import Writer
 
@@ -60,6 +60,10 @@ class MirroredExperiment:
         """Return whether a run with this key has been read."""
         return key in self._runs
 
+    def has_run_of(self, entry: Entry) -> bool:
+        """Return whether the entry has had a run, under its own version of the code."""
+        return any(self._of_code(entry))
+
     @property
     def has_seeds(self) -> bool:
         """Return whether a run of a single seed has been read."""
@@ -71,11 +75,16 @@ class MirroredExperiment:
         if is_deleted:
             return None
         if run is not None and run.tags.get(tags.CONTENT_TAG) != entry.content():
+            is_altered = run.is_annotated and _is_altered(run, entry)
             if run.is_annotated and self._is_replaced(run, entry):
                 self._retire(run)
                 run = None
-            else:
+            elif not is_altered:
                 run = self._renewed(run, entry)
+            # While a new solver catches up, the common instances shrink only for a time.
+            elif entry.status != "RUNNING":
+                self._retire(run)
+                run = None
         return self._claim(run or self.writer.create(entry))
 
     def keep(self, entry: Entry) -> None:
@@ -85,7 +94,7 @@ class MirroredExperiment:
     def publish_superseded(self, entry: Entry, comparable: dict[str, float]) -> None:
         """Add an earlier version's entry. A run of it keeps its numbers, and gains `comparable`."""
         run, is_deleted = self._run_of(entry)
-        if is_deleted or (run is None and any(self._of_code(entry))):
+        if is_deleted or (run is None and self.has_run_of(entry)):
             return
         if run is None or run.tags.get(tags.CONTENT_TAG) in (None, "") or run.status == "RUNNING":
             run = self.writer.create(entry) if run is None else self._renewed(run, entry)
@@ -180,8 +189,7 @@ class MirroredExperiment:
             return
         if run.status == "RUNNING":
             self.writer.end(run, "KILLED")
-        version = f" version {run.tags[tags.VERSION_TAG]}" if tags.VERSION_TAG in run.tags else ""
-        self.writer.rename(run, f"{run.name} (superseded{version})")
+        self.writer.rename(run, f"{run.name} (superseded {time.strftime('%Y-%m-%d %H:%M:%S')})")
         # Should its entry come back, the run must be written again to lose these marks.
         marks = {tags.SUPERSEDED_TAG: "true", tags.CONTENT_TAG: "superseded"}
         self.writer.tag(run, {tags.LISTED_TAG: None, tags.ROLE_TAG: None} | marks)
@@ -218,3 +226,21 @@ class MirroredExperiment:
                 if not run.is_deleted:
                     self.writer.tag(run, {tags.FOLDER_TAG: self.folder})
                 self._runs[run.key].setdefault(run.run_id, run)
+
+
+def _is_altered(run: StoredRun, entry: Entry) -> bool:
+    """Return whether the run's gap would change for another cause than more seeds or instances.
+
+    Such causes are a new reference, a corrected rival, or instances that another solver lacks.
+    """
+    old, new = run.metrics, entry.plain_metrics()
+
+    def growth(name: str) -> float:
+        return new.get(name, 0.0) - old.get(name, 0.0)
+
+    names = ("gap_pct_mean", "gap_pct_best", "gap_pct")
+    shown = [name for name in names if is_number(old.get(name))]
+    if all(math.isclose(old[name], new.get(name, math.nan), abs_tol=1e-6) for name in shown):
+        return False
+    has_grown = growth("runs") > 0 or growth("common_instances") > 0 or growth("failures") < 0
+    return growth("common_instances") < 0 or not has_grown

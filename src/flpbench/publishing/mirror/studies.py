@@ -26,6 +26,8 @@ from flpbench.tuning.verdict import REFUTED
 VERDICT_TAG = "flpbench.verdict"
 # MLflow takes about a millisecond for each metric, and a large model has thousands.
 MAX_TERMS_TRACKED = 100
+# This sets the editions of confirmed advice apart from all others.
+CONFIRMED = 10**9
 
 # This is `summaries_of` for some rows, and whether their variants met the same instances.
 Summarise = Callable[[pd.DataFrame, bool], list[Summary]]
@@ -118,6 +120,8 @@ def design_findings(
         found.answers.append(_with_role(each, "recommended", "recommended", found.description))
         found.answers[-1].entry.tags[VERDICT_TAG] = _confirmed(experiment)
         if (confirmation := experiment.confirmation) is not None:
+            # The confirmation's rows take the place of the design's, and do not add to them.
+            found.answers[-1].entry.edition += CONFIRMED
             names = ("predicted", "low", "high", "observed")
             found.answers[-1].entry.metrics |= {
                 f"confirmation/{name}": getattr(confirmation, name) for name in names
@@ -128,7 +132,7 @@ def design_findings(
 def _confirmed(experiment: Experiment) -> str:
     """Return in a few words what fresh runs said of a design's advice."""
     if (confirmation := experiment.confirmation) is None:
-        return "not confirmed by fresh runs"
+        return "no confirmation was run"
     if confirmation.defaults is not None and confirmation.defaults["verdict"] in (
         "better",
         "worse",

@@ -192,13 +192,16 @@ class Sync:
         for number, (summary, entry, seed_entries) in enumerate(cells.entries()):
             if time.monotonic() > deadline:
                 return max(sum(not store.has(key) for key in cells.ids[number:]), 1)
-            if (parent := parents[summary]) is None or entry.metrics["runs"] < least:
+            # A summary that a user has deleted gets no new cells, and its others stay true.
+            is_unwanted = (parent := parents[summary]) is None and not store.has_run_of(entry)
+            if is_unwanted or entry.metrics["runs"] < least:
                 store.keep(entry)
                 continue
-            entry.tags |= {tags.PARENT_TAG: parent, "mlflow.source.name": self._campaign}
+            entry.tags["mlflow.source.name"] = self._campaign
+            entry.tags |= {} if parent is None else {tags.PARENT_TAG: parent}
             cell = store.publish(entry)
             for seed in seed_entries() if has_seeds else []:
-                if cell is None or not (self._per_seed or store.has(seed.key)):
+                if cell is None or not (self._per_seed or store.has_run_of(seed)):
                     store.keep(seed)
                 elif time.monotonic() > deadline:
                     return len(cells.ids) - number
@@ -255,10 +258,12 @@ def main() -> None:
     """Mirror a running campaign once, as its helper process. Exit with 1 if anything is left."""
     folder, per_seed, seconds = sys.argv[1:]
     with forgiving(uri := os.environ[WHOLE_URI]):
-        sync = Sync(uri, ResultsFolder.existing(folder), per_seed == "1", is_live=True)
+        sync = Sync(uri, ResultsFolder.existing(folder), per_seed == "1", seconds != STOPPED)
         if seconds == STOPPED:
+            # The status comes first, since the helper may be ended before it has the last rows.
             sync.experiment.load_summaries()
             sync.experiment.stop_running()
+            sync.run(1.0)
             return
         os.nice(19)
         if not sync.run(float(seconds)):
