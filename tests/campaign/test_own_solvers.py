@@ -169,3 +169,9 @@ def test_external_programs_serve_every_problem(instance, answer):
         ),
     )
     assert found.status == "feasible", found.error
+
+
+def test_parameters_of_another_class_are_refused():
+    """The message names the class that is needed."""
+    with pytest.raises(flpbench.InputError, match=r"subclass of flpbench\.Parameters"):
+        flpbench.solver("mine", problem="uflp", params=dict)

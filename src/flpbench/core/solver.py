@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flpbench.core.budget import Budget
+from flpbench.core.errors import InputError
 from flpbench.core.params import Parameters
 
 
@@ -127,6 +128,8 @@ def solver(
         For a built-in solver, the untimed preparation that gives it a starting point, such as
         `"the scenarios' optima"`. The captions of the tables of times mention it.
     """
+    if not hasattr(params, "model_fields"):
+        raise InputError(f"solver {name!r}: `params` must be a subclass of flpbench.Parameters")
     kept = (honours,) if isinstance(honours, str) else tuple(honours)
     return lambda solve: Solver(
         name,
