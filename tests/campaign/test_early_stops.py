@@ -12,6 +12,7 @@ from flpbench.campaign.config.compose import compose
 from flpbench.campaign.driver.runner import open_runner
 from flpbench.campaign.grid.layout import Job, lay_out
 from flpbench.core.budget import Budget
+from flpbench.publishing.select import described
 from flpbench.reporting.setup_text import setup_paragraph
 from flpbench.results.folder import ResultsFolder
 from flpbench.results.runs import load_runs
@@ -140,7 +141,7 @@ def test_another_stop_at_makes_other_runs():
     runs = load_runs(results := ResultsFolder("results/test"))
     assert list(runs.variant) == ["mine", "mine(stop_at=0)", "mine(stop_at=100)"]
     assert len(results.superseded()) == 0
-    assert "at most 0% or 100%" in setup_paragraph(runs, results)
+    assert "at most 0% or 100%" in setup_paragraph(described(runs, results), [results])
 
 
 def test_a_solvers_own_metrics_do_not_pass_for_an_early_stop():
