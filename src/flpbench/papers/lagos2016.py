@@ -17,6 +17,7 @@ from flpbench.papers.paper import (
 )
 from flpbench.reporting.page import Plot, Section
 from flpbench.reporting.plots.convergence import curves_of, draw_convergence
+from flpbench.results.incumbents import incumbents_of
 
 SOLVERS = ("mip", "random_ls", "matheuristic", "guided_matheuristic", "auto")
 # A gap of up to this many per cent counts as optimal, because the published optima are rounded.
@@ -77,7 +78,7 @@ def _generated(comparison: Comparison, outcome: Outcome) -> None:
     largest = runs[(runs.instance == runs.instance.iloc[-1]) & (runs.solver != "random_ls")]
     variants = sorted(largest.variant.unique())
     section = Section("Table 1 and Fig. 2", [table])
-    if curves := curves_of(largest, outcome.results):
+    if curves := curves_of(largest, incumbents_of(largest, outcome.results)):
         draw = partial(draw_convergence, instances=curves, variants=variants)
         section.items.append(Plot("fig_2", "Fig. 2: the gap over time", draw))
     comparison.sections.append(section)
