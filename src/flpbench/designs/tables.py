@@ -1,5 +1,7 @@
 """The tables and sentences of an analysis of variance, for the terminal and the report alike."""
 
+from typing import Any
+
 import pandas as pd
 
 from flpbench.designs.anova import Anova, TermTest
@@ -24,7 +26,7 @@ def anova_table(anova: Anova, brief: bool = False, stem: str = "anova") -> Table
         notes.append(
             f"{len(anova.terms) - len(tests)} terms with p ≥ {anova.alpha:g} are not shown."
         )
-    lines = [vars(test) | {"term": _with_aliases(test)} for test in tests]
+    lines: list[dict[str, Any]] = [vars(test) | {"term": _with_aliases(test)} for test in tests]
     # A term without any effect has rounding error in its place.
     noise = ROUNDING_ERROR * sum(test.sum_sq for test in anova.terms)
     for line in (each for each in lines if each["sum_sq"] <= noise):

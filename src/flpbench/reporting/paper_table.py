@@ -66,7 +66,7 @@ def paper_tables(
 
 def _table(selection: Selection, summary: pd.DataFrame, asked: PaperConfig, suffix: str) -> Table:
     """Return the table of one problem and level. `suffix` tells it from the report's others."""
-    names = list(asked.columns)
+    names: list[str] = list(asked.columns)
     if summary.best_gap.isna().all() and summary.mean_gap.isna().all():
         # Without references there are no gaps, and the costs take their place.
         costs = {"best": "cost", "mean": "mean_cost", "std": "mean_cost"}
